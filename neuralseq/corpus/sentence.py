@@ -1,0 +1,66 @@
+"""The one record that readers produce, models fill in, and metrics and writers consume."""
+
+from dataclasses import dataclass, field
+
+DEPENDENCIES = "dependencies"
+"""The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """Tokens `start` to `end` (exclusive). Two spans are equal whatever their confidences."""
+
+    start: int
+    end: int
+    label: str
+    confidence: float | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Where a sentence was read. A format subclasses this to keep what it needs to write it back."""
+
+    name: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.name}, line {self.line}"
+
+
+@dataclass(slots=True)
+class Sentence:
+    """Tokens and any number of named layers over them.
+
+    Attributes:
+        tags: One tag a token for each layer, exactly as the file gave them. Predicted spans are in BIO.
+        spans: The spans of each layer whose tags mark spans.
+        heads: Each token's head, counted from 1 as in CoNLL-U; 0 is the root.
+        relations: The label of the arc from each token's head.
+        confidences: For each predicted layer, the model's probability of each token's label.
+        predicted: The layers that a model wrote.
+    """
+
+    tokens: list[str]
+    tags: dict[str, list[str]] = field(default_factory=dict)
+    spans: dict[str, list[Span]] = field(default_factory=dict)
+    heads: list[int] | None = None
+    relations: list[str] | None = None
+    confidences: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
+    predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    source: Source | None = field(default=None, compare=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.tokens)
+
+    @property
+    def layers(self) -> list[str]:
+        """The names of all the layers that the sentence has."""
+        names = list({**self.tags, **self.spans})
+        return names if self.heads is None else [*names, DEPENDENCIES]
+
+    @property
+    def place(self) -> str:
+        """Words that let a user find the sentence, to open an error message with."""
+        if self.source is not None:
+            return str(self.source)
+        return f"sentence {' '.join(self.tokens[:8])!r}"

@@ -1,0 +1,57 @@
+"""Writing that leaves either the old contents or the new, whatever interrupts it."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path at which to make a file or folder, which then takes the place of `path`."""
+    if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
+        yield Path(path)  # A device or a pipe must be written to, not replaced.
+        return
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Beside the target, because a rename is atomic only within one file system.
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    try:
+        yield scratch
+        _replace(scratch, target)
+    finally:
+        remove(scratch)
+
+
+def _replace(new: Path, target: Path) -> None:
+    if not (new.is_dir() and target.is_dir()):
+        new.replace(target)
+        return
+    old = target.rename(new.with_name(f"{new.name}.old"))
+    try:
+        new.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
+    remove(old)
+
+
+def remove(path: Path) -> None:
+    """Delete a file or folder if it is there."""
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
