@@ -1,0 +1,56 @@
+"""A small English corpus that ships with the package: a model-written, model-labelled demo, not a benchmark.
+
+A file holds a block for each sentence. The first line has the tokens, their Universal POS tags and
+the entities; each later line is `name: value`:
+
+    [PER Ada/PROPN ] left/VERB [LOC New/PROPN York/PROPN ] ./PUNCT
+    dependencies: 2:nsubj 0:root 4:compound 2:obj 2:punct
+"""
+
+from importlib.resources import files
+from itertools import groupby
+
+from neuralseq.corpus.schemes import BIO
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Source, Span
+from neuralseq.errors import ConfigError, choices
+
+SPLITS = ("train", "dev", "test")
+
+
+def load_sample(split: str) -> list[Sentence]:
+    """The sentences of one split, with the layers `upos`, `tag` (entities in BIO) and `dependencies`."""
+    if split not in SPLITS:
+        raise ConfigError(f"unknown sample split {split!r}; {choices(split, SPLITS)}")
+    text = files(__name__).joinpath(f"{split}.txt").read_text(encoding="utf-8")
+    lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if not line.startswith("#")]
+    sentences = []
+    for filled, block in groupby(lines, key=lambda entry: bool(entry[1].strip())):
+        if filled:
+            (number, first), *rest = block
+            fields = dict(line.split(": ", 1) for _, line in rest)
+            sentences.append(_read_sentence(first, fields, Source(f"sample/{split}.txt", number)))
+    return sentences
+
+
+def _read_sentence(text: str, fields: dict[str, str], source: Source) -> Sentence:
+    tokens: list[str] = []
+    upos, entities = [], []
+    start, label = 0, ""
+    for item in text.split():
+        if "/" in item:
+            token, _, tag = item.rpartition("/")
+            tokens.append(token)
+            upos.append(tag)
+        elif item == "]":
+            entities.append(Span(start, len(tokens), label))
+        else:
+            start, label = len(tokens), item.removeprefix("[")
+    arcs = [arc.split(":", 1) for arc in fields[DEPENDENCIES].split()]
+    return Sentence(
+        tokens,
+        tags={"upos": upos, "tag": BIO.write(entities, len(tokens))},
+        spans={"tag": entities},
+        heads=[int(head) for head, _ in arcs],
+        relations=[relation for _, relation in arcs],
+        source=source,
+    )
