@@ -1,0 +1,61 @@
+"""The table of file formats, and the choice among them."""
+
+import logging
+from pathlib import PurePath
+
+from neuralseq.corpus.formats import columns, conllu, text
+from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import ConfigError, choices
+
+logger = logging.getLogger(__name__)
+
+# Of two formats that fit a file equally well the earlier is chosen, so the more particular come first.
+FORMATS: dict[str, Format] = {format.name: format for format in (conllu.FORMAT, columns.FORMAT, text.FORMAT)}
+
+
+def format_named(name: str) -> Format:
+    if name not in FORMATS:
+        raise ConfigError(f"unknown format {name!r}; {choices(name, FORMATS)}")
+    return FORMATS[name]
+
+
+def format_of_extension(path: str) -> Format | None:
+    extension = PurePath(path.lower().removesuffix(".gz")).suffix
+    return next((format for format in FORMATS.values() if extension in format.extensions), None)
+
+
+def format_to_read(document: Document) -> Format:
+    """Content that leaves no doubt decides, and then the extension. Any other choice is announced."""
+    candidates = [format for format in FORMATS.values() if format is not text.FORMAT]
+    fits = {format.name: format.recognise(document.head) for format in candidates}
+    best = max(candidates, key=lambda format: fits[format.name])
+    if fits[best.name] == Fit.CERTAIN:
+        return best
+    if named := format_of_extension(document.name):
+        if fits.get(named.name) == Fit.NO and any(document.head):
+            _announce(document, f"read as {named.name} for its extension, though it does not look like it")
+        return named
+    if document.columns is not None:
+        return best if best.has_columns and fits[best.name] else columns.FORMAT
+    if fits[best.name] == Fit.LIKELY:
+        _announce(document, f"read as {best.name}, but it could be plain text")
+        return best
+    if fits[best.name] == Fit.POSSIBLE:
+        _announce(document, f"read as plain text, one sentence a line, but it could be {best.name}")
+    return text.FORMAT
+
+
+def _announce(document: Document, choice: str) -> None:
+    logger.warning("%s is %s (name the format to settle it)", document.name, choice)
+
+
+def format_to_write(path: str, first: Sentence | None) -> Format:
+    """The format that the extension names, or else the one that the first sentence was read in."""
+    if named := format_of_extension(path):
+        return named
+    if first is None:
+        return text.FORMAT
+    if isinstance(first.source, FileSource) and first.source.format != text.FORMAT.name:
+        return FORMATS[first.source.format]
+    return columns.FORMAT if first.layers else text.FORMAT

@@ -1,0 +1,116 @@
+"""What a file format provides, and what it is given."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import chain
+from typing import ClassVar
+
+from neuralseq.corpus.sentence import Sentence, Source
+from neuralseq.errors import DataError
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_LAYER = "tag"
+BLANKS = " \t\f\v"
+"""What separates words. `str.split` would also split at a no-break space, U+0085 and U+2028."""
+
+split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
+
+_HEAD_LINES = 2000
+_HEAD_CHARACTERS = 1 << 18
+
+
+class Document:
+    """Lines to be read once, of which the first few can be looked at beforehand."""
+
+    def __init__(self, name: str, lines: Iterable[str], columns: Sequence[str] | None = None) -> None:
+        self.name = name
+        self.columns = columns
+        self._lines = iter(lines)
+        self._head: list[str] = []
+
+    @property
+    def head(self) -> list[str]:
+        """A bounded number of lines from the start."""
+        if not self._head:
+            size = 0
+            for line in self._lines:
+                self._head.append(line)
+                size += len(line)
+                if len(self._head) >= _HEAD_LINES or size >= _HEAD_CHARACTERS:
+                    break
+        return self._head
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number."""
+        return enumerate(chain(self._head, self._lines), 1)
+
+    def error(self, line: int, cause: str) -> DataError:
+        return DataError(f"{self.name}, line {line}: {cause}")
+
+
+class Notes:
+    """Warnings that may recur on every line. Each is logged once, with its first place and a count."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, str] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, place: str, message: str) -> None:
+        self._places.setdefault(message, place)
+        self._counts[message] += 1
+
+    def log(self) -> None:
+        for message, count in self._counts.items():
+            more = f" (and {count - 1:,} more like it)" if count > 1 else ""
+            logger.warning("%s: %s%s", self._places[message], message, more)
+
+
+@dataclass(frozen=True, slots=True)
+class FileSource(Source):
+    """A source that knows its format."""
+
+    format: ClassVar[str]
+
+    def line_of(self, position: int) -> int:
+        """The line that holds a token."""
+        return self.line
+
+
+def token_place(sentence: Sentence, position: int) -> str:
+    """Like `Sentence.place`, but with the line of one token."""
+    if isinstance(sentence.source, FileSource):
+        return f"{sentence.source.name}, line {sentence.source.line_of(position)}"
+    return sentence.place
+
+
+class Fit(IntEnum):
+    """How strongly the start of a file suggests a format. Only a certain fit is acted on in silence."""
+
+    NO = 0
+    POSSIBLE = 1
+    LIKELY = 2
+    CERTAIN = 3
+
+
+@dataclass(frozen=True)
+class Format:
+    """A row of the table of formats.
+
+    Attributes:
+        extensions: Those that mean this format and no other.
+        recognise: Judges the first lines of a file.
+        write: Yields the text of the file, piece by piece.
+        has_columns: Whether `Document.columns` means anything to the reader.
+    """
+
+    name: str
+    extensions: tuple[str, ...]
+    recognise: Callable[[list[str]], Fit]
+    read: Callable[[Document, Notes], Iterator[Sentence]]
+    write: Callable[[Iterable[Sentence], Notes], Iterator[str]]
+    has_columns: bool = False

@@ -1,0 +1,51 @@
+"""Telling a column file from prose."""
+
+from statistics import median
+
+from neuralseq.corpus.formats.base import Fit, split_words
+from neuralseq.corpus.formats.column_layout import infer_layout, is_docstart, sample_blocks
+from neuralseq.corpus.schemes import is_span_tag
+
+# A line of a script without spaces is one long "word", and is a sentence rather than a token.
+_TYPICAL_TOKEN_LENGTH = 10
+
+
+def recognise(head: list[str]) -> Fit:
+    if any(map(is_docstart, head)):
+        return Fit.CERTAIN
+    blocks = sample_blocks(head)
+    lines = [line for block in blocks for line in block]
+    if not lines:
+        return Fit.NO
+    layout = infer_layout(head)
+    rows = [split_words(line) for line in lines]
+    last = [row[-1] for row in rows if len(row) > 1]
+    has_sentences = len(lines) > len(blocks) > 1
+    is_even = sum(len(row) == layout.width for row in rows) >= 0.75 * len(rows)
+
+    # A bare I or B ends many a line of prose, such as "plan B".
+    tagged = sum(is_span_tag(value) and (value == "O" or "-" in value) for value in last)
+    if layout.header or (tagged and 2 * tagged >= len(rows)):
+        return Fit.CERTAIN
+    if layout.separator == "\t":
+        # Many more words than fields: whole sentences, each beside an id or a class.
+        return Fit.CERTAIN if median(map(len, rows)) <= layout.width + 1 else Fit.POSSIBLE
+    if not is_even or len(rows) == 1:
+        return Fit.NO
+    if layout.width == 1:
+        if median(map(len, lines)) > _TYPICAL_TOKEN_LENGTH:
+            return Fit.NO
+        return Fit.LIKELY if has_sentences else Fit.POSSIBLE if len(rows) > 2 else Fit.NO
+    return Fit.CERTAIN if layout.indexed and has_sentences else _fit_of_labels(rows, has_sentences)
+
+
+def _fit_of_labels(rows: list[list[str]], has_sentences: bool) -> Fit:
+    """Lines with equally many words are columns if their last words look like labels."""
+    last = [row[-1] for row in rows if any(map(str.isalnum, row[-1]))]
+    recurs = 2 * len(set(last)) <= len(last) and 2 * len(last) >= len(rows)
+    are_codes = 2 * sum(map(str.isupper, last)) > len(rows) and not all(row[0].isupper() for row in rows)
+    if are_codes:
+        return Fit.CERTAIN if recurs or has_sentences or len(rows[0]) == 2 else Fit.LIKELY
+    if recurs and has_sentences and all(value[-1].isalnum() for value in last):
+        return Fit.CERTAIN if len(rows) >= 50 else Fit.LIKELY
+    return Fit.POSSIBLE if len(rows) > 3 or has_sentences else Fit.NO

@@ -1,0 +1,169 @@
+"""CoNLL-U, the format of Universal Dependencies (https://universaldependencies.org/format.html)."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from sys import intern
+from typing import ClassVar
+
+from neuralseq.corpus.dependencies import tree_fault
+from neuralseq.corpus.formats import conllu_misc as misc
+from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
+from neuralseq.corpus.formats.layers import not_empty, require, tag_layers
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+
+ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
+_WIDTH = 10
+_ABSENT = "_"
+_LAYERS = {"lemma": LEMMA, "upos": UPOS, "xpos": XPOS, "feats": FEATS}
+_ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
+_FIELD = re.compile(r"[^\t\r\n]+")
+_SENT_ID = re.compile(r"^# *sent_id *= *(.+)", re.MULTILINE)
+
+
+@dataclass(frozen=True, slots=True)
+class ConlluSource(FileSource):
+    """`block` is the sentence's lines in one string, which is several times smaller than its fields."""
+
+    format: ClassVar[str] = "conllu"
+    block: str
+
+    def line_of(self, position: int) -> int:
+        offsets = (n for n, line in enumerate(self.block.split("\n")) if line.startswith(f"{position + 1}\t"))
+        return self.line + next(offsets, 0)
+
+
+def recognise(head: list[str]) -> Fit:
+    rows = [_split(line) for line in head[:200] if line.strip(BLANKS) and not line.startswith("#")]
+    fitting = sum(
+        len(row) == _WIDTH and bool(_ANY_ID.fullmatch(row[ID]) and re.fullmatch("_|-?[0-9]+", row[HEAD]))
+        for row in rows
+    )
+    return Fit.CERTAIN if fitting and 2 * fitting >= len(rows) else Fit.NO
+
+
+def _split(line: str) -> list[str]:
+    # Text copied from a web page or a terminal has spaces for tabs.
+    return line.rstrip(BLANKS).split("\t") if "\t" in line else split_words(line)
+
+
+def read(document: Document, notes: Notes) -> Iterator[Sentence]:
+    start = 0
+    lines: list[str] = []
+    words: list[list[str]] = []
+    for number, line in document:
+        line = line.removeprefix("\ufeff")  # Left where files were concatenated.
+        if line.strip(BLANKS):
+            start = start if lines else number
+            if line[0] != "#":
+                fields = _split(line)
+                if _is_word(fields, len(words) + 1, document, number):
+                    words.append(fields)
+                line = "\t".join(fields)
+            lines.append(line)
+        elif words:
+            yield _sentence(words, ConlluSource(document.name, start, "\n".join(lines)), document)
+            lines, words = [], []
+        elif lines:
+            lines.append("")  # Comments that stand alone stay with the next sentence.
+    if words:
+        yield _sentence(words, ConlluSource(document.name, start, "\n".join(lines)), document)
+    elif lines:
+        notes.add(f"{document.name}, line {start}", "the last lines have no words; is the file cut short?")
+
+
+def _is_word(fields: list[str], expected: int, document: Document, line: int) -> bool:
+    """True for a word, and false for a multiword token or an empty node."""
+    if len(fields) != _WIDTH:
+        raise document.error(line, f"expected {_WIDTH} tab-separated fields, found {len(fields)}")
+    if "" in fields:
+        raise document.error(line, f"field {fields.index('') + 1} is empty; CoNLL-U writes _ for no value")
+    if fields[ID] == str(expected):
+        return True
+    if fields[ID].isdigit() or not _ANY_ID.fullmatch(fields[ID]):
+        hint = "; is a blank line missing?" if fields[ID] == "1" else ""
+        raise document.error(line, f"expected word {expected}, found the ID {fields[ID]!r}{hint}")
+    return False
+
+
+def _sentence(words: list[list[str]], source: ConlluSource, document: Document) -> Sentence:
+    columns = list(zip(*words, strict=True))
+    sentence = Sentence(list(map(intern, columns[FORM])), source=source)
+    for name, field in _LAYERS.items():
+        if field == FEATS or _is_given(columns[field]):
+            sentence.tags[name] = list(map(intern, columns[field]))
+    sentence.tags = {**sentence.tags, **misc.read_layers(columns[MISC], source.block, reserved=_LAYERS)}
+    if _is_given(columns[DEPREL]):
+        sentence.relations = list(map(intern, columns[DEPREL]))
+    if _is_given(columns[HEAD]):
+        sentence.heads = _heads(columns[HEAD], source, document)
+    return sentence
+
+
+def _is_given(values: Sequence[str]) -> bool:
+    return values.count(_ABSENT) < len(values)
+
+
+def _heads(values: Sequence[str], source: ConlluSource, document: Document) -> list[int]:
+    heads: list[int] = []
+    for value in values:
+        try:
+            heads.append(int(value))
+        except ValueError:
+            raise document.error(source.line_of(len(heads)), f"the head {value!r} is not a number") from None
+    if fault := tree_fault(heads):
+        sent_id = _SENT_ID.search(source.block)
+        raise document.error(source.line, f"in sentence {sent_id[1]}, {fault}" if sent_id else fault)
+    return heads
+
+
+def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
+    for number, sentence in not_empty(sentences, notes, "conllu"):
+        rows = _original_rows(sentence) or _new_rows(sentence, number)
+        if DEPENDENCIES in sentence.predicted:
+            rows = _without_enhanced_graph(rows, sentence, notes)
+        words, layers = _words(rows), tag_layers(sentence, notes)
+        fields = {field: layers.pop(name, None) for name, field in _LAYERS.items()}
+        fields[HEAD] = None if sentence.heads is None else [str(head) for head in sentence.heads]
+        for field, values in {**fields, FORM: sentence.tokens, DEPREL: sentence.relations}.items():
+            require(_FIELD, values or (), sentence, "conllu")
+            for word, value in zip(words, values or [_ABSENT] * len(words), strict=True):
+                word[field] = value
+        for name, tags in layers.items():
+            misc.check_name(name, sentence)
+            for word, tag in zip(words, tags, strict=True):
+                word[MISC] = misc.with_value(word[MISC], name, tag)
+        yield "\n".join(misc.declare(layers, ["\t".join(row) for row in rows])) + "\n\n"
+
+
+def _words(rows: list[list[str]]) -> list[list[str]]:
+    return [row for row in rows if row[ID].isdigit()]
+
+
+def _original_rows(sentence: Sentence) -> list[list[str]] | None:
+    """The lines as they were read, unless words have been added or removed since."""
+    if not isinstance(sentence.source, ConlluSource):
+        return None
+    rows = [
+        [line] if line.startswith("#") else line.split("\t") for line in sentence.source.block.split("\n")
+    ]
+    return rows if len(_words(rows)) == len(sentence) else None
+
+
+def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
+    words = [[str(word), *[_ABSENT] * (_WIDTH - 1)] for word in range(1, len(sentence) + 1)]
+    return [[f"# sent_id = {number}"], [f"# text = {' '.join(sentence.tokens)}"], *words]
+
+
+def _without_enhanced_graph(rows: list[list[str]], sentence: Sentence, notes: Notes) -> list[list[str]]:
+    """DEPS would contradict a predicted tree and give the gold one away, and empty nodes exist only in it."""
+    kept = [row for row in rows if len(row) < _WIDTH or "." not in row[ID]]
+    stale = [word for word in _words(kept) if word[DEPS] != _ABSENT]
+    if stale or len(kept) < len(rows):
+        notes.add(sentence.place, "DEPS and empty nodes are left out, as they belong to the input's tree")
+    for word in stale:
+        word[DEPS] = _ABSENT
+    return kept
+
+
+FORMAT = Format("conllu", (".conllu",), recognise, read, write)

@@ -1,0 +1,82 @@
+"""What writers share: fitting a sentence's layers to a format that has one value a token."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+
+from neuralseq.corpus.formats.base import DEFAULT_LAYER, Notes, token_place
+from neuralseq.corpus.schemes import BIO
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
+from neuralseq.errors import DataError
+
+HEAD, RELATION = "head", "deprel"
+
+
+def are_flat(spans: Iterable[Span]) -> bool:
+    return all(left.end <= right.start for left, right in pairwise(sorted(spans, key=lambda s: s.start)))
+
+
+def check_lengths(sentence: Sentence) -> Sentence:
+    for name, values in (
+        *sentence.tags.items(),
+        ("heads", sentence.heads),
+        ("relations", sentence.relations),
+    ):
+        if values is not None and len(values) != len(sentence):
+            raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(values)} in {name!r}")
+    return sentence
+
+
+def not_empty(sentences: Iterable[Sentence], notes: Notes, format: str) -> Iterator[tuple[int, Sentence]]:
+    """The sentences that have tokens, each numbered by its place among them all."""
+    for number, sentence in enumerate(sentences, 1):
+        if sentence.tokens:
+            yield number, sentence
+        else:
+            notes.add(sentence.place, f"an empty sentence has no rows in the {format} format")
+
+
+def note_loss(sentence: Sentence, layers: Iterable[str], notes: Notes, format: str) -> None:
+    for name in layers:
+        notes.add(sentence.place, f"layer {name!r} is left out, as the {format} format cannot hold it")
+
+
+def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
+    """The tags of each layer, in BIO for one that has only spans."""
+    layers = dict(sentence.tags)
+    for name, spans in sentence.spans.items():
+        if name in layers:
+            continue
+        if are_flat(spans):
+            layers[name] = BIO.write(spans, len(sentence))
+        else:
+            notes.add(sentence.place, f"the spans of {name!r} overlap and are left out; jsonl can hold them")
+    return layers
+
+
+def table_layers(sentence: Sentence, notes: Notes) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """The given and the predicted layers as columns. `tag` is last, where a reader looks for it."""
+    given: dict[str, list[str]] = {}
+    predicted: dict[str, list[str]] = {}
+    arcs = predicted if DEPENDENCIES in sentence.predicted else given
+    if sentence.heads is not None:
+        arcs[HEAD] = [str(head) for head in sentence.heads]
+    if sentence.relations is not None:
+        arcs[RELATION] = sentence.relations
+    for name, tags in sorted(tag_layers(sentence, notes).items(), key=lambda item: item[0] == DEFAULT_LAYER):
+        (predicted if name in sentence.predicted else given)[name] = tags
+    return given, predicted
+
+
+def require(pattern: re.Pattern[str], values: Sequence[str], sentence: Sentence, format: str) -> None:
+    """Refuse a token or tag that does not match `pattern`, and so would read back as something else."""
+    for position, value in enumerate(values):
+        if not pattern.fullmatch(value):
+            raise unwritable(value, sentence, position, format)
+
+
+def unwritable(value: str, sentence: Sentence, position: int, format: str) -> DataError:
+    return DataError(
+        f"{token_place(sentence, position)}: {value!r} cannot be written in the {format} format so that it "
+        "reads back; jsonl can hold it"
+    )

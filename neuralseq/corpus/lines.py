@@ -1,0 +1,133 @@
+"""From a file's bytes to its lines: compression, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import logging
+import re
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+
+from neuralseq.corpus.encodings import guess_code_page, is_damaged_utf8, unicode_encoding
+from neuralseq.errors import DataError
+
+logger = logging.getLogger(__name__)
+
+STANDARD_STREAM = "-"
+_CHUNK_BYTES = 1 << 16
+_GUESS_BYTES = 1 << 20
+_GZIP_MAGIC = b"\x1f\x8b"
+# CR CR LF is what a CRLF file becomes when Windows translates it a second time.
+_LINE_END = re.compile(r"\r\r?\n|\r")
+
+
+def input_name(path: str) -> str:
+    return "standard input" if path == STANDARD_STREAM else path
+
+
+def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
+    """The lines of a file or of standard input, without their ends, in one pass and constant memory.
+
+    Only LF, CRLF and CR end a line: U+0085 and U+2028 occur inside tokens.
+    """
+    name, count, rest = input_name(path), 0, ""
+    try:
+        for text in _decode(_read_chunks(path), name, encoding):
+            if "\0" in text:
+                raise DataError(f"{name} is not a text file: it holds NUL bytes")
+            text = rest + text
+            # A final CR may be the first half of a line end.
+            settled = text.rstrip("\r")
+            *lines, rest = (_LINE_END.sub("\n", settled) if "\r" in settled else settled).split("\n")
+            rest += text[len(settled) :]
+            count += len(lines)
+            yield from lines
+    except UnicodeDecodeError as error:
+        before = rest + error.object[: error.start].decode(error.encoding, "replace")
+        line = count + _LINE_END.sub("\n", before).count("\n") + 1
+        raise DataError(
+            f"{name}, line {line}: byte 0x{error.object[error.start]:02X} is not valid {error.encoding}; "
+            "the file is damaged, mixes encodings or needs its encoding named"
+        ) from None
+    if rest:
+        yield from rest.removesuffix("\r").split("\r")
+
+
+def _read_chunks(path: str) -> Iterator[bytes]:
+    name = input_name(path)
+    try:
+        with ExitStack() as stack:
+            file = sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(Path(path).open("rb"))
+            source = io.BufferedReader(file)  # type: ignore[type-var]
+            stack.callback(source.detach)  # Or standard input would be closed with its wrapper.
+            is_gzip = source.peek(2).startswith(_GZIP_MAGIC)
+            reader = stack.enter_context(gzip.GzipFile(fileobj=source)) if is_gzip else source
+            while chunk := reader.read(_CHUNK_BYTES):
+                yield chunk
+    except FileNotFoundError:
+        raise DataError(f"{name}: no such file") from None
+    except IsADirectoryError:
+        raise DataError(f"{name} is a folder; name a file in it") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise DataError(f"{name}: the gzip file is cut short or damaged ({error})") from None
+    except OSError as error:
+        raise DataError(f"{name} cannot be read: {error.strerror or error}") from None
+
+
+def _decode(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    encoding = encoding or unicode_encoding(first)
+    if encoding is None:
+        # ASCII reads the same in every candidate, so the choice waits for the first other byte.
+        for chunk in chunks:
+            if not chunk.isascii():
+                break
+            yield chunk.decode("ascii")
+        else:
+            return
+        ahead = [chunk, *_take(chunks, _GUESS_BYTES)]
+        encoding = _choose_encoding(b"".join(ahead), name)
+        chunks = chain(ahead, chunks)
+    yield from _decode_as(encoding, chunks, name)
+
+
+def _take(chunks: Iterator[bytes], size: int) -> Iterator[bytes]:
+    while size > 0 and (chunk := next(chunks, b"")):
+        size -= len(chunk)
+        yield chunk
+
+
+def _choose_encoding(sample: bytes, name: str) -> str:
+    if b"\0" in sample:
+        raise DataError(f"{name} is not a text file: it holds NUL bytes")
+    try:
+        codecs.utf_8_decode(sample, "strict", len(sample) < _GUESS_BYTES)
+    except UnicodeDecodeError:
+        if not is_damaged_utf8(sample):
+            encoding = guess_code_page(sample)
+            if encoding is None:
+                raise DataError(f"{name} is not UTF-8, nor text in an encoding that can be guessed") from None
+            logger.warning("%s is not UTF-8; read as %s (name the encoding to overrule)", name, encoding)
+            return encoding
+    return "utf-8"
+
+
+def _decode_as(encoding: str, chunks: Iterable[bytes], name: str) -> Iterator[str]:
+    try:
+        "".encode(encoding)  # Unlike a look-up, this refuses codecs such as base64 too.
+        decoder = codecs.getincrementaldecoder(encoding)()
+    except LookupError:
+        raise DataError(f"{name}: unknown encoding {encoding!r}; try utf-8, cp1252 or tis-620") from None
+    try:
+        for number, chunk in enumerate(chunks):
+            text = decoder.decode(chunk)
+            yield text if number else text.removeprefix("\ufeff")
+        yield decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        error.encoding = encoding  # Code pages all call themselves "charmap".
+        raise
