@@ -1,0 +1,7 @@
+defaults: [files]
+dataset: universal-dependencies/universal_dependencies
+name: en_ewt
+train: train
+dev: dev
+test: test
+columns: {word: tokens, upos: upos, xpos: xpos, heads: head, relations: deprel}
