@@ -1,6 +1,9 @@
 """The one record that readers produce, models fill in, and metrics and writers consume."""
 
+import re
 from dataclasses import dataclass, field
+
+from neuralseq.errors import DataError, choices
 
 DEPENDENCIES = "dependencies"
 """The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
@@ -49,6 +52,11 @@ class Sentence:
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)
 
+    @staticmethod
+    def from_text(text: str) -> "Sentence":
+        """Split at ASCII white space only: a no-break space belongs to its token."""
+        return Sentence(re.findall(r"\S+", text, flags=re.ASCII))
+
     def __len__(self) -> int:
         return len(self.tokens)
 
@@ -64,3 +72,13 @@ class Sentence:
         if self.source is not None:
             return str(self.source)
         return f"sentence {' '.join(self.tokens[:8])!r}"
+
+    def require(self, layer: str, purpose: str) -> None:
+        """Raise a `DataError` unless `layer` is there and fits the tokens. `purpose` follows "which"."""
+        if layer not in self.layers:
+            raise DataError(
+                f"{self.place}: no layer {layer!r}, which {purpose}; {choices(layer, self.layers)}"
+            )
+        labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
+        if labels is not None and len(labels) != len(self):
+            raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")

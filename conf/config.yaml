@@ -1,0 +1,23 @@
+defaults:
+  - _self_
+  - data: files
+  - model: bilstm_crf
+  - override hydra/help: neuralseq
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+target: null  # The layer or layers to learn. By default `tag`, or `upos` in CoNLL-U.
+features: []  # Layers that the input brings besides the words, in training and in prediction.
+vectors: null  # A file of pretrained word vectors.
+seed: 1
+out: runs/${now:%Y-%m-%d_%H-%M-%S}
+resume: false  # Go on with the run in `out`.
+overwrite: false  # Replace the run in `out`.
+
+hydra:
+  output_subdir: null
+  run:
+    dir: ${out}
+  sweep:
+    dir: ${out}
+    subdir: ${hydra.job.num}

@@ -1,0 +1,5 @@
+char_cnn:
+  name: char_cnn
+  character_size: 24
+  size: 64
+  width: 4

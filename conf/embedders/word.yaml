@@ -1,0 +1,5 @@
+word:
+  name: word
+  size: 64
+  min_count: 1
+  dropout: 1.0  # A word seen f times is hidden with probability dropout / (dropout + f).

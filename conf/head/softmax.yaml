@@ -1,0 +1,2 @@
+name: softmax
+scheme: bio  # How spans are learned, whatever scheme the file uses.

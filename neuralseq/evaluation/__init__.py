@@ -1,0 +1,1 @@
+"""Scoring predicted sentences against gold ones. Every score is a percentage."""

@@ -1,0 +1,134 @@
+"""Choosing the metrics that suit each layer, and running them."""
+
+from collections.abc import Container, Iterable, Sequence
+from itertools import chain, zip_longest
+from statistics import fmean
+from typing import Any
+
+from torch import nn
+
+from neuralseq.corpus.schemes import BIO, Scheme, detect_scheme, read_spans
+from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.errors import DataError
+from neuralseq.evaluation.metric import SentenceMetric
+from neuralseq.evaluation.tagging import Accuracy, SpanScores
+from neuralseq.model import Model
+
+Scores = dict[str, Any]
+"""`score`, the mean of the layers' headline figures, and under `layers` all the figures of each."""
+
+
+class Scorer(nn.Module):
+    """The metrics for some layers of the `gold` sentences.
+
+    Args:
+        examples: Sentences with every label that may be predicted: the predictions or the training data.
+        vocabulary: The training words, if they are known.
+        predicted_schemes: The scheme of each predicted layer that is not in BIO.
+    """
+
+    def __init__(
+        self,
+        layers: Iterable[str],
+        gold: Sequence[Sentence],
+        examples: Sequence[Sentence],
+        vocabulary: Container[str] | None = None,
+        predicted_schemes: dict[str, Scheme] | None = None,
+    ) -> None:
+        super().__init__()
+        self.metrics: dict[str, list[SentenceMetric]] = {}
+        for layer in layers:
+            require_layer(gold, layer, "is to be scored")
+            scheme = (predicted_schemes or {}).get(layer, BIO)
+            self.metrics[layer] = _tagging_metrics(layer, gold, examples, vocabulary, scheme)
+        # As submodules, they follow the scorer to its device.
+        self.all = nn.ModuleList(chain.from_iterable(self.metrics.values()))
+
+    def update(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:
+        for metric in chain.from_iterable(self.metrics.values()):
+            metric.update(predicted, gold)
+
+    def reset(self) -> None:
+        for metric in chain.from_iterable(self.metrics.values()):
+            metric.reset()
+
+    def compute(self) -> Scores:
+        layers = {
+            layer: {key: value for metric in metrics for key, value in metric.compute().items()}
+            for layer, metrics in self.metrics.items()
+        }
+        headlines = [layers[layer][metrics[0].headline] for layer, metrics in self.metrics.items()]
+        return {"score": fmean(headlines), "layers": layers}
+
+
+def evaluate(model: Model, gold: Sequence[Sentence]) -> Scores:
+    """Predict the `gold` sentences from their tokens and the model's features, and score the result."""
+    for layer in model.targets:
+        require_layer(gold, layer, "the model predicts")
+    return score(model.predict(gold), gold, model.targets, model.vocabulary)
+
+
+def score(
+    predicted: Sequence[Sentence],
+    gold: Sequence[Sentence],
+    layers: Sequence[str],
+    vocabulary: Container[str] | None = None,
+) -> Scores:
+    """Score any system's output. Empty sentences aside, both sides must have the same tokens."""
+    predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
+    _check_alignment(predicted, gold)
+    for layer in layers:
+        require_layer(predicted, layer, "is to be scored")
+    scorer = Scorer(
+        layers, gold, predicted, vocabulary, {layer: _scheme(predicted, layer) for layer in layers}
+    )
+    scorer.update(predicted, gold)
+    return scorer.compute()
+
+
+def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> None:
+    for sentence in sentences:
+        if sentence.tokens:
+            sentence.require(layer, purpose)
+
+
+def _tagging_metrics(
+    layer: str,
+    gold: Sequence[Sentence],
+    examples: Sequence[Sentence],
+    vocabulary: Container[str] | None,
+    predicted_scheme: Scheme,
+) -> list[SentenceMetric]:
+    both = [*gold, *examples]
+    # Either side decides, so that a stray tag on the other is one error and not a change of metric.
+    if not any(layer in sentence.spans for sentence in both):
+        return [Accuracy(layer, vocabulary)]
+    spans = (span for sentence in both for span in sentence.spans.get(layer) or _read(sentence, layer))
+    metric = SpanScores(
+        layer,
+        {span.label for span in spans},
+        predicted_scheme=predicted_scheme,
+        gold_scheme=_scheme(gold, layer),
+    )
+    tagged = all(layer in sentence.tags for sentence in both if sentence.tokens)
+    return [metric, Accuracy(layer, vocabulary, as_spans=True)] if tagged else [metric]
+
+
+def _read(sentence: Sentence, layer: str) -> list[Span]:
+    return read_spans(sentence.tags.get(layer, ()))
+
+
+def _scheme(sentences: Sequence[Sentence], layer: str) -> Scheme:
+    return detect_scheme(sentence.tags.get(layer, ()) for sentence in sentences) or BIO
+
+
+def _check_alignment(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:
+    for guess, truth in zip(predicted, gold, strict=False):
+        for position, (a, b) in enumerate(zip_longest(guess.tokens, truth.tokens), start=1):
+            if a != b:
+                found, expected = ("missing" if token is None else repr(token) for token in (a, b))
+                raise DataError(
+                    f"{guess.place}: token {position} is {found}, but {expected} in {truth.place}"
+                )
+    if len(predicted) != len(gold):
+        raise DataError(f"there are {len(predicted)} predicted sentences, but {len(gold)} gold ones")

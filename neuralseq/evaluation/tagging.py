@@ -1,0 +1,106 @@
+"""Accuracy of tags, and precision, recall and F1 of spans."""
+
+from collections.abc import Container, Iterable
+from typing import Any
+
+import numpy as np
+
+from neuralseq.corpus.schemes import BIO, Scheme, read_spans
+from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
+
+_KNOWN, _UNKNOWN, _SENTENCES = range(3)
+
+
+class Accuracy(SentenceMetric):
+    """The share of right tags and of wholly right sentences.
+
+    With the training `vocabulary`, known and unknown words are also counted apart. With `as_spans`, both
+    sides are put in BIO first, so that a difference of scheme is no error.
+    """
+
+    headline = "accuracy"
+
+    def __init__(
+        self, layer: str, vocabulary: Container[str] | None = None, *, as_spans: bool = False
+    ) -> None:
+        super().__init__(3, 2)  # known words, unknown words and sentences; right and all
+        self.layer = layer
+        self.vocabulary = vocabulary
+        self.as_spans = as_spans
+
+    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+        if not gold.tokens:
+            return
+        right = [a == b for a, b in zip(self._tags(predicted), self._tags(gold), strict=True)]
+        vocabulary = self.vocabulary or ()
+        known = [hit for token, hit in zip(gold.tokens, right, strict=True) if token in vocabulary]
+        counts += [
+            (sum(known), len(known)),
+            (sum(right) - sum(known), len(right) - len(known)),
+            (all(right), 1),
+        ]
+
+    def _tags(self, sentence: Sentence) -> list[str]:
+        tags = sentence.tags[self.layer]
+        return BIO.write(read_spans(tags), len(tags)) if self.as_spans else tags
+
+    def scores(self, counts: np.ndarray) -> dict[str, Any]:
+        right, tokens = counts[_KNOWN] + counts[_UNKNOWN]
+        scores = {
+            "accuracy": percent(right, tokens),
+            "sentence_accuracy": percent(*counts[_SENTENCES]),
+            "tokens": int(tokens),
+            "sentences": int(counts[_SENTENCES, 1]),
+        }
+        if self.vocabulary is not None:
+            scores["known_accuracy"] = percent(*counts[_KNOWN])
+            scores["unknown_accuracy"] = percent(*counts[_UNKNOWN])
+            scores["unknown_tokens"] = int(counts[_UNKNOWN, 1])
+        return scores
+
+
+class SpanScores(SentenceMetric):
+    """Exact matches of boundaries and label, over all `labels` and for each.
+
+    The main scores read tags as conlleval does. Those under `strict` leave out any span whose tags break
+    the scheme of its own side.
+    """
+
+    headline = "f1"
+
+    def __init__(
+        self, layer: str, labels: Iterable[str], *, predicted_scheme: Scheme = BIO, gold_scheme: Scheme = BIO
+    ) -> None:
+        self.rows = {label: row for row, label in enumerate(sorted(set(labels)))}
+        super().__init__(2, len(self.rows), 3)  # lenient and strict; labels; correct, predicted and gold
+        self.layer = layer
+        self.predicted_scheme = predicted_scheme
+        self.gold_scheme = gold_scheme
+
+    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+        guesses, truths = self._spans(predicted, self.predicted_scheme), self._spans(gold, self.gold_scheme)
+        for table, guessed, true in zip(counts, guesses, truths, strict=True):
+            for column, spans in enumerate((guessed & true, guessed, true)):
+                for span in spans:
+                    table[self.rows[span.label], column] += 1
+
+    def _spans(self, sentence: Sentence, scheme: Scheme) -> tuple[set[Span], set[Span]]:
+        if self.layer not in sentence.tags:
+            return set(sentence.spans.get(self.layer, ())), set(sentence.spans.get(self.layer, ()))
+        tags = sentence.tags[self.layer]
+        return set(read_spans(tags)), set(scheme.read_strictly(tags))
+
+    def scores(self, counts: np.ndarray) -> dict[str, Any]:
+        lenient, strict = (
+            {
+                **precision_recall_f1(*table.sum(0)),
+                "labels": {
+                    label: precision_recall_f1(*table[row])
+                    for label, row in self.rows.items()
+                    if table[row].any()
+                },
+            }
+            for table in counts
+        )
+        return {**lenient, "strict": strict}

@@ -1,0 +1,118 @@
+"""What every model offers, and the table of names from which saved models are rebuilt."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, TypeVar
+
+from torch import Tensor
+
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.errors import ConfigError, DataError, choices
+
+Input = Sentence | str | Sequence[str]
+Description = dict[str, Any]
+"""Plain JSON data: a registered `name`, and the arguments with which to build what it names."""
+
+T = TypeVar("T")
+_REGISTRY: dict[str, list[type]] = {}
+# How much of a stream is held at once: enough for batches of like lengths, and little memory.
+_TOKENS_IN_FLIGHT = 50_000
+
+
+def register(name: str) -> Callable[[type[T]], type[T]]:
+    """Let configs and saved models refer to a class by `name`."""
+
+    def add(cls: type[T]) -> type[T]:
+        _REGISTRY.setdefault(name, []).append(cls)
+        return cls
+
+    return add
+
+
+def lookup(kind: type[T], name: str) -> type[T]:
+    """The subclass of `kind` last registered as `name`. Nothing is ever imported by name."""
+    known = {key: cls for key, classes in _REGISTRY.items() for cls in classes if issubclass(cls, kind)}
+    if name not in known:
+        raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {choices(name, known)}")
+    return known[name]
+
+
+class Model(ABC):
+    """Something trained, which adds layers to sentences.
+
+    Attributes:
+        description: With `weights()`, all that is needed to make the model again.
+        targets: The layers that it predicts.
+        features: The layers that its input must bring.
+    """
+
+    description: Description
+    targets: tuple[str, ...]
+    features: tuple[str, ...]
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self: ...
+
+    @abstractmethod
+    def weights(self) -> dict[str, Tensor]: ...
+
+    @property
+    @abstractmethod
+    def vocabulary(self) -> Container[str]:
+        """The words of the training data."""
+
+    @abstractmethod
+    def annotate(self, sentences: Sequence[Sentence]) -> None:
+        """Write the target layers into `sentences`, some of which may be empty."""
+
+    def predict(self, inputs: Iterable[Input]) -> list[Sentence]:
+        """A new labelled sentence for each input: a list of tokens, a string of them, or a `Sentence`."""
+        return list(self.stream(inputs))
+
+    def stream(self, inputs: Iterable[Input]) -> Iterator[Sentence]:
+        """As `predict`, but lazily and in constant memory."""
+        if isinstance(inputs, str | Sentence):
+            raise DataError("expected a list of sentences, got one sentence; put it in a list")
+        chunk: list[Sentence] = []
+        size = 0
+        for item in inputs:
+            chunk.append(self._unlabelled_copy(_as_sentence(item)))
+            size += len(chunk[-1]) + 1
+            if size >= _TOKENS_IN_FLIGHT:
+                self.annotate(chunk)
+                yield from chunk
+                chunk, size = [], 0
+        self.annotate(chunk)
+        yield from chunk
+
+    def _unlabelled_copy(self, sentence: Sentence) -> Sentence:
+        """A copy without the target layers, so that no model can read the answers."""
+        for layer in self.features:
+            if sentence.tokens:
+                sentence.require(layer, "the model takes as a feature")
+        parses = DEPENDENCIES in self.targets
+        return replace(
+            sentence,
+            tags=_without(sentence.tags, self.targets),
+            spans=_without(sentence.spans, self.targets),
+            confidences=_without(sentence.confidences, self.targets),
+            heads=None if parses else sentence.heads,
+            relations=None if parses else sentence.relations,
+            predicted=tuple(dict.fromkeys(sentence.predicted + self.targets)),
+        )
+
+
+def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
+    return {name: layer for name, layer in layers.items() if name not in names}
+
+
+def _as_sentence(item: Input) -> Sentence:
+    if isinstance(item, Sentence):
+        return item
+    if isinstance(item, str):
+        return Sentence.from_text(item)
+    if not isinstance(item, Iterable) or not all(isinstance(token, str) for token in item):
+        raise DataError(f"expected a string, a list of strings or a Sentence, got {item!r:.80}")
+    return Sentence(list(item))

@@ -1,0 +1,1 @@
+"""A network is embedders, then an encoder, then heads."""

@@ -1,0 +1,65 @@
+"""Grouping sentences into batches, and the tensors of one batch."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neuralseq.corpus.sentence import Sentence
+
+Tensors = dict[str, Tensor]
+
+
+@dataclass
+class Text:
+    """Sentences with their distinct words listed once, so that work on a word is not repeated."""
+
+    sentences: Sequence[Sentence]
+    words: list[str]
+    positions: Tensor  # [batch, time]: each token's place in `words`
+
+    @staticmethod
+    def of(sentences: Sequence[Sentence]) -> "Text":
+        places: dict[str, int] = {}
+        rows = [[places.setdefault(token, len(places)) for token in s.tokens] for s in sentences]
+        return Text(sentences, list(places), pad(rows))
+
+
+@dataclass
+class Batch:
+    """What a network computes with. No sentence in it is empty."""
+
+    mask: Tensor  # [batch, time]
+    inputs: list[Tensors]  # for each embedder
+    gold: list[Tensors]  # for each head, in training
+
+    def to(self, device: torch.device) -> "Batch":
+        def move(groups: list[Tensors]) -> list[Tensors]:
+            return [{name: tensor.to(device) for name, tensor in group.items()} for group in groups]
+
+        return Batch(self.mask.to(device), move(self.inputs), move(self.gold))
+
+
+def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:
+    """[rows, longest]"""
+    padded = np.full((len(rows), max(map(len, rows))), value, np.int64)
+    for target, row in zip(padded, rows, strict=True):
+        target[: len(row)] = row
+    return torch.from_numpy(padded)
+
+
+def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -> Iterator[list[int]]:
+    """Batches of indices of like length, each of at most `tokens` with its padding.
+
+    Equal lengths keep their `order`, and a sentence that is over the budget gets a batch to itself.
+    """
+    group: list[int] = []
+    for index in sorted(order, key=lengths.__getitem__):
+        if group and (len(group) + 1) * lengths[index] > tokens:
+            yield group
+            group = []
+        group.append(index)
+    if group:
+        yield group

@@ -1,0 +1,27 @@
+"""Dropout that is quick on a CPU."""
+
+import torch
+from torch import Tensor, nn
+
+from neuralseq.errors import ConfigError
+
+
+class Dropout(nn.Dropout):
+    """`nn.Dropout`, with the rate rounded down to a multiple of 1/256 on the CPU.
+
+    There torch draws a random number for each element, which costs about as much as a small LSTM.
+    This takes eight elements from each draw.
+    """
+
+    def __init__(self, rate: float) -> None:
+        if not 0 <= rate < 1:
+            raise ConfigError(f"expected a dropout rate of at least 0 and below 1, got {rate}")
+        super().__init__(rate)
+
+    def forward(self, values: Tensor) -> Tensor:
+        if not (self.training and self.p and values.is_cpu):
+            return super().forward(values)
+        threshold = int(self.p * 256)
+        draws = torch.empty(values.numel() // 8 + 1, dtype=torch.int64).random_(-(2**63), None)
+        keep = draws.view(torch.uint8)[: values.numel()].view(values.shape).ge_(threshold)
+        return values * keep.to(values.dtype).mul_(256 / (256 - threshold))

@@ -1,0 +1,5 @@
+"""The ways to give a token a vector. Importing this registers them."""
+
+from neuralseq.nn.embedders import affixes, characters, features, vectors, words
+
+__all__ = ["affixes", "characters", "features", "vectors", "words"]

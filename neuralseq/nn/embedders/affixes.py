@@ -1,0 +1,60 @@
+"""Vectors for a word's shape, beginnings and endings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.words import fold, shape
+from neuralseq.model import register
+from neuralseq.nn.batch import Tensors, Text
+from neuralseq.nn.embedders.cache import WordCache
+from neuralseq.nn.parts import Embedder
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+
+
+@register("affix")
+class AffixEmbedder(Embedder):
+    """The sum of vectors for the word's shape and its prefixes and suffixes of up to `longest` characters.
+
+    Only those that `min_count` distinct training words share are kept: any other merely names its word.
+    """
+
+    def __init__(self, *, affixes: list[str], size: int, longest: int, dropout: float) -> None:
+        super().__init__()
+        self.output_size = size
+        self.longest = longest
+        self.dropout = dropout
+        self.vocabulary = Vocabulary(affixes)
+        self.embedding = nn.Embedding(len(self.vocabulary), size)
+        nn.init.normal_(self.embedding.weight, std=0.05)
+        self._cache = WordCache()
+
+    @classmethod
+    def survey(
+        cls, corpus: Sequence[Sentence], *, longest: int = 3, min_count: int = 2, **options: Any
+    ) -> dict[str, Any]:
+        words = dict.fromkeys(token for sentence in corpus for token in sentence.tokens)
+        counts = frequent((affix for word in words for affix in _affixes(word, longest)), min_count)
+        return {**options, "longest": longest, "affixes": list(counts)}
+
+    def encode(self, text: Text) -> Tensors:
+        affixes = np.array(self._cache.get(text.words, self._encode_word))
+        return {"affixes": torch.from_numpy(affixes), "positions": text.positions}
+
+    def _encode_word(self, word: str) -> list[int]:
+        return self.vocabulary.encode(_affixes(word, self.longest))
+
+    def forward(self, affixes: Tensor, positions: Tensor) -> Tensor:
+        if self.training:
+            dropped = torch.rand(affixes.shape, device=affixes.device) < self.dropout
+            affixes = affixes.masked_fill(dropped, UNKNOWN)
+        return nn.functional.embedding(positions, self.embedding(affixes).sum(1))
+
+
+def _affixes(word: str, longest: int) -> list[str]:
+    folded, sizes = fold(word), range(1, longest + 1)
+    return [f"={shape(word)}", *(f"{n}<{folded[:n]}" for n in sizes), *(f"{n}>{folded[-n:]}" for n in sizes)]

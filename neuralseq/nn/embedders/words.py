@@ -1,0 +1,47 @@
+"""A learned vector for each word."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.words import fold
+from neuralseq.model import register
+from neuralseq.nn.batch import Tensors, Text
+from neuralseq.nn.parts import Embedder
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+
+
+@register("word")
+class WordEmbedder(Embedder):
+    """Looks up the word with case and digits folded.
+
+    Training replaces a word of frequency f by the unknown word with probability dropout / (dropout + f)
+    (Kiperwasser and Goldberg 2016), which teaches the network what to do with new words.
+    """
+
+    drop_probability: Tensor
+
+    def __init__(self, *, counts: dict[str, int], size: int, dropout: float) -> None:
+        super().__init__()
+        self.output_size = size
+        self.vocabulary = Vocabulary(counts)
+        self.embedding = nn.Embedding(len(self.vocabulary), size)
+        nn.init.normal_(self.embedding.weight, std=0.1)
+        frequencies = torch.tensor([1.0, *counts.values()])
+        self.register_buffer("drop_probability", dropout / (dropout + frequencies), persistent=False)
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
+        return {**options, "counts": frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
+
+    def encode(self, text: Text) -> Tensors:
+        return {"words": torch.tensor(self.vocabulary.encode(map(fold, text.words)))[text.positions]}
+
+    def forward(self, words: Tensor) -> Tensor:
+        if self.training:
+            dropped = torch.rand(words.shape, device=words.device) < self.drop_probability[words]
+            words = words.masked_fill(dropped, UNKNOWN)
+        return self.embedding(words)

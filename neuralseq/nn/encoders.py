@@ -1,0 +1,85 @@
+"""The ways to put token vectors in context."""
+
+import torch
+from torch import Tensor, nn
+
+from neuralseq.errors import ConfigError
+from neuralseq.model import register
+from neuralseq.nn.dropout import Dropout
+from neuralseq.nn.parts import Encoder
+
+
+@register("none")
+class NoEncoder(Encoder):
+    """Leaves each token's vector as it is."""
+
+    def __init__(self, *, input_size: int) -> None:
+        super().__init__()
+        self.output_size = input_size
+
+    def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
+        return vectors
+
+
+class RecurrentEncoder(Encoder):
+    """`layers` of `size` units each way, with `dropout` between them.
+
+    The backward direction reads each sentence reversed in place, so its padding still comes last. That
+    does what a packed sequence does, and keeps the fused CPU kernel, which packing rules out.
+    """
+
+    cell: type[nn.LSTM] | type[nn.GRU]
+
+    def __init__(self, *, input_size: int, size: int, layers: int, dropout: float) -> None:
+        super().__init__()
+        if layers < 1:
+            raise ConfigError(f"expected at least 1 layer in the encoder, got {layers}")
+        self.output_size = 2 * size
+        sizes = [input_size, *[2 * size] * (layers - 1)]
+        self.rightward = nn.ModuleList(self.cell(width, size, batch_first=True) for width in sizes)
+        self.leftward = nn.ModuleList(self.cell(width, size, batch_first=True) for width in sizes)
+        self.dropout = Dropout(dropout)
+
+    def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
+        index = torch.arange(mask.numel(), device=mask.device).view(mask.shape)
+        mirrored = torch.where(mask, 2 * index[:, :1] + mask.sum(1, keepdim=True) - 1 - index, index)
+
+        def reverse(values: Tensor) -> Tensor:
+            return values.flatten(0, 1).index_select(0, mirrored.flatten()).view(values.shape)
+
+        for depth, (rightward, leftward) in enumerate(zip(self.rightward, self.leftward, strict=True)):
+            vectors = self.dropout(vectors) if depth else vectors
+            vectors = torch.cat([rightward(vectors)[0], reverse(leftward(reverse(vectors))[0])], dim=2)
+        return vectors
+
+
+@register("bilstm")
+class BiLSTM(RecurrentEncoder):
+    cell = nn.LSTM
+
+
+@register("gru")
+class BiGRU(RecurrentEncoder):
+    cell = nn.GRU
+
+
+@register("cnn")
+class CNN(Encoder):
+    """Residual convolutions whose dilation doubles at each layer (Strubell et al. 2017)."""
+
+    def __init__(self, *, input_size: int, size: int, layers: int, width: int, dropout: float) -> None:
+        super().__init__()
+        self.output_size = size
+        self.projection = nn.Linear(input_size, size)
+        self.norms = nn.ModuleList(nn.LayerNorm(size) for _ in range(layers))
+        self.convolutions = nn.ModuleList(
+            nn.Conv1d(size, size, width, padding="same", dilation=2**depth) for depth in range(layers)
+        )
+        self.dropout = Dropout(dropout)
+
+    def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
+        states = self.projection(vectors)
+        for norm, convolution in zip(self.norms, self.convolutions, strict=True):
+            context = convolution((norm(states) * mask[..., None]).mT).mT
+            states = states + self.dropout(context.relu())
+        return states

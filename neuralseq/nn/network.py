@@ -1,0 +1,149 @@
+"""The model that joins embedders, an encoder and heads."""
+
+import inspect
+from collections.abc import Container, Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+import torch
+from torch import Tensor, nn
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import ConfigError, choices
+from neuralseq.model import Description, Model, lookup, register
+from neuralseq.nn.batch import Batch, Text, group_by_length
+from neuralseq.nn.dropout import Dropout
+from neuralseq.nn.parts import Embedder, Encoder, Head, Part
+
+P = TypeVar("P", bound=Part)
+_PREDICTION_BATCH_TOKENS = 2048
+
+
+@register("network")
+class Network(nn.Module, Model):
+    """Concatenates the embedders' vectors, encodes them, and gives the result to every head."""
+
+    def __init__(self, description: Description) -> None:
+        super().__init__()
+        self.embedders = [_build(Embedder, part) for part in description["embedders"]]
+        width = sum(embedder.output_size for embedder in self.embedders)
+        self.encoder = _build(Encoder, description["encoder"], input_size=width)
+        self.heads = [
+            _build(Head, part, input_size=self.encoder.output_size) for part in description["heads"]
+        ]
+        # The lists above keep their types for the checker; these make the parts submodules.
+        self.add_module("embedder", nn.ModuleList(self.embedders))
+        self.add_module("head", nn.ModuleList(self.heads))
+        self.input_dropout = Dropout(description["input_dropout"])
+        self.output_dropout = Dropout(description["output_dropout"])
+
+        self.description = _without_tensors(description)
+        self.targets = tuple(head.layer for head in self.heads)
+        self.features = tuple(layer for embedder in self.embedders for layer in embedder.features)
+
+    @classmethod
+    def for_corpus(
+        cls,
+        corpus: Sequence[Sentence],
+        *,
+        embedders: Sequence[Description],
+        encoder: Description,
+        heads: Sequence[Description],
+        input_dropout: float,
+        output_dropout: float,
+    ) -> Self:
+        """An untrained network whose parts have taken their vocabularies and labels from `corpus`."""
+        if not embedders:
+            raise ConfigError("a network needs at least one embedder")
+        return cls(
+            {
+                "name": "network",
+                "input_dropout": input_dropout,
+                "output_dropout": output_dropout,
+                "encoder": _survey(Encoder, encoder, corpus),
+                "heads": [_survey(Head, part, corpus) for part in heads],
+                "embedders": [_survey(Embedder, part, corpus) for part in embedders],
+                "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
+            }
+        )
+
+    @classmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        # Initial weights are drawn and thrown away, which should not move the caller's random state.
+        with torch.random.fork_rng(devices=[]):
+            network = cls(description)
+        network.load_state_dict(weights)
+        return network.eval()
+
+    def weights(self) -> dict[str, Tensor]:
+        return self.state_dict()
+
+    @property
+    def vocabulary(self) -> Container[str]:
+        return frozenset(self.description["vocabulary"])
+
+    def batch(self, sentences: Sequence[Sentence], examples: Sequence[Sequence[Any]] = ()) -> Batch:
+        """The tensors for `sentences`; training also passes each one's example for each head."""
+        text = Text.of(sentences)
+        lengths = torch.tensor([len(sentence) for sentence in sentences])
+        return Batch(
+            mask=torch.arange(text.positions.shape[1]) < lengths[:, None],
+            inputs=[embedder.encode(text) for embedder in self.embedders],
+            gold=[
+                head.collate([row[i] for row in examples]) for i, head in enumerate(self.heads) if examples
+            ],
+        )
+
+    def forward(self, batch: Batch) -> Tensor:
+        """Each token's vector in context, [batch, time, size]."""
+        vectors = [embedder(**inputs) for embedder, inputs in zip(self.embedders, batch.inputs, strict=True)]
+        return self.output_dropout(self.encoder(self.input_dropout(torch.cat(vectors, dim=2)), batch.mask))
+
+    def loss(self, batch: Batch) -> Tensor:
+        """The sum over the heads and the batch."""
+        states = self(batch)
+        losses = [
+            head.loss(states, batch.mask, gold) for head, gold in zip(self.heads, batch.gold, strict=True)
+        ]
+        return torch.stack(losses).sum()
+
+    @torch.no_grad()
+    def annotate(self, sentences: Sequence[Sentence]) -> None:
+        lengths = [len(sentence) for sentence in sentences]
+        for sentence in sentences:
+            for head in self.heads if not sentence.tokens else ():
+                head.annotate_empty(sentence)
+        device, training = next(self.parameters()).device, self.training
+        self.eval()
+        try:
+            filled = (index for index, length in enumerate(lengths) if length)
+            for group in group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS):
+                members = [sentences[index] for index in group]
+                batch = self.batch(members).to(device)
+                states = self(batch)
+                for head in self.heads:
+                    head.annotate(states, batch.mask, members)
+        finally:
+            self.train(training)
+
+
+def _survey(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> Description:
+    options = {key: value for key, value in part.items() if key != "name"}
+    return {"name": part["name"], **lookup(kind, part["name"]).survey(corpus, **options)}
+
+
+def _build(kind: type[P], part: Description, **sizes: int) -> P:
+    cls = lookup(kind, part["name"])
+    arguments = {key: value for key, value in part.items() if key != "name"}
+    accepted = inspect.signature(cls).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
+        for key in arguments.keys() - accepted.keys():
+            raise ConfigError(f"{part['name']} has no option {key!r}; {choices(key, accepted)}")
+    return cls(**arguments, **sizes)
+
+
+def _without_tensors(description: Description) -> Description:
+    def plain(part: Description) -> Description:
+        return {key: value for key, value in part.items() if not isinstance(value, Tensor)}
+
+    parts = {kind: [plain(part) for part in description[kind]] for kind in ("embedders", "heads")}
+    return {**description, **parts, "encoder": plain(description["encoder"])}

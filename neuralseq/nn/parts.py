@@ -1,0 +1,69 @@
+"""The three kinds of part that a network is made of."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor, nn
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.nn.batch import Tensors, Text
+
+
+class Part(nn.Module):
+    """A module that is built from keyword arguments which are plain JSON data."""
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """The constructor's arguments: the user's `options`, and what is counted in the training data.
+
+        An argument that is a tensor is an initial weight. It is saved with the weights and so is not
+        passed again when the part is restored.
+        """
+        return options
+
+
+class Embedder(Part):
+    """Gives each token a vector: `forward(**encode(text))` is [batch, time, output_size]."""
+
+    output_size: int
+    features: tuple[str, ...] = ()
+    """The layers of the input that it reads besides the tokens."""
+
+    def encode(self, text: Text) -> Tensors:
+        """All the work on strings, done on the CPU before `forward`."""
+        raise NotImplementedError
+
+
+class Encoder(Part):
+    """Puts vectors in context. It is built with an `input_size`; padding must not change its result."""
+
+    output_size: int
+
+    def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
+        """[batch, time, input_size] to [batch, time, output_size]"""
+        raise NotImplementedError
+
+
+class Head(Part):
+    """Learns and predicts one layer. It is built with an `input_size` and the name of that `layer`."""
+
+    layer: str
+
+    def example(self, sentence: Sentence) -> Any:
+        """What training needs of a labelled sentence. It is made once, and kept."""
+        raise NotImplementedError
+
+    def collate(self, examples: Sequence[Any]) -> Tensors:
+        raise NotImplementedError
+
+    def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """The loss summed over the batch, from the encoder's `states` [batch, time, input_size]."""
+        raise NotImplementedError
+
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        """Write the predicted layer into `sentences`."""
+        raise NotImplementedError
+
+    def annotate_empty(self, sentence: Sentence) -> None:
+        """Give a sentence with no tokens the layer too."""
+        raise NotImplementedError

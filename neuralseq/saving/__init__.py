@@ -1,0 +1,10 @@
+"""Saving models and opening them again, without unpickling an object or importing a name from a file."""
+
+# Imported for the names that they register.
+import neuralseq.nn.embedders
+import neuralseq.nn.encoders
+import neuralseq.nn.network
+import neuralseq.tagging  # noqa: F401
+from neuralseq.saving.store import load, save
+
+__all__ = ["load", "save"]

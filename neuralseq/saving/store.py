@@ -1,0 +1,116 @@
+"""The saved forms of a model: a folder of JSON and safetensors, or a Lightning checkpoint."""
+
+import json
+import os
+import pickle
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError
+from torch import Tensor
+
+from neuralseq.errors import ModelError
+from neuralseq.files import atomic
+from neuralseq.model import Description, Model, lookup
+
+FORMAT_VERSION = 1
+VERSION_KEY = "neuralseq_format"
+_DESCRIPTION = "model.json"
+_WEIGHTS = "weights.safetensors"
+
+
+def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a self-contained folder. With `overwrite` it may replace a saved model, and nothing else."""
+    folder = Path(path)
+    if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
+        if folder.is_file() or not {file.name for file in folder.iterdir()} <= {_DESCRIPTION, _WEIGHTS}:
+            raise ModelError(f"{folder} exists and holds something other than a saved model")
+        if not overwrite:
+            raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
+    weights = {name: tensor.detach().cpu().contiguous() for name, tensor in model.weights().items()}
+    with atomic(folder) as scratch:
+        scratch.mkdir()
+        document = {VERSION_KEY: FORMAT_VERSION, "model": model.description}
+        (scratch / _DESCRIPTION).write_text(json.dumps(document), encoding="ascii")
+        # Not `save_file`, which makes a file that only its owner can read.
+        (scratch / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
+
+
+def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu") -> Model:
+    """Open a run folder, its `model/` folder or a `.ckpt` file."""
+    place = Path(path).expanduser()
+    if place.is_file():
+        checkpoint = read_checkpoint(place)
+        description = checkpoint["hyper_parameters"]["description"]
+        weights = {name.removeprefix("network."): value for name, value in checkpoint["state_dict"].items()}
+    else:
+        description, weights = _read_folder(_find_folder(place))
+    model = _restore(place, description, weights)
+    return model.to(device) if isinstance(model, torch.nn.Module) else model
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """A checkpoint's contents, if they are plain data and tensors in a format that this release knows."""
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        raise ModelError(
+            f"{path} is not a checkpoint, or holds pickled objects, which are not loaded"
+        ) from None
+    except Exception as error:  # Damage surfaces as whatever the archive reader happens to raise.
+        raise ModelError(f"{path} is cut short, damaged or not a checkpoint ({_first_line(error)})") from None
+    _check_version(path, checkpoint)
+    if "description" not in checkpoint.get("hyper_parameters", ()) or "state_dict" not in checkpoint:
+        raise ModelError(f"{path} is damaged: it lacks the model's description or its weights")
+    return checkpoint
+
+
+def _find_folder(place: Path) -> Path:
+    for folder in (place, place / "model"):
+        if (folder / _DESCRIPTION).is_file():
+            return folder
+    if not place.exists():
+        raise ModelError(f"{place}: no such run folder, model folder or checkpoint")
+    best = place / "checkpoints" / "best.ckpt"
+    hint = f"; the run has not finished, but {best} can be used" if best.is_file() else ""
+    raise ModelError(f"{place} holds no {_DESCRIPTION} and no model/{_DESCRIPTION}{hint}")
+
+
+def _read_folder(folder: Path) -> tuple[Description, dict[str, Tensor]]:
+    try:
+        document = json.loads((folder / _DESCRIPTION).read_bytes())
+    except ValueError as error:
+        raise ModelError(f"{folder / _DESCRIPTION} is cut short or damaged ({error})") from None
+    _check_version(folder, document)
+    try:
+        return document.get("model"), safetensors.torch.load_file(folder / _WEIGHTS)
+    except FileNotFoundError:
+        raise ModelError(f"{folder / _WEIGHTS} is missing") from None
+    except SafetensorError as error:
+        raise ModelError(f"{folder / _WEIGHTS} is cut short or damaged ({error})") from None
+
+
+def _check_version(place: Path, document: object) -> None:
+    version = document.get(VERSION_KEY) if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise ModelError(f"{place} was not saved by neuralseq: it has no format version")
+    if version > FORMAT_VERSION:
+        raise ModelError(
+            f"{place} is in format {version}, and this release reads up to {FORMAT_VERSION}; upgrade neuralseq"
+        )
+
+
+def _restore(place: Path, description: Description, weights: Mapping[str, Tensor]) -> Model:
+    try:
+        return lookup(Model, description["name"]).restore(description, weights)  # type: ignore[type-abstract]
+    except KeyError as error:
+        raise ModelError(f"{place} is damaged: it lacks {error}") from None
+    except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+        raise ModelError(f"{place} cannot be rebuilt: {' '.join(str(error).split())}") from None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0].partition(". ")[0] or type(error).__name__

@@ -1,0 +1,1 @@
+"""Distributions over structures. They take tensors of scores and know nothing of words or models."""

@@ -1,0 +1,5 @@
+"""The linear chain, and the two back ends that compute it."""
+
+from neuralseq.structures.chain.chain import Chain
+
+__all__ = ["Chain"]

@@ -1,0 +1,27 @@
+"""What a chain asks of a back end."""
+
+from typing import NamedTuple, Protocol
+
+from torch import Tensor
+
+
+class Potentials(NamedTuple):
+    """Checked scores of one dtype, float32 or wider. Each row's tokens come first; the rest may be NaN."""
+
+    emissions: Tensor  # [batch, time, tags], with time at least 1
+    transitions: Tensor  # [from, to]
+    start: Tensor  # [tags]
+    end: Tensor  # [tags]
+    lengths: Tensor  # [batch]
+
+
+class Backend(Protocol):
+    """A module with these functions. `Chain` documents what each returns."""
+
+    def log_partition(self, potentials: Potentials) -> Tensor: ...
+
+    def log_prob(self, potentials: Potentials, tags: Tensor) -> Tensor: ...
+
+    def marginals(self, potentials: Potentials) -> Tensor: ...
+
+    def argmax(self, potentials: Potentials) -> Tensor: ...

@@ -1,0 +1,84 @@
+"""What happens around the training steps: averaging, checkpoints and learning curves."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+import torch
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import WeightAveraging
+from pytorch_lightning.plugins import TorchCheckpointIO
+from torch import Tensor
+
+from neuralseq.files import atomic
+from neuralseq.training.module import DEV_SCORE, TRAIN_LOSS
+
+logger = logging.getLogger(__name__)
+
+
+class RecentAverage(WeightAveraging):
+    """Validates and saves a moving average of the weights, over about the last `share` of the steps so far.
+
+    A share, unlike a fixed decay, suits a run of any length.
+    """
+
+    _STEPS_BETWEEN_UPDATES = 4
+
+    def __init__(self, share: float) -> None:
+        @torch.no_grad()
+        def update(averages: list[Tensor], weights: list[Tensor], count: Tensor) -> None:
+            for average, weight in zip(averages, weights, strict=True):
+                average.lerp_(weight, 1 / (1 + share * int(count)))
+
+        super().__init__(use_buffers=False, multi_avg_fn=update)
+
+    def should_update(self, step_idx: int | None = None, epoch_idx: int | None = None) -> bool:
+        return step_idx is None or step_idx % self._STEPS_BETWEEN_UPDATES == 0
+
+
+class AtomicCheckpoints(TorchCheckpointIO):
+    """Lightning writes through the system's temporary folder, which is not atomic across file systems."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with atomic(path) as scratch, scratch.open("wb") as file:
+            torch.save(checkpoint, file)
+
+
+class LearningCurves(Callback):
+    """Keeps each epoch's loss and dev score, whatever the logger, and draws them at the end."""
+
+    def __init__(self, picture: Path) -> None:
+        self.picture = picture
+        self.epochs: list[dict[str, float]] = []
+        self._started = 0.0
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._started = time.perf_counter()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        loss, score = (float(trainer.callback_metrics.get(key, "nan")) for key in (TRAIN_LOSS, DEV_SCORE))
+        seconds = time.perf_counter() - self._started
+        self.epochs.append({"loss": loss, "score": score})
+        if trainer.progress_bar_callback is None:
+            count = f"{len(self.epochs)}/{trainer.max_epochs}"
+            logger.info("Epoch %s: loss %.4f, dev score %.2f, %.1f s", count, loss, score, seconds)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        figure = Figure(figsize=(9, 3.4), layout="constrained")
+        titles = {"loss": "Training loss per token", "score": "Dev score"}
+        for axes, (key, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+            axes.plot(range(1, len(self.epochs) + 1), [epoch[key] for epoch in self.epochs], marker=".")
+            axes.set(title=title, xlabel="Epoch")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.grid(alpha=0.3)
+        with atomic(self.picture) as scratch:
+            figure.savefig(scratch, dpi=120)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"epochs": self.epochs}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.epochs = state_dict["epochs"]

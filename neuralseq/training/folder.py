@@ -1,0 +1,86 @@
+"""The folder that a run leaves."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from neuralseq.errors import ConfigError
+from neuralseq.files import remove, write_text
+
+# These say how to start a run, and are no part of what it computes.
+_LAUNCH_KEYS = ("out", "resume", "overwrite", "logger", "trainer")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def config(self) -> Path:
+        return self.path / "config.yaml"
+
+    @property
+    def metrics(self) -> Path:
+        """Written last, so it marks a finished run."""
+        return self.path / "metrics.json"
+
+    @property
+    def model(self) -> Path:
+        return self.path / "model"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    @property
+    def logs(self) -> Path:
+        return self.path / "logs"
+
+    @property
+    def curves(self) -> Path:
+        return self.path / "curves.png"
+
+    @property
+    def contents(self) -> list[Path]:
+        paths = (self.metrics, self.model, self.checkpoints, self.logs, self.curves, self.config)
+        return [path for path in paths if path.exists()]
+
+    def check(self, config: dict[str, Any]) -> None:
+        """Refuse a run that would destroy anything unasked, or resume as something else."""
+        if config["resume"] and config["overwrite"]:
+            raise ConfigError("resume=true and overwrite=true contradict each other")
+        if not self.contents:
+            return
+        saved = self._saved_config()
+        if saved is None:
+            raise ConfigError(f"{self.contents[0]} exists and is not from a run; choose another out=")
+        if config["resume"]:
+            for key in sorted((saved.keys() | config.keys()) - set(_LAUNCH_KEYS)):
+                if saved.get(key) != config.get(key):
+                    raise ConfigError(
+                        f"cannot resume {self.path} with other `{key}` settings than in {self.config}"
+                    )
+        elif not config["overwrite"]:
+            state = (
+                "a finished run;"
+                if self.metrics.exists()
+                else "an unfinished run; pass resume=true to go on,"
+            )
+            raise ConfigError(
+                f"{self.path} holds {state} choose another out=, or pass overwrite=true to replace it"
+            )
+
+    def begin(self, config: dict[str, Any]) -> None:
+        self.check(config)
+        for path in self.contents if config["overwrite"] else ():
+            remove(path)
+        write_text(self.config, OmegaConf.to_yaml(config))
+
+    def _saved_config(self) -> dict[Any, Any] | None:
+        try:
+            saved = OmegaConf.to_container(OmegaConf.load(self.config))
+        except Exception:  # Whatever cannot be read as YAML is somebody else's file.
+            return None
+        return saved if isinstance(saved, dict) and {"model", "data", "overwrite"} <= saved.keys() else None

@@ -1,0 +1,109 @@
+"""The Lightning module that trains any network."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import torch
+from pytorch_lightning import LightningModule
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
+from torch import Tensor
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import ConfigError
+from neuralseq.evaluation.scorer import Scorer
+from neuralseq.model import Description, Input
+from neuralseq.nn.batch import Batch
+from neuralseq.nn.network import Network
+from neuralseq.saving.store import FORMAT_VERSION, VERSION_KEY, read_checkpoint
+
+DEV_SCORE = "dev/score"
+TRAIN_LOSS = "train/loss"
+
+
+class NetworkModule(LightningModule):
+    """AdamW on the loss per token, its learning rate rising for a `warmup` share and then falling to 0.
+
+    The hyperparameters are plain data, which is what lets a checkpoint load with `weights_only=True`.
+
+    Args:
+        description: What the network is built from, unless `network` is given.
+        scorer: The metrics for the dev sentences; only validation needs it.
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        *,
+        learning_rate: float,
+        beta2: float,
+        weight_decay: float,
+        warmup: float,
+        seed: int,
+        network: Network | None = None,
+        scorer: Scorer | None = None,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters(ignore=["network", "scorer"], logger=False)
+        self.network = Network(description) if network is None else network
+        self.scorer = scorer
+
+    @classmethod
+    def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:  # type: ignore[override]
+        """As Lightning's, but it never unpickles an object or calls a function that the file names."""
+        read_checkpoint(checkpoint_path)
+        safe = {**kwargs, "weights_only": True, "_instantiator": None}
+        return super().load_from_checkpoint(checkpoint_path, *args, **safe)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[VERSION_KEY] = FORMAT_VERSION
+
+    def predict(self, inputs: Iterable[Input]) -> list[Sentence]:
+        return self.network.predict(inputs)
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch.to(device) if isinstance(batch, Batch) else batch
+
+    def on_train_epoch_start(self) -> None:
+        # Checkpoints hold no random state, so each epoch takes its own from the seed.
+        torch.manual_seed(
+            np.random.SeedSequence([self.hparams["seed"], self.current_epoch]).generate_state(1)[0]
+        )
+
+    def training_step(self, batch: Batch) -> Tensor:
+        tokens = int(batch.mask.sum())
+        loss = self.network.loss(batch) / tokens
+        if not loss.isfinite():
+            raise ConfigError(
+                f"the loss became {loss.item()} at step {self.global_step}; try a lower optimizer.learning_rate"
+            )
+        self.log(TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens)
+        return loss
+
+    def validation_step(self, gold: list[Sentence]) -> None:
+        assert self.scorer is not None
+        self.scorer.update(self.network.predict(gold), gold)
+
+    def on_validation_epoch_end(self) -> None:
+        assert self.scorer is not None
+        scores = self.scorer.compute()
+        self.scorer.reset()
+        self.log(DEV_SCORE, scores["score"], prog_bar=True)
+        for layer, figures in scores["layers"].items():
+            self.log_dict({f"dev/{layer}/{key}": v for key, v in figures.items() if isinstance(v, float)})
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        optimizer = torch.optim.AdamW(
+            self.parameters(),
+            lr=self.hparams["learning_rate"],
+            betas=(0.9, self.hparams["beta2"]),
+            weight_decay=self.hparams["weight_decay"],
+            # Lightning will not clip the gradients of a fused optimiser under mixed precision.
+            fused=self.device.type in ("cpu", "cuda") and "mixed" not in self.trainer.precision,
+        )
+        steps = max(1, self.trainer.estimated_stepping_batches)
+        rise = max(1, self.hparams["warmup"] * steps)
+        schedule = torch.optim.lr_scheduler.LambdaLR(
+            optimizer, lambda s: max(0, min((s + 1) / rise, 1 - s / steps))
+        )
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
