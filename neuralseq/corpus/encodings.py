@@ -14,15 +14,17 @@ _BYTE_ORDER_MARKS = {
 }
 # The letters beyond ASCII of each code page's languages. The earlier page wins a tie.
 _LATIN_ALPHABETS = {
-    "cp1252": ["áéíóúüñºª", "àâæçèéêëîïôœùûü", "äöüßé", "áàâãçéêíóôõúºª", "àèéìíòóùúïüç", "åäöæøé", "áðéíóúýþæö"],
-    "cp1250": ["áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"],
-    "cp1254": ["çğıİöşüâî"],
-    "cp1257": ["ąčęėįšųūž", "āčēģīķļņšūž"],
-    "iso8859-2": ["áčďéěíňóřšťúůýž", "ąćęłńóśźż", "čćđšž"],
-    "latin-1": [""],
-}  # fmt: skip
-_PUNCTUATION = "\xa0¡¿«»‘’‚“”„–—…•·°§©®™€£¥±×½´"
-_OTHER_SCRIPTS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "euc_jp", "gb18030", "big5", "cp949"]  # fmt: skip
+    "cp1252": "áéíóúüñ àâæçèéêëîïôœùûü äöüßé áàâãçéêíóôõú àèéìíòóùúïüç åäöæøé áðéíóúýþæö",
+    "cp1250": "áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ",
+    "cp1254": "çğıİöşüâî",
+    "cp1257": "ąčęėįšųūž āčēģīķļņšūž",
+    "iso8859-2": "áčďéěíňóřšťúůýž ąćęłńóśźż čćđšž",
+}
+# Another page must explain this much more of the text, or a few foreign names would tip the choice.
+_WESTERN_ADVANTAGE = 1.1
+_PUNCTUATION = "\xa0¡¿«»‘’‚“”„–—…•·°§©®™€£¥±×½´ºª"
+_OTHER_ALPHABETS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256"]
+_OTHER_SCRIPTS = [*_OTHER_ALPHABETS, "cp932", "euc_jp", "gb18030", "big5", "cp949"]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _THAI_RUN = re.compile("[ก-๛]+")
 # A leading vowel comes before a consonant, and other vowels and tone marks after one.
@@ -60,7 +62,10 @@ def guess_code_page(sample: bytes) -> str | None:
     if _is_thai(b" ".join(words)):
         return "cp874"
     if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words) or 2 * foreign.total() < len(letters):
-        return max(_LATIN_ALPHABETS, key=lambda encoding: _latin_fit(foreign, encoding))
+        fits: dict[str, float] = {encoding: _latin_fit(foreign, encoding) for encoding in _LATIN_ALPHABETS}
+        fits["cp1252"] *= _WESTERN_ADVANTAGE
+        best_fit = max(fits, key=fits.__getitem__)
+        return best_fit if fits[best_fit] >= 0 else "latin-1"
 
     from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
 
@@ -86,5 +91,5 @@ def _latin_fit(counts: Counter[int], encoding: str) -> int:
         characters = {bytes([byte]).decode(encoding): count for byte, count in counts.items()}
     except UnicodeDecodeError:
         return -1
-    expected = (alphabet + alphabet.upper() + _PUNCTUATION for alphabet in _LATIN_ALPHABETS[encoding])
+    expected = (letters + letters.upper() + _PUNCTUATION for letters in _LATIN_ALPHABETS[encoding].split())
     return max(sum(count for char, count in characters.items() if char in known) for known in expected)

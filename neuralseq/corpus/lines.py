@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 STANDARD_STREAM = "-"
 _CHUNK_BYTES = 1 << 16
 _GUESS_BYTES = 1 << 20
+_DOS_END_OF_FILE = "\x1a"
 _GZIP_MAGIC = b"\x1f\x8b"
 # CR CR LF is what a CRLF file becomes when Windows translates it a second time.
 _LINE_END = re.compile(r"\r\r?\n|\r")
@@ -34,27 +35,38 @@ def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
 
     Only LF, CRLF and CR end a line: U+0085 and U+2028 occur inside tokens.
     """
-    name, count, rest = input_name(path), 0, ""
+    name, count = input_name(path), 0
+    unfinished: list[str] = []
     try:
         for text in _decode(_read_chunks(path), name, encoding):
             if "\0" in text:
-                raise DataError(f"{name} is not a text file: it holds NUL bytes")
-            text = rest + text
-            # A final CR may be the first half of a line end.
-            settled = text.rstrip("\r")
-            *lines, rest = (_LINE_END.sub("\n", settled) if "\r" in settled else settled).split("\n")
-            rest += text[len(settled) :]
-            count += len(lines)
-            yield from lines
+                raise _not_text(name)
+            unfinished.append(text)
+            if "\n" in text or "\r" in text:
+                lines, rest = _split_lines("".join(unfinished))
+                unfinished = [rest]
+                count += len(lines)
+                yield from lines
     except UnicodeDecodeError as error:
-        before = rest + error.object[: error.start].decode(error.encoding, "replace")
+        before = "".join(unfinished) + error.object[: error.start].decode(error.encoding, "replace")
         line = count + _LINE_END.sub("\n", before).count("\n") + 1
         raise DataError(
             f"{name}, line {line}: byte 0x{error.object[error.start]:02X} is not valid {error.encoding}; "
             "the file is damaged, mixes encodings or needs its encoding named"
         ) from None
-    if rest:
+    if rest := "".join(unfinished).removesuffix(_DOS_END_OF_FILE):
         yield from rest.removesuffix("\r").split("\r")
+
+
+def _split_lines(text: str) -> tuple[list[str], str]:
+    """The complete lines, and what is left. A final CR is left, as it may be half of a line end."""
+    settled = text.rstrip("\r")
+    *lines, rest = (_LINE_END.sub("\n", settled) if "\r" in settled else settled).split("\n")
+    return lines, rest + text[len(settled) :]
+
+
+def _not_text(name: str) -> DataError:
+    return DataError(f"{name} is a binary file, not text")
 
 
 def _read_chunks(path: str) -> Iterator[bytes]:
@@ -104,7 +116,7 @@ def _take(chunks: Iterator[bytes], size: int) -> Iterator[bytes]:
 
 def _choose_encoding(sample: bytes, name: str) -> str:
     if b"\0" in sample:
-        raise DataError(f"{name} is not a text file: it holds NUL bytes")
+        raise _not_text(name)
     try:
         codecs.utf_8_decode(sample, "strict", len(sample) < _GUESS_BYTES)
     except UnicodeDecodeError:

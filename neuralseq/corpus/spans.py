@@ -11,6 +11,7 @@ from neuralseq.corpus.sentence import Sentence
 logger = logging.getLogger(__name__)
 
 _MOST_STRAYS = 0.25
+_VOTERS = 500
 
 
 def add_spans(sentences: Sequence[Sentence]) -> None:
@@ -30,7 +31,14 @@ def add_spans(sentences: Sequence[Sentence]) -> None:
 
 
 def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
-    return detect_scheme(sentence.tags[layer] for sentence in sentences)
+    sequences = [sentence.tags[layer] for sentence in sentences]
+    marked = [tags for tags in sequences if tags.count(OUTSIDE) < len(tags)]
+    if len(marked) <= _VOTERS:
+        return detect_scheme(sequences)
+    # Trying every scheme on every sentence would take longer than reading the file. A spread of them
+    # settles the vote, so long as each distinct tag is among them.
+    examples = {tag: tags for tags in marked for tag in tags}
+    return detect_scheme([*examples.values(), *marked[:: len(marked) // _VOTERS]])
 
 
 def span_fault(sentences: Sequence[Sentence], layer: str, scheme: Scheme | None) -> str | None:
@@ -77,6 +85,6 @@ def _strays(sentences: Sequence[Sentence], layer: str) -> str | None:
         if tag in strays
     )
     return (
-        f"{token_place(sentence, position)}: the tag {sentence.tags[layer][position]!r} does not fit the span "
-        f"tags of layer {layer!r} ({total:,} such in all), so the layer is read as plain labels, without spans"
+        f"{token_place(sentence, position)}: the tag {sentence.tags[layer][position]!r} does not fit the "
+        f"span tags of layer {layer!r} ({total:,} such in all), so the layer is read as plain labels"
     )

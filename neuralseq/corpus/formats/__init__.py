@@ -3,7 +3,7 @@
 import logging
 from pathlib import PurePath
 
-from neuralseq.corpus.formats import columns, conllu, text
+from neuralseq.corpus.formats import columns, conllu, csv, jsonl, slash, text
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, choices
@@ -11,7 +11,17 @@ from neuralseq.errors import ConfigError, choices
 logger = logging.getLogger(__name__)
 
 # Of two formats that fit a file equally well the earlier is chosen, so the more particular come first.
-FORMATS: dict[str, Format] = {format.name: format for format in (conllu.FORMAT, columns.FORMAT, text.FORMAT)}
+FORMATS: dict[str, Format] = {
+    format.name: format
+    for format in (
+        jsonl.FORMAT,
+        conllu.FORMAT,
+        slash.FORMAT,
+        csv.FORMAT,
+        columns.FORMAT,
+        text.FORMAT,
+    )
+}
 
 
 def format_named(name: str) -> Format:
@@ -20,9 +30,12 @@ def format_named(name: str) -> Format:
     return FORMATS[name]
 
 
+def _extension(path: str) -> str:
+    return PurePath(path.lower().removesuffix(".gz")).suffix
+
+
 def format_of_extension(path: str) -> Format | None:
-    extension = PurePath(path.lower().removesuffix(".gz")).suffix
-    return next((format for format in FORMATS.values() if extension in format.extensions), None)
+    return next((format for format in FORMATS.values() if _extension(path) in format.extensions), None)
 
 
 def format_to_read(document: Document) -> Format:
@@ -52,10 +65,13 @@ def _announce(document: Document, choice: str) -> None:
 
 def format_to_write(path: str, first: Sentence | None) -> Format:
     """The format that the extension names, or else the one that the first sentence was read in."""
-    if named := format_of_extension(path):
-        return named
-    if first is None:
-        return text.FORMAT
-    if isinstance(first.source, FileSource) and first.source.format != text.FORMAT.name:
-        return FORMATS[first.source.format]
-    return columns.FORMAT if first.layers else text.FORMAT
+    named = format_of_extension(path)
+    source = first.source if first is not None else None
+    # An extension that the input has too means what it meant there: a `.conll` file may hold CoNLL-U.
+    if (
+        isinstance(source, FileSource)
+        and source.format != text.FORMAT.name
+        and (named is None or _extension(path) == _extension(source.name))
+    ):
+        return FORMATS[source.format]
+    return named or (columns.FORMAT if first is not None and first.layers else text.FORMAT)

@@ -15,6 +15,8 @@ from neuralseq.errors import DataError
 logger = logging.getLogger(__name__)
 
 DEFAULT_LAYER = "tag"
+HEAD, RELATION = "head", "deprel"
+"""The names of the columns that hold a dependency tree."""
 BLANKS = " \t\f\v"
 """What separates words. `str.split` would also split at a no-break space, U+0085 and U+2028."""
 
@@ -80,11 +82,17 @@ class FileSource(Source):
         """The line that holds a token."""
         return self.line
 
+    @property
+    def alias(self) -> str | None:
+        """The layer that `tag` is only a second name for."""
+        return None
+
 
 def token_place(sentence: Sentence, position: int) -> str:
     """Like `Sentence.place`, but with the line of one token."""
-    if isinstance(sentence.source, FileSource):
-        return f"{sentence.source.name}, line {sentence.source.line_of(position)}"
+    source = sentence.source
+    if isinstance(source, FileSource) and (line := source.line_of(position)) != source.line:
+        return f"{source.name}, line {line}"
     return sentence.place
 
 

@@ -2,17 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from neuralseq.corpus.formats.base import BLANKS, split_words
-from neuralseq.corpus.formats.column_names import WORD_HEADING
+from neuralseq.corpus.formats.table import LABEL_HEADING, WORD_HEADING
 from neuralseq.corpus.schemes import is_span_tag
 
 _DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
 _METADATA = re.compile(r"#+ +[\w.-]+( [\w.-]+)? ?(=|: ).")
-_LABEL_HEADING = re.compile(r"(\w+_)?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)
 
 
 def is_blank(line: str) -> bool:
@@ -53,6 +52,13 @@ class Layout:
         if surplus > 0 and self.separator == " " and not self._has_extra_column(fields):
             fields[word : word + surplus + 1] = [" ".join(fields[word : word + surplus + 1])]
         return fields
+
+    def reads_back(self, line: str, fields: Sequence[str], word: int = 0) -> bool:
+        if is_blank(line) or is_docstart(line):
+            return False
+        if self.width == 1:  # With no tab to mark its end, a space in the token would look like a column.
+            return split_words(line) == list(fields)
+        return self.split(line, word) == list(fields)
 
     def _has_extra_column(self, fields: list[str]) -> bool:
         return fields[self.width - 1] in self.labels or not self._could_be_label(fields[-1])
@@ -124,8 +130,7 @@ def infer_layout(head: Iterable[str], named: int | None = None) -> Layout:
 def _is_header(row: list[str], width: int) -> bool:
     """`word NN` and `form O` are rows; a header names a word column and a label column."""
     has_word = any(map(WORD_HEADING.fullmatch, row))
-    # POS is also the Penn Treebank's tag for a possessive, which "word" never is.
-    return len(row) == width and has_word and any(map(_LABEL_HEADING.fullmatch, row))
+    return len(row) == width and has_word and any(map(LABEL_HEADING.fullmatch, row))
 
 
 def _is_indexed(tables: list[list[list[str]]]) -> bool:

@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from neuralseq.corpus.formats.base import DEFAULT_LAYER, Notes, token_place
+from neuralseq.corpus.formats.base import DEFAULT_LAYER, HEAD, RELATION, FileSource, Notes, token_place
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
 from neuralseq.errors import DataError
-
-HEAD, RELATION = "head", "deprel"
 
 
 def are_flat(spans: Iterable[Span]) -> bool:
@@ -33,7 +31,11 @@ def not_empty(sentences: Iterable[Sentence], notes: Notes, format: str) -> Itera
         if sentence.tokens:
             yield number, sentence
         else:
-            notes.add(sentence.place, f"an empty sentence has no rows in the {format} format")
+            note_empty(sentence, notes, format)
+
+
+def note_empty(sentence: Sentence, notes: Notes, format: str) -> None:
+    notes.add(sentence.place, f"an empty sentence will not read back from the {format} format")
 
 
 def note_loss(sentence: Sentence, layers: Iterable[str], notes: Notes, format: str) -> None:
@@ -44,8 +46,12 @@ def note_loss(sentence: Sentence, layers: Iterable[str], notes: Notes, format: s
 def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
     """The tags of each layer, in BIO for one that has only spans."""
     layers = dict(sentence.tags)
+    alias = sentence.source.alias if isinstance(sentence.source, FileSource) else None
+    is_copy = alias in layers and layers[alias] == layers.get(DEFAULT_LAYER)
+    if is_copy and DEFAULT_LAYER not in sentence.predicted:
+        del layers[DEFAULT_LAYER]
     for name, spans in sentence.spans.items():
-        if name in layers:
+        if name in sentence.tags:
             continue
         if are_flat(spans):
             layers[name] = BIO.write(spans, len(sentence))
@@ -66,6 +72,17 @@ def table_layers(sentence: Sentence, notes: Notes) -> tuple[dict[str, list[str]]
     for name, tags in sorted(tag_layers(sentence, notes).items(), key=lambda item: item[0] == DEFAULT_LAYER):
         (predicted if name in sentence.predicted else given)[name] = tags
     return given, predicted
+
+
+def aligned(
+    layers: dict[str, list[str]], names: list[str], sentence: Sentence, notes: Notes
+) -> list[list[str]]:
+    """The first sentence fixes a table's columns. A later one has `_` in those that it lacks."""
+    for name in layers.keys() - names:
+        notes.add(sentence.place, f"layer {name!r} is left out, as the first sentence has no such column")
+    for name in names - layers.keys():
+        notes.add(sentence.place, f"the sentence has no layer {name!r}, so that column is filled with _")
+    return [layers.get(name, ["_"] * len(sentence)) for name in names]
 
 
 def require(pattern: re.Pattern[str], values: Sequence[str], sentence: Sentence, format: str) -> None:

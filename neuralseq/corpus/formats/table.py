@@ -1,0 +1,126 @@
+"""What column and CSV files share: naming the columns, and turning rows into a sentence and back."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from sys import intern
+
+from neuralseq.corpus.dependencies import tree_fault
+from neuralseq.corpus.formats.base import (
+    DEFAULT_LAYER,
+    HEAD,
+    RELATION,
+    Document,
+    FileSource,
+    Notes,
+    token_place,
+)
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import DataError
+
+WORD = "word"
+SKIP = "_"
+_PREDICTED = "predicted_"
+WORD_HEADING = re.compile(r"(word|token|form)s?", re.IGNORECASE)
+LABEL_HEADING = re.compile(r"(\w+[ _])?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)
+INDEX_HEADING = re.compile(r"#|unnamed: 0|(word|token)?[ _]?(id|index|idx|no|position)", re.IGNORECASE)
+_REMARK_HEADING = re.compile(r"(note|remark|comment|annotator|source|confidence)s?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The column of the tokens and of each layer. `alias` is the layer that is also given as `tag`."""
+
+    word: int
+    layers: dict[str, int]
+    alias: str | None = None
+
+    def sentence(self, rows: Iterable[Sequence[str]], source: FileSource, notes: Notes) -> Sentence:
+        columns = list(zip(*rows, strict=True))
+        tags = {name: list(map(intern, columns[column])) for name, column in self.layers.items()}
+        sentence = Sentence(list(map(intern, columns[self.word])), tags, source=source)
+        if "" in sentence.tokens:
+            notes.add(token_place(sentence, sentence.tokens.index("")), "a token is empty")
+        for name, values in tags.items():
+            if "" in values:
+                raise DataError(f"{token_place(sentence, values.index(''))}: the column {name!r} is empty")
+        if HEAD in tags and all(head.isdecimal() for head in tags[HEAD]):
+            sentence.heads, sentence.relations = list(map(int, tags.pop(HEAD))), tags.pop(RELATION, None)
+            if fault := tree_fault(sentence.heads):
+                raise DataError(f"{source}: {fault}")
+        return sentence
+
+    def edited(
+        self, row: Sequence[str], tokens: list[str], layers: dict[str, list[str]], position: int
+    ) -> list[str]:
+        """A row as it was read, but for what has since changed in its token and layers."""
+        fields = list(row)
+        fields[self.word] = tokens[position]
+        for name, column in self.layers.items():
+            if name in layers and layers[name][position] != row[column]:
+                fields[column] = layers[name][position]
+        return fields
+
+    def added(self, given: dict[str, list[str]], predicted: dict[str, list[str]]) -> dict[str, list[str]]:
+        """The new columns that a sentence's layers need, by heading."""
+        new = {name: tags for name, tags in given.items() if name not in self.layers}
+        return new | {_PREDICTED + name: tags for name, tags in predicted.items()}
+
+
+def name_columns(
+    document: Document,
+    width: int,
+    header: Sequence[str] | None,
+    *,
+    leading: int = 0,
+    unused: Collection[int] = (),
+) -> Table:
+    """Name the columns as the caller did, or else as the header does, or else by position.
+
+    Args:
+        leading: How many columns come before the word, where no name says which it is.
+        unused: The columns that hold no layer.
+    """
+    if document.columns is not None:
+        names = _checked(list(document.columns), width, document.name)
+    else:
+        names = _from_header(header) if header else [f"column{n}" for n in range(1, width + 1)]
+        if WORD not in names:
+            names[: leading + 1] = [*[SKIP] * leading, WORD]
+    word = names.index(WORD)
+    layers = {name: n for n, name in enumerate(names) if name != SKIP and n != word and n not in unused}
+    labels = [name for name in layers if name not in (HEAD, RELATION)]
+    if document.columns is not None or not labels or DEFAULT_LAYER in layers:
+        return Table(word, layers)
+    if not header:
+        layers[DEFAULT_LAYER] = layers.pop(labels[-1])
+        return Table(word, layers)
+    alias = max(
+        reversed(labels),
+        key=lambda name: (name.lower() == DEFAULT_LAYER, not _REMARK_HEADING.fullmatch(name)),
+    )
+    return Table(word, {**layers, DEFAULT_LAYER: layers[alias]}, alias)
+
+
+def _checked(names: list[str], width: int, file: str) -> list[str]:
+    prefix = f"{file}: the columns [{','.join(names)}]"
+    if WORD not in names:
+        raise DataError(f"{prefix} must include {WORD!r}, which holds the tokens")
+    if repeated := [name for name in names if name != SKIP and names.count(name) > 1]:
+        raise DataError(f"{prefix} name {repeated[0]!r} twice")
+    if len(names) != width:
+        raise DataError(f"{prefix} are {len(names)}, but the file has {width}; name a column _ to skip it")
+    return names
+
+
+def _from_header(headings: Sequence[str]) -> list[str]:
+    names: list[str] = []
+    for heading in headings:
+        if heading.startswith(_PREDICTED):
+            # The prediction takes the layer's name, or scoring this file would compare gold with gold.
+            heading = heading.removeprefix(_PREDICTED)
+            names = [f"gold_{name}" if name == heading else name for name in names]
+        if WORD not in names and WORD_HEADING.fullmatch(heading):
+            heading = WORD
+        names.append(SKIP if not heading or INDEX_HEADING.fullmatch(heading) else heading)
+    return [f"column{n + 1}" if name != SKIP and name in names[:n] else name for n, name in enumerate(names)]

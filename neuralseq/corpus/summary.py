@@ -1,0 +1,152 @@
+"""What a corpus holds, and what looks wrong with it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from statistics import mean, median
+from textwrap import fill
+from typing import Any
+
+from neuralseq.corpus.formats.base import FileSource, token_place
+from neuralseq.corpus.schemes import read_spans
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.spans import layer_scheme, span_fault
+
+_LONG_SENTENCE = 250
+# A label is suspect if it is this rare among this many, in a layer with so few labels as to be a tag set.
+_RARE_COUNT = 2
+_RARE_AMONG = 500
+_LARGEST_TAG_SET = 100
+_LABELS_SHOWN = 20
+
+Summary = dict[str, Any]
+Problem = tuple[str, str]
+
+
+def summarise(sentences: Iterable[Sentence]) -> Summary:
+    """Counts, lengths, layers and problems, ready for JSON. Each problem has a `kind` and a `message`."""
+    sentences = list(sentences)
+    lengths = [len(sentence) for sentence in sentences] or [0]
+    source = sentences[0].source if sentences else None
+    layers: dict[str, Summary] = {}
+    problems: list[Problem] = []
+    for name in dict.fromkeys(name for sentence in sentences for name in sentence.layers):
+        layers[name] = _summarise_layer(sentences, name, problems)
+    problems += [*_sentence_problems(sentences), *_token_problems(sentences)]
+    return {
+        "format": source.format if isinstance(source, FileSource) else None,
+        "sentences": len(sentences),
+        "tokens": sum(lengths),
+        "types": len({token for sentence in sentences for token in sentence.tokens}),
+        "lengths": {
+            "min": min(lengths),
+            "median": median(lengths),
+            "mean": round(mean(lengths), 1),
+            "max": max(lengths),
+        },
+        "layers": layers,
+        "problems": [{"kind": kind, "message": message} for kind, message in problems],
+    }
+
+
+def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Problem]) -> Summary:
+    having = [sentence for sentence in sentences if name in sentence.layers]
+    tagged = [sentence for sentence in having if name in sentence.tags]
+    scheme = layer_scheme(tagged, name)
+    has_spans = scheme is not None or any(name in sentence.spans for sentence in having)
+
+    def labels(sentence: Sentence) -> Iterable[tuple[int, str]]:
+        if name == DEPENDENCIES:
+            return enumerate(sentence.relations or ())
+        if not has_spans:
+            return enumerate(sentence.tags[name])
+        spans = sentence.spans[name] if name in sentence.spans else read_spans(sentence.tags[name])
+        return ((span.start, span.label) for span in spans)
+
+    counts = Counter(label for sentence in having for _, label in labels(sentence))
+    if fault := span_fault(tagged, name, scheme):
+        problems.append(("ill_formed_spans" if scheme else "stray_tags", fault))
+    rare = [label for label, count in counts.items() if count <= _RARE_COUNT]
+    if rare and counts.total() >= _RARE_AMONG and len(counts) <= _LARGEST_TAG_SET:
+        place = next(token_place(s, n) for s in having for n, label in labels(s) if label == rare[0])
+        listed = ", ".join(f"{label!r} ({counts[label]})" for label in rare)
+        problems.append(("rare_labels", f"{place}: layer {name!r} has very rare labels: {listed}"))
+    lacking = [sentence.place for sentence in sentences if sentence.tokens and name not in sentence.layers]
+    problems += _problem("missing_layer", f"sentences without the layer {name!r}", lacking)
+    return {
+        "kind": "dependencies" if name == DEPENDENCIES else "spans" if has_spans else "tags",
+        "scheme": scheme.name if scheme else None,
+        "sentences": len(having),
+        "labels": dict(counts.most_common()),
+    }
+
+
+def _problem(kind: str, what: str, places: list[str]) -> list[Problem]:
+    return [(kind, f"{places[0]}: {what}: {len(places):,}, the first here")] if places else []
+
+
+def _sentence_problems(sentences: Sequence[Sentence]) -> Iterator[Problem]:
+    first: dict[tuple[str, ...], Sentence] = {}
+    repeats: list[str] = []
+    conflicts: list[str] = []
+    for sentence in filter(None, sentences):
+        earlier = first.get(tuple(sentence.tokens))
+        if earlier is None:
+            first[tuple(sentence.tokens)] = sentence
+        else:
+            (repeats if earlier == sentence else conflicts).append(sentence.place)
+    yield from _problem("duplicates", "sentences that repeat an earlier one", repeats)
+    yield from _problem("conflicting_duplicates", "repeated sentences with other labels", conflicts)
+    yield from _problem("empty_sentences", "empty sentences", [s.place for s in sentences if not s.tokens])
+    long = [sentence.place for sentence in sentences if len(sentence) > _LONG_SENTENCE]
+    yield from _problem("long_sentences", f"sentences of over {_LONG_SENTENCE} tokens", long)
+
+
+def _token_problems(sentences: Sequence[Sentence]) -> Iterator[Problem]:
+    checks: list[tuple[str, str, Callable[[str], bool]]] = [
+        ("blank_tokens", "blank tokens", lambda token: not token.strip()),
+        ("stray_boms", "tokens with a byte-order mark (U+FEFF)", lambda token: "\ufeff" in token),
+        (
+            "lost_characters",
+            "tokens with the replacement character (U+FFFD)",
+            lambda token: "\ufffd" in token,
+        ),
+    ]
+    for kind, what, is_faulty in checks:
+        found = [(s, n) for s in sentences for n, token in enumerate(s.tokens) if is_faulty(token)]
+        yield from _problem(kind, what, [token_place(sentence, position) for sentence, position in found])
+
+
+def describe(summary: Summary) -> str:
+    """A summary as text for a person."""
+    lengths = summary["lengths"]
+    lines = [f"Format: {summary['format']}"] if summary["format"] else []
+    lines += [
+        f"Sentences: {summary['sentences']:,}",
+        f"Tokens: {summary['tokens']:,} ({summary['types']:,} distinct)",
+        f"Sentence length: {lengths['min']} to {lengths['max']}, median {lengths['median']:g}",
+    ]
+    for name, layer in summary["layers"].items():
+        lines += ["", *_describe_layer(name, layer)]
+    lines += ["", "Worth a look:" if summary["problems"] else "Nothing looks wrong."]
+    lines += [f"  {problem['message']}" for problem in summary["problems"]]
+    return "\n".join(lines)
+
+
+def _describe_layer(name: str, layer: Summary) -> list[str]:
+    labels = layer["labels"]
+    scheme = f" in {layer['scheme'].upper()}" if layer["scheme"] else ""
+    shown = [f"{label or '(unlabelled)'}={count:,}" for label, count in list(labels.items())[:_LABELS_SHOWN]]
+    if len(labels) > _LABELS_SHOWN:
+        shown.append(f"and {len(labels) - _LABELS_SHOWN:,} more")
+    heading = (
+        f"Layer {name}: {sum(labels.values()):,} {layer['kind']}{scheme}, {len(labels):,} distinct labels"
+    )
+    listing = fill(
+        "  ".join(shown),
+        100,
+        initial_indent="  ",
+        subsequent_indent="  ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    return [heading, listing] if shown else [heading]

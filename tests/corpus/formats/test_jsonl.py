@@ -1,0 +1,103 @@
+import json
+
+import pytest
+
+from neuralseq.corpus.io import read
+from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.errors import DataError
+
+TOKENS = ["Ada", "King", "left"]
+
+
+@pytest.fixture
+def record(file):
+    return lambda **keys: read(file(json.dumps({"tokens": TOKENS, **keys})))[0]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"tag": ["B-PER", "I-PER", "O"]},
+        {"tags": ["B-PER", "I-PER", "O"], "id": 7, "labels": None},
+        {"spans": [[0, 2, "PER"]]},
+        {"spans": [[0.0, 2.0, "PER"]]},
+        {"spans": [{"start": 0, "end": 2, "label": "PER", "text": "Ada King"}]},
+        {"entities": [{"span": [0, 2], "entity_type": "PER"}]},
+    ],
+)
+def test_ways_to_give_the_default_layer(record, keys):
+    assert record(**keys) == Sentence(TOKENS, {"tag": ["B-PER", "I-PER", "O"]}, {"tag": [Span(0, 2, "PER")]})
+
+
+def test_no_spans_are_all_outside(record):
+    assert record(ner=[]).tags == {"ner": ["O"] * 3}
+
+
+def test_overlapping_spans_have_no_tags(record, written, caplog):
+    sentence = record(ner=[[0, 2, "PER"], [0, 1, "NAME"]])
+    assert sentence == Sentence(TOKENS, spans={"ner": [Span(0, 2, "PER"), Span(0, 1, "NAME")]})
+    assert written([sentence], "columns") == "Ada\nKing\nleft\n\n"
+    assert "overlap and are left out" in caplog.text
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_an_array_of_records(file, indent):
+    text = json.dumps([{"text": "a  b"}, {"tokens": ["c"]}], indent=indent)
+    assert read(file(text)) == [Sentence(["a", "b"]), Sentence(["c"])]
+    with pytest.raises(DataError, match="not valid JSON"):
+        read(file(text[:-1]))
+    with pytest.raises(DataError, match=f"line {5 if indent else 1}, record 2"):
+        read(file(text.replace("tokens", "other")))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('{"tokens": ["a"]', "not valid JSON"),
+        ("[1]", "expected an object"),
+        ('{"tokens": "a b"}', "a list of strings"),
+        ('{"tokens": ["a"], "tags": ["O", "O"]}', "2 for 1"),
+        ('{"tokens": ["a"], "spans": [{"start": 0}]}', "expected a span"),
+        ('{"tokens": ["Ada"], "spans": [[0, 3, "PER"]]}', "character offsets"),
+        ('{"text": "A b", "entities": [[0, 1, "PER"]]}', "character offsets"),
+        ('{"text": "Ada b", "label": [[0, 3, "PER"]]}', "character offsets"),
+        ('{"tokens": ["a"], "heads": [1]}', "cycle"),
+    ],
+)
+def test_refusals_name_the_line(file, line, message):
+    with pytest.raises(DataError, match=f"line 3: .*{message}"):
+        read(file(f'{{"tokens": ["a"]}}\n\n{line}\n'))
+
+
+def test_predictions_read_back_with_their_confidences(file, written):
+    sentence = Sentence(
+        TOKENS,
+        {"ner": ["B-PER", "I-PER", "O"]},
+        {"ner": [Span(0, 2, "PER", 0.5)]},
+        heads=[3, 1, 0],
+        relations=["nsubj", "flat", "root"],
+        confidences={"ner": [0.75, 0.5, 1.0]},
+    )
+    text = written([sentence], "jsonl")
+    assert json.loads(text)["ner_spans"] == [
+        {"start": 0, "end": 2, "label": "PER", "text": "Ada King", "confidence": 0.5}
+    ]
+    [back] = read(file(text))
+    assert (back, back.confidences, back.spans["ner"][0].confidence) == (sentence, sentence.confidences, 0.5)
+
+
+def test_other_keys_are_kept(record, written, predict):
+    sentence = record(id=7, tags=["A", "B", "C"], ner=[[0, 1, "X"]], meta={"a": [1]})
+    assert json.loads(written([predict(sentence, tag=["C", "C", "C"])])) == {
+        "tokens": TOKENS,
+        "id": 7,
+        "tags": ["C", "C", "C"],
+        "ner": [[0, 1, "X"]],
+        "meta": {"a": [1]},
+    }
+
+
+def test_a_predicted_layer_replaces_its_gold_spans(record, file, written, predict):
+    predicted = predict(record(ner=[[0, 1, "X"]]), ner=["O", "O", "B-Y"])
+    predicted.spans["ner"] = [Span(2, 3, "Y")]
+    assert read(file(written([predicted]))) == [predicted]

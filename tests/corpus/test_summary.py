@@ -1,0 +1,56 @@
+import json
+
+from neuralseq.corpus.io import read
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.summary import describe, summarise
+
+
+def problems(sentences):
+    return {problem["kind"]: problem["message"] for problem in summarise(sentences)["problems"]}
+
+
+def test_counts_and_labels(file):
+    summary = summarise(read(file("Ada N B-PER\nKing N I-PER\nleft V O\n\nAda N B-PER\n")))
+    assert json.loads(json.dumps(summary)) == {
+        "format": "columns",
+        "sentences": 2,
+        "tokens": 4,
+        "types": 3,
+        "lengths": {"min": 1, "median": 2, "mean": 2, "max": 3},
+        "layers": {
+            "column2": {"kind": "tags", "scheme": None, "sentences": 2, "labels": {"N": 3, "V": 1}},
+            "tag": {"kind": "spans", "scheme": "bio", "sentences": 2, "labels": {"PER": 2}},
+        },
+        "problems": [],
+    }
+    assert "Layer tag: 2 spans in BIO" in describe(summary)
+    assert describe(summary).endswith("Nothing looks wrong.")
+
+
+def test_problems_are_placed_by_line(file):
+    found = problems(read(file("a\tB-X\n\na\tB-X\n\na\tO\n\nb\tO\n \tI-X\n\ufeffc\tO\n")))
+    lines = {kind: message.split(", line ")[1].split(":")[0] for kind, message in found.items()}
+    assert lines == {
+        "duplicates": "3",
+        "conflicting_duplicates": "5",
+        "ill_formed_spans": "8",
+        "blank_tokens": "8",
+        "stray_boms": "9",
+    }
+
+
+def test_rare_labels_long_sentences_and_missing_layers():
+    found = problems(
+        [Sentence(["a"] * 600, {"tag": ["NOUN"] * 599 + ["NUON"]}), Sentence(["b"]), Sentence([])]
+    )
+    assert found.keys() == {"rare_labels", "long_sentences", "missing_layer", "empty_sentences"}
+    assert "'NUON' (1)" in found["rare_labels"]
+
+
+def test_dependencies_count_their_relations():
+    summary = summarise([Sentence(["a", "b"], heads=[2, 0], relations=["dep", "root"])])
+    assert summary["layers"]["dependencies"]["labels"] == {"dep": 1, "root": 1}
+
+
+def test_no_sentences():
+    assert "Sentences: 0" in describe(summarise([]))
