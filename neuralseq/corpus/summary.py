@@ -7,6 +7,7 @@ from textwrap import fill
 from typing import Any
 
 from neuralseq.corpus.formats.base import FileSource, token_place
+from neuralseq.corpus.formats.layers import are_flat
 from neuralseq.corpus.schemes import read_spans
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.corpus.spans import layer_scheme, span_fault
@@ -72,9 +73,11 @@ def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Pr
         problems.append(("rare_labels", f"{place}: layer {name!r} has very rare labels: {listed}"))
     lacking = [sentence.place for sentence in sentences if sentence.tokens and name not in sentence.layers]
     problems += _problem("missing_layer", f"sentences without the layer {name!r}", lacking)
+    nested = [sentence.place for sentence in having if not are_flat(sentence.spans.get(name, ()))]
+    problems += _problem("overlapping_spans", f"sentences whose {name!r} spans overlap", nested)
     return {
         "kind": "dependencies" if name == DEPENDENCIES else "spans" if has_spans else "tags",
-        "scheme": scheme.name if scheme else None,
+        "scheme": scheme.name if scheme and not nested else None,
         "sentences": len(having),
         "labels": dict(counts.most_common()),
     }

@@ -1,7 +1,7 @@
 import json
 
 from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import Sentence, Span
 from neuralseq.corpus.summary import describe, summarise
 
 
@@ -54,3 +54,9 @@ def test_dependencies_count_their_relations():
 
 def test_no_sentences():
     assert "Sentences: 0" in describe(summarise([]))
+
+
+def test_overlapping_spans_are_counted_and_pointed_out():
+    sentences = [Sentence(["a", "b"], spans={"tag": [Span(0, 2, "X"), Span(0, 1, "X")]})]
+    assert summarise(sentences)["layers"]["tag"]["labels"] == {"X": 2}
+    assert problems(sentences).keys() == {"overlapping_spans"}

@@ -61,7 +61,7 @@ def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
 
 
 def table_layers(sentence: Sentence, notes: Notes) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    """The given and the predicted layers as columns. `tag` is last, where a reader looks for it."""
+    """The given and the predicted layers as columns. Last is `tag` or else `upos`, the default targets."""
     given: dict[str, list[str]] = {}
     predicted: dict[str, list[str]] = {}
     arcs = predicted if DEPENDENCIES in sentence.predicted else given
@@ -69,8 +69,9 @@ def table_layers(sentence: Sentence, notes: Notes) -> tuple[dict[str, list[str]]
         arcs[HEAD] = [str(head) for head in sentence.heads]
     if sentence.relations is not None:
         arcs[RELATION] = sentence.relations
-    for name, tags in sorted(tag_layers(sentence, notes).items(), key=lambda item: item[0] == DEFAULT_LAYER):
-        (predicted if name in sentence.predicted else given)[name] = tags
+    layers = tag_layers(sentence, notes)
+    for name in sorted(layers, key=lambda name: (name == DEFAULT_LAYER, name == "upos")):
+        (predicted if name in sentence.predicted else given)[name] = layers[name]
     return given, predicted
 
 

@@ -15,6 +15,7 @@ from neuralseq.corpus.formats.base import (
     Notes,
     token_place,
 )
+from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 
@@ -41,6 +42,8 @@ class Table:
         sentence = Sentence(list(map(intern, columns[self.word])), tags, source=source)
         if "" in sentence.tokens:
             notes.add(token_place(sentence, sentence.tokens.index("")), "a token is empty")
+        if len(sentence) > 2 and OUTSIDE in sentence.tokens and all(map(is_span_tag, sentence.tokens)):
+            notes.add(str(source), "the tokens look like tags; if the word is not first, name the columns")
         for name, values in tags.items():
             if "" in values:
                 raise DataError(f"{token_place(sentence, values.index(''))}: the column {name!r} is empty")

@@ -104,3 +104,11 @@ def test_spans_and_trees_become_columns_with_tag_last(file, written):
     text = written([sentence])
     assert text == "a\t2\tdep\tB-P\tX\nb\t0\troot\tI-P\tY\n\n"
     assert read(file(text), columns=["word", "head", "deprel", "ner", "tag"])[0].heads == [2, 0]
+
+
+def test_labels_before_the_word_are_pointed_out(file, caplog):
+    path = file("B-PER\tAda\nO\tleft\nO\tus\n")
+    assert read(path, columns=["tag", "word"])[0].tokens == ["Ada", "left", "us"]
+    assert not caplog.text
+    read(path)
+    assert "the tokens look like tags" in caplog.text
