@@ -6,7 +6,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-target: null  # The layer or layers to learn. By default `tag`, or `upos` in CoNLL-U.
+target: null  # The layer or layers to learn. By default `tag`, the last named column, or `upos`.
 features: []  # Layers that the input brings besides the words, in training and in prediction.
 vectors: null  # A file of pretrained word vectors.
 seed: 1

@@ -6,6 +6,7 @@ defaults:
 
 model:
   name: network
+  embedder_dropout: 0.15  # Of one embedder's whole vector for one token.
   input_dropout: 0.35
   output_dropout: 0.35
 
@@ -16,7 +17,6 @@ feature_embedder:  # One for each of `features`.
 vector_embedder:  # Used when `vectors` is set.
   name: vectors
   scale: 1.0  # The standard deviation to which the vectors are brought.
-  dropout: 0.05  # The share of tokens that lose their vector in training.
 
 optimizer:
   learning_rate: 0.005
@@ -30,7 +30,7 @@ schedule:
   tokens: 4_000_000
   min_epochs: 10
   max_epochs: 50
-  patience: null  # Epochs without a better dev score before stopping. By default a third of the run.
+  patience: 0  # Epochs without a better dev score before stopping; 0 for a third of the run.
   averaging: 0.1  # The weights kept are an average over about this share of the steps; 0 for none.
 
 trainer:  # Lightning's own arguments; add others as +trainer.max_time=...

@@ -67,6 +67,12 @@ class Model(ABC):
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         """Write the target layers into `sentences`, some of which may be empty."""
 
+    @property
+    def usual_columns(self) -> list[list[str]]:
+        """The names of the training file's columns, with the targets and without, if they were named."""
+        columns = self.description.get("columns")
+        return [columns, [name for name in columns if name not in self.targets]] if columns else []
+
     def predict(self, inputs: Iterable[Input]) -> list[Sentence]:
         """A new labelled sentence for each input: a list of tokens, a string of them, or a `Sentence`."""
         return list(self.stream(inputs))

@@ -1,6 +1,5 @@
 """`python train.py` and `neuralseq train`, whose arguments are Hydra's."""
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,5 +35,5 @@ def main(settings: DictConfig) -> float:
                 out.rmdir()  # Hydra makes the folder; it is still empty if the run was refused.
         for split in ("dev", "test"):
             if split in metrics:
-                print(f"== {split} ==\n{describe(metrics[split])}", file=sys.stdout)
+                print(f"== {split} ==\n{describe(metrics[split])}")
     return metrics["dev"]["score"]

@@ -26,6 +26,7 @@ def stream(
     format: str | None = None,
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
+    usual_columns: Sequence[Sequence[str]] = (),
 ) -> Iterator[Sentence]:
     """The sentences of a file, one at a time. Tags are not turned into spans, which takes the whole file.
 
@@ -34,9 +35,11 @@ def stream(
         format: A name in `FORMATS`. By default it is recognised from the content and the extension.
         encoding: By default UTF-8, or what a byte-order mark says, or else a guess with a warning.
         columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one.
+        usual_columns: Lists of such names. Without `columns` or a header, the first that is as wide as
+            the file is used.
     """
     path = os.fspath(path)
-    document = Document(input_name(path), read_lines(path, encoding), columns)
+    document = Document(input_name(path), read_lines(path, encoding), columns, usual_columns)
     chosen = format_named(format) if format else format_to_read(document)
     notes = Notes()
     if columns is not None and not chosen.has_columns:
@@ -51,9 +54,12 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
+    usual_columns: Sequence[Sequence[str]] = (),
 ) -> list[Sentence]:
     """All the sentences of a file, with the spans that their tags mark. The arguments are `stream`'s."""
-    sentences = list(stream(path, format=format, encoding=encoding, columns=columns))
+    sentences = list(
+        stream(path, format=format, encoding=encoding, columns=columns, usual_columns=usual_columns)
+    )
     if not any(sentences):
         raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")
     add_spans(sentences)

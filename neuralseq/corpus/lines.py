@@ -38,7 +38,7 @@ def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
     name, count = input_name(path), 0
     unfinished: list[str] = []
     try:
-        for text in _decode(_read_chunks(path), name, encoding):
+        for text in _decode(read_chunks(path), name, encoding):
             if "\0" in text:
                 raise _not_text(name)
             unfinished.append(text)
@@ -69,7 +69,7 @@ def _not_text(name: str) -> DataError:
     return DataError(f"{name} is a binary file, not text")
 
 
-def _read_chunks(path: str) -> Iterator[bytes]:
+def read_chunks(path: str) -> Iterator[bytes]:
     name = input_name(path)
     try:
         with ExitStack() as stack:

@@ -9,7 +9,7 @@ from statistics import mode
 
 import numpy as np
 
-from neuralseq.corpus.lines import STANDARD_STREAM, _read_chunks, read_lines
+from neuralseq.corpus.lines import STANDARD_STREAM, read_chunks, read_lines
 from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def _read_blocks(path: str) -> Iterator[_Block]:
     # A text file is opened twice, which a pipe does not survive.
     if path == STANDARD_STREAM or Path(path).is_fifo():
         raise DataError(f"{path} is a pipe; name the file of vectors itself, which may be gzipped")
-    chunks = _read_chunks(path)
+    chunks = read_chunks(path)
     start = next(chunks, b"")
     if start.startswith(_FASTTEXT_MAGIC):
         raise DataError(f"{path} is a fastText model; name the .vec file that comes with it")

@@ -71,12 +71,16 @@ def evaluate(model: Model, gold: Sequence[Sentence]) -> Scores:
 def score(
     predicted: Sequence[Sentence],
     gold: Sequence[Sentence],
-    layers: Sequence[str],
+    layers: Sequence[str] | None = None,
     vocabulary: Container[str] | None = None,
 ) -> Scores:
-    """Score any system's output. Empty sentences aside, both sides must have the same tokens."""
+    """Score any system's output. Empty sentences aside, both sides must have the same tokens.
+
+    With no `layers`, this scores `tag`, or where there is none, every layer that both sides have.
+    """
     predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
     _check_alignment(predicted, gold)
+    layers = layers or _shared_layers(predicted, gold)
     for layer in layers:
         require_layer(predicted, layer, "is to be scored")
     scorer = Scorer(
@@ -90,6 +94,16 @@ def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> No
     for sentence in sentences:
         if sentence.tokens:
             sentence.require(layer, purpose)
+
+
+def _shared_layers(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> list[str]:
+    shared = [layer for layer in gold[0].layers if all(layer in s.layers for s in (*predicted, *gold))]
+    if not shared:
+        theirs, ours = (", ".join(side[0].layers) or "none" for side in (predicted, gold))
+        raise DataError(
+            f"no layer is in every sentence: {gold[0].place} has {ours}, {predicted[0].place} {theirs}"
+        )
+    return ["tag"] if "tag" in shared else shared
 
 
 def _tagging_metrics(
@@ -130,5 +144,7 @@ def _check_alignment(predicted: Sequence[Sentence], gold: Sequence[Sentence]) ->
                 raise DataError(
                     f"{guess.place}: token {position} is {found}, but {expected} in {truth.place}"
                 )
+    if not gold:
+        raise DataError("there are no gold sentences to score against")
     if len(predicted) != len(gold):
         raise DataError(f"there are {len(predicted)} predicted sentences, but {len(gold)} gold ones")

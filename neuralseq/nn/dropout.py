@@ -25,3 +25,10 @@ class Dropout(nn.Dropout):
         draws = torch.empty(values.numel() // 8 + 1, dtype=torch.int64).random_(-(2**63), None)
         keep = draws.view(torch.uint8)[: values.numel()].view(values.shape).ge_(threshold)
         return values * keep.to(values.dtype).mul_(256 / (256 - threshold))
+
+
+class VectorDropout(Dropout):
+    """Drops whole vectors along the last dimension (Dozat and Manning 2017)."""
+
+    def forward(self, values: Tensor) -> Tensor:
+        return values * super().forward(torch.ones_like(values[..., :1])) if self.training else values

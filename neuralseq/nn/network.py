@@ -1,17 +1,18 @@
 """The model that joins embedders, an encoder and heads."""
 
 import inspect
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, NeuralseqError, choices
 from neuralseq.model import Description, Model, lookup, register
 from neuralseq.nn.batch import Batch, Text, group_by_length
-from neuralseq.nn.dropout import Dropout
+from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoder, Head, Part
 
 P = TypeVar("P", bound=Part)
@@ -33,6 +34,7 @@ class Network(nn.Module, Model):
         # The lists above keep their types for the checker; these make the parts submodules.
         self.add_module("embedder", nn.ModuleList(self.embedders))
         self.add_module("head", nn.ModuleList(self.heads))
+        self.embedder_dropout = VectorDropout(description["embedder_dropout"])
         self.input_dropout = Dropout(description["input_dropout"])
         self.output_dropout = Dropout(description["output_dropout"])
 
@@ -48,6 +50,7 @@ class Network(nn.Module, Model):
         embedders: Sequence[Description],
         encoder: Description,
         heads: Sequence[Description],
+        embedder_dropout: float,
         input_dropout: float,
         output_dropout: float,
     ) -> Self:
@@ -57,6 +60,7 @@ class Network(nn.Module, Model):
         return cls(
             {
                 "name": "network",
+                "embedder_dropout": embedder_dropout,
                 "input_dropout": input_dropout,
                 "output_dropout": output_dropout,
                 "encoder": _survey(Encoder, encoder, corpus),
@@ -96,7 +100,8 @@ class Network(nn.Module, Model):
     def forward(self, batch: Batch) -> Tensor:
         """Each token's vector in context, [batch, time, size]."""
         vectors = [embedder(**inputs) for embedder, inputs in zip(self.embedders, batch.inputs, strict=True)]
-        return self.output_dropout(self.encoder(self.input_dropout(torch.cat(vectors, dim=2)), batch.mask))
+        joined = torch.cat([self.embedder_dropout(vector) for vector in vectors], dim=2)
+        return self.output_dropout(self.encoder(self.input_dropout(joined), batch.mask))
 
     def loss(self, batch: Batch) -> Tensor:
         """The sum over the heads and the batch."""
@@ -128,7 +133,8 @@ class Network(nn.Module, Model):
 
 def _survey(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> Description:
     options = {key: value for key, value in part.items() if key != "name"}
-    return {"name": part["name"], **lookup(kind, part["name"]).survey(corpus, **options)}
+    with _naming(part):
+        return {"name": part["name"], **lookup(kind, part["name"]).survey(corpus, **options)}
 
 
 def _build(kind: type[P], part: Description, **sizes: int) -> P:
@@ -138,7 +144,20 @@ def _build(kind: type[P], part: Description, **sizes: int) -> P:
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         for key in arguments.keys() - accepted.keys():
             raise ConfigError(f"{part['name']} has no option {key!r}; {choices(key, accepted)}")
-    return cls(**arguments, **sizes)
+    with _naming(part):
+        return cls(**arguments, **sizes)
+
+
+@contextmanager
+def _naming(part: Description) -> Iterator[None]:
+    """torch checks the sizes that it is given, but cannot say which part they were meant for."""
+    try:
+        yield
+    except NeuralseqError:
+        raise
+    except (TypeError, ValueError, RuntimeError) as error:
+        options = {key: value for key, value in part.items() if isinstance(value, str | int | float)}
+        raise ConfigError(f"cannot build {options}: {str(error).splitlines()[0]}") from error
 
 
 def _without_tensors(description: Description) -> Description:

@@ -12,7 +12,7 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
-from neuralseq.errors import ModelError
+from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic
 from neuralseq.model import Description, Model, lookup
 
@@ -49,7 +49,10 @@ def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu") ->
     else:
         description, weights = _read_folder(_find_folder(place))
     model = _restore(place, description, weights)
-    return model.to(device) if isinstance(model, torch.nn.Module) else model
+    try:
+        return model.to(device) if isinstance(model, torch.nn.Module) else model
+    except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
+        raise ConfigError(f"cannot use the device {device!r}: {_first_line(error)}") from None
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -99,7 +102,7 @@ def _check_version(place: Path, document: object) -> None:
         raise ModelError(f"{place} was not saved by neuralseq: it has no format version")
     if version > FORMAT_VERSION:
         raise ModelError(
-            f"{place} is in format {version}, and this release reads up to {FORMAT_VERSION}; upgrade neuralseq"
+            f"{place} is in format {version}, and this release reads up to {FORMAT_VERSION}; upgrade it"
         )
 
 

@@ -36,7 +36,7 @@ class RecentAverage(WeightAveraging):
         super().__init__(use_buffers=False, multi_avg_fn=update)
 
     def should_update(self, step_idx: int | None = None, epoch_idx: int | None = None) -> bool:
-        return step_idx is None or step_idx % self._STEPS_BETWEEN_UPDATES == 0
+        return step_idx is not None and step_idx % self._STEPS_BETWEEN_UPDATES == 0
 
 
 class AtomicCheckpoints(TorchCheckpointIO):

@@ -43,6 +43,7 @@ def build_network(
         embedders=embedders,
         encoder=config["encoder"],
         heads=[{**config["head"], "layer": layer} for layer in targets],
+        embedder_dropout=config["model"]["embedder_dropout"],
         input_dropout=config["model"]["input_dropout"],
         output_dropout=config["model"]["output_dropout"],
     )

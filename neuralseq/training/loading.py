@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from neuralseq.corpus.sentence import Sentence
@@ -34,7 +35,8 @@ class LengthBatches(Sampler[list[int]]):
         generator = np.random.default_rng([self.seed, self.epoch])
         order = generator.permutation(len(self.lengths)).tolist()
         batches = list(group_by_length(order, self.lengths, self.tokens))
-        return (batches[index] for index in generator.permutation(len(batches)))
+        # Yielded lazily: on resuming, Lightning makes the iterator before it sets the epoch.
+        yield from (batches[index] for index in generator.permutation(len(batches)))
 
 
 class Examples(Dataset[Batch]):
@@ -53,7 +55,8 @@ def training_loader(
     network: Network, sentences: Sequence[Sentence], tokens: int, seed: int
 ) -> DataLoader[Batch]:
     sampler = LengthBatches([len(sentence) for sentence in sentences], tokens, seed)
-    return DataLoader(Examples(network, sentences), sampler=sampler, batch_size=None)
+    # With no generator of its own, a loader draws from the one that dropout uses.
+    return DataLoader(Examples(network, sentences), sampler=sampler, batch_size=None, generator=torch.Generator())
 
 
 def dev_loader(sentences: Any) -> DataLoader[list[Sentence]]:

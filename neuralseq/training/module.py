@@ -75,7 +75,7 @@ class NetworkModule(LightningModule):
         loss = self.network.loss(batch) / tokens
         if not loss.isfinite():
             raise ConfigError(
-                f"the loss became {loss.item()} at step {self.global_step}; try a lower optimizer.learning_rate"
+                f"the loss became {loss.item()} at step {self.global_step}; lower optimizer.learning_rate"
             )
         self.log(TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens)
         return loss

@@ -15,6 +15,7 @@ from neuralseq.files import write_json
 from neuralseq.saving import save
 from neuralseq.training.fit import build_network, fit_network
 from neuralseq.training.folder import RunFolder
+from neuralseq.training.settings import check_numbers
 from neuralseq.training.splits import Splits, load_splits
 
 logger = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ logger = logging.getLogger(__name__)
 def train(settings: DictConfig) -> dict[str, Any]:
     """Do the run that `settings` describe, and return what it writes to `metrics.json`."""
     config = cast(dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True))
+    check_numbers(config)
     folder = RunFolder(Path(config["out"]))
     folder.check(config)
     if config["resume"] and folder.metrics.exists():
@@ -36,7 +38,10 @@ def train(settings: DictConfig) -> dict[str, Any]:
     sizes = len(splits.train), sum(map(len, splits.train))
     logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *(f"{n:,}" for n in sizes))
 
-    model = fit_network(build_network(config, splits.train, targets, features), splits, config, folder)
+    network = build_network(config, splits.train, targets, features)
+    if isinstance(config["data"]["columns"], list):
+        network.description["columns"] = config["data"]["columns"]
+    model = fit_network(network, splits, config, folder)
     save(model, folder.model, overwrite=True)
     metrics = {
         name: evaluate(model, gold) for name, gold in (("dev", splits.dev), ("test", splits.test)) if gold
@@ -49,14 +54,18 @@ def train(settings: DictConfig) -> dict[str, Any]:
 
 def _layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], list[str]]:
     """The layers to learn and those that the input brings, checked against all the data."""
-    present = splits.train[0].layers
-    targets = _names(config["target"]) or ["upos" if "upos" in present and "tag" not in present else "tag"]
+    targets = _names(config["target"]) or [_default_target(config["data"]["columns"], splits.train[0].layers)]
     features = _names(config["features"])
     for layer in set(targets) & set(features):
         raise ConfigError(f"layer {layer!r} is both a target and a feature, which would give the answer away")
     splits.require(targets, "is the target")
     splits.require(features, "is named in features")
     return targets, features
+
+
+def _default_target(columns: object, layers: list[str]) -> str:
+    last_column = [name for name in columns if name in layers][-1:] if isinstance(columns, list) else []
+    return next((name for name in ("tag", *last_column, "upos") if name in layers), "tag")
 
 
 def _names(value: str | list[str] | None) -> list[str]:

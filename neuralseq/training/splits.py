@@ -37,6 +37,11 @@ def load_splits(
         logger.info("No data is named, so this trains on the packaged sample, a small model-labelled demo")
         return Splits(*map(load_sample, ("train", "dev", "test")))
     splits = Splits(*(_read_split(str(place), **source) if place else [] for place in (train, dev, test)))
+    if source["dataset"] and splits.train in (splits.dev, splits.test):
+        raise DataError(
+            f"{source['dataset']} gives the same sentences for training and scoring; "
+            "set data.dev=null data.test=null to hold some out"
+        )
     if not splits.dev:
         splits.train, splits.dev = _hold_out(splits.train, held_out, seed)
     return splits
@@ -55,7 +60,7 @@ def _read_split(
     if dataset is not None:
         sentences = read_dataset(dataset, place, name=name, revision=revision, columns=columns)
     elif is_dataset(place):
-        sentences = read_dataset(place, "train", columns=columns)
+        sentences = read_dataset(place, None, columns=columns)
     else:
         sentences = read(place, format=format, encoding=encoding, columns=columns)
     filled = [sentence for sentence in sentences if sentence.tokens]
@@ -67,8 +72,6 @@ def _read_split(
 
 
 def _hold_out(sentences: list[Sentence], share: float, seed: int) -> tuple[list[Sentence], list[Sentence]]:
-    if not 0 < share < 1:
-        raise ConfigError(f"expected data.held_out above 0 and below 1, got {share}")
     if len(sentences) < 2:
         raise DataError(
             f"{sentences[0].place}: one sentence is too few to hold a dev set out of; name data.dev"

@@ -1,18 +1,8 @@
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from neuralseq.corpus.io import write
-
-
-@pytest.fixture(scope="session")
-def corpora():
-    """The folder of public corpora, which are not part of the repository."""
-    if not os.environ.get("NEURALSEQ_CORPORA"):
-        pytest.skip("NEURALSEQ_CORPORA does not name a folder of corpora")
-    return Path(os.environ["NEURALSEQ_CORPORA"])
 
 
 @pytest.fixture

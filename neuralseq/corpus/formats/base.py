@@ -29,9 +29,16 @@ _HEAD_CHARACTERS = 1 << 18
 class Document:
     """Lines to be read once, of which the first few can be looked at beforehand."""
 
-    def __init__(self, name: str, lines: Iterable[str], columns: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        lines: Iterable[str],
+        columns: Sequence[str] | None = None,
+        usual_columns: Sequence[Sequence[str]] = (),
+    ) -> None:
         self.name = name
         self.columns = columns
+        self.usual_columns = usual_columns
         self._lines = iter(lines)
         self._head: list[str] = []
 

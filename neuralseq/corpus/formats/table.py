@@ -84,8 +84,11 @@ def name_columns(
         leading: How many columns come before the word, where no name says which it is.
         unused: The columns that hold no layer.
     """
-    if document.columns is not None:
-        names = _checked(list(document.columns), width, document.name)
+    given = document.columns
+    if given is None and not header:
+        given = next((names for names in document.usual_columns if len(names) == width), None)
+    if given is not None:
+        names = _checked(list(given), width, document.name)
     else:
         names = _from_header(header) if header else [f"column{n}" for n in range(1, width + 1)]
         if WORD not in names:
@@ -93,7 +96,7 @@ def name_columns(
     word = names.index(WORD)
     layers = {name: n for n, name in enumerate(names) if name != SKIP and n != word and n not in unused}
     labels = [name for name in layers if name not in (HEAD, RELATION)]
-    if document.columns is not None or not labels or DEFAULT_LAYER in layers:
+    if given is not None or not labels or DEFAULT_LAYER in layers:
         return Table(word, layers)
     if not header:
         layers[DEFAULT_LAYER] = layers.pop(labels[-1])

@@ -1,5 +1,6 @@
 """Vectors for a word's shape, beginnings and endings."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,11 +16,14 @@ from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
 
+_JOINERS = re.compile(r"(?<=\w)[\s_/-](?=\w)")
+
 
 @register("affix")
 class AffixEmbedder(Embedder):
-    """The sum of vectors for the word's shape and its prefixes and suffixes of up to `longest` characters.
+    """The sum of vectors for a word's shape, its prefixes and suffixes, and its first and last pieces.
 
+    Affixes have up to `longest` characters. Pieces are what spaces, hyphens or underscores join.
     Only those that `min_count` distinct training words share are kept: any other merely names its word.
     """
 
@@ -57,4 +61,11 @@ class AffixEmbedder(Embedder):
 
 def _affixes(word: str, longest: int) -> list[str]:
     folded, sizes = fold(word), range(1, longest + 1)
-    return [f"={shape(word)}", *(f"{n}<{folded[:n]}" for n in sizes), *(f"{n}>{folded[-n:]}" for n in sizes)]
+    pieces = _JOINERS.split(folded)
+    return [
+        f"={shape(word)}",
+        f"({pieces[0]}",
+        f"){pieces[-1]}",
+        *(f"{n}<{folded[:n]}" for n in sizes),
+        *(f"{n}>{folded[-n:]}" for n in sizes),
+    ]

@@ -30,10 +30,9 @@ class VectorEmbedder(Embedder):
     it stays on the CPU in half precision, and only the rows that a batch needs go to the device.
     """
 
-    def __init__(self, *, words: list[str], size: int, dropout: float, table: Tensor | None = None) -> None:
+    def __init__(self, *, words: list[str], size: int, table: Tensor | None = None) -> None:
         super().__init__()
         self.output_size = size
-        self.dropout = dropout
         self.vocabulary = Vocabulary(words)
         self.table = torch.zeros(len(self.vocabulary), size, dtype=torch.half) if table is None else table
 
@@ -53,10 +52,7 @@ class VectorEmbedder(Embedder):
         return {"vectors": rows.float(), "positions": text.positions}
 
     def forward(self, vectors: Tensor, positions: Tensor) -> Tensor:
-        vectors = torch.nn.functional.embedding(positions, vectors)
-        if self.training:
-            vectors = vectors * (torch.rand(*positions.shape, 1, device=vectors.device) >= self.dropout)
-        return vectors
+        return torch.nn.functional.embedding(positions, vectors)
 
     def get_extra_state(self) -> Tensor:
         return self.table

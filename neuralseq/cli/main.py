@@ -1,0 +1,82 @@
+"""The `neuralseq` command and its arguments."""
+
+import sys
+from argparse import ArgumentParser
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Any
+
+from neuralseq.cli import commands
+from neuralseq.cli.messages import reporting
+from neuralseq.corpus.formats import FORMATS
+
+_MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["train"]:
+        from neuralseq.cli.train import main as train
+
+        sys.argv = ["neuralseq train", *arguments[1:]]  # Hydra reads its arguments from there.
+        train()
+        return
+    if arguments == ["--version"]:
+        print(version("neuralseq"))
+        return
+    options = vars(_parser().parse_args(arguments))
+    with reporting():
+        options.pop("command")(**options)
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(prog="neuralseq", description="Sequence labelling and parsing.")
+    parser.add_argument("--version", action="version", help="show the version and exit")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    subparsers.add_parser("train", help="Train a model; see `neuralseq train --help`.")
+
+    def add(command: Callable[..., None]) -> ArgumentParser:
+        subparser = subparsers.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
+        subparser.set_defaults(command=command)
+        reading = subparser.add_argument_group("reading files")
+        reading.add_argument("--format", choices=FORMATS, help="default: recognised from the file")
+        reading.add_argument("--encoding", help="default: UTF-8, or else a guess that is announced")
+        reading.add_argument("--columns", type=_names, help="names for the columns, as word,pos,chunk,ner")
+        return subparser
+
+    as_json: dict[str, Any] = {"action": "store_true", "dest": "as_json", "help": "print JSON"}
+    to: dict[str, Any] = {"choices": FORMATS, "help": "default: as OUTPUT's extension says, or the input's"}
+    device: dict[str, Any] = {"default": "cpu", "help": "a torch device, such as cuda (default: cpu)"}
+
+    predict = add(commands.predict)
+    predict.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
+    predict.add_argument("input", metavar="INPUT", nargs="?", default="-", help="default: standard input")
+    predict.add_argument("-o", "--output", default="-", help="default: standard output")
+    predict.add_argument("--to", **to)
+    predict.add_argument("--device", **device)
+
+    evaluate = add(commands.evaluate)
+    evaluate.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
+    evaluate.add_argument("gold", metavar="GOLD", help="a labelled file")
+    evaluate.add_argument("--json", **as_json)
+    evaluate.add_argument("--device", **device)
+
+    score = add(commands.score)
+    score.add_argument("gold", metavar="GOLD", help="a labelled file")
+    score.add_argument("predicted", metavar="PREDICTED", help="the same sentences, as a system labelled them")
+    score.add_argument("--target", type=_names, help="the layers to score (default: tag, or all they share)")
+    score.add_argument("--json", **as_json)
+
+    convert = add(commands.convert)
+    convert.add_argument("input", metavar="INPUT", help="a file, or - for standard input")
+    convert.add_argument("output", metavar="OUTPUT", help="a file, or - for standard output")
+    convert.add_argument("--to", **to)
+
+    inspect = add(commands.inspect)
+    inspect.add_argument("file", metavar="FILE", help="a corpus in any format")
+    inspect.add_argument("--json", **as_json)
+    return parser
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip("[]").split(",")]

@@ -1,0 +1,123 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import neuralseq
+from neuralseq import Sentence
+from neuralseq.cli.main import main
+from neuralseq.corpus.sample import load_sample
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        main([str(argument) for argument in arguments])
+        return capsys.readouterr().out
+
+    return call
+
+
+def python(*arguments, stdin=""):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=ROOT, check=False)
+
+
+def write_columns(path, split="dev"):
+    """Word, part of speech and entity."""
+    neuralseq.write([Sentence(s.tokens, s.tags) for s in load_sample(split)], path, format="columns")
+    return path
+
+
+def test_a_sweep_gives_each_run_a_folder_and_keeps_messages_off_stdout(tmp_path):
+    result = python("train.py", "-m", "seed=1,2", "encoder=none", "trainer.max_epochs=1", f"out={tmp_path}")
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.startswith("== dev ==")
+    assert "Epoch 1/1" in result.stderr
+    assert "warn" not in result.stderr.lower()
+    assert sorted(path.parent.name for path in tmp_path.glob("*/metrics.json")) == ["0", "1"]
+
+
+def test_a_mistake_in_training_is_one_line(tmp_path):
+    (tmp_path / "bad.conll").write_text("Ada\tNNP\tB-PER\nleft\tVBD\tO\nit\tO\nthere\tRB\tO\n")
+    result = python("-m", "neuralseq", "train", f"data.train={tmp_path}/bad.conll", f"out={tmp_path}/run")
+    assert result.returncode == 1
+    [line] = result.stderr.splitlines()
+    assert "bad.conll, line 3: expected 3 columns" in line
+    assert not (tmp_path / "run").exists()
+
+
+def test_predict_reads_stdin_and_imports_no_training_library(run):
+    result = python(
+        "-X", "importtime", "-m", "neuralseq", "predict", run, "--to", "jsonl", stdin="Hi !\n\nMaria"
+    )
+    assert [json.loads(line)["tokens"] for line in result.stdout.splitlines()] == [["Hi", "!"], [], ["Maria"]]
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "torch" in imported
+    assert not imported & {"pytorch_lightning", "hydra", "torchmetrics", "datasets", "matplotlib"}
+
+
+def test_prediction_starts_before_the_input_ends(run):
+    def endless():
+        while True:
+            yield "Maria moved to Lisbon ."
+
+    assert next(neuralseq.load(run).stream(endless())).tokens[0] == "Maria"
+
+
+def test_predict_adds_a_column_and_score_agrees_with_evaluate(cli, run, tmp_path):
+    gold, output = write_columns(tmp_path / "gold.txt"), tmp_path / "output.txt"
+    cli("predict", run, gold, "-o", output)
+    assert [
+        line.rpartition("\t")[0] for line in output.read_text().splitlines()
+    ] == gold.read_text().splitlines()
+    evaluated, scored = (
+        json.loads(cli(*a, "--json")) for a in (("evaluate", run, gold), ("score", gold, output))
+    )
+    assert 0 < scored["score"] == evaluated["score"] < 100
+    assert f"{scored['score']:.2f}" in cli("evaluate", run, gold)
+
+
+def test_a_model_remembers_the_names_of_its_columns(cli, train, tmp_path):
+    gold, run = write_columns(tmp_path / "gold.txt"), tmp_path / "run"
+    files = [f"data.train={gold}", f"data.dev={gold}", "data.columns=[word,pos,ner]"]
+    expected = train(run, *files, "target=pos", "features=[ner]", "encoder=none")["dev"]["score"]
+    assert json.loads(cli("evaluate", run, gold, "--json"))["score"] == expected
+    unlabelled = tmp_path / "unlabelled.txt"
+    neuralseq.write([Sentence(s.tokens, {"ner": s.tags["tag"]}) for s in load_sample("dev")], unlabelled)
+    assert {line.count("\t") for line in cli("predict", run, unlabelled).splitlines() if line} == {2}
+    cli("predict", run, gold, "-o", tmp_path / "output.txt")
+    scored = cli("score", gold, tmp_path / "output.txt", "--columns=word,pos,ner", "--target=pos", "--json")
+    assert json.loads(scored)["score"] == expected
+
+
+def test_convert_and_inspect(cli, tmp_path):
+    gold = write_columns(tmp_path / "gold.txt")
+    cli("convert", gold, tmp_path / "gold.jsonl")
+    assert neuralseq.read(tmp_path / "gold.jsonl") == neuralseq.read(gold)
+    assert json.loads(cli("inspect", tmp_path / "gold.jsonl", "--json"))["sentences"] == len(
+        load_sample("dev")
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("predict {folder}/nowhere {text}", "nowhere: no such run folder"),
+        ("predict {text} {text}", "not a checkpoint"),
+        ("predict {run} {folder}/missing.txt", "missing.txt"),
+        ("predict {run} {text} --device=abacus", "cannot use the device 'abacus'"),
+        ("evaluate {run} {text}", "line 1: no layer 'tag'"),
+        ("score {text} {text}", "no layer is in every sentence"),
+    ],
+)
+def test_a_mistake_is_one_line_and_a_failure(cli, capsys, run, tmp_path, arguments, message):
+    (tmp_path / "text.txt").write_text("Maria moved to Lisbon after the war .\nShe liked it .\n")
+    with pytest.raises(SystemExit, match="1"):
+        cli(*arguments.format(run=run, folder=tmp_path, text=tmp_path / "text.txt").split())
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line

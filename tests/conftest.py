@@ -1,0 +1,47 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.update(HF_HUB_OFFLINE="1", HF_DATASETS_OFFLINE="1")
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    """The folder of real corpora."""
+    if not (folder := os.environ.get("NEURALSEQ_CORPORA")):
+        pytest.skip("NEURALSEQ_CORPORA is not set")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def settings():
+    """Compose a config as the command line does."""
+    from hydra import compose, initialize_config_dir
+
+    from neuralseq.cli.train import CONFIGS
+
+    def make(out, *overrides):
+        with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+            return compose("config", [f"out={out}", *overrides])
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def train(settings):
+    """Train on one thread, for one epoch unless told otherwise, and return the metrics."""
+    import torch
+
+    from neuralseq.training.run import train
+
+    torch.set_num_threads(1)
+    return lambda out, *overrides: train(settings(out, "trainer.max_epochs=1", *overrides))
+
+
+@pytest.fixture(scope="session")
+def run(train, tmp_path_factory):
+    """The folder of a finished run on the sample's entities."""
+    folder = tmp_path_factory.mktemp("run")
+    train(folder, "trainer.max_epochs=8", "encoder.size=32", "schedule.batch_tokens=150")
+    return folder

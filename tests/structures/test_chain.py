@@ -1,0 +1,180 @@
+"""Both back ends against enumeration of every path, in values and in gradients."""
+
+import itertools
+import math
+
+import pytest
+import torch
+from torch.testing import assert_close
+
+from neuralseq import Chain
+
+
+@pytest.fixture(params=["compiled", "vectorised"])
+def backend(request):
+    return request.param
+
+
+def enumerate_row(emissions, transitions, start, end):
+    """Every path of one row that is not forbidden, and its score."""
+    length, size = emissions.shape
+    if length == 0:
+        return torch.zeros(1, 0, dtype=torch.long), emissions.new_zeros(1)
+    paths = torch.tensor(list(itertools.product(range(size), repeat=length)))
+    scores = emissions[torch.arange(length), paths].sum(1) + transitions[paths[:, :-1], paths[:, 1:]].sum(1)
+    scores = scores + start[paths[:, 0]] + end[paths[:, -1]]
+    return paths[scores.isfinite()], scores[scores.isfinite()]
+
+
+def random_case(seed, scale=1.0, forbid=0.0, dtype=torch.float64):
+    """Masks with holes, a masked first position and an empty row; NaN under them."""
+    torch.manual_seed(seed)
+    time, size = seed % 5 + 1, seed % 3 + 2
+    scores = [
+        scale * torch.randn(shape, dtype=dtype) for shape in ((5, time, size), (size, size), size, size)
+    ]
+    for tensor in scores:
+        forbidden = torch.rand(tensor.shape) < forbid
+        forbidden[..., 0] = False  # Tag 0 throughout stays possible.
+        tensor[forbidden] = -math.inf
+    mask = torch.rand(5, time) < 0.7
+    mask[0], mask[1], mask[2, 0] = True, False, False
+    scores[0][~mask] = math.nan
+    return [tensor.requires_grad_() for tensor in scores], mask
+
+
+def brute_force(scores, mask):
+    emissions, *shared = (tensor.double() for tensor in scores)
+    tags, best = torch.full(mask.shape, -100), torch.full(mask.shape, -1)
+    marginals, totals, log_probs = torch.zeros_like(emissions), [], []
+    for row, present in enumerate(mask):
+        paths, values = enumerate_row(emissions[row, present], *shared)
+        chosen = torch.randint(len(paths), ())
+        tags[row, present], best[row, present] = paths[chosen], paths[values.argmax()]
+        totals.append(values.logsumexp(0))
+        log_probs.append(values[chosen] - totals[-1])
+        one_hot = (paths[..., None] == torch.arange(emissions.shape[2])).double()
+        marginals[row, present] = torch.einsum("p,ptk->tk", values.softmax(0), one_hot)
+    return tags, best, torch.stack(totals), torch.stack(log_probs), marginals
+
+
+def gradients(value, scores):
+    weights = torch.linspace(-1, 2, value.numel(), dtype=value.dtype).view(value.shape)
+    return torch.autograd.grad((value * weights).sum(), scores, retain_graph=True, materialize_grads=True)
+
+
+@pytest.mark.parametrize("forbid", [0.0, 0.4])
+@pytest.mark.parametrize("scale", [1.0, 60.0, 150.0, 1e4])
+@pytest.mark.parametrize("seed", range(10))
+def test_equals_enumeration(backend, seed, scale, forbid):
+    scores, mask = random_case(seed, scale, forbid)
+    tags, best, log_partition, log_prob, marginals = brute_force(scores, mask)
+    chain = Chain(*scores, mask=mask, backend=backend)
+    pairs = [
+        (chain.log_partition, log_partition),
+        (chain.log_prob(tags), log_prob),
+        (chain.marginals, marginals),
+    ]
+    for ours, expected in pairs:
+        assert_close(ours, expected)
+        assert_close(gradients(ours, scores), gradients(expected, scores))
+    assert_close(chain.argmax, best)
+    with torch.no_grad():
+        assert_close(chain.marginals, marginals)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
+@pytest.mark.parametrize("scale", [1.0, 1e4])
+@pytest.mark.parametrize("seed", range(5))
+def test_narrow_types_accumulate_in_float32(backend, seed, scale, dtype):
+    scores, mask = random_case(seed, scale, 0.2, dtype)
+    tags, best, _, log_prob, marginals = brute_force(scores, mask)
+    chain = Chain(*scores, mask=mask, backend=backend)
+    assert_close(chain.log_prob(tags), log_prob.float(), rtol=1e-5, atol=1e-5 + 1e-6 * scale)
+    assert (chain.log_prob(best) <= 0).all()
+    assert_close(gradients(chain.log_prob(tags), scores), gradients(log_prob, scores), rtol=0.02, atol=0.02)
+    with torch.no_grad():
+        assert_close(chain.marginals, marginals.float(), rtol=0, atol=1e-5)
+
+
+def test_a_path_that_underflows_early_can_still_win(backend):
+    # Tags never change. The second falls 200 behind at each of five steps, then gains it all back and 1 more.
+    emissions = torch.tensor([[[0.0, -200.0]] * 5 + [[-200.0, 0.0]] * 5 + [[0.0, 1.0]]])
+    chain = Chain(emissions, torch.eye(2).log(), backend=backend)
+    assert_close(chain.marginals[0, :, 1], torch.full((11,), math.e / (1 + math.e)))
+    assert chain.argmax.tolist() == [[1] * 11]
+
+
+def test_a_long_confident_row_keeps_a_small_loss_exact(backend):
+    emissions = torch.tensor([1e4, 1e4 - 8]).expand(1, 2000, 2)
+    log_prob = Chain(emissions, torch.zeros(2, 2), backend=backend).log_prob(torch.zeros(1, 2000, dtype=int))
+    assert log_prob.item() == pytest.approx(-2000 * math.log1p(math.exp(-8)), rel=1e-3)
+
+
+def test_impossible_paths_and_rows_give_minus_infinity_and_no_nan(backend):
+    emissions = torch.zeros(3, 2, 2)
+    emissions[1, 1] = -math.inf
+    scores = [emissions.requires_grad_(), torch.eye(2).log().requires_grad_()]
+    chain = Chain(*scores, backend=backend)
+    log_prob = chain.log_prob(torch.tensor([[0, 1], [0, 0], [1, 1]]))
+    assert log_prob.tolist() == pytest.approx([-math.inf, -math.inf, math.log(0.5)])
+    assert chain.log_partition[1] == -math.inf
+    for value in (log_prob, chain.log_partition):
+        assert all(gradient.isfinite().all() for gradient in gradients(value, scores))
+    assert not gradients(log_prob, scores)[0][:2].any()
+    with torch.no_grad():
+        assert not chain.marginals[1].any()
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+def test_nan_at_a_token_is_not_hidden(backend, position):
+    emissions = torch.zeros(2, 3, 2)
+    emissions[0, position, 1] = math.nan
+    log_prob = Chain(emissions, torch.zeros(2, 2), backend=backend).log_prob(torch.zeros(2, 3, dtype=int))
+    assert log_prob.isnan().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("batch", "time"), [(0, 3), (2, 0)])
+def test_empty_batches(backend, batch, time):
+    chain = Chain(torch.zeros(batch, time, 4), torch.zeros(4, 4), backend=backend)
+    assert chain.log_prob(torch.zeros(batch, time, dtype=int)).tolist() == [0.0] * batch
+    assert chain.argmax.shape == (batch, time)
+    assert chain.marginals.shape == (batch, time, 4)
+
+
+def test_hidden_markov_model_by_hand(backend):
+    emissions = torch.tensor([[[0.8, 0.1], [0.01, 0.45], [0.19, 0.45]]]).log()
+    transitions, start = torch.tensor([[0.6, 0.4], [0.5, 0.5]]).log(), torch.tensor([0.7, 0.3]).log()
+    chain = Chain(emissions, transitions, start, backend=backend)
+    assert chain.log_partition.exp().item() == pytest.approx(0.03544794)
+    assert chain.argmax.tolist() == [[0, 1, 1]]
+    for path, joint in (([0, 1, 0], 0.009576), ([0, 1, 1], 0.02268)):
+        log_joint = chain.log_prob(torch.tensor([path])) + chain.log_partition
+        assert log_joint.exp().item() == pytest.approx(joint, rel=1e-5)
+
+
+def test_off_the_cpu_no_value_is_read_back():
+    # Meta tensors have no values, so any copy to the host would raise.
+    emissions = torch.empty(3, 5, 4, device="meta", requires_grad=True)
+    chain = Chain(
+        emissions, torch.empty(4, 4, device="meta"), mask=torch.empty(3, 5, dtype=bool, device="meta")
+    )
+    chain.log_prob(chain.argmax).sum().backward()
+    assert all(tensor.is_meta for tensor in (emissions.grad, chain.marginals, chain.log_partition))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda e, t: Chain(e[0], t), r"\[batch, time, tags\], got \[3, 4\]"),
+        (lambda e, t: Chain(e, t[:3]), r"transitions of shape \[4, 4\], got \[3, 4\]"),
+        (lambda e, t: Chain(e, t, mask=torch.ones(3, 2)), r"mask of shape \[2, 3\], got \[3, 2\]"),
+        (lambda e, t: Chain(e, t, backend="fast"), "compiled, vectorised, got 'fast'"),
+        (lambda e, t: Chain(e, t).log_prob(torch.full((2, 3), 4)), "from 0 to 3 .* got 4"),
+        (lambda e, t: Chain(e, t).log_prob(torch.full((2, 3), -100)), "mask=tags != -100"),
+        (lambda e, t: Chain(e, t).log_prob(torch.zeros(2, 3)), "integer type"),
+    ],
+)
+def test_errors_give_the_expected_and_the_actual_value(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(torch.zeros(2, 3, 4), torch.zeros(4, 4))

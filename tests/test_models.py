@@ -1,0 +1,90 @@
+"""The contract of every model: it trains, learns, saves, loads and predicts in the same way."""
+
+import json
+import shutil
+from copy import deepcopy
+
+import pytest
+
+import neuralseq
+from neuralseq import NeuralseqError, Sentence
+from neuralseq.corpus.sample import load_sample
+from neuralseq.evaluation.scorer import evaluate
+
+QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
+# Overrides, and a dev score that a model which learns nothing stays far below.
+MODELS = {
+    "bilstm_crf": ("model=bilstm_crf target=[upos,tag] encoder.size=32", 50),
+    "bilstm": ("model=bilstm target=upos encoder.size=32", 70),
+    "gru": ("encoder=gru target=upos encoder.size=16 encoder.layers=2 embedders=[word,char_lstm]", 60),
+    "cnn": ("encoder=cnn target=upos encoder.size=32 embedders=[char_cnn,affix]", 60),
+    "features": ("encoder=none features=[upos] embedders=[word] optimizer.learning_rate=0.05", 20),
+}
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def trained(request, train, tmp_path_factory):
+    overrides, least = MODELS[request.param]
+    folder = tmp_path_factory.mktemp(request.param)
+    train(folder, *QUICK.split(), *overrides.split())
+    return folder, least
+
+
+@pytest.fixture(scope="module")
+def model(trained):
+    return neuralseq.load(trained[0])
+
+
+def sentence_for(model, tokens):
+    return Sentence(tokens, {layer: ["NOUN"] * len(tokens) for layer in model.features})
+
+
+def test_learns(trained, model):
+    folder, least = trained
+    reported = json.loads((folder / "metrics.json").read_text())["dev"]
+    assert reported == evaluate(model, load_sample("dev"))
+    assert reported["score"] > least
+
+
+def test_every_saved_form_predicts_the_same(trained, model, tmp_path):
+    folder, dev = trained[0], load_sample("dev")
+    shutil.copytree(folder / "model", tmp_path / "moved")
+    neuralseq.save(model, tmp_path / "again")
+    for place in (tmp_path / "moved", tmp_path / "again", *folder.glob("checkpoints/best.ckpt")):
+        assert neuralseq.load(place).predict(dev) == model.predict(dev)
+
+
+def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
+    long = [token for sentence in load_sample("train") * 2 for token in sentence.tokens][:5000]
+    inputs = [["Maria", "left", "Lisbon"], [], ["."], long, ["ฉัน", "مرحبا", "🙂", " ", "", "x" * 500], []]
+    sentences = [sentence_for(model, tokens) for tokens in inputs]
+    together = model.predict(sentences)
+    assert [sentence.tokens for sentence in together] == inputs
+    for sentence, result in zip(sentences, together, strict=True):
+        [alone] = model.predict([sentence])
+        assert alone == result
+        for layer in model.targets:
+            result.require(layer, "was predicted")
+            assert len(result.confidences[layer]) == len(result)
+            assert all(0 <= confidence <= 1 + 1e-6 for confidence in result.confidences[layer])
+            assert alone.confidences[layer] == pytest.approx(result.confidences[layer], abs=1e-4)
+
+
+def test_neither_reads_the_answers_nor_changes_its_input(model):
+    gold = load_sample("dev")
+    before = deepcopy(gold)
+    bare = [Sentence(s.tokens, {layer: s.tags[layer] for layer in model.features}) for s in gold]
+    for with_gold, without in zip(model.predict(gold), model.predict(bare), strict=True):
+        assert with_gold.confidences == without.confidences
+    assert gold == before
+
+
+def test_takes_strings_or_says_what_is_missing(model):
+    if model.features:
+        with pytest.raises(NeuralseqError, match="no layer 'upos', which the model takes as a feature"):
+            model.predict(["Maria left"])
+    else:
+        assert model.predict(["Maria  left\u00a0it"]) == model.predict([["Maria", "left\u00a0it"]])
+    for wrong in ("Maria left", [[1, 2]], [None]):
+        with pytest.raises(NeuralseqError, match="expected a"):
+            model.predict(wrong)

@@ -1,0 +1,167 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+import torch
+from hydra import compose, initialize_config_dir
+from torch.testing import assert_close
+
+import neuralseq
+from neuralseq import NeuralseqError
+from neuralseq.cli.train import CONFIGS
+from neuralseq.corpus.sample import load_sample
+from neuralseq.training.loading import LengthBatches
+from neuralseq.training.module import NetworkModule
+
+TINY = ("encoder.size=8", "target=upos")
+EXPERIMENTS = Path(__file__).parents[2] / "experiments"
+
+
+def weights(place):
+    return neuralseq.load(place).weights()
+
+
+def logged(folder, key):
+    with (folder / "logs/version_0/metrics.csv").open() as file:
+        return [float(row[key]) for row in csv.DictReader(file) if row[key]]
+
+
+def test_a_run_leaves_its_files_and_keeps_the_best_epoch(run):
+    files = {path.relative_to(run).as_posix() for path in run.rglob("*") if path.is_file()}
+    assert {name for name in files if not name.startswith("logs/")} == {
+        *("config.yaml", "metrics.json", "curves.png", "model/model.json", "model/weights.safetensors"),
+        *("checkpoints/best.ckpt", "checkpoints/last.ckpt"),
+    }
+    metrics = json.loads((run / "metrics.json").read_text())
+    assert metrics["dev"]["score"] == pytest.approx(max(logged(run, "dev/score")))
+    assert torch.load(run / "checkpoints/last.ckpt", weights_only=True)["epoch"] == 7
+
+
+def test_one_seed_decides_everything(train, tmp_path):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        train(tmp_path / name, *TINY, f"seed={seed}")
+    a, b, c = (weights(tmp_path / name) for name in "abc")
+    assert_close(a, b, rtol=0, atol=0)
+    assert not any(torch.equal(a[name], c[name]) for name in a)
+
+
+def test_a_resumed_run_ends_as_one_left_alone(train, tmp_path, monkeypatch):
+    train(tmp_path / "whole", *TINY, "trainer.max_epochs=3")
+    step = NetworkModule.training_step
+
+    def failing(self, batch):
+        if self.global_step == 17:
+            raise MemoryError
+        return step(self, batch)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(NetworkModule, "training_step", failing)
+        with pytest.raises(MemoryError):
+            train(tmp_path / "cut", *TINY, "trainer.max_epochs=3")
+    with pytest.raises(NeuralseqError, match="unfinished run; pass resume=true"):
+        train(tmp_path / "cut", *TINY)
+    with pytest.raises(NeuralseqError, match="other `seed` settings"):
+        train(tmp_path / "cut", *TINY, "resume=true", "seed=2")
+    train(tmp_path / "cut", *TINY, "trainer.max_epochs=3", "resume=true")
+    assert_close(weights(tmp_path / "cut"), weights(tmp_path / "whole"), rtol=0, atol=0)
+
+
+def test_a_finished_run_is_replaced_only_when_asked(train, tmp_path):
+    first = train(tmp_path, *TINY)
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(NeuralseqError, match="holds a finished run"):
+        train(tmp_path, *TINY)
+    with pytest.raises(NeuralseqError, match=r"missing\.txt"):
+        train(tmp_path, "overwrite=true", "data.train=missing.txt")
+    assert train(tmp_path, *TINY, "resume=true") == first
+    train(tmp_path, "encoder=none", "overwrite=true")
+    assert neuralseq.load(tmp_path).targets == ("tag",)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_files_that_are_not_from_a_run_are_never_replaced(train, tmp_path):
+    (tmp_path / "model").mkdir()
+    with pytest.raises(NeuralseqError, match="is not from a run"):
+        train(tmp_path, "overwrite=true")
+
+
+def test_stops_early_when_dev_stands_still(train, tmp_path):
+    train(tmp_path, *TINY, "trainer.max_epochs=20", "optimizer.learning_rate=0", "schedule.patience=2")
+    assert len(logged(tmp_path, "dev/score")) == 3
+
+
+def test_the_epochs_follow_the_size_of_the_corpus(train, tmp_path):
+    tokens = 2 * sum(map(len, load_sample("train")))
+    train(tmp_path, *TINY, "trainer.max_epochs=null", "schedule.min_epochs=1", f"schedule.tokens={tokens}")
+    assert len(logged(tmp_path, "dev/score")) == 2
+
+
+def test_dev_is_held_out_and_a_new_test_label_counts_in_recall(train, tmp_path):
+    (tmp_path / "train.txt").write_text("Ada I-PER\nleft O\n\n" * 20)
+    (tmp_path / "test.txt").write_text("Ada B-PER\nleft B-EVENT\n\n" * 2)
+    files = [f"data.{split}={tmp_path}/{split}.txt" for split in ("train", "test")]
+    metrics = train(tmp_path / "run", *files, "encoder=none", "trainer.max_epochs=9", "logger=none")
+    assert metrics["dev"]["layers"]["tag"]["sentences"] == 2
+    assert metrics["test"]["layers"]["tag"]["recall"] == 50
+
+
+def test_trains_from_a_hugging_face_dataset(train, tmp_path):
+    import datasets
+
+    labels = datasets.List(datasets.ClassLabel(names=["O", "B-PER", "I-PER"]))
+    features = datasets.Features(tokens=datasets.List(datasets.Value("string")), ner_tags=labels)
+    splits = {
+        split: datasets.Dataset.from_dict(
+            {"tokens": [[name, "left"]] * 4, "ner_tags": [[1, 0]] * 4}, features
+        )
+        for split, name in (("train", "Ada"), ("validation", "Bo"), ("test", "Cy"))
+    }
+    datasets.DatasetDict(splits).save_to_disk(tmp_path / "saved")
+    metrics = train(tmp_path / "run", "data=wnut17", f"data.dataset={tmp_path}/saved", "encoder=none")
+    assert metrics["test"]["layers"]["tag"]["labels"]["PER"]["gold"] == 4
+    splits["train"].to_parquet(tmp_path / "one.parquet")
+    with pytest.raises(NeuralseqError, match="same sentences for training and scoring"):
+        train(tmp_path / "leak", "data=wnut17", f"data.dataset={tmp_path}/one.parquet")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("target=upso", "no layer 'upso'.*did you mean 'upos'"),
+        ("target=upos features=[upos]", "both a target and a feature"),
+        ("data.dev=dev.txt", "data.train is not set"),
+        ("+encoder.sise=3", "no option 'sise'; did you mean 'size'"),
+        ("encoder.size=0", "bilstm"),
+        ("encoder.size=big", "bilstm"),
+        ("head.scheme=biose", "unknown tag scheme"),
+        ("schedule.batch_tokens=many", "schedule.batch_tokens"),
+        ("optimizer.learning_rate=-1", "optimizer.learning_rate"),
+        ("seed=-1", "seed"),
+        ("+trainer.max_epoch=3", "max_epoch"),
+        ("trainer.accelerator=cpu trainer.devices=2", "one device"),
+    ],
+)
+def test_a_wrong_setting_is_named_and_leaves_nothing(train, tmp_path, overrides, message):
+    with pytest.raises(NeuralseqError, match=message):
+        train(tmp_path, *overrides.split())
+    assert not list(tmp_path.iterdir())
+
+
+def test_each_epoch_has_its_own_order_of_the_same_sentences():
+    sampler = LengthBatches([length % 9 + 1 for length in range(200)], tokens=30, seed=1)
+    first = list(sampler)
+    assert first == list(sampler)
+    sampler.set_epoch(1)
+    second = list(sampler)
+    assert sorted(first) != sorted(second)
+    assert len(second) == len(sampler)
+    assert sorted(index for batch in second for index in batch) == list(range(200))
+
+
+@pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*/*.yaml")), ids=lambda path: path.stem)
+def test_experiments_compose(path, monkeypatch):
+    monkeypatch.setenv("NEURALSEQ_CORPORA", "/corpora")
+    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
+        config = compose("config", [f"hydra.searchpath=[{EXPERIMENTS}]", f"+{path.parent.name}={path.stem}"])
+    assert config.data.train.startswith("/corpora/")
