@@ -14,6 +14,10 @@ out: runs/${now:%Y-%m-%d_%H-%M-%S}
 resume: false  # Go on with the run in `out`.
 overwrite: false  # Replace the run in `out`.
 
+scoring:  # Of dependencies; these are the CoNLL 2018 shared task's rules.
+  punctuation: true
+  subtypes: false
+
 hydra:
   output_subdir: null
   run:

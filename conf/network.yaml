@@ -6,9 +6,9 @@ defaults:
 
 model:
   name: network
-  embedder_dropout: 0.15  # Of one embedder's whole vector for one token.
-  input_dropout: 0.35
-  output_dropout: 0.35
+  embedder_dropout: 0.1  # Of one embedder's whole vector for one token.
+  input_dropout: 0.3
+  output_dropout: 0.4
 
 feature_embedder:  # One for each of `features`.
   name: feature
@@ -21,15 +21,15 @@ vector_embedder:  # Used when `vectors` is set.
 optimizer:
   learning_rate: 0.005
   beta2: 0.98
-  weight_decay: 0.05
+  weight_decay: 0.1
   warmup: 0.03  # The share of the steps over which the rate rises.
 
 schedule:
   batch_tokens: 600
   # Unless trainer.max_epochs is set, training reads about `tokens` tokens, within these limits on epochs.
-  tokens: 4_000_000
+  tokens: 3_200_000
   min_epochs: 10
-  max_epochs: 50
+  max_epochs: 40
   patience: 0  # Epochs without a better dev score before stopping; 0 for a third of the run.
   averaging: 0.1  # The weights kept are an average over about this share of the steps; 0 for none.
 

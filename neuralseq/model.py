@@ -55,6 +55,13 @@ class Model(ABC):
     @abstractmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self: ...
 
+    @classmethod
+    def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
+        """The description of the same model, but decoding with other options."""
+        for name in options:
+            raise ConfigError(f"this model has no decoding option {name!r}")
+        return description
+
     @abstractmethod
     def weights(self) -> dict[str, Tensor]: ...
 

@@ -19,6 +19,15 @@ MODELS = {
     "gru": ("encoder=gru target=upos encoder.size=16 encoder.layers=2 embedders=[word,char_lstm]", 60),
     "cnn": ("encoder=cnn target=upos encoder.size=32 embedders=[char_cnn,affix]", 60),
     "features": ("encoder=none features=[upos] embedders=[word] optimizer.learning_rate=0.05", 20),
+    "chen_manning": ("model=chen_manning encoder.size=32 encoder.layers=1 parser.size=32", 45),
+    "beam": (
+        "model=chen_manning features=[upos] parser.size=32 parser.beam=3 parser.global_training=true",
+        45,
+    ),
+    "biaffine": (
+        "model=biaffine encoder.size=32 encoder.layers=1 parser.arc_size=32 parser.relation_size=8",
+        45,
+    ),
 }
 
 
@@ -55,7 +64,8 @@ def test_every_saved_form_predicts_the_same(trained, model, tmp_path):
 
 
 def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
-    long = [token for sentence in load_sample("train") * 2 for token in sentence.tokens][:5000]
+    longest = 2000 if "dependencies" in model.targets else 5000
+    long = [token for sentence in load_sample("train") * 2 for token in sentence.tokens][:longest]
     inputs = [["Maria", "left", "Lisbon"], [], ["."], long, ["ฉัน", "مرحبا", "🙂", " ", "", "x" * 500], []]
     sentences = [sentence_for(model, tokens) for tokens in inputs]
     together = model.predict(sentences)

@@ -1,7 +1,7 @@
 """The `neuralseq` command and its arguments."""
 
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any
@@ -11,6 +11,35 @@ from neuralseq.cli.messages import reporting
 from neuralseq.corpus.formats import FORMATS
 
 _MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip("[]").split(",")]
+
+
+# Options that several commands share. A command gets those that were given as one dictionary a group.
+_GROUPS: dict[str, dict[str, dict[str, Any]]] = {
+    "reading": {
+        "format": {"choices": FORMATS, "help": "default: recognised from the file"},
+        "encoding": {"metavar": "NAME", "help": "default: UTF-8, or else a guess that is announced"},
+        "columns": {"metavar": "NAMES", "type": _names, "help": "the columns' names, as word,pos,chunk,ner"},
+    },
+    "loading": {
+        "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
+        "beam": {"metavar": "N", "type": int, "help": "the width of a transition parser's beam"},
+        "projective": {
+            "action": BooleanOptionalAction,
+            "help": "keep a biaffine parser's arcs from crossing",
+        },
+    },
+    "scoring": {
+        "punctuation": {"action": BooleanOptionalAction, "help": "count it in UAS and LAS (default: yes)"},
+        "subtypes": {
+            "action": BooleanOptionalAction,
+            "help": "tell nmod:poss from nmod in LAS (default: no)",
+        },
+    },
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -25,6 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(version("neuralseq"))
         return
     options = vars(_parser().parse_args(arguments))
+    for key in [key for key in options if "." in key]:
+        group, name = key.split(".")
+        value, members = options.pop(key), options.setdefault(group, {})
+        if value is not None:
+            members[name] = value
     with reporting():
         options.pop("command")(**options)
 
@@ -35,48 +69,41 @@ def _parser() -> ArgumentParser:
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     subparsers.add_parser("train", help="Train a model; see `neuralseq train --help`.")
 
-    def add(command: Callable[..., None]) -> ArgumentParser:
+    def add(command: Callable[..., None], *groups: str) -> ArgumentParser:
         subparser = subparsers.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
         subparser.set_defaults(command=command)
-        reading = subparser.add_argument_group("reading files")
-        reading.add_argument("--format", choices=FORMATS, help="default: recognised from the file")
-        reading.add_argument("--encoding", help="default: UTF-8, or else a guess that is announced")
-        reading.add_argument("--columns", type=_names, help="names for the columns, as word,pos,chunk,ner")
+        for title in groups:
+            group = subparser.add_argument_group(title)
+            for name, settings in _GROUPS[title].items():
+                group.add_argument(f"--{name}", dest=f"{title}.{name}", **settings)
         return subparser
 
     as_json: dict[str, Any] = {"action": "store_true", "dest": "as_json", "help": "print JSON"}
     to: dict[str, Any] = {"choices": FORMATS, "help": "default: as OUTPUT's extension says, or the input's"}
-    device: dict[str, Any] = {"default": "cpu", "help": "a torch device, such as cuda (default: cpu)"}
 
-    predict = add(commands.predict)
+    predict = add(commands.predict, "reading", "loading")
     predict.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
     predict.add_argument("input", metavar="INPUT", nargs="?", default="-", help="default: standard input")
     predict.add_argument("-o", "--output", default="-", help="default: standard output")
     predict.add_argument("--to", **to)
-    predict.add_argument("--device", **device)
 
-    evaluate = add(commands.evaluate)
+    evaluate = add(commands.evaluate, "reading", "loading", "scoring")
     evaluate.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
     evaluate.add_argument("gold", metavar="GOLD", help="a labelled file")
     evaluate.add_argument("--json", **as_json)
-    evaluate.add_argument("--device", **device)
 
-    score = add(commands.score)
+    score = add(commands.score, "reading", "scoring")
     score.add_argument("gold", metavar="GOLD", help="a labelled file")
     score.add_argument("predicted", metavar="PREDICTED", help="the same sentences, as a system labelled them")
     score.add_argument("--target", type=_names, help="the layers to score (default: tag, or all they share)")
     score.add_argument("--json", **as_json)
 
-    convert = add(commands.convert)
+    convert = add(commands.convert, "reading")
     convert.add_argument("input", metavar="INPUT", help="a file, or - for standard input")
     convert.add_argument("output", metavar="OUTPUT", help="a file, or - for standard output")
     convert.add_argument("--to", **to)
 
-    inspect = add(commands.inspect)
+    inspect = add(commands.inspect, "reading")
     inspect.add_argument("file", metavar="FILE", help="a corpus in any format")
     inspect.add_argument("--json", **as_json)
     return parser
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.strip("[]").split(",")]

@@ -21,3 +21,24 @@ def tree_fault(heads: Sequence[int]) -> str | None:
         if reached_from[word] == start:
             return f"the heads form a cycle through word {word}"
     return None
+
+
+def projective_order(heads: Sequence[int]) -> list[int]:
+    """Each word's place, from 1, once the words are reordered so that no arcs cross (an in-order walk)."""
+    families: list[list[int]] = [[] for _ in range(len(heads) + 1)]
+    for word, head in enumerate(heads, 1):
+        families[head].append(word)
+        families[word].append(-word)  # The word itself, between its left and right children.
+    places, place, pending = [0] * len(heads), 0, [0]
+    while pending:
+        word = pending.pop()
+        if word < 0:
+            place += 1
+            places[-word - 1] = place
+        else:
+            pending += reversed(families[word])
+    return places
+
+
+def is_projective(heads: Sequence[int]) -> bool:
+    return projective_order(heads) == list(range(1, len(heads) + 1))

@@ -8,8 +8,9 @@ from typing import Any
 from torch import nn
 
 from neuralseq.corpus.schemes import BIO, Scheme, detect_scheme, read_spans
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
 from neuralseq.errors import DataError
+from neuralseq.evaluation.attachment import AttachmentScores
 from neuralseq.evaluation.metric import SentenceMetric
 from neuralseq.evaluation.tagging import Accuracy, SpanScores
 from neuralseq.model import Model
@@ -25,6 +26,7 @@ class Scorer(nn.Module):
         examples: Sentences with every label that may be predicted: the predictions or the training data.
         vocabulary: The training words, if they are known.
         predicted_schemes: The scheme of each predicted layer that is not in BIO.
+        attachment: The options of `AttachmentScores`.
     """
 
     def __init__(
@@ -34,13 +36,17 @@ class Scorer(nn.Module):
         examples: Sequence[Sentence],
         vocabulary: Container[str] | None = None,
         predicted_schemes: dict[str, Scheme] | None = None,
+        **attachment: bool,
     ) -> None:
         super().__init__()
         self.metrics: dict[str, list[SentenceMetric]] = {}
         for layer in layers:
             require_layer(gold, layer, "is to be scored")
-            scheme = (predicted_schemes or {}).get(layer, BIO)
-            self.metrics[layer] = _tagging_metrics(layer, gold, examples, vocabulary, scheme)
+            if layer == DEPENDENCIES:
+                self.metrics[layer] = [AttachmentScores(**attachment)]
+            else:
+                scheme = (predicted_schemes or {}).get(layer, BIO)
+                self.metrics[layer] = _tagging_metrics(layer, gold, examples, vocabulary, scheme)
         # As submodules, they follow the scorer to its device.
         self.all = nn.ModuleList(chain.from_iterable(self.metrics.values()))
 
@@ -61,11 +67,11 @@ class Scorer(nn.Module):
         return {"score": fmean(headlines), "layers": layers}
 
 
-def evaluate(model: Model, gold: Sequence[Sentence]) -> Scores:
+def evaluate(model: Model, gold: Sequence[Sentence], **attachment: bool) -> Scores:
     """Predict the `gold` sentences from their tokens and the model's features, and score the result."""
     for layer in model.targets:
         require_layer(gold, layer, "the model predicts")
-    return score(model.predict(gold), gold, model.targets, model.vocabulary)
+    return score(model.predict(gold), gold, model.targets, model.vocabulary, **attachment)
 
 
 def score(
@@ -73,6 +79,7 @@ def score(
     gold: Sequence[Sentence],
     layers: Sequence[str] | None = None,
     vocabulary: Container[str] | None = None,
+    **attachment: bool,
 ) -> Scores:
     """Score any system's output. Empty sentences aside, both sides must have the same tokens.
 
@@ -83,9 +90,8 @@ def score(
     layers = layers or _shared_layers(predicted, gold)
     for layer in layers:
         require_layer(predicted, layer, "is to be scored")
-    scorer = Scorer(
-        layers, gold, predicted, vocabulary, {layer: _scheme(predicted, layer) for layer in layers}
-    )
+    schemes = {layer: _scheme(predicted, layer) for layer in layers}
+    scorer = Scorer(layers, gold, predicted, vocabulary, schemes, **attachment)
     scorer.update(predicted, gold)
     return scorer.compute()
 

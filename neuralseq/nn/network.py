@@ -78,6 +78,14 @@ class Network(nn.Module, Model):
         network.load_state_dict(weights)
         return network.eval()
 
+    @classmethod
+    def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
+        heads, unused = [], dict(options)
+        for head in description["heads"]:
+            names = [name for name in lookup(Head, head["name"]).decoding_options if name in options]
+            heads.append(head | {name: unused.pop(name, options[name]) for name in names})
+        return super().with_decoding(description | {"heads": heads}, unused)
+
     def weights(self) -> dict[str, Tensor]:
         return self.state_dict()
 

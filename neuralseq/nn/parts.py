@@ -48,6 +48,8 @@ class Head(Part):
     """Learns and predicts one layer. It is built with an `input_size` and the name of that `layer`."""
 
     layer: str
+    decoding_options: tuple[str, ...] = ()
+    """The constructor's arguments that touch no weight, and so may be changed when a model is loaded."""
 
     def example(self, sentence: Sentence) -> Any:
         """What training needs of a labelled sentence. It is made once, and kept."""

@@ -39,8 +39,11 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         (scratch / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
 
 
-def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu") -> Model:
-    """Open a run folder, its `model/` folder or a `.ckpt` file."""
+def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu", **decoding: Any) -> Model:
+    """Open a run folder, its `model/` folder or a `.ckpt` file.
+
+    `decoding` overrules how the model was set to decode: `beam=8`, or `projective=True`.
+    """
     place = Path(path).expanduser()
     if place.is_file():
         checkpoint = read_checkpoint(place)
@@ -48,7 +51,7 @@ def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu") ->
         weights = {name.removeprefix("network."): value for name, value in checkpoint["state_dict"].items()}
     else:
         description, weights = _read_folder(_find_folder(place))
-    model = _restore(place, description, weights)
+    model = _restore(place, description, weights, decoding)
     try:
         return model.to(device) if isinstance(model, torch.nn.Module) else model
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
@@ -106,9 +109,12 @@ def _check_version(place: Path, document: object) -> None:
         )
 
 
-def _restore(place: Path, description: Description, weights: Mapping[str, Tensor]) -> Model:
+def _restore(
+    place: Path, description: Description, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
+) -> Model:
     try:
-        return lookup(Model, description["name"]).restore(description, weights)  # type: ignore[type-abstract]
+        kind = lookup(Model, description["name"])  # type: ignore[type-abstract]
+        return kind.restore(kind.with_decoding(description, decoding), weights)
     except KeyError as error:
         raise ModelError(f"{place} is damaged: it lacks {error}") from None
     except (AttributeError, TypeError, ValueError, RuntimeError) as error:

@@ -15,7 +15,7 @@ from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.model import Model
@@ -38,11 +38,16 @@ def build_network(
     embedders += [{**config["feature_embedder"], "layer": layer} for layer in features]
     if config["vectors"] is not None:
         embedders.append({**config["vector_embedder"], "path": str(config["vectors"])})
+    encoder = dict(config["encoder"])
+    if encoder.pop("unless_features", False) and features:
+        encoder = {"name": "none"}
     return Network.for_corpus(
         corpus,
         embedders=embedders,
-        encoder=config["encoder"],
-        heads=[{**config["head"], "layer": layer} for layer in targets],
+        encoder=encoder,
+        heads=[
+            {**config["parser" if layer == DEPENDENCIES else "head"], "layer": layer} for layer in targets
+        ],
         embedder_dropout=config["model"]["embedder_dropout"],
         input_dropout=config["model"]["input_dropout"],
         output_dropout=config["model"]["output_dropout"],
@@ -57,7 +62,7 @@ def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder
         **config["optimizer"],
         seed=seed,
         network=network,
-        scorer=Scorer(network.targets, splits.dev, splits.train),
+        scorer=Scorer(network.targets, splits.dev, splits.train, **config["scoring"]),
     )
     loader = training_loader(network, splits.train, schedule["batch_tokens"], seed)
     last, best = folder.checkpoints / "last.ckpt", folder.checkpoints / "best.ckpt"

@@ -56,7 +56,9 @@ def training_loader(
 ) -> DataLoader[Batch]:
     sampler = LengthBatches([len(sentence) for sentence in sentences], tokens, seed)
     # With no generator of its own, a loader draws from the one that dropout uses.
-    return DataLoader(Examples(network, sentences), sampler=sampler, batch_size=None, generator=torch.Generator())
+    return DataLoader(
+        Examples(network, sentences), sampler=sampler, batch_size=None, generator=torch.Generator()
+    )
 
 
 def dev_loader(sentences: Any) -> DataLoader[list[Sentence]]:

@@ -9,6 +9,7 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import seed_everything
 
+from neuralseq.corpus.sentence import DEPENDENCIES
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
 from neuralseq.files import write_json
@@ -44,7 +45,9 @@ def train(settings: DictConfig) -> dict[str, Any]:
     model = fit_network(network, splits, config, folder)
     save(model, folder.model, overwrite=True)
     metrics = {
-        name: evaluate(model, gold) for name, gold in (("dev", splits.dev), ("test", splits.test)) if gold
+        name: evaluate(model, gold, **config["scoring"])
+        for name, gold in (("dev", splits.dev), ("test", splits.test))
+        if gold
     }
     summary = {**metrics, "seconds": round(time.perf_counter() - started, 1)}
     write_json(folder.metrics, summary)
@@ -54,12 +57,20 @@ def train(settings: DictConfig) -> dict[str, Any]:
 
 def _layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], list[str]]:
     """The layers to learn and those that the input brings, checked against all the data."""
-    targets = _names(config["target"]) or [_default_target(config["data"]["columns"], splits.train[0].layers)]
-    features = _names(config["features"])
+    targets, features = _names(config["target"]), _names(config["features"])
+    if "parser" in config:
+        tags = "upos" not in features and all("upos" in sentence.tags for sentence in splits.train)
+        targets = _names([*(targets or ["upos"] * tags), DEPENDENCIES])
+    elif DEPENDENCIES in targets:
+        raise ConfigError("only a parser learns dependencies; choose model=chen_manning or model=biaffine")
+    targets = targets or [_default_target(config["data"]["columns"], splits.train[0].layers)]
     for layer in set(targets) & set(features):
         raise ConfigError(f"layer {layer!r} is both a target and a feature, which would give the answer away")
     splits.require(targets, "is the target")
     splits.require(features, "is named in features")
+    for layer in features:
+        if any(layer not in sentence.tags for sentence in splits.train):
+            raise ConfigError(f"layer {layer!r} cannot be a feature, as it is not one tag a token")
     return targets, features
 
 

@@ -1,0 +1,17 @@
+# @package _global_
+defaults:
+  - /network
+  - /embedders: [word, char_cnn, affix]
+  - /encoder: bilstm
+  - /head: crf
+  - /parser: biaffine
+  - _self_
+
+model:
+  embedder_dropout: 0.1
+  input_dropout: 0.2
+  output_dropout: 0.25
+encoder:
+  size: 160
+  layers: 2
+  dropout: 0.25

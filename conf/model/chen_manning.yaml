@@ -1,0 +1,20 @@
+# @package _global_
+defaults:
+  - /network
+  - /embedders: [word, affix]
+  - /encoder: auto
+  - /head: crf
+  - /parser: chen_manning
+  - _self_
+
+model:
+  embedder_dropout: 0.05
+  input_dropout: 0.15
+  output_dropout: 0.15
+feature_embedder:
+  size: 24
+embedders:
+  word:
+    size: 48
+  affix:
+    size: 24

@@ -1,0 +1,170 @@
+"""The transition-based parser."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neuralseq.corpus.dependencies import is_projective
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.dependency.head import ParserHead, gold_heads
+from neuralseq.dependency.oracle import oracle
+from neuralseq.dependency.state_scorer import StateScorer
+from neuralseq.errors import ConfigError
+from neuralseq.model import register
+from neuralseq.nn.batch import Tensors
+from neuralseq.structures.kernels.arc_standard import (
+    LEFT_ARC,
+    NONE,
+    RIGHT_ARC,
+    ROOT,
+    ROOT_ARC,
+    SHIFT,
+    SWAP,
+    TOKEN_FEATURES,
+    replay,
+)
+from neuralseq.structures.kernels.transition_search import search
+
+_NO_GOLD = np.empty(0, np.int64)
+
+
+class Path(NamedTuple):
+    """A sequence of actions on one sentence, and the state before each."""
+
+    actions: np.ndarray  # [steps]
+    features: np.ndarray  # [steps, 30]
+    legal: np.ndarray  # [steps, kinds]
+
+
+@register("chen_manning")
+class ChenManning(ParserHead):
+    """Arc-standard parsing with a feed-forward scorer (Chen and Manning 2014).
+
+    Args:
+        swap: Whether there is a swap action, which non-projective trees need.
+        beam: How many sequences of actions are kept at each step; 1 is greedy.
+        global_training: Whether to add the loss of Andor et al. (2016), which normalises over whole
+            sequences in the beam and updates early, at the step where the gold one falls off it.
+        scorer: The settings of the `StateScorer`.
+    """
+
+    decoding_options = ("beam",)
+
+    def __init__(
+        self,
+        *,
+        input_size: int,
+        layer: str,
+        word_relations: list[str],
+        root_relations: list[str],
+        swap: bool,
+        beam: int,
+        global_training: bool,
+        **scorer: Any,
+    ) -> None:
+        super().__init__(layer, word_relations, root_relations)
+        if not isinstance(beam, int) or beam < 1:
+            raise ConfigError(f"expected a beam of at least 1, got {beam!r}")
+        self.beam = beam
+        self.global_training = global_training
+        moves = [(SHIFT, 0), *[(SWAP, 0)] * swap]
+        moves += [(kind, label) for kind in (LEFT_ARC, RIGHT_ARC) for label in range(self.first_root)]
+        moves += [(ROOT_ARC, label) for label in range(self.first_root, len(self.relations))]
+        self.moves = np.array(moves, np.int64)  # [actions, (kind, label)]
+        self._actions = {move: action for action, move in enumerate(moves)}
+        self.scorer = StateScorer(
+            input_size=input_size, labels=len(self.relations), actions=len(moves), **scorer
+        )
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        if options["global_training"] and options["beam"] == 1:
+            raise ConfigError("global training needs a beam; add parser.beam=8")
+        arguments = super().survey(corpus, **options)
+        return {**arguments, "swap": not all(is_projective(sentence.heads or []) for sentence in corpus)}
+
+    def example(self, sentence: Sentence) -> Path:
+        labels = [0, *self.relation_numbers(sentence)]
+        actions = [self._actions[kind, labels[word]] for kind, word in oracle(gold_heads(sentence))]
+        return self._follow(len(sentence), np.array(actions, np.int64))
+
+    def collate(self, examples: Sequence[Path]) -> Tensors:
+        lengths = [int((self.moves[path.actions, 0] >= LEFT_ARC).sum()) for path in examples]
+        return _join(examples, np.cumsum([0, *lengths[:-1]]))
+
+    def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        products = self.scorer.products(states[mask])
+        legal = gold["legal"][:, self.moves[:, 0]]
+        scores = self.scorer(products, gold["features"]).masked_fill(~legal, -torch.inf)
+        loss = torch.nn.functional.cross_entropy(scores, gold["actions"], reduction="sum")
+        # The local loss settles how a state's actions compare, and leaves their common level to the global.
+        return loss + self.global_loss(products, mask, gold) if self.global_training else loss
+
+    def global_loss(self, products: tuple[Tensor, Tensor], mask: Tensor, gold: Tensors) -> Tensor:
+        """The negative log-probability of each gold sequence, or of its start, among the beam."""
+        layers, lengths = self.scorer.for_search(products, self.moves), mask.sum(1).tolist()
+        truths = np.split(gold["actions"].numpy(force=True), gold["steps"].cumsum(0).tolist()[:-1])
+        paths, offsets, places = [], [], []
+        for row, (truth, length, offset) in enumerate(
+            zip(truths, lengths, np.cumsum([0, *lengths]), strict=False)
+        ):
+            beam, _ = search(layers, _rows(np.arange(offset, offset + length)), self.beam, False, truth)
+            truth = np.pad(truth, (0, beam.shape[1]), constant_values=-1)[: beam.shape[1]]
+            agrees = beam == truth
+            shared = int(agrees.all(0).argmin())  # Steps that all have in common cancel out.
+            for rank, actions in enumerate([truth, *beam[~agrees.all(1)]]):
+                path = self._follow(length, actions[actions >= 0])
+                paths.append(Path(*(part[shared:] for part in path)))
+                offsets.append(offset)
+                places.append(row * (self.beam + 1) + rank)
+        joined = {name: tensor.to(mask.device) for name, tensor in _join(paths, np.array(offsets)).items()}
+        # Without dropout, so that these are the scores that the search went by.
+        scores = self.scorer(products, joined["features"], dropout=False).gather(
+            1, joined["actions"][:, None]
+        )
+        place = torch.tensor(places, device=mask.device)
+        totals = scores.new_full((len(lengths) * (self.beam + 1),), -torch.inf).index_fill(0, place, 0.0)
+        totals = totals.index_add(0, place.repeat_interleave(joined["steps"]), scores[:, 0])
+        return -totals.view(len(lengths), -1).log_softmax(1)[:, 0].sum()
+
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        vectors, rows = _distinct(states[mask])
+        layers, offset = self.scorer.for_search(self.scorer.products(vectors), self.moves), 0
+        for sentence in sentences:
+            tokens = _rows(rows[offset : (offset := offset + len(sentence))])
+            beam, probabilities = search(layers, tokens, self.beam, not self.global_training, _NO_GOLD)
+            moves = self.moves[beam[0, beam[0] >= 0]]
+            _, _, heads, steps = replay(len(sentence), moves)
+            self.write(sentence, heads.tolist(), moves[steps, 1].tolist(), probabilities[0, steps].tolist())
+
+    def _follow(self, length: int, actions: np.ndarray) -> Path:
+        features, legal, _, _ = replay(length, self.moves[actions])
+        return Path(actions, features.astype(np.int32), legal)
+
+
+def _rows(words: np.ndarray) -> np.ndarray:
+    """Each token's row in the table of products, given the numbers of the words' vectors."""
+    return np.concatenate([(NONE, ROOT), words + ROOT + 1])
+
+
+def _join(paths: Sequence[Path], offsets: np.ndarray) -> Tensors:
+    """The paths end to end, with their words renumbered to follow `offsets` earlier words of the batch."""
+    actions, features, legal = (np.concatenate(parts) for parts in zip(*paths, strict=True))
+    steps = np.array([len(path.actions) for path in paths])
+    features = features.astype(np.int64)
+    tokens = features[:, :TOKEN_FEATURES]
+    tokens += (tokens > ROOT) * np.repeat(offsets, steps)[:, None]
+    arrays = {"actions": actions, "features": features, "legal": legal, "steps": steps}
+    return {name: torch.from_numpy(array) for name, array in arrays.items()}
+
+
+def _distinct(vectors: Tensor) -> tuple[Tensor, np.ndarray]:
+    """The distinct vectors and each one's number. With no encoder, a word that recurs is multiplied once."""
+    array = vectors.float().numpy(force=True)
+    _, first, numbers = np.unique(
+        array.view(f"V{array[0].nbytes}")[:, 0], return_index=True, return_inverse=True
+    )
+    return vectors[first], numbers

@@ -1,0 +1,70 @@
+"""What all dependency parsers share."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from neuralseq.corpus.dependencies import is_projective, tree_fault
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.errors import DataError
+from neuralseq.nn.parts import Head
+
+logger = logging.getLogger(__name__)
+
+_UNLABELLED = "_"
+
+
+class ParserHead(Head):
+    """Keeps the root's relations apart from those between words, so that `root` goes nowhere else.
+
+    Attributes:
+        relations: Those between words, and then the root's. A relation that is both is there twice.
+        first_root: The number of the root's first relation.
+    """
+
+    def __init__(self, layer: str, word_relations: list[str], root_relations: list[str]) -> None:
+        super().__init__()
+        self.layer = layer
+        self.relations = [*word_relations, *root_relations]
+        self.first_root = len(word_relations)
+        self._numbers = {(relation, n >= self.first_root): n for n, relation in enumerate(self.relations)}
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        trees = [gold_heads(sentence) for sentence in corpus]
+        crossing = sum(not is_projective(heads) for heads in trees)
+        share = crossing / len(trees)
+        logger.info(
+            f"{crossing:,} of the training trees ({share:.1%}) are non-projective; all are learned from"
+        )
+        arcs = {arc for sentence in corpus for arc in _arcs(sentence)}
+        return {
+            **options,
+            "word_relations": sorted(relation for relation, is_root in arcs if not is_root) or [_UNLABELLED],
+            "root_relations": sorted(relation for relation, is_root in arcs if is_root),
+        }
+
+    def relation_numbers(self, sentence: Sentence) -> list[int]:
+        return [self._numbers[arc] for arc in _arcs(sentence)]
+
+    def write(
+        self, sentence: Sentence, heads: list[int], relations: list[int], confidences: list[float]
+    ) -> None:
+        sentence.heads = heads
+        sentence.relations = [self.relations[number] for number in relations]
+        sentence.confidences[DEPENDENCIES] = confidences
+
+    def annotate_empty(self, sentence: Sentence) -> None:
+        self.write(sentence, [], [], [])
+
+
+def gold_heads(sentence: Sentence) -> list[int]:
+    if fault := "there are no heads" if sentence.heads is None else tree_fault(sentence.heads):
+        raise DataError(f"{sentence.place}: {fault}")
+    return sentence.heads or []
+
+
+def _arcs(sentence: Sentence) -> list[tuple[str, bool]]:
+    """Each word's relation, and whether it is to the root."""
+    relations = sentence.relations or [_UNLABELLED] * len(sentence)
+    return [(relation, head == 0) for relation, head in zip(relations, sentence.heads or [], strict=True)]
