@@ -49,7 +49,7 @@ class NetworkModule(LightningModule):
         self.scorer = scorer
 
     @classmethod
-    def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:  # type: ignore[override]
+    def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
         """As Lightning's, but it never unpickles an object or calls a function that the file names."""
         read_checkpoint(checkpoint_path)
         safe = {**kwargs, "weights_only": True, "_instantiator": None}

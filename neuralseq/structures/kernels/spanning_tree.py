@@ -86,7 +86,7 @@ def eisner(scores: ndarray) -> ndarray:
     # [h, e]: word h with all that it governs as far as word e (complete), or with its arc to e (open).
     complete, open_ = np.zeros((size, size)), np.zeros((size, size))
     by_edge = np.zeros((size, size))  # `complete` transposed, so that every scan runs along a row.
-    complete_split, open_split = np.empty((size, size), np.int32), np.empty((size, size), np.int32)
+    complete_split, open_split = np.empty((size, size), np.int64), np.empty((size, size), np.int64)
     for width in range(1, size):
         for i in range(size - width):
             j = i + width
@@ -105,9 +105,9 @@ def eisner(scores: ndarray) -> ndarray:
     while pending:
         head, edge = pending.pop()
         if head != edge:
-            child = np.int64(complete_split[head, edge])
+            child = complete_split[head, edge]
             heads[child] = head + 1
             left, right = min(head, child), max(head, child)
-            split = np.int64(open_split[left, right])
+            split = open_split[left, right]
             pending.extend([(child, edge), (left, split), (right, split + 1)])
     return heads

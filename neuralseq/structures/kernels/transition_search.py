@@ -138,7 +138,7 @@ def _score(
             score = layers.bias[action]
             for unit in range(size):
                 score += weights[action, unit] * hidden[unit]
-        scores[action], top = score, max(top, score)
+        scores[action], top = score, max(top, float(score))
     for score in scores:
         if score - top > _NEGLIGIBLE:
             total += np.exp(score - top)

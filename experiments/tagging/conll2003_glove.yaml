@@ -1,0 +1,27 @@
+# @package _global_
+# CoNLL-2003 English entities with GloVe 6B 50d: add vectors=glove.6B.50d.txt.
+# With good vectors, learned word embeddings only help the network to memorise the training names.
+defaults:
+  - conll2003
+  - override /embedders: [char_cnn, affix]
+  - _self_
+
+vectors: ???
+model:
+  embedder_dropout: 0.05
+  input_dropout: 0.25
+  output_dropout: 0.5
+embedders:
+  char_cnn:
+    size: 48
+  affix:
+    size: 24
+    min_count: 10
+encoder:
+  size: 176
+optimizer:
+  weight_decay: 0.05
+schedule:
+  patience: 12
+trainer:
+  max_epochs: 22
