@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from neuralseq.corpus.io import read, write
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.corpus.tree import Tree
 from neuralseq.errors import NeuralseqError
 
 if TYPE_CHECKING:
@@ -13,7 +15,19 @@ if TYPE_CHECKING:
     from neuralseq.saving import load, save
     from neuralseq.structures.chain import Chain
 
-__all__ = ["CRF", "Chain", "Model", "NeuralseqError", "Sentence", "Span", "load", "read", "save", "write"]
+__all__ = [
+    "CRF",
+    "Chain",
+    "Model",
+    "NeuralseqError",
+    "Sentence",
+    "Span",
+    "Tree",
+    "load",
+    "read",
+    "save",
+    "write",
+]
 
 # These need torch, which takes seconds to import; reading and converting files should not wait for it.
 _LAZY = {"CRF": "nn.crf", "Chain": "structures.chain", "Model": "model", "load": "saving", "save": "saving"}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from neuralseq.corpus.sentence import Span
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, choices
 
 OUTSIDE = "O"

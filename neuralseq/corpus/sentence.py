@@ -3,20 +3,16 @@
 import re
 from dataclasses import dataclass, field
 
+from neuralseq.corpus.span import Span
+from neuralseq.corpus.tree import Tree
 from neuralseq.errors import DataError, choices
 
 DEPENDENCIES = "dependencies"
 """The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
-
-
-@dataclass(frozen=True, slots=True)
-class Span:
-    """Tokens `start` to `end` (exclusive). Two spans are equal whatever their confidences."""
-
-    start: int
-    end: int
-    label: str
-    confidence: float | None = field(default=None, compare=False)
+TREE, LABEL = "tree", "label"
+"""The names of the layers `Sentence.tree` and `Sentence.label`."""
+PRETERMINALS = "pos"
+"""The layer of tags that repeats the preterminals of a syntactic tree."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +35,8 @@ class Sentence:
         spans: The spans of each layer whose tags mark spans.
         heads: Each token's head, counted from 1 as in CoNLL-U; 0 is the root.
         relations: The label of the arc from each token's head.
+        tree: A constituency tree over the tokens.
+        label: The class of the whole sentence.
         confidences: For each predicted layer, the model's probability of each token's label.
         predicted: The layers that a model wrote.
     """
@@ -48,6 +46,8 @@ class Sentence:
     spans: dict[str, list[Span]] = field(default_factory=dict)
     heads: list[int] | None = None
     relations: list[str] | None = None
+    tree: Tree | None = None
+    label: str | None = None
     confidences: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)
@@ -63,8 +63,8 @@ class Sentence:
     @property
     def layers(self) -> list[str]:
         """The names of all the layers that the sentence has."""
-        names = list({**self.tags, **self.spans})
-        return names if self.heads is None else [*names, DEPENDENCIES]
+        others = {DEPENDENCIES: self.heads, TREE: self.tree, LABEL: self.label}
+        return list({**self.tags, **self.spans, **{n: v for n, v in others.items() if v is not None}})
 
     @property
     def place(self) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 from torch import nn
 
 from neuralseq.corpus.schemes import BIO, Scheme, detect_scheme, read_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 from neuralseq.evaluation.attachment import AttachmentScores
 from neuralseq.evaluation.metric import SentenceMetric

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
 _KNOWN, _UNKNOWN, _SENTENCES = range(3)

@@ -9,7 +9,8 @@ from datasets import ClassLabel, Dataset, DatasetDict, Features, List, Value
 from hydra import compose, initialize_config_dir
 
 from neuralseq.corpus.huggingface import is_dataset, read_dataset
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, DataError
 
 ROOT = Path(__file__).parents[2]

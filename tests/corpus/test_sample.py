@@ -4,7 +4,8 @@ import pytest
 
 from neuralseq.corpus.sample import SPLITS, load_sample
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import Source, Span
+from neuralseq.corpus.sentence import Source
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 
 FUNCTION_WORDS = {

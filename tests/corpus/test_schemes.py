@@ -6,7 +6,7 @@ from seqeval import scheme as strict
 from seqeval.metrics.sequence_labeling import get_entities
 
 from neuralseq.corpus.schemes import BILOU, BIO, BIOES, IO, IOB1, SCHEMES, Scheme, detect_scheme, read_spans
-from neuralseq.corpus.sentence import Span
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 
 LABELS = ["PER", "creative-work"]

@@ -1,7 +1,8 @@
 import pytest
 
 from neuralseq.corpus.io import add_spans, read
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 
 
 @pytest.fixture

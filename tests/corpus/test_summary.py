@@ -1,7 +1,8 @@
 import json
 
 from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.corpus.summary import describe, summarise
 
 

@@ -8,7 +8,8 @@ from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, split_words
 from neuralseq.corpus.formats.layers import are_flat, check_lengths
 from neuralseq.corpus.schemes import BIO, read_spans
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 SPANS_SUFFIX = "_spans"

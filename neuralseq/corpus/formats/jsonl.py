@@ -15,7 +15,8 @@ from neuralseq.corpus.formats.json_record import (
     layer_of,
     parse_record,
 )
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')

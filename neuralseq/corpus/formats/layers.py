@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, HEAD, RELATION, FileSource, Notes, token_place
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 

@@ -11,7 +11,8 @@ from importlib.resources import files
 from itertools import groupby
 
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Source, Span
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Source
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, choices
 
 SPLITS = ("train", "dev", "test")

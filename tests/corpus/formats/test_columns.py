@@ -1,7 +1,8 @@
 import pytest
 
 from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 CLEAN = "Ada NNP B-PER\nleft VBD O\n\nBob NNP B-PER\n"

@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Span
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 

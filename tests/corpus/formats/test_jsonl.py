@@ -3,7 +3,8 @@ import json
 import pytest
 
 from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import Sentence, Span
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 TOKENS = ["Ada", "King", "left"]
