@@ -8,10 +8,13 @@ from neuralseq.corpus.span import Span
 
 FALLBACK = "FALLBACK"
 """The label of the flat tree that stands in when a parser has no parse."""
+WRAPPERS = frozenset({"", "ROOT", "TOP"})
+"""The labels of the bracket that treebanks put around a whole tree, which is no phrase."""
 
 ESCAPES = {"(": "-LRB-", ")": "-RRB-", " ": "-SPACE-", "\t": "-TAB-"}
 _ESCAPE = str.maketrans(ESCAPES)
 _FUNCTION_TAGS = re.compile(r"(?<=.)[-=].*")
+_INTEGER = re.compile(r"[-+]?[0-9]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +46,11 @@ class Tree:
     @property
     def is_fallback(self) -> bool:
         return self.label == FALLBACK
+
+    @property
+    def is_syntactic(self) -> bool:
+        """False if every label is an integer: a class, as in a sentiment treebank."""
+        return not all(_INTEGER.fullmatch(node.label) for node in self.nodes)
 
     @property
     def parents(self) -> list[int]:
@@ -94,13 +102,18 @@ class Tree:
         """Penn brackets, on one line."""
         opening, closing = [""] * (len(self.tokens) or 1), [""] * (len(self.tokens) or 1)
         for node in self.nodes:
-            opening[node.start] += f"({node.label.translate(_ESCAPE)} "
+            opening[node.start] += f"({escape(node.label)} "
             closing[node.end - 1] += ")"
-        tokens = [token.translate(_ESCAPE) for token in self.tokens] or [""]
+        tokens = list(map(escape, self.tokens)) or [""]
         return " ".join(map("".join, zip(opening, tokens, closing, strict=True)))
 
     def __repr__(self) -> str:
         return f"Tree({str(self)!r})"
+
+
+def escape(text: str) -> str:
+    """A token or label as it is written between brackets."""
+    return text.translate(_ESCAPE)
 
 
 def _without_function_tags(node: Span) -> Span:

@@ -3,7 +3,7 @@
 import logging
 from pathlib import PurePath
 
-from neuralseq.corpus.formats import columns, conllu, csv, jsonl, slash, text
+from neuralseq.corpus.formats import columns, conllu, csv, jsonl, slash, text, trees
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, choices
@@ -16,6 +16,7 @@ FORMATS: dict[str, Format] = {
     for format in (
         jsonl.FORMAT,
         conllu.FORMAT,
+        trees.FORMAT,
         slash.FORMAT,
         csv.FORMAT,
         columns.FORMAT,

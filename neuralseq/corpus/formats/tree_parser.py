@@ -1,0 +1,166 @@
+"""From Penn brackets to trees, without recursion."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from sys import intern
+from typing import NamedTuple
+
+from neuralseq.corpus.formats.base import BLANKS
+from neuralseq.corpus.span import Span
+from neuralseq.corpus.tree import ESCAPES, Tree
+
+TRACE = "-NONE-"
+COMMENT_MARKS = ("#", "%%", "*x*")
+
+_UNESCAPES = {escape: character for character, escape in ESCAPES.items()}
+_UNESCAPES |= {"-LSB-": "[", "-RSB-": "]", "-LCB-": "{", "-RCB-": "}", r"\/": "/", r"\*": "*"}
+_ESCAPED = re.compile("|".join(map(re.escape, _UNESCAPES)))
+
+_LETTER = f"[^(){BLANKS}]"
+# A node cannot be childless, so the brackets of `(NN f(x))`, `(-LRB- ()` and `(-RRB- ))` are the token's.
+_LEAF = rf"\(({_LETTER}+)[{BLANKS}]+((?:{_LETTER}|\({_LETTER}+\))+|[()](?=\)))[{BLANKS}]*\)"
+_ITEM = re.compile(rf"{_LEAF}|\(({_LETTER}*)|(\))|({_LETTER}+)")
+_TAG, _TOKEN, _OPEN, _CLOSE, _WORD = range(1, 6)
+
+# The same few thousand nodes make up most of a treebank, so its trees share them.
+_node = lru_cache(maxsize=1 << 16)(Span)
+
+
+class BracketError(ValueError):
+    """Text that is no tree."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+class Bracketing(NamedTuple):
+    """A tree as a file has it.
+
+    Attributes:
+        line: Where it opens.
+        text: All of it, on one line.
+        spelt: Without its traces, and with its tokens still escaped. It has no nodes if it has no tokens.
+    """
+
+    line: int
+    text: str
+    spelt: Tree
+
+    @property
+    def tree(self) -> Tree:
+        return Tree(tuple(map(unescape, self.spelt.tokens)), self.spelt.nodes)
+
+
+@lru_cache(maxsize=1 << 16)
+def unescape(token: str) -> str:
+    return intern(_ESCAPED.sub(lambda match: _UNESCAPES[match[0]], token))
+
+
+def parse_tree(text: str) -> Tree:
+    """The one tree in `text`, without its traces and with its tokens unescaped; else a `ValueError`."""
+    return parse_bracketing(text).tree
+
+
+def parse_bracketing(text: str) -> Bracketing:
+    found = list(parse_lines(enumerate(re.split("\r\n?|\n", text), 1)))
+    if len(found) != 1:
+        raise BracketError(1, f"expected one tree, found {len(found)}")
+    if not found[0].spelt.tokens:
+        raise BracketError(1, "the tree has no words")
+    return found[0]
+
+
+def parse_lines(lines: Iterable[tuple[int, str]]) -> Iterator[Bracketing]:
+    """The trees of numbered lines, however they are spread over them."""
+    tree = _Builder()
+    first, pieces = 0, []
+    for number, line in lines:
+        if not tree.depth:
+            line = line.removeprefix("\ufeff")
+            if line.startswith(COMMENT_MARKS):
+                continue
+        start = 0
+        for item in _ITEM.finditer(line):
+            kind = item.lastindex
+            if not tree.depth:
+                if kind in (_CLOSE, _WORD):
+                    raise BracketError(number, _outside(item, first))
+                first, start = number, item.start()
+            if kind == _TOKEN:
+                tree.add_leaf(item[_TAG], item[_TOKEN])
+            elif kind == _OPEN:
+                tree.open(item[_OPEN])
+            elif kind == _CLOSE:
+                tree.close(number)
+            else:
+                tree.add_word(item[_WORD])
+            if not tree.depth:
+                yield Bracketing(first, _one_line([*pieces, line[start : item.end()]]), tree.build())
+                tree, pieces = _Builder(), []
+        if tree.depth:
+            pieces.append(line[start:])
+    if tree.depth:
+        raise BracketError(
+            first,
+            f"the tree that opens here lacks {tree.depth:,} of its closing brackets; is the file cut short?",
+        )
+
+
+def _outside(item: re.Match[str], previous: int) -> str:
+    found = "a closing bracket too many" if item[_CLOSE] else f"{item[0][:40]!r} outside any tree"
+    return f"found {found} at column {item.start() + 1}" + (
+        f", after the tree that opens on line {previous}" if previous else ""
+    )
+
+
+def _one_line(pieces: list[str]) -> str:
+    if len(pieces) == 1:
+        return pieces[0]
+    return re.sub(r"(?<=\)) (?=\))", "", " ".join(filter(None, (piece.strip(BLANKS) for piece in pieces))))
+
+
+class _Builder:
+    """One tree, bracket by bracket. Traces, and the nodes that hold nothing else, are left out."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self._tokens: list[str] = []
+        self._nodes: list[Span | None] = []  # None keeps the place of a node that is open or left out.
+        self._open: list[tuple[int, int, str]] = []  # The place in `_nodes`, first token and label.
+        self._is_childless = False
+
+    def open(self, label: str) -> None:
+        self._open.append((len(self._nodes), len(self._tokens), label))
+        self._nodes.append(None)
+        self._is_childless = True
+        self.depth += 1
+
+    def add_leaf(self, tag: str, token: str) -> None:
+        if tag != TRACE:
+            position = len(self._tokens)
+            self._nodes.append(_node(position, position + 1, intern(tag)))
+            self._tokens.append(token)
+        self._is_childless = False
+
+    def add_word(self, word: str) -> None:
+        place, start, label = self._open[-1]
+        if self._is_childless and not label:  # As in `( NP`.
+            self._open[-1] = place, start, word
+            return
+        if label != TRACE:
+            self._tokens.append(word)
+        self._is_childless = False
+
+    def close(self, line: int) -> None:
+        place, start, label = self._open.pop()
+        if self._is_childless and label:
+            raise BracketError(line, f"the node ({label}) is empty; in a token, write -LRB- and -RRB-")
+        if start < len(self._tokens):
+            self._nodes[place] = _node(start, len(self._tokens), intern(label))
+        self._is_childless = False
+        self.depth -= 1
+
+    def build(self) -> Tree:
+        return Tree(tuple(self._tokens), tuple(filter(None, self._nodes)))

@@ -1,0 +1,67 @@
+"""Labelled bracket scores of constituency trees."""
+
+from collections import Counter
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.tree import FALLBACK, WRAPPERS, Tree
+from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
+
+_PUNCTUATION = frozenset({",", ":", "``", "''", "."})
+_UNCOUNTED = WRAPPERS | _PUNCTUATION | {FALLBACK}
+_EQUIVALENT = {"PRT": "ADVP"}
+_SHORT = 40
+
+
+class BracketScores(SentenceMetric):
+    """Precision, recall and F1 of labelled brackets, as EVALB counts them with COLLINS.prm.
+
+    Preterminals, function tags, punctuation and a wrapper around the root do not count, and PRT equals
+    ADVP. `up_to_40` has the same scores for sentences of at most 40 tokens, punctuation included.
+
+    EVALB skips a sentence whose two trees disagree on what is punctuation. Here the gold tags decide for
+    both, so that every sentence counts.
+    """
+
+    headline = "f1"
+
+    def __init__(self) -> None:
+        # For all sentences and for short ones: correct, predicted and gold brackets; then sentences that
+        # are wholly right, that are fallbacks, and in all.
+        super().__init__(2, 6)
+
+    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+        tags = gold.tree.tags if gold.tree else [None] * len(gold)
+        words_before = list(accumulate((tag not in _PUNCTUATION for tag in tags), initial=0))
+        guess, truth = _brackets(predicted.tree, words_before), _brackets(gold.tree, words_before)
+        is_fallback = predicted.tree is not None and predicted.tree.is_fallback
+        row = ((guess & truth).total(), guess.total(), truth.total(), guess == truth, is_fallback, 1)
+        counts[0] += row
+        if len(gold) <= _SHORT:
+            counts[1] += row
+
+    def scores(self, counts: np.ndarray) -> dict[str, Any]:
+        return {**_scores(*counts[0]), f"up_to_{_SHORT}": _scores(*counts[1])}
+
+
+def _brackets(tree: Tree | None, words_before: list[int]) -> Counter[tuple[int, int, str]]:
+    """Each phrase that counts, with offsets that pass over punctuation."""
+    return Counter(
+        (words_before[node.start], words_before[node.end], _EQUIVALENT.get(node.label, node.label))
+        for node in (tree.without_function_tags().phrases if tree else ())
+        if node.label not in _UNCOUNTED and words_before[node.start] < words_before[node.end]
+    )
+
+
+def _scores(
+    correct: int, predicted: int, gold: int, right: int, fallbacks: int, sentences: int
+) -> dict[str, Any]:
+    return {
+        **precision_recall_f1(correct, predicted, gold),
+        "exact_match": percent(right, sentences),
+        "sentences": int(sentences),
+        "fallbacks": int(fallbacks),
+    }
