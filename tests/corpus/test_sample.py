@@ -1,10 +1,11 @@
+from collections import Counter
 from importlib.resources import files
 
 import pytest
 
 from neuralseq.corpus.sample import SPLITS, load_sample
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import Source
+from neuralseq.corpus.sentence import PRETERMINALS, Source
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 
@@ -27,6 +28,27 @@ UPOS = {
     *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM"),
     *("PART", "PRON", "PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"),
 }
+VERB_TAGS = {"VB", "VBD", "VBG", "VBN", "VBP", "VBZ"}
+PENN_TAGS = {
+    "ADJ": {"JJ", "JJR", "JJS"},
+    "ADP": {"IN", "RP", "TO"},
+    "ADV": {"RB", "RBR", "RBS", "RP", "WRB"},
+    "AUX": {"MD", *VERB_TAGS},
+    "CCONJ": {"CC"},
+    "DET": {"DT", "PDT", "WDT", "WP"},
+    "INTJ": {"UH"},
+    "NOUN": {"NN", "NNS"},
+    "NUM": {"CD"},
+    "PART": {"POS", "RB", "TO"},
+    "PRON": {"DT", "EX", "NN", "PRP", "PRP$", "WDT", "WP", "WP$"},
+    "PROPN": {"NNP", "NNPS"},
+    "PUNCT": {",", ".", "HYPH"},
+    "SCONJ": {"IN"},
+    "SYM": {"$", "NN"},
+    "VERB": VERB_TAGS,
+}
+CLAUSES = {"FRAG", "S", "SBAR", "SBARQ", "SINV", "SQ"}
+PHRASES = {"ADJP", "ADVP", "INTJ", "NP", "PP", "PRT", "QP", "UCP", "VP", "WHADJP", "WHADVP", "WHNP", "WHPP"}
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +72,17 @@ def test_exact_values():
     assert sentence.spans["tag"] == [Span(0, 2, "PER"), Span(5, 6, "LOC")]
     assert sentence.heads == [4, 1, 4, 0, 6, 4, 8, 4, 4]
     assert " ".join(sentence.relations) == "nsubj:pass flat aux:pass root case obl case obl punct"
+    assert sentence.tags[PRETERMINALS] == ["NNP", "NNP", "VBD", "VBN", "IN", "NNP", "IN", "CD", "."]
+    assert str(sentence.tree) == (
+        "(S (NP (NNP Marie) (NNP Curie)) (VP (VBD was) (VP (VBN born) "
+        "(PP (IN in) (NP (NNP Warsaw))) (PP (IN in) (NP (CD 1867))))) (. .))"
+    )
+    assert sentence.label == "neutral"
+
+
+def test_entities_are_the_last_layer_of_tags(sentences):
+    for sentence in sentences:
+        assert sentence.layers == ["upos", PRETERMINALS, "tag", "dependencies", "tree", "label"]
 
 
 @pytest.mark.parametrize("split", SPLITS)
@@ -101,6 +134,39 @@ def test_relations_follow_universal_dependencies(sentences):
                 assert head < position, sentence.place
             if head and relation != "fixed":
                 assert relations[head - 1] not in FUNCTION_WORDS, sentence.place
+
+
+def test_trees_cover_the_tokens_with_penn_labels(sentences):
+    for sentence in sentences:
+        tree = sentence.tree
+        assert list(tree.tokens) == sentence.tokens, sentence.place
+        assert tree.tags == sentence.tags[PRETERMINALS], sentence.place
+        assert tree.label in CLAUSES, sentence.place
+        assert {phrase.label for phrase in tree.phrases} <= CLAUSES | PHRASES, sentence.place
+        assert len(set(tree.nodes)) == len(tree.nodes), sentence.place
+
+
+def test_penn_tags_agree_with_upos(sentences):
+    for sentence in sentences:
+        for upos, tag in zip(sentence.tags["upos"], sentence.tags[PRETERMINALS], strict=True):
+            assert tag in PENN_TAGS[upos], sentence.place
+
+
+def test_verb_phrases_have_heads(sentences):
+    for sentence in sentences:
+        nodes = sentence.tree.nodes
+        for node, children in zip(nodes, sentence.tree.children, strict=True):
+            if node.label == "VP":
+                assert {nodes[child].label for child in children} & {"MD", "TO", "VP", *VERB_TAGS}, (
+                    sentence.place
+                )
+
+
+def test_sentiments(sentences):
+    counts = Counter(sentence.label for sentence in sentences)
+    assert counts == {"negative": 76, "neutral": 282, "positive": 82}
+    for split in SPLITS:
+        assert {sentence.label for sentence in load_sample(split)} == set(counts)
 
 
 def test_each_load_gives_fresh_sentences():

@@ -5,13 +5,16 @@ the entities; each later line is `name: value`:
 
     [PER Ada/PROPN ] left/VERB [LOC New/PROPN York/PROPN ] ./PUNCT
     dependencies: 2:nsubj 0:root 4:compound 2:obj 2:punct
+    tree: (S (NP (NNP Ada)) (VP (VBD left) (NP (NNP New) (NNP York))) (. .))
+    sentiment: neutral
 """
 
 from importlib.resources import files
 from itertools import groupby
 
+from neuralseq.corpus.formats.trees import parse_tree
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence, Source
+from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, TREE, Sentence, Source
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, choices
 
@@ -19,7 +22,11 @@ SPLITS = ("train", "dev", "test")
 
 
 def load_sample(split: str) -> list[Sentence]:
-    """The sentences of one split, with the layers `upos`, `tag` (entities in BIO) and `dependencies`."""
+    """The sentences of one split.
+
+    Their layers are `upos`, `pos` (the tree's Penn tags), `tag` (entities in BIO), `dependencies`,
+    `tree` (Penn Treebank style) and `label` (the sentiment: negative, neutral or positive).
+    """
     if split not in SPLITS:
         raise ConfigError(f"unknown sample split {split!r}; {choices(split, SPLITS)}")
     text = files(__name__).joinpath(f"{split}.txt").read_text(encoding="utf-8")
@@ -47,11 +54,15 @@ def _read_sentence(text: str, fields: dict[str, str], source: Source) -> Sentenc
         else:
             start, label = len(tokens), item.removeprefix("[")
     arcs = [arc.split(":", 1) for arc in fields[DEPENDENCIES].split()]
+    tree = parse_tree(fields[TREE])
+    penn_tags = [tag for tag in tree.tags if tag is not None]
     return Sentence(
         tokens,
-        tags={"upos": upos, "tag": BIO.write(entities, len(tokens))},
+        tags={"upos": upos, PRETERMINALS: penn_tags, "tag": BIO.write(entities, len(tokens))},
         spans={"tag": entities},
         heads=[int(head) for head, _ in arcs],
         relations=[relation for _, relation in arcs],
+        tree=tree,
+        label=fields["sentiment"],
         source=source,
     )
