@@ -7,10 +7,11 @@ from textwrap import fill
 from typing import Any
 
 from neuralseq.corpus.formats.base import FileSource, token_place
-from neuralseq.corpus.formats.layers import are_flat
+from neuralseq.corpus.formats.layers import are_flat, whole_sentence_layers
 from neuralseq.corpus.schemes import read_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.spans import layer_scheme, span_fault
+from neuralseq.corpus.tree import WRAPPERS, Tree
 
 _LONG_SENTENCE = 250
 # A label is suspect if it is this rare among this many, in a layer with so few labels as to be a tag set.
@@ -38,15 +39,14 @@ def summarise(sentences: Iterable[Sentence]) -> Summary:
         "sentences": len(sentences),
         "tokens": sum(lengths),
         "types": len({token for sentence in sentences for token in sentence.tokens}),
-        "lengths": {
-            "min": min(lengths),
-            "median": median(lengths),
-            "mean": round(mean(lengths), 1),
-            "max": max(lengths),
-        },
+        "lengths": _spread(lengths),
         "layers": layers,
         "problems": [{"kind": kind, "message": message} for kind, message in problems],
     }
+
+
+def _spread(values: Sequence[int]) -> Summary:
+    return {"min": min(values), "median": median(values), "mean": round(mean(values), 1), "max": max(values)}
 
 
 def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Problem]) -> Summary:
@@ -54,10 +54,19 @@ def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Pr
     tagged = [sentence for sentence in having if name in sentence.tags]
     scheme = layer_scheme(tagged, name)
     has_spans = scheme is not None or any(name in sentence.spans for sentence in having)
+    kind = "spans" if has_spans else "tags"
+    if name == DEPENDENCIES:
+        kind = "dependencies"
+    elif name in whole_sentence_layers(having[0]):
+        kind = "nodes" if name == TREE else "sentence labels"
 
     def labels(sentence: Sentence) -> Iterable[tuple[int, str]]:
         if name == DEPENDENCIES:
             return enumerate(sentence.relations or ())
+        if name == TREE and sentence.tree is not None:
+            return _node_labels(sentence.tree)
+        if name == LABEL and sentence.label is not None:
+            return [(0, sentence.label)]
         if not has_spans:
             return enumerate(sentence.tags[name])
         spans = sentence.spans[name] if name in sentence.spans else read_spans(sentence.tags[name])
@@ -75,12 +84,25 @@ def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Pr
     problems += _problem("missing_layer", f"sentences without the layer {name!r}", lacking)
     nested = [sentence.place for sentence in having if not are_flat(sentence.spans.get(name, ()))]
     problems += _problem("overlapping_spans", f"sentences whose {name!r} spans overlap", nested)
-    return {
-        "kind": "dependencies" if name == DEPENDENCIES else "spans" if has_spans else "tags",
+    summary = {
+        "kind": kind,
         "scheme": scheme.name if scheme and not nested else None,
         "sentences": len(having),
         "labels": dict(counts.most_common()),
     }
+    return summary | _summarise_trees(having, problems) if kind == "nodes" else summary
+
+
+def _node_labels(tree: Tree) -> Iterable[tuple[int, str]]:
+    """Of a syntactic tree only the phrases, as its preterminals are a layer of their own."""
+    nodes = tree.without_function_tags().phrases if tree.is_syntactic else tree.nodes
+    return ((node.start, node.label) for node in nodes if node.label not in WRAPPERS)
+
+
+def _summarise_trees(sentences: Sequence[Sentence], problems: list[Problem]) -> Summary:
+    fallbacks = [sentence.place for sentence in sentences if sentence.tree and sentence.tree.is_fallback]
+    problems += _problem("fallback_trees", "flat trees that stand in for a parse", fallbacks)
+    return {"depths": _spread([sentence.tree.depth for sentence in sentences if sentence.tree])}
 
 
 def _problem(kind: str, what: str, places: list[str]) -> list[Problem]:
@@ -121,18 +143,21 @@ def _token_problems(sentences: Sequence[Sentence]) -> Iterator[Problem]:
 
 def describe(summary: Summary) -> str:
     """A summary as text for a person."""
-    lengths = summary["lengths"]
     lines = [f"Format: {summary['format']}"] if summary["format"] else []
     lines += [
         f"Sentences: {summary['sentences']:,}",
         f"Tokens: {summary['tokens']:,} ({summary['types']:,} distinct)",
-        f"Sentence length: {lengths['min']} to {lengths['max']}, median {lengths['median']:g}",
+        f"Sentence length: {_range(summary['lengths'])}",
     ]
     for name, layer in summary["layers"].items():
         lines += ["", *_describe_layer(name, layer)]
     lines += ["", "Worth a look:" if summary["problems"] else "Nothing looks wrong."]
     lines += [f"  {problem['message']}" for problem in summary["problems"]]
     return "\n".join(lines)
+
+
+def _range(spread: Summary) -> str:
+    return f"{spread['min']} to {spread['max']}, median {spread['median']:g}"
 
 
 def _describe_layer(name: str, layer: Summary) -> list[str]:
@@ -144,6 +169,8 @@ def _describe_layer(name: str, layer: Summary) -> list[str]:
     heading = (
         f"Layer {name}: {sum(labels.values()):,} {layer['kind']}{scheme}, {len(labels):,} distinct labels"
     )
+    if depths := layer.get("depths"):
+        heading += f", in {layer['sentences']:,} trees of depth {_range(depths)}"
     listing = fill(
         "  ".join(shown),
         100,

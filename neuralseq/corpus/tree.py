@@ -10,6 +10,8 @@ FALLBACK = "FALLBACK"
 """The label of the flat tree that stands in when a parser has no parse."""
 WRAPPERS = frozenset({"", "ROOT", "TOP"})
 """The labels of the bracket that treebanks put around a whole tree, which is no phrase."""
+UNTAGGED = "X"
+"""The preterminal of a token whose tag is not known."""
 
 ESCAPES = {"(": "-LRB-", ")": "-RRB-", " ": "-SPACE-", "\t": "-TAB-"}
 _ESCAPE = str.maketrans(ESCAPES)
@@ -70,6 +72,14 @@ class Tree:
         for place, parent in enumerate(self.parents[1:], 1):
             children[parent].append(place)
         return children
+
+    @property
+    def depth(self) -> int:
+        """The most brackets that are open at once."""
+        depths: list[int] = []
+        for parent in self.parents:
+            depths.append(1 if parent < 0 else depths[parent] + 1)
+        return max(depths)
 
     @property
     def tags(self) -> list[str | None]:

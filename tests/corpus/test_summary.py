@@ -61,3 +61,16 @@ def test_overlapping_spans_are_counted_and_pointed_out():
     sentences = [Sentence(["a", "b"], spans={"tag": [Span(0, 2, "X"), Span(0, 1, "X")]})]
     assert summarise(sentences)["layers"]["tag"]["labels"] == {"X": 2}
     assert problems(sentences).keys() == {"overlapping_spans"}
+
+
+def test_trees(file):
+    summary = summarise(read(file("( (S (NP-SBJ (N a)) (VP (V b) (NP (N c)))))\n(FALLBACK (N d))\n")))
+    assert summary["layers"]["tree"]["labels"] == {"NP": 2, "S": 1, "VP": 1, "FALLBACK": 1}
+    assert [problem["kind"] for problem in summary["problems"]] == ["fallback_trees"]
+    assert "Layer tree: 5 nodes, 4 distinct labels, in 2 trees of depth 2 to 5" in describe(summary)
+
+
+def test_sentence_labels(file):
+    layers = summarise(read(file("(1 (2 not) (3 good))\n(1 bad)\n")))["layers"]
+    assert layers["tree"]["labels"] == {"1": 2, "2": 1, "3": 1}
+    assert (layers["label"]["kind"], layers["label"]["labels"]) == ("sentence labels", {"1": 2})

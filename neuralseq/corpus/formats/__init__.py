@@ -5,7 +5,8 @@ from pathlib import PurePath
 
 from neuralseq.corpus.formats import columns, conllu, csv, jsonl, slash, text, trees
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.formats.layers import whole_sentence_layers
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import ConfigError, choices
 
 logger = logging.getLogger(__name__)
@@ -65,14 +66,37 @@ def _announce(document: Document, choice: str) -> None:
 
 
 def format_to_write(path: str, first: Sentence | None) -> Format:
-    """The format that the extension names, or else the one that the first sentence was read in."""
+    """The format that the extension names, or else the first sentence's own if it holds the predictions."""
     named = format_of_extension(path)
-    source = first.source if first is not None else None
-    # An extension that the input has too means what it meant there: a `.conll` file may hold CoNLL-U.
-    if (
-        isinstance(source, FileSource)
-        and source.format != text.FORMAT.name
-        and (named is None or _extension(path) == _extension(source.name))
-    ):
-        return FORMATS[source.format]
-    return named or (columns.FORMAT if first is not None and first.layers else text.FORMAT)
+    if first is None:
+        return named or text.FORMAT
+    source = first.source
+    if isinstance(source, FileSource) and source.format != text.FORMAT.name:
+        own = FORMATS[source.format]
+        # An extension that the input has too means what it meant there: a `.conll` file may hold CoNLL-U.
+        if named and _extension(path) == _extension(source.name):
+            return own
+    else:
+        own = _format_for_layers(first)
+    tabular = conllu.FORMAT if DEPENDENCIES in first.predicted else columns.FORMAT
+    candidates = (own, trees.FORMAT, tabular, jsonl.FORMAT)
+    return named or next(format for format in candidates if _holds_predictions(format, first))
+
+
+def _format_for_layers(sentence: Sentence) -> Format:
+    if sentence.tree is not None:
+        return trees.FORMAT
+    if sentence.label is not None:
+        return jsonl.FORMAT
+    if DEPENDENCIES in sentence.predicted:
+        return conllu.FORMAT
+    return columns.FORMAT if sentence.layers else text.FORMAT
+
+
+def _holds_predictions(format: Format, sentence: Sentence) -> bool:
+    predicted = set(sentence.predicted).intersection(sentence.layers)
+    if format is trees.FORMAT:
+        return all(trees.holds(sentence, layer) for layer in predicted)
+    if format is slash.FORMAT and DEPENDENCIES in predicted:
+        return False
+    return format is jsonl.FORMAT or predicted.isdisjoint(whole_sentence_layers(sentence))

@@ -8,7 +8,15 @@ from typing import ClassVar
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Format, Notes, split_words
 from neuralseq.corpus.formats.column_layout import Layout, infer_layout, is_blank, is_docstart
 from neuralseq.corpus.formats.column_recognition import recognise
-from neuralseq.corpus.formats.layers import aligned, note_empty, require, table_layers, unwritable
+from neuralseq.corpus.formats.layers import (
+    aligned,
+    note_empty,
+    note_loss,
+    require,
+    table_layers,
+    unwritable,
+    whole_sentence_layers,
+)
 from neuralseq.corpus.formats.table import Table, name_columns
 from neuralseq.corpus.schemes import OUTSIDE
 from neuralseq.corpus.sentence import Sentence
@@ -81,6 +89,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             note_empty(sentence, notes, "columns")
             yield "\n"
             continue
+        note_loss(sentence, whole_sentence_layers(sentence), notes, "columns")
         given, predicted = table_layers(sentence, notes)
         for values in (sentence.tokens, *given.values(), *predicted.values()):
             require(_FIELD, values, sentence, "columns")

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from sys import intern
 from typing import ClassVar
 
 from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats import conllu_misc as misc
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
-from neuralseq.corpus.formats.layers import not_empty, require, tag_layers
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.formats.layers import not_empty, note_loss, require, tag_layers, whole_sentence_layers
+from neuralseq.corpus.formats.tree_layers import preterminals
+from neuralseq.corpus.head_rules import to_dependencies
+from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, Sentence
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 _WIDTH = 10
@@ -119,6 +121,8 @@ def _heads(values: Sequence[str], source: ConlluSource, document: Document) -> l
 
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for number, sentence in not_empty(sentences, notes, "conllu"):
+        sentence = _with_tree_as_dependencies(sentence, notes)
+        note_loss(sentence, whole_sentence_layers(sentence), notes, "conllu")
         rows = _original_rows(sentence) or _new_rows(sentence, number)
         if DEPENDENCIES in sentence.predicted:
             rows = _without_enhanced_graph(rows, sentence, notes)
@@ -134,6 +138,21 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             for word, tag in zip(words, tags, strict=True):
                 word[MISC] = misc.with_value(word[MISC], name, tag)
         yield "\n".join(misc.declare(layers, ["\t".join(row) for row in rows])) + "\n\n"
+
+
+def _with_tree_as_dependencies(sentence: Sentence, notes: Notes) -> Sentence:
+    """Where a sentence has a syntactic tree but no heads, the tree gives them, and XPOS too."""
+    tree = sentence.tree
+    if tree is None or sentence.heads is not None or not tree.is_syntactic:
+        return sentence
+    notes.add(sentence.place, "the constituency tree is written as dependencies, by Collins's head rules")
+    tags = dict(sentence.tags)
+    if "xpos" not in tags and (xpos := preterminals(tree)):
+        tags["xpos"] = xpos
+        if tags.get(PRETERMINALS) == xpos:
+            del tags[PRETERMINALS]
+    heads, relations = to_dependencies(tree)
+    return replace(sentence, tags=tags, heads=heads, relations=relations, tree=None)
 
 
 def _words(rows: list[list[str]]) -> list[list[str]]:

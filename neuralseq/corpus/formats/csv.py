@@ -14,7 +14,14 @@ from neuralseq.corpus.formats.csv_layout import (
     recognise,
     split_cells,
 )
-from neuralseq.corpus.formats.layers import aligned, not_empty, require, table_layers
+from neuralseq.corpus.formats.layers import (
+    aligned,
+    not_empty,
+    note_loss,
+    require,
+    table_layers,
+    whole_sentence_layers,
+)
 from neuralseq.corpus.formats.table import WORD, WORD_HEADING, Table, name_columns
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
@@ -131,6 +138,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     origin: CsvSource | None = None
     names: list[str] | None = None
     for number, sentence in not_empty(sentences, notes, "csv"):
+        note_loss(sentence, whole_sentence_layers(sentence), notes, "csv")
         given, predicted = table_layers(sentence, notes)
         for values in (sentence.tokens, *given.values(), *predicted.values()):
             require(_CELL, values, sentence, "csv")

@@ -7,9 +7,12 @@ from typing import Any, ClassVar
 from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, split_words
 from neuralseq.corpus.formats.layers import are_flat, check_lengths
+from neuralseq.corpus.formats.tree_layers import add_tree
+from neuralseq.corpus.formats.tree_parser import BracketError, parse_tree, unescape
 from neuralseq.corpus.schemes import BIO, read_spans
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
 
 SPANS_SUFFIX = "_spans"
@@ -48,7 +51,8 @@ def layer_of(key: str) -> str:
 def parse_record(record: Any, source: JsonSource, notes: Notes) -> tuple[Sentence, Keys]:
     if not isinstance(record, dict):
         raise DataError(f'{source}: expected an object such as {{"tokens": [...]}}, found {source.text[:40]}')
-    sentence, keys = Sentence(_tokens(record, source), source=source), Keys({}, {})
+    tree = _parsed_tree(record.get(TREE), source)
+    sentence, keys = Sentence(_tokens(record, tree, source), source=source), Keys({}, {})
     for key, value in record.items():
         if key not in RESERVED_KEYS and value is not None:
             _add_layer(sentence, keys, key, value, notes)
@@ -61,7 +65,11 @@ def parse_record(record: Any, source: JsonSource, notes: Notes) -> tuple[Sentenc
             sentence.tags[layer] = BIO.write(spans, len(sentence))
         elif set(read_spans(sentence.tags[layer])) != set(spans):
             notes.add(str(source), f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans")
-    _add_tree(sentence, record)
+    _add_dependencies(sentence, record)
+    if type(label := record.get(LABEL)) in (str, int):
+        sentence.label = str(label)
+    if tree is not None:
+        add_tree(sentence, _over_tokens(tree, sentence))
     if isinstance(confidences := record.get("confidences"), dict):
         sentence.confidences = {
             name: values for name, values in confidences.items() if _is_list_of(values, int, float)
@@ -73,13 +81,34 @@ def _is_list_of(value: Any, *types: type) -> bool:
     return isinstance(value, list) and all(type(item) in types for item in value)
 
 
-def _tokens(record: dict[str, Any], source: JsonSource) -> list[str]:
+def _tokens(record: dict[str, Any], tree: Tree | None, source: JsonSource) -> list[str]:
     tokens = record.get("tokens", record.get("words"))
+    if tokens is None and tree is not None:
+        return list(tree.tokens)
     if tokens is None and isinstance(record.get("text"), str):
         return split_words(re.sub("[\r\n]", " ", record["text"]))
     if not _is_list_of(tokens, str):
         raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string')
     return list(tokens or ())
+
+
+def _parsed_tree(value: Any, source: JsonSource) -> Tree | None:
+    if not isinstance(value, str) or not value.strip():
+        return None
+    try:
+        return parse_tree(value)
+    except BracketError as error:
+        raise DataError(f'{source}: "{TREE}" is not a bracketed tree: {error}') from None
+
+
+def _over_tokens(tree: Tree, sentence: Sentence) -> Tree:
+    """The record's own tokens stand, whether they have `(` or `-LRB-`."""
+    if len(tree.tokens) != len(sentence):
+        raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(tree.tokens)} in {TREE!r}")
+    for leaf, token in zip(tree.tokens, sentence.tokens, strict=True):
+        if leaf != token and leaf != unescape(escape(token)):
+            raise DataError(f"{sentence.place}: the tree has {leaf!r} where the tokens have {token!r}")
+    return Tree(tuple(sentence.tokens), tree.nodes)
 
 
 def _add_layer(sentence: Sentence, keys: Keys, key: str, value: Any, notes: Notes) -> None:
@@ -139,7 +168,7 @@ def _span(item: Any, sentence: Sentence) -> Span:
     return Span(start, end, label, confidence if isinstance(confidence, int | float) else None)
 
 
-def _add_tree(sentence: Sentence, record: dict[str, Any]) -> None:
+def _add_dependencies(sentence: Sentence, record: dict[str, Any]) -> None:
     heads, relations = record.get("heads"), record.get("relations")
     if heads is None:  # Without heads, "relations" are some other task's.
         return

@@ -15,8 +15,11 @@ from neuralseq.corpus.formats.json_record import (
     layer_of,
     parse_record,
 )
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.formats.layers import whole_sentence_layers
+from neuralseq.corpus.formats.tree_layers import brackets
+from neuralseq.corpus.sentence import LABEL, PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.corpus.tree import Tree
 from neuralseq.errors import DataError
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
@@ -83,6 +86,10 @@ def _record(sentence: Sentence) -> dict[str, Any]:
     if isinstance(sentence.source, JsonSource):
         record = json.loads(sentence.source.text)
         original, keys = parse_record(record, sentence.source, Notes())
+    if sentence.tree != original.tree:  # What only the old tree held now needs a key of its own.
+        original.label = original.label if LABEL in record else None
+        if PRETERMINALS not in keys.tags | keys.spans:
+            original.tags.pop(PRETERMINALS, None)
     record["words" if "words" in record and "tokens" not in record else "tokens"] = sentence.tokens
     for layer in keys.tags.keys() - sentence.tags.keys():
         del record[keys.tags[layer]]
@@ -111,11 +118,23 @@ def _record(sentence: Sentence) -> dict[str, Any]:
             record[key] = value
         elif old is not None:
             del record[key]
+    _update_tree_and_label(record, sentence, original)
     return record
 
 
+def _update_tree_and_label(record: dict[str, Any], sentence: Sentence, original: Sentence) -> None:
+    """Unchanged values stay as they were written: a tree with its traces, a label as an integer."""
+    tree = sentence.tree and Tree(tuple(sentence.tokens), sentence.tree.nodes)
+    for key, value, old in ((TREE, tree, original.tree), (LABEL, sentence.label, original.label)):
+        if value is None:
+            if old is not None and key not in sentence.tags:
+                record.pop(key, None)
+        elif value != old or key in sentence.predicted:
+            record[key] = brackets(value, sentence) if isinstance(value, Tree) else value
+
+
 def _has_own_key(layer: str, sentence: Sentence) -> bool:
-    if layer == layer_of(layer) and layer not in RESERVED_KEYS:
+    if layer == layer_of(layer) and layer not in (*RESERVED_KEYS, *whole_sentence_layers(sentence)):
         return True
     if layer in sentence.tags and sentence.tags[layer] == sentence.tags.get(DEFAULT_LAYER):
         return False  # As with a spreadsheet's column `tags`, which is the layer `tag` as well.

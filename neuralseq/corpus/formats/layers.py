@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, HEAD, RELATION, FileSource, Notes, token_place
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
@@ -20,6 +20,7 @@ def check_lengths(sentence: Sentence) -> Sentence:
         *sentence.tags.items(),
         ("heads", sentence.heads),
         ("relations", sentence.relations),
+        (TREE, sentence.tree.tokens if sentence.tree else None),
     ):
         if values is not None and len(values) != len(sentence):
             raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(values)} in {name!r}")
@@ -42,6 +43,11 @@ def note_empty(sentence: Sentence, notes: Notes, format: str) -> None:
 def note_loss(sentence: Sentence, layers: Iterable[str], notes: Notes, format: str) -> None:
     for name in layers:
         notes.add(sentence.place, f"layer {name!r} is left out, as the {format} format cannot hold it")
+
+
+def whole_sentence_layers(sentence: Sentence) -> list[str]:
+    """The names of the layers that have no value for each token, and so fit in no column."""
+    return [name for name, value in ((TREE, sentence.tree), (LABEL, sentence.label)) if value is not None]
 
 
 def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:

@@ -16,7 +16,7 @@ from neuralseq.corpus.formats.base import (
     Notes,
     split_words,
 )
-from neuralseq.corpus.formats.layers import note_empty, note_loss, require, tag_layers
+from neuralseq.corpus.formats.layers import note_empty, note_loss, require, tag_layers, whole_sentence_layers
 from neuralseq.corpus.formats.text import WORD
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
@@ -68,7 +68,8 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
         if layer not in layers:
             raise DataError(f"{sentence.place}: word/TAG text needs tags, and the sentence has no {layer!r}")
         tags = layers.pop(layer)
-        note_loss(sentence, layers if sentence.heads is None else [*layers, DEPENDENCIES], notes, "slash")
+        arcs = [] if sentence.heads is None else [DEPENDENCIES]
+        note_loss(sentence, [*layers, *arcs, *whole_sentence_layers(sentence)], notes, "slash")
         require(WORD, sentence.tokens, sentence, "slash")
         require(_TAG, tags, sentence, "slash")
         yield " ".join(map("/".join, zip(sentence.tokens, tags, strict=True))) + "\n"

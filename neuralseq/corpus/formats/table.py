@@ -67,7 +67,9 @@ class Table:
     def added(self, given: dict[str, list[str]], predicted: dict[str, list[str]]) -> dict[str, list[str]]:
         """The new columns that a sentence's layers need, by heading."""
         new = {name: tags for name, tags in given.items() if name not in self.layers}
-        return new | {_PREDICTED + name: tags for name, tags in predicted.items()}
+        # Under its own column's name, so that reading the file back cannot find the gold there instead.
+        headings = {DEFAULT_LAYER: self.alias} if self.alias and self.alias not in predicted else {}
+        return new | {_PREDICTED + headings.get(name, name): tags for name, tags in predicted.items()}
 
 
 def name_columns(

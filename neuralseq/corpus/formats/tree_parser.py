@@ -21,6 +21,7 @@ _LETTER = f"[^(){BLANKS}]"
 # A node cannot be childless, so the brackets of `(NN f(x))`, `(-LRB- ()` and `(-RRB- ))` are the token's.
 _LEAF = rf"\(({_LETTER}+)[{BLANKS}]+((?:{_LETTER}|\({_LETTER}+\))+|[()](?=\)))[{BLANKS}]*\)"
 _ITEM = re.compile(rf"{_LEAF}|\(({_LETTER}*)|(\))|({_LETTER}+)")
+_WRAPPER = re.compile(rf"\((ROOT|TOP)?[{BLANKS}]*\(")
 _TAG, _TOKEN, _OPEN, _CLOSE, _WORD = range(1, 6)
 
 # The same few thousand nodes make up most of a treebank, so its trees share them.
@@ -75,12 +76,16 @@ def parse_bracketing(text: str) -> Bracketing:
 def parse_lines(lines: Iterable[tuple[int, str]]) -> Iterator[Bracketing]:
     """The trees of numbered lines, however they are spread over them."""
     tree = _Builder()
-    first, pieces = 0, []
+    first = 0
+    pieces: list[str] = []
     for number, line in lines:
         if not tree.depth:
             line = line.removeprefix("\ufeff")
             if line.startswith(COMMENT_MARKS):
                 continue
+        elif tree.tokens and _WRAPPER.match(line):
+            # Otherwise a spare bracket further on would make one tree of all those between.
+            raise BracketError(first, f"{_unclosed(tree.depth)} when the next begins, on line {number}")
         start = 0
         for item in _ITEM.finditer(line):
             kind = item.lastindex
@@ -102,10 +107,11 @@ def parse_lines(lines: Iterable[tuple[int, str]]) -> Iterator[Bracketing]:
         if tree.depth:
             pieces.append(line[start:])
     if tree.depth:
-        raise BracketError(
-            first,
-            f"the tree that opens here lacks {tree.depth:,} of its closing brackets; is the file cut short?",
-        )
+        raise BracketError(first, f"{_unclosed(tree.depth)}; is the file cut short?")
+
+
+def _unclosed(depth: int) -> str:
+    return f"the tree that opens here lacks {depth:,} of its closing brackets"
 
 
 def _outside(item: re.Match[str], previous: int) -> str:
@@ -126,22 +132,22 @@ class _Builder:
 
     def __init__(self) -> None:
         self.depth = 0
-        self._tokens: list[str] = []
+        self.tokens: list[str] = []
         self._nodes: list[Span | None] = []  # None keeps the place of a node that is open or left out.
         self._open: list[tuple[int, int, str]] = []  # The place in `_nodes`, first token and label.
         self._is_childless = False
 
     def open(self, label: str) -> None:
-        self._open.append((len(self._nodes), len(self._tokens), label))
+        self._open.append((len(self._nodes), len(self.tokens), label))
         self._nodes.append(None)
         self._is_childless = True
         self.depth += 1
 
     def add_leaf(self, tag: str, token: str) -> None:
         if tag != TRACE:
-            position = len(self._tokens)
+            position = len(self.tokens)
             self._nodes.append(_node(position, position + 1, intern(tag)))
-            self._tokens.append(token)
+            self.tokens.append(token)
         self._is_childless = False
 
     def add_word(self, word: str) -> None:
@@ -150,17 +156,17 @@ class _Builder:
             self._open[-1] = place, start, word
             return
         if label != TRACE:
-            self._tokens.append(word)
+            self.tokens.append(word)
         self._is_childless = False
 
     def close(self, line: int) -> None:
         place, start, label = self._open.pop()
         if self._is_childless and label:
             raise BracketError(line, f"the node ({label}) is empty; in a token, write -LRB- and -RRB-")
-        if start < len(self._tokens):
-            self._nodes[place] = _node(start, len(self._tokens), intern(label))
+        if start < len(self.tokens):
+            self._nodes[place] = _node(start, len(self.tokens), intern(label))
         self._is_childless = False
         self.depth -= 1
 
     def build(self) -> Tree:
-        return Tree(tuple(self._tokens), tuple(filter(None, self._nodes)))
+        return Tree(tuple(self.tokens), tuple(filter(None, self._nodes)))

@@ -21,7 +21,7 @@ from neuralseq.errors import DataError
 
 __all__ = ["FORMAT", "holds", "parse_tree"]
 
-_NESTED_NODE = re.compile(r"\([^()]*\(\s*[^\s()]+\s+[^\s)]")
+_NESTED_NODE = re.compile(r"\([^()]*\(\s*[^\s()]+\s+\S")
 _LONE_LEAF = re.compile(r"\([A-Z0-9]+ [^ ()]+\)")
 _ITEM = re.compile(r"[()]|[^\s()]+")
 
@@ -77,6 +77,7 @@ def holds(sentence: Sentence, layer: str) -> bool:
     if tree is None:
         return False
     if layer == PRETERMINALS and (tags := preterminals(tree)):
+        # A predicted tree brings its own tags, and predicted tags replace those of the tree.
         return TREE in predicted or layer in predicted or tags == sentence.tags.get(layer)
     if layer == LABEL and not tree.is_syntactic:
         # A prediction that only happens to agree with a gold tree's root is not in that tree.

@@ -1,0 +1,115 @@
+"""From constituents to dependencies, by the head rules of Collins (1999), Head-Driven Statistical Models
+for Natural Language Parsing, appendix A."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from neuralseq.corpus.tree import WRAPPERS, Tree
+
+_LEFT, _RIGHT = "left", "right"
+
+# The side from which to search a phrase's children, and the labels to search for, one after the other.
+_TABLE = {
+    "ADJP": (_LEFT, "NNS QP NN $ ADVP JJ VBN VBG ADJP JJR NP JJS DT FW RBR RBS SBAR RB"),
+    "ADVP": (_RIGHT, "RB RBR RBS FW ADVP TO CD JJR JJ IN NP JJS NN"),
+    "CONJP": (_RIGHT, "CC RB IN"),
+    "FRAG": (_RIGHT, ""),
+    "INTJ": (_LEFT, ""),
+    "LST": (_RIGHT, "LS :"),
+    "NAC": (_LEFT, "NN NNS NNP NNPS NP NAC EX $ CD QP PRP VBG JJ JJS JJR ADJP FW"),
+    "PP": (_RIGHT, "IN TO VBG VBN RP FW"),
+    "PRN": (_LEFT, ""),
+    "PRT": (_RIGHT, "RP"),
+    "QP": (_LEFT, "$ IN NNS NN JJ RB DT CD NCD QP JJR JJS"),
+    "RRC": (_RIGHT, "VP NP ADVP ADJP PP"),
+    "S": (_LEFT, "TO IN VP S SBAR ADJP UCP NP"),
+    "SBAR": (_LEFT, "WHNP WHPP WHADVP WHADJP IN DT S SQ SINV SBAR FRAG"),
+    "SBARQ": (_LEFT, "SQ S SINV SBARQ FRAG"),
+    "SINV": (_LEFT, "VBZ VBD VBP VB MD VP S SINV ADJP NP"),
+    "SQ": (_LEFT, "VBZ VBD VBP VB MD VP SQ"),
+    "UCP": (_RIGHT, ""),
+    "VP": (_LEFT, "TO VBD VBN MD VBZ VB VBG VBP VP ADJP NN NNS NP"),
+    "WHADJP": (_LEFT, "CC WRB JJ ADJP"),
+    "WHADVP": (_RIGHT, "CC WRB"),
+    "WHNP": (_LEFT, "WDT WP WP$ WHADJP WHPP WHNP"),
+    "WHPP": (_RIGHT, "IN TO FW"),
+}
+# For wrappers and for labels that Collins does not have.
+_OTHER = (_LEFT, "S SINV SQ SBARQ VP NP")
+_PUNCTUATION = frozenset({",", ":", "``", "''", ".", "-LRB-", "-RRB-", "HYPH"})
+_INDEX = re.compile(r"(?<=.)[-=][0-9]+(?=[-=]|$)")
+_UNLABELLED = "dep"
+
+
+class _Rule(NamedTuple):
+    """Each search takes the first child from its side that has any of its labels."""
+
+    searches: list[tuple[str, set[str]]]
+    default_side: str
+
+
+def _rule(side: str, labels: str) -> _Rule:
+    return _Rule([(side, {label}) for label in labels.split()], side)
+
+
+_NOUN_PHRASE = _Rule(
+    [
+        (_RIGHT, {"NN", "NNP", "NNPS", "NNS", "NX", "NML", "POS", "JJR"}),
+        (_LEFT, {"NP"}),
+        (_RIGHT, {"$", "ADJP", "PRN"}),
+        (_RIGHT, {"CD"}),
+        (_RIGHT, {"JJ", "JJS", "RB", "QP"}),
+    ],
+    _RIGHT,
+)
+_RULES = {label: _rule(*row) for label, row in _TABLE.items()} | dict.fromkeys(
+    ("NP", "NML", "NX"), _NOUN_PHRASE
+)
+_OTHER_RULE = _rule(*_OTHER)
+
+
+class _Child(NamedTuple):
+    """A node, or a token that has no preterminal. `word` is the position of its head word."""
+
+    word: int
+    category: str
+    relation: str
+
+
+def to_dependencies(tree: Tree) -> tuple[list[int], list[str]]:
+    """Each token's head (from 1, with 0 for the root) and relation, in one projective tree.
+
+    A relation is `root`, or else the label of the highest node that the token heads, with its function
+    tags but not its indices: `NP-SBJ` for `NP-SBJ-1`. It is `dep` where there is no such label.
+    """
+    heads, relations = [0] * len(tree.tokens), ["root"] * len(tree.tokens)
+    categories = [node.label for node in tree.without_function_tags().nodes]
+    finished: list[tuple[int, int, _Child]] = []  # Nodes that wait for their parent, the leftmost last.
+    for node, category in zip(reversed(tree.nodes), reversed(categories), strict=True):
+        children, position = [], node.start
+        while position < node.end:
+            if finished and finished[-1][0] == position:
+                _, position, child = finished.pop()
+            else:
+                child, position = _Child(position, "", _UNLABELLED), position + 1
+            children.append(child)
+        head = _head(category, children)
+        for child in children:
+            if child is not head:
+                heads[child.word], relations[child.word] = head.word + 1, child.relation
+        # A wrapper is no phrase, so it passes on the labels of what it wraps.
+        if category not in WRAPPERS:
+            head = _Child(head.word, category, _INDEX.sub("", node.label))
+        finished.append((node.start, node.end, head))
+    return heads, relations
+
+
+def _head(category: str, children: Sequence[_Child]) -> _Child:
+    if len(children) == 1:
+        return children[0]
+    rule = _RULES.get(category, _OTHER_RULE)
+    order = {_LEFT: children, _RIGHT: children[::-1]}
+    found = (child for side, labels in rule.searches for child in order[side] if child.category in labels)
+    words = (child for child in order[rule.default_side] if child.category not in _PUNCTUATION)
+    return next(found, None) or next(words, order[rule.default_side][0])
