@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from torch import Tensor
 
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.errors import ConfigError, DataError, choices
 
 Input = Sentence | str | Sequence[str]
@@ -50,6 +50,7 @@ class Model(ABC):
     description: Description
     targets: tuple[str, ...]
     features: tuple[str, ...]
+    decoding_options: tuple[str, ...] = ()
 
     @classmethod
     @abstractmethod
@@ -58,9 +59,9 @@ class Model(ABC):
     @classmethod
     def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
         """The description of the same model, but decoding with other options."""
-        for name in options:
-            raise ConfigError(f"this model has no decoding option {name!r}")
-        return description
+        if unknown := [name for name in options if name not in cls.decoding_options]:
+            raise ConfigError(f"this model has no decoding option {unknown[0]!r}")
+        return {**description, **options}
 
     @abstractmethod
     def weights(self) -> dict[str, Tensor]: ...
@@ -91,7 +92,7 @@ class Model(ABC):
         chunk: list[Sentence] = []
         size = 0
         for item in inputs:
-            chunk.append(self._unlabelled_copy(_as_sentence(item)))
+            chunk.append(self.prepare(item))
             size += len(chunk[-1]) + 1
             if size >= _TOKENS_IN_FLIGHT:
                 self.annotate(chunk)
@@ -100,8 +101,9 @@ class Model(ABC):
         self.annotate(chunk)
         yield from chunk
 
-    def _unlabelled_copy(self, sentence: Sentence) -> Sentence:
-        """A copy without the target layers, so that no model can read the answers."""
+    def prepare(self, item: Input) -> Sentence:
+        """A copy for `annotate`, without the target layers, so that no model can read the answers."""
+        sentence = _as_sentence(item)
         for layer in self.features:
             if sentence.tokens:
                 sentence.require(layer, "the model takes as a feature")
@@ -113,8 +115,21 @@ class Model(ABC):
             confidences=_without(sentence.confidences, self.targets),
             heads=None if parses else sentence.heads,
             relations=None if parses else sentence.relations,
+            tree=None if TREE in self.targets else sentence.tree,
+            label=None if LABEL in self.targets else sentence.label,
             predicted=tuple(dict.fromkeys(sentence.predicted + self.targets)),
         )
+
+
+class ClassicalModel(Model):
+    """A model that is fitted in one call, without Lightning."""
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls, corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str], **options: Any
+    ) -> Self:
+        """`options` are the keys under `model` in the config."""
 
 
 def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
@@ -126,6 +141,7 @@ def _as_sentence(item: Input) -> Sentence:
         return item
     if isinstance(item, str):
         return Sentence.from_text(item)
-    if not isinstance(item, Iterable) or not all(isinstance(token, str) for token in item):
+    tokens = list(item) if isinstance(item, Iterable) and not isinstance(item, Mapping) else None
+    if tokens is None or not all(isinstance(token, str) for token in tokens):
         raise DataError(f"expected a string, a list of strings or a Sentence, got {item!r:.80}")
-    return Sentence(list(item))
+    return Sentence(tokens)

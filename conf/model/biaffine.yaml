@@ -2,7 +2,7 @@
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]
-  - /encoder: bilstm
+  - /encoder: deep_bilstm
   - /head: crf
   - /parser: biaffine
   - _self_
@@ -11,7 +11,3 @@ model:
   embedder_dropout: 0.1
   input_dropout: 0.2
   output_dropout: 0.25
-encoder:
-  size: 160
-  layers: 2
-  dropout: 0.25

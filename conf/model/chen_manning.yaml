@@ -12,9 +12,4 @@ model:
   input_dropout: 0.15
   output_dropout: 0.15
 feature_embedder:
-  size: 24
-embedders:
-  word:
-    size: 48
-  affix:
-    size: 24
+  size: 16

@@ -1,4 +1,5 @@
 name: biaffine
+layer: dependencies
 arc_size: 160
 relation_size: 40
 dropout: 0.2

@@ -8,3 +8,5 @@ data:
   dev: ${oc.env:NEURALSEQ_CORPORA}/ud_english_ewt/dev.conllu
   test: ${oc.env:NEURALSEQ_CORPORA}/ud_english_ewt/test.conllu
 features: [upos]
+trainer:
+  max_epochs: 8

@@ -26,7 +26,8 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "loading": {
         "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
-        "beam": {"metavar": "N", "type": int, "help": "the width of a transition parser's beam"},
+        "beam": {"metavar": "N", "type": int, "help": "the width of a parser's beam"},
+        "max-length": {"metavar": "N", "type": int, "help": "longer sentences get a flat fallback tree"},
         "projective": {
             "action": BooleanOptionalAction,
             "help": "keep a biaffine parser's arcs from crossing",
@@ -75,7 +76,7 @@ def _parser() -> ArgumentParser:
         for title in groups:
             group = subparser.add_argument_group(title)
             for name, settings in _GROUPS[title].items():
-                group.add_argument(f"--{name}", dest=f"{title}.{name}", **settings)
+                group.add_argument(f"--{name}", dest=f"{title}.{name.replace('-', '_')}", **settings)
         return subparser
 
     as_json: dict[str, Any] = {"action": "store_true", "dest": "as_json", "help": "print JSON"}

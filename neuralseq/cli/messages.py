@@ -20,7 +20,8 @@ def reporting() -> Iterator[None]:
     log, handler = logging.getLogger("neuralseq"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     level = log.level
-    log.addHandler(handler)
+    if not log.handlers:
+        log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         yield

@@ -1,5 +1,7 @@
 """`python train.py` and `neuralseq train`, whose arguments are Hydra's."""
 
+import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,8 +18,22 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else _PACKAGE.parent / "conf"
 
 
+def main() -> None:
+    sys.argv[1:] = map(_quoted, sys.argv[1:])
+    with reporting():
+        _run()
+
+
+def _quoted(argument: str) -> str:
+    """Hydra's grammar takes letters outside ASCII, as in a Thai file name, only inside quotes."""
+    key, equals, value = argument.partition("=")
+    if value.isascii() or key.startswith("-") or any(quote in value for quote in "'\""):
+        return argument
+    return key + equals + re.sub(r"[^,\[\]]+", lambda item: f"'{item[0]}'", value)
+
+
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
-def main(settings: DictConfig) -> float:
+def _run(settings: DictConfig) -> float | None:
     """Train, print the scores, and give the dev score to whatever sweeps."""
     # Imported here so that --help and mistyped keys do not wait for Lightning.
     from neuralseq.evaluation.report import describe
@@ -36,4 +52,4 @@ def main(settings: DictConfig) -> float:
         for split in ("dev", "test"):
             if split in metrics:
                 print(f"== {split} ==\n{describe(metrics[split])}")
-    return metrics["dev"]["score"]
+    return metrics["dev"]["score"] if "dev" in metrics else None

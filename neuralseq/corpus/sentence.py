@@ -67,6 +67,11 @@ class Sentence:
         return list({**self.tags, **self.spans, **{n: v for n, v in others.items() if v is not None}})
 
     @property
+    def labels_phrases(self) -> bool:
+        """Whether the tree's labels are classes, as in a sentiment treebank, and not syntax."""
+        return self.tree is not None and self.tree.label == self.label
+
+    @property
     def place(self) -> str:
         """Words that let a user find the sentence, to open an error message with."""
         if self.source is not None:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, leaky_relu
+from torch.nn.functional import cross_entropy
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.dependency.head import ParserHead, gold_heads
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, pad
-from neuralseq.nn.dropout import Dropout
+from neuralseq.nn.pairs import PairScorer
 from neuralseq.structures.spanning_tree import SpanningTree
 
 _FURTHEST = 20  # Arcs of this length or more share one bias each way.
@@ -44,15 +44,15 @@ class Biaffine(ParserHead):
         super().__init__(layer, word_relations, root_relations)
         self.projective = projective
         self.global_training = global_training
-        self.sizes = [arc_size, arc_size, relation_size, relation_size]
         self.root = nn.Parameter(torch.zeros(input_size))
-        self.views = nn.Linear(input_size, sum(self.sizes))
-        self.dropout = Dropout(dropout)
-        self.arc_form = nn.Linear(arc_size, arc_size)
+        self.pairs = PairScorer(
+            input_size=input_size,
+            size=arc_size,
+            label_size=relation_size,
+            labels=len(self.relations),
+            dropout=dropout,
+        )
         self.distance_bias = nn.Parameter(torch.zeros(2 * _FURTHEST + 1))
-        self.relation_form = nn.Linear((relation_size + 1) ** 2, len(self.relations), bias=False)
-        for weight in (*self.arc_form.parameters(), self.relation_form.weight):
-            nn.init.zeros_(weight)
 
     def example(self, sentence: Sentence) -> np.ndarray:
         return np.array([gold_heads(sentence), self.relation_numbers(sentence)], np.int32)
@@ -82,20 +82,16 @@ class Biaffine(ParserHead):
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
         """The trees, and for labelling, each word's vector as a child and each head's (the root first)."""
         states = torch.cat([self.root.expand(len(states), 1, -1), states], dim=1)
-        views = self.dropout(leaky_relu(self.views(states), 0.1))
-        arc_child, arc_head, as_child, as_head = views.split(self.sizes, dim=2)
+        scores, as_child, as_head = self.pairs(states)
         places = torch.arange(states.shape[1], device=states.device)
         distances = (places - places[1:, None]).clamp(-_FURTHEST, _FURTHEST) + _FURTHEST
-        # Scaled as attention is, which lets the form share the encoder's learning rate.
-        scores = self.arc_form(arc_child[:, 1:]) @ arc_head.mT * self.sizes[0] ** -0.5
-        return SpanningTree(scores + self.distance_bias[distances], mask.sum(1)), as_child[:, 1:], as_head
+        return (
+            SpanningTree(scores[:, 1:] + self.distance_bias[distances], mask.sum(1)),
+            as_child[:, 1:],
+            as_head,
+        )
 
     def _score_relations(self, as_child: Tensor, as_head: Tensor, heads: Tensor) -> Tensor:
         """[batch, word, relations] for the arcs from `heads`."""
-        child, head = (
-            nn.functional.pad(vectors, (0, 1), value=1.0)
-            for vectors in (as_child, as_head.take_along_dim(heads[..., None], dim=1))
-        )
-        scores = self.relation_form((child[..., None] * head[..., None, :]).flatten(2)).float()
-        for_root = torch.arange(len(self.relations), device=heads.device) >= self.first_root
-        return scores.masked_fill(for_root != (heads == 0)[..., None], -torch.inf)
+        scores = self.pairs.label(as_child, as_head.take_along_dim(heads[..., None], dim=1))
+        return self.relations.restrict(scores, heads == 0)

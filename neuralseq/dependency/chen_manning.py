@@ -15,6 +15,7 @@ from neuralseq.dependency.state_scorer import StateScorer
 from neuralseq.errors import ConfigError
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
+from neuralseq.options import call
 from neuralseq.structures.kernels.arc_standard import (
     LEFT_ARC,
     NONE,
@@ -31,7 +32,7 @@ from neuralseq.structures.kernels.transition_search import search
 _NO_GOLD = np.empty(0, np.int64)
 
 
-class Path(NamedTuple):
+class Derivation(NamedTuple):
     """A sequence of actions on one sentence, and the state before each."""
 
     actions: np.ndarray  # [steps]
@@ -66,18 +67,19 @@ class ChenManning(ParserHead):
         **scorer: Any,
     ) -> None:
         super().__init__(layer, word_relations, root_relations)
-        if not isinstance(beam, int) or beam < 1:
+        if beam < 1:
             raise ConfigError(f"expected a beam of at least 1, got {beam!r}")
         self.beam = beam
         self.global_training = global_training
         moves = [(SHIFT, 0), *[(SWAP, 0)] * swap]
-        moves += [(kind, label) for kind in (LEFT_ARC, RIGHT_ARC) for label in range(self.first_root)]
-        moves += [(ROOT_ARC, label) for label in range(self.first_root, len(self.relations))]
+        moves += [
+            (kind, label) for kind in (LEFT_ARC, RIGHT_ARC) for label in range(self.relations.first_root)
+        ]
+        moves += [(ROOT_ARC, label) for label in range(self.relations.first_root, len(self.relations))]
         self.moves = np.array(moves, np.int64)  # [actions, (kind, label)]
         self._actions = {move: action for action, move in enumerate(moves)}
-        self.scorer = StateScorer(
-            input_size=input_size, labels=len(self.relations), actions=len(moves), **scorer
-        )
+        sizes = {"input_size": input_size, "labels": len(self.relations), "actions": len(moves)}
+        self.scorer = call(StateScorer, "chen_manning", {**scorer, **sizes})
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -86,13 +88,13 @@ class ChenManning(ParserHead):
         arguments = super().survey(corpus, **options)
         return {**arguments, "swap": not all(is_projective(sentence.heads or []) for sentence in corpus)}
 
-    def example(self, sentence: Sentence) -> Path:
+    def example(self, sentence: Sentence) -> Derivation:
         labels = [0, *self.relation_numbers(sentence)]
         actions = [self._actions[kind, labels[word]] for kind, word in oracle(gold_heads(sentence))]
         return self._follow(len(sentence), np.array(actions, np.int64))
 
-    def collate(self, examples: Sequence[Path]) -> Tensors:
-        lengths = [int((self.moves[path.actions, 0] >= LEFT_ARC).sum()) for path in examples]
+    def collate(self, examples: Sequence[Derivation]) -> Tensors:
+        lengths = [int((self.moves[derivation.actions, 0] >= LEFT_ARC).sum()) for derivation in examples]
         return _join(examples, np.cumsum([0, *lengths[:-1]]))
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
@@ -107,7 +109,7 @@ class ChenManning(ParserHead):
         """The negative log-probability of each gold sequence, or of its start, among the beam."""
         layers, lengths = self.scorer.for_search(products, self.moves), mask.sum(1).tolist()
         truths = np.split(gold["actions"].numpy(force=True), gold["steps"].cumsum(0).tolist()[:-1])
-        paths, offsets, places = [], [], []
+        derivations, offsets, places = [], [], []
         for row, (truth, length, offset) in enumerate(
             zip(truths, lengths, np.cumsum([0, *lengths]), strict=False)
         ):
@@ -116,11 +118,13 @@ class ChenManning(ParserHead):
             agrees = beam == truth
             shared = int(agrees.all(0).argmin())  # Steps that all have in common cancel out.
             for rank, actions in enumerate([truth, *beam[~agrees.all(1)]]):
-                path = self._follow(length, actions[actions >= 0])
-                paths.append(Path(*(part[shared:] for part in path)))
+                derivation = self._follow(length, actions[actions >= 0])
+                derivations.append(Derivation(*(part[shared:] for part in derivation)))
                 offsets.append(offset)
                 places.append(row * (self.beam + 1) + rank)
-        joined = {name: tensor.to(mask.device) for name, tensor in _join(paths, np.array(offsets)).items()}
+        joined = {
+            name: tensor.to(mask.device) for name, tensor in _join(derivations, np.array(offsets)).items()
+        }
         # Without dropout, so that these are the scores that the search went by.
         scores = self.scorer(products, joined["features"], dropout=False).gather(
             1, joined["actions"][:, None]
@@ -140,9 +144,9 @@ class ChenManning(ParserHead):
             _, _, heads, steps = replay(len(sentence), moves)
             self.write(sentence, heads.tolist(), moves[steps, 1].tolist(), probabilities[0, steps].tolist())
 
-    def _follow(self, length: int, actions: np.ndarray) -> Path:
+    def _follow(self, length: int, actions: np.ndarray) -> Derivation:
         features, legal, _, _ = replay(length, self.moves[actions])
-        return Path(actions, features.astype(np.int32), legal)
+        return Derivation(actions, features.astype(np.int32), legal)
 
 
 def _rows(words: np.ndarray) -> np.ndarray:
@@ -150,10 +154,10 @@ def _rows(words: np.ndarray) -> np.ndarray:
     return np.concatenate([(NONE, ROOT), words + ROOT + 1])
 
 
-def _join(paths: Sequence[Path], offsets: np.ndarray) -> Tensors:
-    """The paths end to end, with their words renumbered to follow `offsets` earlier words of the batch."""
-    actions, features, legal = (np.concatenate(parts) for parts in zip(*paths, strict=True))
-    steps = np.array([len(path.actions) for path in paths])
+def _join(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:
+    """The derivations end to end, their words renumbered to follow `offsets` earlier words of the batch."""
+    actions, features, legal = (np.concatenate(parts) for parts in zip(*derivations, strict=True))
+    steps = np.array([len(derivation.actions) for derivation in derivations])
     features = features.astype(np.int64)
     tokens = features[:, :TOKEN_FEATURES]
     tokens += (tokens > ROOT) * np.repeat(offsets, steps)[:, None]

@@ -7,6 +7,7 @@ from typing import Any
 from neuralseq.corpus.dependencies import is_projective, tree_fault
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
+from neuralseq.nn.labels import RootedLabels
 from neuralseq.nn.parts import Head
 
 logger = logging.getLogger(__name__)
@@ -15,19 +16,12 @@ _UNLABELLED = "_"
 
 
 class ParserHead(Head):
-    """Keeps the root's relations apart from those between words, so that `root` goes nowhere else.
-
-    Attributes:
-        relations: Those between words, and then the root's. A relation that is both is there twice.
-        first_root: The number of the root's first relation.
-    """
+    """Predicts a head and a relation for each word."""
 
     def __init__(self, layer: str, word_relations: list[str], root_relations: list[str]) -> None:
         super().__init__()
         self.layer = layer
-        self.relations = [*word_relations, *root_relations]
-        self.first_root = len(word_relations)
-        self._numbers = {(relation, n >= self.first_root): n for n, relation in enumerate(self.relations)}
+        self.relations = RootedLabels(word_relations, root_relations)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -45,7 +39,7 @@ class ParserHead(Head):
         }
 
     def relation_numbers(self, sentence: Sentence) -> list[int]:
-        return [self._numbers[arc] for arc in _arcs(sentence)]
+        return [self.relations.number(*arc) for arc in _arcs(sentence)]
 
     def write(
         self, sentence: Sentence, heads: list[int], relations: list[int], confidences: list[float]

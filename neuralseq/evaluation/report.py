@@ -12,16 +12,20 @@ def describe(scores: Scores) -> str:
 
 
 def _layer(layer: str, figures: dict[str, Any]) -> list[str]:
-    lines = [f"{layer}:"]
-    if "labels" in figures:
-        rows = [*figures["labels"].items(), ("all", figures), ("all, strict", figures["strict"])]
+    lines, variants = (
+        [f"{layer}:"],
+        {key: row for key, row in figures.items() if key != "labels" and isinstance(row, dict)},
+    )
+    if "f1" in figures:
+        rows = [*figures.get("labels", {}).items(), ("all", figures)]
+        rows += [(f"all, {key.replace('_', ' ')}", row) for key, row in variants.items()]
         width = max(len(name) for name, _ in rows)
         lines.append(f"  {'':{width}}" + "".join(f"{column:>11}" for column in _COLUMNS))
         lines += [
             f"  {name:{width}}" + "".join(f"{_number(row[c]):>11}" for c in _COLUMNS) for name, row in rows
         ]
     rest = {
-        key: value for key, value in figures.items() if key not in (*_COLUMNS, "correct", "labels", "strict")
+        key: value for key, value in figures.items() if key not in (*_COLUMNS, *variants, "correct", "labels")
     }
     return lines + [f"  {key.replace('_', ' '):20}{_number(value):>9}" for key, value in rest.items()]
 

@@ -1,5 +1,6 @@
 """Choosing the metrics that suit each layer, and running them."""
 
+import logging
 from collections.abc import Container, Iterable, Sequence
 from itertools import chain, zip_longest
 from statistics import fmean
@@ -7,14 +8,19 @@ from typing import Any
 
 from torch import nn
 
+from neuralseq.corpus.formats.base import DEFAULT_LAYER
 from neuralseq.corpus.schemes import BIO, Scheme, detect_scheme, read_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 from neuralseq.evaluation.attachment import AttachmentScores
+from neuralseq.evaluation.brackets import BracketScores
+from neuralseq.evaluation.classification import LabelAccuracy
 from neuralseq.evaluation.metric import SentenceMetric
 from neuralseq.evaluation.tagging import Accuracy, SpanScores
 from neuralseq.model import Model
+
+logger = logging.getLogger(__name__)
 
 Scores = dict[str, Any]
 """`score`, the mean of the layers' headline figures, and under `layers` all the figures of each."""
@@ -45,6 +51,10 @@ class Scorer(nn.Module):
             require_layer(gold, layer, "is to be scored")
             if layer == DEPENDENCIES:
                 self.metrics[layer] = [AttachmentScores(**attachment)]
+            elif layer == TREE and any(sentence.tree for sentence in gold):
+                self.metrics[layer] = [BracketScores()]
+            elif layer == LABEL and any(sentence.label is not None for sentence in gold):
+                self.metrics[layer] = [LabelAccuracy()]
             else:
                 scheme = (predicted_schemes or {}).get(layer, BIO)
                 self.metrics[layer] = _tagging_metrics(layer, gold, examples, vocabulary, scheme)
@@ -70,9 +80,12 @@ class Scorer(nn.Module):
 
 def evaluate(model: Model, gold: Sequence[Sentence], **attachment: bool) -> Scores:
     """Predict the `gold` sentences from their tokens and the model's features, and score the result."""
-    for layer in model.targets:
+    layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
+    for layer in layers or model.targets:
         require_layer(gold, layer, "the model predicts")
-    return score(model.predict(gold), gold, model.targets, model.vocabulary, **attachment)
+    if absent := [layer for layer in model.targets if layer not in layers]:
+        logger.warning("the gold data has no %s, so only %s is scored", ", ".join(absent), ", ".join(layers))
+    return score(model.predict(gold), gold, layers, model.vocabulary, **attachment)
 
 
 def score(
@@ -84,17 +97,20 @@ def score(
 ) -> Scores:
     """Score any system's output. Empty sentences aside, both sides must have the same tokens.
 
-    With no `layers`, this scores `tag`, or where there is none, every layer that both sides have.
+    With no `layers`, this scores `tag`, or where there is none, every layer that both sides have. Some of
+    those may only have been copied from the input, so with several there is no mean `score`.
     """
     predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
     _check_alignment(predicted, gold)
-    layers = layers or _shared_layers(predicted, gold)
+    guessed, layers = not layers, layers or _shared_layers(predicted, gold)
     for layer in layers:
         require_layer(predicted, layer, "is to be scored")
+        _check_same_kind(predicted, gold, layer)
     schemes = {layer: _scheme(predicted, layer) for layer in layers}
     scorer = Scorer(layers, gold, predicted, vocabulary, schemes, **attachment)
     scorer.update(predicted, gold)
-    return scorer.compute()
+    scores = scorer.compute()
+    return {"layers": scores["layers"]} if guessed and len(layers) > 1 else scores
 
 
 def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> None:
@@ -104,13 +120,30 @@ def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> No
 
 
 def _shared_layers(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> list[str]:
-    shared = [layer for layer in gold[0].layers if all(layer in s.layers for s in (*predicted, *gold))]
+    theirs, ours = (dict.fromkeys(layer for s in side for layer in s.layers) for side in (predicted, gold))
+    # Under a header, the last column has a name of its own besides `tag`, and the name is the better guide.
+    for layer in (getattr(predicted[0].source, "alias", None), DEFAULT_LAYER):
+        if layer in ours and layer in theirs:
+            return [layer if getattr(gold[0].source, "alias", None) != layer else DEFAULT_LAYER]
+    shared = [layer for layer in ours if layer in theirs and _labels(gold, layer) != {"_"}]
     if not shared:
-        theirs, ours = (", ".join(side[0].layers) or "none" for side in (predicted, gold))
         raise DataError(
-            f"no layer is in every sentence: {gold[0].place} has {ours}, {predicted[0].place} {theirs}"
+            f"the two sides share no layer: {gold[0].place} has {', '.join(ours) or 'none'}, "
+            f"and {predicted[0].place} has {', '.join(theirs) or 'none'}"
         )
-    return ["tag"] if "tag" in shared else shared
+    return [LABEL] if gold[0].labels_phrases and LABEL in shared else shared
+
+
+def _labels(sentences: Sequence[Sentence], layer: str) -> set[str]:
+    return {tag for sentence in sentences for tag in sentence.tags.get(layer, ())}
+
+
+def _check_same_kind(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> None:
+    theirs, ours = _labels(predicted, layer), _labels(gold, layer)
+    if theirs and ours and theirs.isdisjoint(ours):
+        logger.warning(
+            "no predicted tag of layer %r is among its gold tags; are these the right columns?", layer
+        )
 
 
 def _tagging_metrics(

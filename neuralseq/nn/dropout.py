@@ -6,6 +6,12 @@ from torch import Tensor, nn
 from neuralseq.errors import ConfigError
 
 
+def check_rate(rate: float) -> float:
+    if not 0 <= rate < 1:
+        raise ConfigError(f"expected a dropout rate of at least 0 and below 1, got {rate}")
+    return rate
+
+
 class Dropout(nn.Dropout):
     """`nn.Dropout`, with the rate rounded down to a multiple of 1/256 on the CPU.
 
@@ -14,9 +20,7 @@ class Dropout(nn.Dropout):
     """
 
     def __init__(self, rate: float) -> None:
-        if not 0 <= rate < 1:
-            raise ConfigError(f"expected a dropout rate of at least 0 and below 1, got {rate}")
-        super().__init__(rate)
+        super().__init__(check_rate(rate))
 
     def forward(self, values: Tensor) -> Tensor:
         if not (self.training and self.p and values.is_cpu):

@@ -1,5 +1,7 @@
 """The ways to put token vectors in context."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +9,12 @@ from neuralseq.errors import ConfigError
 from neuralseq.model import register
 from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.parts import Encoder
+
+
+def recur(layer: nn.Module, inputs: Any) -> Any:
+    """Run a recurrent layer without autocast on the CPU, where few processors have the kernels for it."""
+    with torch.autocast("cpu", enabled=False):
+        return layer(inputs.float())
 
 
 @register("none")
@@ -49,7 +57,9 @@ class RecurrentEncoder(Encoder):
 
         for depth, (rightward, leftward) in enumerate(zip(self.rightward, self.leftward, strict=True)):
             vectors = self.dropout(vectors) if depth else vectors
-            vectors = torch.cat([rightward(vectors)[0], reverse(leftward(reverse(vectors))[0])], dim=2)
+            vectors = torch.cat(
+                [recur(rightward, vectors)[0], reverse(recur(leftward, reverse(vectors))[0])], dim=2
+            )
         return vectors
 
 

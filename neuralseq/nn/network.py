@@ -1,19 +1,19 @@
 """The model that joins embedders, an encoder and heads."""
 
-import inspect
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, NeuralseqError, choices
+from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description, Model, lookup, register
 from neuralseq.nn.batch import Batch, Text, group_by_length
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoder, Head, Part
+from neuralseq.options import call
 
 P = TypeVar("P", bound=Part)
 _PREDICTION_BATCH_TOKENS = 2048
@@ -25,15 +25,11 @@ class Network(nn.Module, Model):
 
     def __init__(self, description: Description) -> None:
         super().__init__()
-        self.embedders = [_build(Embedder, part) for part in description["embedders"]]
+        self.embedders = _submodules([_build(Embedder, part) for part in description["embedders"]])
         width = sum(embedder.output_size for embedder in self.embedders)
         self.encoder = _build(Encoder, description["encoder"], input_size=width)
-        self.heads = [
-            _build(Head, part, input_size=self.encoder.output_size) for part in description["heads"]
-        ]
-        # The lists above keep their types for the checker; these make the parts submodules.
-        self.add_module("embedder", nn.ModuleList(self.embedders))
-        self.add_module("head", nn.ModuleList(self.heads))
+        width = self.encoder.output_size
+        self.heads = _submodules([_build(Head, part, input_size=width) for part in description["heads"]])
         self.embedder_dropout = VectorDropout(description["embedder_dropout"])
         self.input_dropout = Dropout(description["input_dropout"])
         self.output_dropout = Dropout(description["output_dropout"])
@@ -121,22 +117,31 @@ class Network(nn.Module, Model):
 
     @torch.no_grad()
     def annotate(self, sentences: Sequence[Sentence]) -> None:
-        lengths = [len(sentence) for sentence in sentences]
         for sentence in sentences:
-            for head in self.heads if not sentence.tokens else ():
-                head.annotate_empty(sentence)
-        device, training = next(self.parameters()).device, self.training
+            if not sentence.tokens:
+                for head in self.heads:
+                    head.annotate_empty(sentence)
+        training = self.training
         self.eval()
         try:
-            filled = (index for index, length in enumerate(lengths) if length)
-            for group in group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS):
-                members = [sentences[index] for index in group]
-                batch = self.batch(members).to(device)
-                states = self(batch)
+            for group, states, mask in self.encode(sentences):
                 for head in self.heads:
-                    head.annotate(states, batch.mask, members)
+                    head.annotate(states, mask, [sentences[index] for index in group])
         finally:
             self.train(training)
+
+    def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
+        """For each batch of the sentences that have tokens: their places, their states and the mask."""
+        lengths, device = [len(sentence) for sentence in sentences], next(self.parameters()).device
+        filled = (index for index, length in enumerate(lengths) if length)
+        for group in group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS):
+            batch = self.batch([sentences[index] for index in group]).to(device)
+            yield group, self(batch), batch.mask
+
+
+def _submodules(parts: list[P]) -> Sequence[P]:
+    """A `ModuleList` that keeps the type of its members."""
+    return cast(Sequence[P], nn.ModuleList(parts))
 
 
 def _survey(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> Description:
@@ -146,14 +151,9 @@ def _survey(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> 
 
 
 def _build(kind: type[P], part: Description, **sizes: int) -> P:
-    cls = lookup(kind, part["name"])
     arguments = {key: value for key, value in part.items() if key != "name"}
-    accepted = inspect.signature(cls).parameters
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
-        for key in arguments.keys() - accepted.keys():
-            raise ConfigError(f"{part['name']} has no option {key!r}; {choices(key, accepted)}")
     with _naming(part):
-        return cls(**arguments, **sizes)
+        return call(lookup(kind, part["name"]), part["name"], arguments | sizes)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Saving models and opening them again, without unpickling an object or importing a name from a file."""
 
 # Imported for the names that they register.
+import neuralseq.constituency
 import neuralseq.dependency
 import neuralseq.nn.embedders
 import neuralseq.nn.encoders

@@ -118,7 +118,8 @@ def _restore(
     except KeyError as error:
         raise ModelError(f"{place} is damaged: it lacks {error}") from None
     except (AttributeError, TypeError, ValueError, RuntimeError) as error:
-        raise ModelError(f"{place} cannot be rebuilt: {' '.join(str(error).split())}") from None
+        failure = f"cannot be loaded with {dict(decoding)}" if decoding else "cannot be rebuilt"
+        raise ModelError(f"{place} {failure}: {' '.join(str(error).split())}") from None
 
 
 def _first_line(error: Exception) -> str:

@@ -22,3 +22,9 @@ def normalise(scores: Tensor, dim: int) -> Tensor:
     weights = (scores - finite_max(scores, dim)).exp()
     # The largest weight is 1 unless all are 0.
     return weights / weights.sum(dim, keepdim=True).clamp_min(0.5)
+
+
+def with_gradient(log_partition: Tensor, marginals: Tensor, scores: Tensor) -> Tensor:
+    """A kernel's `log_partition` [batch], tied to `scores` [batch, _, _] by its gradient, the marginals."""
+    zeros = (scores - scores.detach()).where(marginals > 0, 0.0)
+    return log_partition + (zeros * marginals).sum((1, 2))

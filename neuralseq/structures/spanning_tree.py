@@ -1,25 +1,23 @@
 """A distribution over dependency trees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.structures.kernels.spanning_tree import chu_liu_edmonds, eisner
-from neuralseq.structures.semiring import finite_max
+from neuralseq.structures.kernels.spanning_tree import chu_liu_edmonds, eisner, matrix_tree
+from neuralseq.structures.semiring import with_gradient
 
-# The determinant subtracts weights from one another, and float64 would lose any that lay further apart.
-_WIDEST_GAP = 25.0
-# What the decoders, which add and subtract scores, use for a forbidden arc.
-_FORBIDDEN = -1e9
+_FORBIDDEN = -1e9  # The kernels subtract scores from one another, so they cannot take an infinity.
 
 
 class SpanningTree:
     """A batch of distributions over trees with a single root, each tree scoring the sum of its arcs.
 
-    The partition function and marginals come from the matrix-tree theorem (Koo et al. 2007), in O(n³).
-    There an allowed arc that scores more than 25 below its word's best counts as 25 below.
+    Everything is computed in compiled kernels on the CPU, in float64. In the partition function and the
+    marginals, an arc between words that scores more than 600 below its word's best counts as 600 below.
 
     Args:
         scores: [batch, word, head]. Head 0 is the root and head i is the i-th word, so the last dimension
@@ -43,9 +41,8 @@ class SpanningTree:
 
     @property
     def log_partition(self) -> Tensor:
-        """[batch]"""
-        weights, shift = self._weights()
-        return (torch.linalg.slogdet(self._laplacian(weights))[1] + shift.sum((1, 2))).to(self.scores.dtype)
+        """[batch], in O(n³). Its gradient is the marginals."""
+        return with_gradient(*self._sums, self.scores)
 
     def log_prob(self, heads: Tensor) -> Tensor:
         """[batch]: the log-probability of the trees `heads` [batch, word]."""
@@ -54,13 +51,8 @@ class SpanningTree:
 
     @property
     def marginals(self) -> Tensor:
-        """[batch, word, head]: the probability of each arc."""
-        weights, _ = self._weights()
-        inverse = torch.linalg.inv_ex(self._laplacian(weights)).inverse.mT  # d log det / d laplacian
-        from_root = inverse[..., :1]
-        rest = torch.nn.functional.pad(inverse[..., 1:], (1, 0))
-        from_words = rest.diagonal(dim1=1, dim2=2)[..., None] - rest
-        return (weights * torch.cat([from_root, from_words], dim=2)).clamp(0, 1).to(self.scores.dtype)
+        """[batch, word, head]: the probability of each arc. It has no gradient."""
+        return self._sums[1]
 
     @property
     def argmax(self) -> Tensor:
@@ -72,20 +64,20 @@ class SpanningTree:
         """[batch, word]: the heads of the best tree with no crossing arcs, in O(n³); -1 in the padding."""
         return self._decode(eisner)
 
-    def _weights(self) -> tuple[Tensor, Tensor]:
-        shift = finite_max(self.scores, 2).double()
-        weights = (self.scores - shift).clamp_min(-_WIDEST_GAP).exp()
-        return weights.masked_fill(self.scores.isneginf(), 0.0), shift
-
-    def _laplacian(self, weights: Tensor) -> Tensor:
-        """[batch, word, head], with the root's weights for its first column and 1s on the padded diagonal."""
-        between = weights[..., 1:]
-        laplacian = torch.diag_embed(between.sum(2) + ~self._mask) - between
-        return torch.cat([weights[..., :1], laplacian[..., 1:]], dim=2)
+    @cached_property
+    def _sums(self) -> tuple[Tensor, Tensor]:
+        marginals = np.zeros(self.scores.shape)
+        totals = [matrix_tree(scores, row) for row, scores in zip(marginals, self._sentences(), strict=True)]
+        probabilities = torch.from_numpy(marginals).to(self.scores).clamp(0, 1)
+        return self.scores.new_tensor(totals), probabilities.masked_fill(self.scores.isneginf(), 0.0)
 
     def _decode(self, decoder: Callable[[np.ndarray], np.ndarray]) -> Tensor:
-        scores = self.scores.nan_to_num(_FORBIDDEN, -_FORBIDDEN, _FORBIDDEN).numpy(force=True)
-        heads = np.full(scores.shape[:2], -1)
-        for row, length in enumerate(self._lengths.tolist()):
-            heads[row, :length] = decoder(scores[row, :length, : length + 1].astype(np.float64, order="C"))
+        heads = np.full(self.scores.shape[:2], -1)
+        for row, scores in zip(heads, self._sentences(), strict=True):
+            row[: len(scores)] = decoder(scores)
         return torch.from_numpy(heads).to(self.scores.device)
+
+    def _sentences(self) -> Iterator[np.ndarray]:
+        finite = self.scores.nan_to_num(_FORBIDDEN, -_FORBIDDEN, _FORBIDDEN).numpy(force=True)
+        for scores, length in zip(finite, self._lengths.tolist(), strict=True):
+            yield scores[:length, : length + 1].astype(np.float64, order="C")

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,16 +16,18 @@ from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.model import Model
 from neuralseq.nn.network import Network
+from neuralseq.options import call
 from neuralseq.saving import load
 from neuralseq.saving.store import read_checkpoint
 from neuralseq.training.callbacks import AtomicCheckpoints, LearningCurves, RecentAverage
 from neuralseq.training.folder import RunFolder
-from neuralseq.training.loading import dev_loader, training_loader
+from neuralseq.training.layers import own_layers
+from neuralseq.training.loaders import dev_loader, training_loader
 from neuralseq.training.module import DEV_SCORE, NetworkModule
 from neuralseq.training.splits import Splits
 
@@ -40,18 +43,12 @@ def build_network(
         embedders.append({**config["vector_embedder"], "path": str(config["vectors"])})
     encoder = dict(config["encoder"])
     if encoder.pop("unless_features", False) and features:
+        logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")
         encoder = {"name": "none"}
-    return Network.for_corpus(
-        corpus,
-        embedders=embedders,
-        encoder=encoder,
-        heads=[
-            {**config["parser" if layer == DEPENDENCIES else "head"], "layer": layer} for layer in targets
-        ],
-        embedder_dropout=config["model"]["embedder_dropout"],
-        input_dropout=config["model"]["input_dropout"],
-        output_dropout=config["model"]["output_dropout"],
-    )
+    own, options = own_layers(config), {key: value for key, value in config["model"].items() if key != "name"}
+    heads = [{**own.get(layer, config["head"]), "layer": layer} for layer in targets]
+    parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
+    return call(Network.for_corpus, "model", options | parts, corpus)
 
 
 def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder) -> Model:
@@ -69,13 +66,21 @@ def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder
     resume = config["resume"] and last.exists()
     if resume:
         _check_resumable(read_checkpoint(last), network)
+    elif config["resume"]:
+        logger.info("There is no checkpoint in %s, so this starts from the beginning", folder.path)
     with _quiet_lightning():
         trainer = _trainer(config, folder, _epochs(schedule, sum(map(len, splits.train))))
         folder.begin(config)
         logger.info("Training %s parameters", f"{sum(p.numel() for p in network.parameters()):,}")
-        trainer.fit(
-            module, loader, dev_loader(splits.dev), ckpt_path=last if resume else None, weights_only=True
-        )
+        try:
+            trainer.fit(
+                module, loader, dev_loader(splits.dev), ckpt_path=last if resume else None, weights_only=True
+            )
+        except SystemExit:  # Lightning exits on a signal, and after SIGTERM as if all were well.
+            logger.warning(
+                "training was stopped; to go on, repeat the command with resume=true out=%s", folder.path
+            )
+            sys.exit(128 + (signal.SIGTERM if trainer.received_sigterm else signal.SIGINT))
     # There is no best if validation was turned off, or never reached.
     return load(best) if best.exists() else network.eval()
 
@@ -108,6 +113,10 @@ def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int) -> Trainer:
         raise ConfigError(f"the trainer or logger settings are wrong: {error.__cause__ or error}") from None
     if trainer.world_size > 1:
         raise ConfigError(f"training runs on one device, but {trainer.world_size} were asked for")
+    if trainer.precision != "32-true" and "mixed" not in trainer.precision:
+        raise ConfigError(
+            f"expected trainer.precision 32-true, bf16-mixed or 16-mixed, got {trainer.precision}"
+        )
     return trainer
 
 

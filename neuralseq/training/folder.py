@@ -1,5 +1,6 @@
 """The folder that a run leaves."""
 
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from neuralseq.errors import ConfigError
-from neuralseq.files import remove, write_text
+from neuralseq.files import remove, write_json, write_text
 
 # These say how to start a run, and are no part of what it computes.
 _LAUNCH_KEYS = ("out", "resume", "overwrite", "logger", "trainer")
+_REPLACED = "replaced-run-"
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,17 @@ class RunFolder:
 
     def begin(self, config: dict[str, Any]) -> None:
         self.check(config)
-        for path in self.contents if config["overwrite"] else ():
-            remove(path)
+        if config["overwrite"] and self.contents:
+            # Set aside, not deleted, until the new run has finished.
+            replaced = Path(tempfile.mkdtemp(prefix=_REPLACED, dir=self.path))
+            for path in self.contents:
+                path.rename(replaced / path.name)
         write_text(self.config, OmegaConf.to_yaml(config))
+
+    def finish(self, metrics: dict[str, Any]) -> None:
+        write_json(self.metrics, metrics)
+        for path in self.path.glob(f"{_REPLACED}*"):
+            remove(path)
 
     def _saved_config(self) -> dict[Any, Any] | None:
         try:

@@ -1,35 +1,72 @@
-"""Checking the numbers of a config before any work is done with them."""
+"""Checking a config before any work is done with it. A part's own options are checked when it is built."""
 
 import math
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
-from neuralseq.errors import ConfigError
+from neuralseq.errors import ConfigError, choices
 
-# The type of each key, and the least and the greatest value that it may have.
-_RANGES: dict[str, tuple[type, float, float]] = {
-    "seed": (int, 0, 2**32 - 1),
-    "data.held_out": (float, 0, 1),
-    "model.embedder_dropout": (float, 0, 1),
-    "model.input_dropout": (float, 0, 1),
-    "model.output_dropout": (float, 0, 1),
-    "optimizer.learning_rate": (float, 0, math.inf),
-    "optimizer.beta2": (float, 0, 0.999999),
-    "optimizer.weight_decay": (float, 0, math.inf),
-    "optimizer.warmup": (float, 0, 1),
-    "schedule.batch_tokens": (int, 1, math.inf),
-    "schedule.tokens": (float, 1, math.inf),
-    "schedule.min_epochs": (int, 1, math.inf),
-    "schedule.max_epochs": (int, 1, math.inf),
-    "schedule.patience": (int, 0, math.inf),
-    "schedule.averaging": (float, 0, 1),
+
+class _Expected(NamedTuple):
+    words: str
+    types: tuple[type, ...]
+    least: float = -math.inf
+    greatest: float = math.inf
+
+    def optional(self) -> "_Expected":
+        return self._replace(types=(*self.types, type(None)))
+
+    def admits(self, value: Any) -> bool:
+        return type(value) in self.types and (
+            type(value) not in (int, float) or self.least <= value <= self.greatest
+        )
+
+
+_FLAG = _Expected("true or false", (bool,))
+_SHARE = _Expected("a number from 0 to 1", (int, float), 0, 1)
+_AMOUNT = _Expected("a number of at least 0", (int, float), 0)
+_COUNT = _Expected("a whole number of at least 0", (int,), 0)
+_SIZE = _Expected("a whole number of at least 1", (int,), 1)
+_TEXT = _Expected("a name", (str, int)).optional()
+_NAMES = _Expected("a name or a list of names", (str, list)).optional()
+_GROUP = _Expected("a group of settings", (dict,))
+
+_SETTINGS: dict[str, _Expected] = {
+    **dict.fromkeys(("data", "model", "scoring", "optimizer", "schedule", "trainer", "logger"), _GROUP),
+    **dict.fromkeys(("embedders", "feature_embedder", "vector_embedder", "encoder"), _GROUP),
+    **dict.fromkeys(("head", "parser", "classifier"), _GROUP),
+    **dict.fromkeys(("resume", "overwrite", "scoring.punctuation", "scoring.subtypes"), _FLAG),
+    **dict.fromkeys(("out", "vectors", "data.train", "data.dev", "data.test"), _TEXT),
+    **dict.fromkeys(("data.format", "data.encoding", "data.dataset", "data.name", "data.revision"), _TEXT),
+    "target": _NAMES,
+    "features": _NAMES,
+    "seed": _Expected("a whole number from 0 to 4294967295", (int,), 0, 2**32 - 1),
+    "data.columns": _Expected("a list, as [word,pos,ner]", (list, dict)).optional(),
+    "data.held_out": _SHARE,
+    "optimizer.learning_rate": _AMOUNT,
+    "optimizer.beta2": _Expected("a number from 0 to below 1", (int, float), 0, math.nextafter(1, 0)),
+    "optimizer.weight_decay": _AMOUNT,
+    "optimizer.warmup": _SHARE,
+    "schedule.batch_tokens": _SIZE,
+    "schedule.tokens": _AMOUNT,
+    "schedule.min_epochs": _SIZE,
+    "schedule.max_epochs": _SIZE,
+    "schedule.patience": _COUNT,
+    "schedule.averaging": _SHARE,
+    # Not Lightning's -1 for no end: the learning rate has to know where the end is.
+    "trainer.max_epochs": _SIZE.optional(),
+    "trainer.accumulate_grad_batches": _SIZE,
 }
+_CLOSED_GROUPS = ("", "data", "scoring", "optimizer", "schedule")
 
 
-def check_numbers(config: dict[str, Any]) -> None:
-    for key, (kind, least, greatest) in _RANGES.items():
-        value: Any = reduce(lambda node, name: node[name], key.split("."), config)
-        if type(value) not in (int, kind) or not least <= value <= greatest:
-            number = "a whole number" if kind is int else "a number"
-            bounds = f"of at least {least}" if greatest == math.inf else f"from {least} to {greatest}"
-            raise ConfigError(f"expected {key} to be {number} {bounds}, got {value!r}")
+def check_settings(settings: dict[str, Any], group: str = "") -> None:
+    for name, value in settings.items():
+        key = f"{group}.{name}" if group else name
+        expected = _SETTINGS.get(key)
+        if expected is None and group in _CLOSED_GROUPS:
+            siblings = (known for known in _SETTINGS if known.rpartition(".")[0] == group)
+            raise ConfigError(f"unknown setting {key!r}; {choices(key, siblings)}")
+        if expected is not None and not expected.admits(value):
+            raise ConfigError(f"expected {key} to be {expected.words}, got {value!r}")
+        if expected is _GROUP:
+            check_settings(value, key)

@@ -28,21 +28,28 @@ class Splits:
 
 
 def load_splits(
-    *, train: str | None, dev: str | None, test: str | None, held_out: float, seed: int, **source: Any
+    *,
+    train: str | None,
+    dev: str | None,
+    test: str | None,
+    held_out: float,
+    seed: int,
+    needs_train: bool,
+    **source: Any,
 ) -> Splits:
     """Read the named splits. With no dev split, a seeded share of train is `held_out`."""
-    if train is None:
+    if train is None and needs_train:
         if dev or test or source["dataset"]:
             raise ConfigError("data.train is not set; name the file or the split to train on")
         logger.info("No data is named, so this trains on the packaged sample, a small model-labelled demo")
         return Splits(*map(load_sample, ("train", "dev", "test")))
     splits = Splits(*(_read_split(str(place), **source) if place else [] for place in (train, dev, test)))
-    if source["dataset"] and splits.train in (splits.dev, splits.test):
+    if source["dataset"] and splits.train and splits.train in (splits.dev, splits.test):
         raise DataError(
             f"{source['dataset']} gives the same sentences for training and scoring; "
             "set data.dev=null data.test=null to hold some out"
         )
-    if not splits.dev:
+    if not splits.dev and needs_train:
         splits.train, splits.dev = _hold_out(splits.train, held_out, seed)
     return splits
 

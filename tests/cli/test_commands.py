@@ -29,7 +29,11 @@ def python(*arguments, stdin=""):
 
 def write_columns(path, split="dev"):
     """Word, part of speech and entity."""
-    neuralseq.write([Sentence(s.tokens, s.tags) for s in load_sample(split)], path, format="columns")
+    neuralseq.write(
+        [Sentence(s.tokens, {n: s.tags[n] for n in ("upos", "tag")}) for s in load_sample(split)],
+        path,
+        format="columns",
+    )
     return path
 
 
@@ -112,7 +116,7 @@ def test_convert_and_inspect(cli, tmp_path):
         ("predict {run} {folder}/missing.txt", "missing.txt"),
         ("predict {run} {text} --device=abacus", "cannot use the device 'abacus'"),
         ("evaluate {run} {text}", "line 1: no layer 'tag'"),
-        ("score {text} {text}", "no layer is in every sentence"),
+        ("score {text} {text}", "share no layer"),
     ],
 )
 def test_a_mistake_is_one_line_and_a_failure(cli, capsys, run, tmp_path, arguments, message):

@@ -41,9 +41,10 @@ def test_the_enumeration_has_the_known_sizes():
 
 
 @pytest.mark.parametrize("forbid", [0.0, 0.4])
-@pytest.mark.parametrize("seed", range(5))
-def test_sums_equal_enumeration(seed, forbid):
-    scores = random_scores(seed, 3.0, forbid)
+@pytest.mark.parametrize("scale", [3.0, 100.0])
+@pytest.mark.parametrize("seed", range(8))
+def test_sums_equal_enumeration(seed, scale, forbid):
+    scores = random_scores(seed, scale, forbid)
     trees = SpanningTree(scores, torch.tensor(LENGTHS))
     left_to_right = torch.arange(5).expand(len(LENGTHS), 5)
     totals, log_probs = [], []

@@ -11,7 +11,7 @@ import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.train import CONFIGS
 from neuralseq.corpus.sample import load_sample
-from neuralseq.training.loading import LengthBatches
+from neuralseq.training.loaders import LengthBatches
 from neuralseq.training.module import NetworkModule
 
 TINY = ("encoder.size=8", "target=upos")

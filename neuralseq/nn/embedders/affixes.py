@@ -12,6 +12,7 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold, shape
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
+from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
@@ -31,7 +32,7 @@ class AffixEmbedder(Embedder):
         super().__init__()
         self.output_size = size
         self.longest = longest
-        self.dropout = dropout
+        self.dropout = check_rate(dropout)
         self.vocabulary = Vocabulary(affixes)
         self.embedding = nn.Embedding(len(self.vocabulary), size)
         nn.init.normal_(self.embedding.weight, std=0.05)

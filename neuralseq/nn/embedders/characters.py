@@ -12,6 +12,7 @@ from neuralseq.corpus.words import compose
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.embedders.cache import WordCache
+from neuralseq.nn.encoders import recur
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import Vocabulary, frequent
 
@@ -94,5 +95,7 @@ class CharLSTM(CharacterEmbedder):
         return {"characters": packed.data, "batch_sizes": packed.batch_sizes, "positions": positions}
 
     def forward(self, characters: Tensor, batch_sizes: Tensor, positions: Tensor) -> Tensor:
-        _, (last, _) = self.lstm(nn.utils.rnn.PackedSequence(self.embedding(characters), batch_sizes.cpu()))
+        _, (last, _) = recur(
+            self.lstm, nn.utils.rnn.PackedSequence(self.embedding(characters), batch_sizes.cpu())
+        )
         return nn.functional.embedding(positions, torch.cat([last[0], last[1]], dim=1))

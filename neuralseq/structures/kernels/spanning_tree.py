@@ -1,4 +1,4 @@
-"""The best single-root tree of one sentence, from finite float64 `scores` [word, head].
+"""Single-root trees of one sentence, from finite float64 `scores` [word, head].
 
 Words count from 0 along the rows and from 1 along the columns, where 0 is the root.
 """
@@ -7,6 +7,8 @@ import numpy as np
 from numpy import ndarray
 
 from neuralseq.structures.kernels import kernel
+
+_WIDEST_GAP = 600.0  # Between two weights of a word, in logs: about all that float64 holds.
 
 
 @kernel
@@ -111,3 +113,55 @@ def eisner(scores: ndarray) -> ndarray:
             split = open_split[left, right]
             pending.extend([(child, edge), (left, split), (right, split + 1)])
     return heads
+
+
+@kernel
+def matrix_tree(scores: ndarray, marginals: ndarray) -> float:
+    """The log-partition over single-root trees, in O(n³). Each arc's probability goes in `marginals`.
+
+    The partition is a determinant (Koo et al. 2007), but ordinary elimination subtracts, and so loses
+    everything when the best arcs form a cycle. Here each pivot is instead the sum of its row (Grassmann,
+    Taksar and Heyman 1985), and the marginals are the gradient of that elimination.
+    """
+    size = len(scores)
+    initial, shifts = np.zeros((size, size)), np.zeros(size)
+    for word in range(size):
+        shifts[word] = max(scores[word, 1:].max(), scores[word, 0] - _WIDEST_GAP)
+        for head in range(size):
+            if head != word:
+                initial[word, head] = np.exp(max(scores[word, head + 1] - shifts[word], -_WIDEST_GAP))
+    # The root's weights stay in logs: with a single root they enter no pivot, and so have no bound.
+    weights, pivots, roots = initial.copy(), np.ones(size), scores[:, 0] - shifts
+    for k in range(size - 1):
+        onward = weights[k, k + 1 :]
+        pivots[k] = onward.sum()
+        onward /= pivots[k]
+        for word in range(k + 1, size):
+            through, row = weights[word, k], weights[word, k + 1 :]
+            for head in range(len(row)):
+                row[head] += through * onward[head]
+            roots[word] = np.logaddexp(roots[word], np.log(through) + roots[k] - np.log(pivots[k]))
+
+    gradients, root_gradients = np.zeros((size, size)), np.full(size, -np.inf)
+    root_gradients[-1] = -roots[-1]
+    for k in range(size - 2, -1, -1):
+        onward, onward_gradients, log_pivot = weights[k, k + 1 :], gradients[k, k + 1 :], np.log(pivots[k])
+        for word in range(k + 1, size):
+            through, row = weights[word, k], gradients[word, k + 1 :]
+            total = np.exp(root_gradients[word] + roots[k] - log_pivot)
+            for head in range(len(row)):
+                total += row[head] * onward[head]
+                onward_gradients[head] += row[head] * through
+            gradients[word, k] = total
+            root_gradients[k] = np.logaddexp(
+                root_gradients[k], root_gradients[word] + np.log(through) - log_pivot
+            )
+        rest = 1 - np.exp(root_gradients[k] + roots[k]) - (onward_gradients * onward).sum()
+        for head in range(len(onward)):
+            onward_gradients[head] = (onward_gradients[head] + rest) / pivots[k]
+
+    for word in range(size):
+        marginals[word, 0] = np.exp(root_gradients[word] + scores[word, 0] - shifts[word])
+        for head in range(size):
+            marginals[word, head + 1] = initial[word, head] * gradients[word, head]
+    return shifts.sum() + np.log(pivots).sum() + roots[-1]

@@ -1,0 +1,16 @@
+# @package _global_
+defaults:
+  - /network
+  - /embedders: [word, char_cnn, affix]
+  - /encoder: deep_bilstm
+  - /head: crf
+  - /parser: chart
+  - _self_
+
+model:
+  embedder_dropout: 0.05
+  input_dropout: 0.15
+  output_dropout: 0.15
+schedule:
+  batch_tokens: 800
+  min_epochs: 5

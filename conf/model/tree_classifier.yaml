@@ -1,0 +1,15 @@
+# @package _global_
+defaults:
+  - /network
+  - /embedders: [word, affix]
+  - /encoder: none
+  - /head: crf
+  - /classifier: tree
+  - _self_
+
+model:
+  embedder_dropout: 0.05
+  input_dropout: 0.3
+  output_dropout: 0.0
+schedule:
+  tokens: 1_600_000

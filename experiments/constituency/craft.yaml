@@ -1,0 +1,9 @@
+# @package _global_
+# CRAFT from words alone, with the defaults; also run with model=recursive and model=chart.
+defaults:
+  - override /model: pcfg
+
+data:
+  train: ${oc.env:NEURALSEQ_CORPORA}/craft_const/train.tree
+  dev: ${oc.env:NEURALSEQ_CORPORA}/craft_const/dev.tree
+  test: ${oc.env:NEURALSEQ_CORPORA}/craft_const/test.tree

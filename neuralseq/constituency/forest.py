@@ -1,0 +1,112 @@
+"""Binary trees over a batch of sentences, composed a level at a time, and the search for the best."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
+
+import torch
+from torch import Tensor
+
+from neuralseq.constituency.compositions import Plain
+
+
+class Forest:
+    """Numbered nodes, each made once however many trees share it. The first are the batch's tokens.
+
+    Attributes:
+        spans: Each node's first token and the one after its last, counted through the whole batch.
+        sentences: Each sentence's leaves.
+    """
+
+    def __init__(self, composition: Plain, leaves: Tensor, lengths: Sequence[int]) -> None:
+        self.composition = composition
+        self.sentences = [range(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+        self.spans = [(token, token + 1) for token in range(len(leaves))]
+        self.children: list[tuple[int, ...]] = [()] * len(leaves)
+        self._nodes: dict[tuple[int, int], int] = {}
+        self._states, self._composed = leaves, len(leaves)
+
+    def merge(self, left: int, right: int) -> int:
+        node = self._nodes.setdefault((left, right), len(self.spans))
+        if node == len(self.spans):
+            self.spans.append((self.spans[left][0], self.spans[right][1]))
+            self.children.append((left, right))
+        return node
+
+    def plant(self, sentence: int, tree: Sequence[Sequence[int]]) -> list[int]:
+        """The node for each (start, split, end, ...) of a sentence's tree, given with parents first."""
+        nodes: dict[tuple[int, int], int] = {}
+        for start, split, end, *_ in reversed(tree):
+            is_leaf = end - start == 1
+            nodes[start, end] = (
+                self.sentences[sentence][start]
+                if is_leaf
+                else self.merge(nodes[start, split], nodes[split, end])
+            )
+        return list(nodes.values())[::-1]
+
+    def below(self, root: int) -> list[int]:
+        """The nodes of a tree, parents first."""
+        nodes = [root]
+        for node in nodes:
+            nodes += self.children[node]
+        return nodes
+
+    def vectors(self, nodes: Sequence[int]) -> Tensor:
+        """[nodes, size]. Nodes that are new since the last call are composed in one step for each level."""
+        heights: dict[int, int] = {}
+        levels = defaultdict(list)
+        for node in range(self._composed, len(self.spans)):
+            left, right = self.children[node]
+            heights[node] = 1 + max(heights.get(left, 0), heights.get(right, 0))
+            levels[heights[node]].append((node, left, right))
+        if (missing := len(self.spans) - len(self._states)) > 0:
+            self._states = torch.nn.functional.pad(self._states, (0, 0, 0, max(missing, len(self._states))))
+        for level in levels.values():  # In rising order, as a node comes after its children.
+            numbers = torch.tensor(level, device=self._states.device)
+            left_states, right_states = self._states.index_select(0, numbers[:, 1:].T.flatten()).chunk(2)
+            self._states.index_copy_(
+                0, numbers[:, 0], self.composition(left_states, right_states).to(self._states)
+            )
+        self._composed = len(self.spans)
+        chosen = torch.tensor(nodes, dtype=torch.long, device=self._states.device)
+        return self.composition.vectors(self._states.index_select(0, chosen))
+
+
+_Hypothesis = tuple[
+    float, tuple[int, ...], tuple[int, ...]
+]  # Its score, its roots, and their possible parents.
+
+
+def search(forest: Forest, score: Callable[[range], list[float]], width: int) -> list[int]:
+    """Each sentence's root, found by merging neighbours with a beam of `width`; 1 is greedy.
+
+    A tree scores the sum of its inner nodes. All sentences take a step together, and `score` is called
+    once a step, for the new nodes.
+    """
+    beams: list[list[_Hypothesis]] = [
+        [(0.0, tuple(leaves), tuple(forest.merge(*pair) for pair in pairwise(leaves)))]
+        for leaves in forest.sentences
+    ]
+    scores = [0.0] * forest.sentences[-1].stop
+    while any(beam[0][2] for beam in beams):
+        scores += score(range(len(scores), len(forest.spans)))
+        beams = [_advance(forest, beam, scores, width) if beam[0][2] else beam for beam in beams]
+    return [beam[0][1][0] for beam in beams]
+
+
+def _advance(forest: Forest, beam: list[_Hypothesis], scores: list[float], width: int) -> list[_Hypothesis]:
+    steps = [
+        (total + scores[parent], parent, roots, parents)
+        for total, roots, parents in beam
+        for parent in heapq.nlargest(width, parents, key=scores.__getitem__)
+    ]
+    kept: dict[tuple[int, ...], _Hypothesis] = {}  # By roots, as merges in another order give the same ones.
+    for total, parent, roots, parents in sorted(steps, key=lambda step: -step[0]):
+        at = parents.index(parent)
+        roots = (*roots[:at], parent, *roots[at + 2 :])
+        if len(kept) < width and roots not in kept:
+            beside = [forest.merge(*pair) for pair in pairwise(roots[max(at - 1, 0) : at + 2])]
+            kept[roots] = (total, roots, (*parents[: max(at - 1, 0)], *beside, *parents[at + 2 :]))
+    return list(kept.values())

@@ -1,0 +1,32 @@
+"""Calling a constructor with options that came from a config or a saved model."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from neuralseq.errors import ConfigError, choices
+
+T = TypeVar("T")
+
+# Python would take the string "no" for true, so simple annotations are enforced.
+_EXPECTED: dict[object, tuple[str, tuple[type, ...]]] = {
+    bool: ("true or false", (bool,)),
+    int: ("a whole number of at least 0", (int,)),
+    int | None: ("a whole number of at least 0, or null", (int, type(None))),
+    float: ("a number of at least 0", (int, float)),
+    str: ("a name", (str,)),
+}
+
+
+def call(function: Callable[..., T], owner: str, options: Mapping[str, Any], *arguments: Any) -> T:
+    """`function(*arguments, **options)`, or a `ConfigError` that names `owner` if an option does not fit."""
+    parameters = inspect.signature(function).parameters
+    is_open = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for key, value in options.items():
+        if key not in parameters and not is_open:
+            raise ConfigError(f"{owner} has no option {key!r}; {choices(key, parameters)}")
+        if key in parameters and parameters[key].annotation in _EXPECTED:
+            words, types = _EXPECTED[parameters[key].annotation]
+            if type(value) not in types or (isinstance(value, int | float) and not value >= 0):
+                raise ConfigError(f"expected the {key} of {owner} to be {words}, got {value!r}")
+    return function(*arguments, **options)

@@ -1,0 +1,168 @@
+"""The chart under a weighted grammar: the sum over all derivations, and the best ones in order."""
+
+import heapq
+import itertools
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neuralseq.structures.kernels.chart import Rules, fill
+
+
+class Item(NamedTuple):
+    symbol: int
+    start: int
+    end: int
+
+
+class Edge(NamedTuple):
+    """One way to make an item: the rule's own score, and its children (none for a token)."""
+
+    score: float
+    children: tuple[Item, ...]
+
+
+class NormalForm:
+    """Binary and unary rules over numbered symbols, as probabilities keyed by (parent, *children)."""
+
+    def __init__(self, size: int, start: int, rules: Mapping[tuple[int, ...], float]) -> None:
+        self.size = size
+        self.start = start
+        self.binary, self.binary_scores = _table(rules, 3)
+        self.unary, self.unary_scores = _table(rules, 2)
+
+    @cached_property
+    def for_maximum(self) -> Rules:
+        return self._rules(self.unary, self.unary_scores, np.float32)
+
+    @cached_property
+    def for_sum(self) -> Rules:
+        """With the unary rules closed: U + U² + ... is (I - U)⁻¹ - I."""
+        symbols, places = np.unique(self.unary, return_inverse=True)
+        step, identity = np.zeros((len(symbols), len(symbols))), np.eye(len(symbols))
+        step[tuple(places.reshape(-1, 2).T)] = np.exp(self.unary_scores)
+        # Just under 1, so that a cycle with no way out, which derives nothing, is not singular.
+        chains = np.linalg.solve(identity - step * (1 - 1e-14), step)
+        reachable = step > 0
+        for middle in range(len(symbols)):
+            reachable |= reachable[:, middle, None] & reachable[middle]
+        pairs = np.argwhere(reachable & (chains > 0))
+        return self._rules(symbols[pairs], np.log(chains[tuple(pairs.T)]), np.float64)
+
+    def _rules(self, unary: np.ndarray, unary_scores: np.ndarray, dtype: type) -> Rules:
+        order = np.argsort(self.binary[:, 1], kind="stable")
+        parent, left, right = self.binary[order].T.astype(np.uint32, order="C")
+        above, below = unary.T.astype(np.uint32, order="C")
+        first_rule = np.searchsorted(left, np.arange(self.size + 1))
+        scores = self.binary_scores[order].astype(dtype)
+        return Rules(first_rule, right, parent, scores, below, above, unary_scores.astype(dtype))
+
+
+def _table(rules: Mapping[tuple[int, ...], float], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rules of one width [rules, width] in order of their parents, and their log-probabilities."""
+    chosen = sorted(rule for rule, probability in rules.items() if len(rule) == width and probability > 0)
+    return np.asfortranarray(np.array(chosen, np.int64).reshape(-1, width)), np.log(
+        [min(rules[rule], 1.0) for rule in chosen]
+    )
+
+
+class GrammarChart:
+    """One sentence under a grammar. Time is O(n³ × rules), and memory O(n² × symbols).
+
+    Args:
+        leaves: [tokens, symbols], the log-probability that each symbol produces each token.
+    """
+
+    def __init__(self, grammar: NormalForm, leaves: np.ndarray) -> None:
+        self._grammar = grammar
+        self._leaves = leaves
+        self._edges: dict[Item, _Edges] = {}
+
+    @property
+    def log_partition(self) -> float:
+        """The log-probability of the sentence, by the inside algorithm."""
+        return float(self._fill(self._grammar.for_sum, maximise=False)[-1, self._grammar.start, 0])
+
+    def derivations(self) -> Iterator[tuple[float, list[Item]]]:
+        """Each derivation's log-probability and its items from the top down, the most probable first.
+
+        This is A* search with the filled chart as an exact estimate: a derivation follows the best edge of
+        each item, and each edge that it takes queues the next best in its place.
+        """
+        root, order = Item(self._grammar.start, 0, len(self._leaves)), itertools.count()
+        if self._best[root.end, root.symbol, 0] == -np.inf:
+            return
+        # Pending and finished items are linked lists, (item, rest), which derivations share.
+        queue: list[tuple[float, int, int, float, Any, Any]] = [
+            (0.0, next(order), 0, 0.0, (root, None), None)
+        ]
+        while queue:
+            regret, _, rank, score, pending, finished = heapq.heappop(queue)
+            while pending:
+                item, rest = pending
+                edges = self._edges.get(item) or self._edges.setdefault(item, self._find_edges(item))
+                if rank + 1 < len(edges.totals):
+                    extra = edges.totals[rank] - edges.totals[rank + 1]
+                    heapq.heappush(queue, (regret + extra, next(order), rank + 1, score, pending, finished))
+                edge = edges.edge(rank, item)
+                pending, finished, score, rank = rest, (item, finished), score + edge.score, 0
+                for child in reversed(edge.children):
+                    pending = (child, pending)
+            items = []
+            while finished:
+                item, finished = finished
+                items.append(item)
+            yield score, items[::-1]
+
+    @cached_property
+    def _best(self) -> np.ndarray:
+        return self._fill(self._grammar.for_maximum, maximise=True)
+
+    def _fill(self, rules: Rules, *, maximise: bool) -> np.ndarray:
+        gaps, dtype = len(self._leaves) + 1, rules.score.dtype
+        return fill(rules, self._leaves.astype(dtype), np.zeros((gaps, gaps), dtype), maximise)
+
+    def _find_edges(self, item: Item) -> "_Edges":
+        grammar, (symbol, start, end) = self._grammar, item
+        binary, unary = (
+            slice(*table[:, 0].searchsorted([symbol, symbol + 1]))
+            for table in (grammar.binary, grammar.unary)
+        )
+        pairs, pair_scores = grammar.binary[binary, 1:], grammar.binary_scores[binary]
+        singles, single_scores = grammar.unary[unary, 1], grammar.unary_scores[unary]
+        leaf = self._leaves[start, symbol] if end - start == 1 else -np.inf
+        below = (
+            self._best[start + 1 : end, pairs[:, 0], start].T + self._best[end, pairs[:, 1], start + 1 : end]
+        )
+        totals = np.concatenate(
+            [(below + pair_scores[:, None]).ravel(), self._best[end, singles, start] + single_scores, [leaf]]
+        )
+        possible = np.flatnonzero(totals > -np.inf)
+        ranked = possible[np.argsort(-totals[possible], kind="stable")]
+        return _Edges(totals[ranked], ranked, pairs, pair_scores, singles, single_scores, leaf)
+
+
+class _Edges(NamedTuple):
+    """All the ways to make an item, ranked. They are numbered by binary rule and split, unary rule, token."""
+
+    totals: np.ndarray
+    numbers: np.ndarray
+    pairs: np.ndarray
+    pair_scores: np.ndarray
+    singles: np.ndarray
+    single_scores: np.ndarray
+    leaf: float
+
+    def edge(self, rank: int, item: Item) -> Edge:
+        number, splits = int(self.numbers[rank]), item.end - item.start - 1
+        if (single := number - len(self.pairs) * splits) < 0:
+            rule, split = number // splits, item.start + 1 + number % splits
+            left, right = self.pairs[rule].tolist()
+            return Edge(
+                float(self.pair_scores[rule]), (Item(left, item.start, split), Item(right, split, item.end))
+            )
+        if single < len(self.singles):
+            return Edge(float(self.single_scores[single]), (item._replace(symbol=int(self.singles[single])),))
+        return Edge(float(self.leaf), ())

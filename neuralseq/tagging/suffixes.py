@@ -1,0 +1,51 @@
+"""Guessing the tag of a word that training did not have."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from neuralseq.corpus.words import fold, shape
+
+_LONGEST_SUFFIX = 5
+_RARE = 10
+_PRIOR_WEIGHT = 4.0
+
+
+class SuffixModel:
+    """P(tag | shape and ending), learned from rare words, which new ones resemble (after Brants 2000).
+
+    Each estimate is smoothed towards the one that knows a character less.
+
+    Args:
+        counts: For each word, how often it had each tag [tags].
+    """
+
+    def __init__(self, counts: Mapping[str, np.ndarray]) -> None:
+        totals = {word: int(row.sum()) for word, row in counts.items()}
+        limit = max(_RARE, min(totals.values()))
+        self._size = len(next(iter(counts.values())))
+        self._counts: dict[tuple[str, ...], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        for word, row in counts.items():
+            if totals[word] <= limit:
+                shares = [(tag, float(row[tag]) / totals[word]) for tag in np.flatnonzero(row).tolist()]
+                for context in _contexts(word):
+                    for tag, share in shares:
+                        self._counts[context][tag] += share
+        self._counts = dict(self._counts)
+
+    def probabilities(self, word: str) -> np.ndarray:
+        estimate = np.zeros(self._size)
+        for context in _contexts(word):
+            if context not in self._counts:
+                break
+            estimate *= _PRIOR_WEIGHT
+            for tag, count in self._counts[context].items():
+                estimate[tag] += count
+            estimate /= estimate.sum()
+        return estimate
+
+
+def _contexts(word: str) -> list[tuple[str, ...]]:
+    form, folded = shape(word)[:4], fold(word)
+    return [(), (form,), *((form, folded[-n:]) for n in range(1, min(_LONGEST_SUFFIX, len(folded)) + 1))]

@@ -1,0 +1,87 @@
+"""Which layers a run learns, and which it is given."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from neuralseq.corpus.formats.base import DEFAULT_LAYER
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, Sentence
+from neuralseq.errors import ConfigError
+from neuralseq.training.splits import Splits
+
+logger = logging.getLogger(__name__)
+
+_MODELS_FOR = {
+    DEPENDENCIES: "chen_manning or biaffine",
+    TREE: "chart, recursive or pcfg",
+    LABEL: "tree_classifier",
+}
+
+
+def own_layers(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The layers other than tags that the model is made for, each with the settings of what predicts it."""
+    groups = (config.get(name, {}) for name in ("model", "parser", "classifier"))
+    return {group["layer"]: group for group in groups if "layer" in group}
+
+
+def choose_layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], list[str]]:
+    """The targets, with tags first, and the features; both checked against all the data."""
+    asked, features, own = _names(config["target"]), _names(config["features"]), own_layers(config)
+    for layer in asked:
+        if layer in _MODELS_FOR and layer not in own and not _is_tags(layer, splits.train):
+            raise ConfigError(
+                f"this model cannot learn the layer {layer!r}; choose model={_MODELS_FOR[layer]}"
+            )
+    tags = [layer for layer in asked if layer not in own]
+    if not own and not tags:
+        tags = [_default_target(config["data"]["columns"], splits.train[0])]
+    if DEPENDENCIES in own and not asked and "upos" not in features:
+        tags = _if_complete("upos", [*splits.train, *splits.dev, *splits.test])
+    if TREE in own and PRETERMINALS not in (*tags, *features) and not config["model"].get("grammar"):
+        tags.append(PRETERMINALS)
+    targets = [*tags, *own]
+
+    splits.require(targets, "is the target")
+    splits.require(features, "is named in features")
+    for feature in features:
+        if not _is_tags(feature, splits.train):
+            raise ConfigError(f"layer {feature!r} cannot be a feature, as it is not one tag a token")
+        # Under a header, the last column has its own name as well as `tag`.
+        same = {DEFAULT_LAYER, getattr(splits.train[0].source, "alias", None)}
+        if feature in targets or (feature in same and not same.isdisjoint(targets)):
+            raise ConfigError(
+                f"layer {feature!r} is both a target and a feature, which would give the answer away"
+            )
+    return targets, features
+
+
+def _is_tags(layer: str, sentences: Sequence[Sentence]) -> bool:
+    return all(layer in sentence.tags for sentence in sentences)
+
+
+def _if_complete(layer: str, sentences: Sequence[Sentence]) -> list[str]:
+    lacking = [sentence for sentence in sentences if layer not in sentence.tags]
+    if 0 < len(lacking) < len(sentences):
+        logger.warning(
+            "%s: no %s here (%d sentences in all), so it is not learned",
+            lacking[0].place,
+            layer,
+            len(lacking),
+        )
+    return [] if lacking else [layer]
+
+
+def _default_target(columns: object, sentence: Sentence) -> str:
+    last_column = (
+        [name for name in columns if name in sentence.layers][-1:] if isinstance(columns, list) else []
+    )
+    for layer in (DEFAULT_LAYER, *last_column, "upos"):
+        if layer in sentence.layers:
+            return layer
+    hint = f"set target= to one of {', '.join(sentence.layers)}" if sentence.layers else "it has no labels"
+    raise ConfigError(f"{sentence.place}: no layer 'tag' or 'upos' to learn; {hint}")
+
+
+def _names(value: str | list[str] | None) -> list[str]:
+    names = [] if value is None else value if isinstance(value, list) else [value]
+    return list(dict.fromkeys(map(str, names)))
