@@ -8,3 +8,7 @@ data:
   dev: ${oc.env:NEURALSEQ_CORPORA}/ud_english_ewt/dev.conllu
   test: ${oc.env:NEURALSEQ_CORPORA}/ud_english_ewt/test.conllu
 vectors: ???
+schedule:
+  batch_tokens: 800
+trainer:
+  max_epochs: 14

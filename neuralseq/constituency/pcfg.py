@@ -2,10 +2,11 @@
 
 import math
 import random
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Self
 
+import numpy as np
 from torch import Tensor
 
 from neuralseq.constituency.grammar import Grammar, Rule, Word, read_grammar
@@ -17,7 +18,10 @@ from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import UNTAGGED, Tree
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.model import ClassicalModel, Description, Input, register
-from neuralseq.structures.grammar_chart import GrammarChart
+from neuralseq.nn.batch import group_by_length
+from neuralseq.structures.grammar_chart import Item, best_charts, log_partition
+
+_CELLS_A_BATCH = 8_000_000  # Enough to fill the vector units, in 32 MB.
 
 
 @register("pcfg")
@@ -92,8 +96,8 @@ class PCFG(ClassicalModel):
         return self._numbered.words
 
     def annotate(self, sentences: Sequence[Sentence]) -> None:
-        for sentence in sentences:
-            self.write(sentence, next((tree for tree, _ in self.parses(sentence, 1)), None))
+        for sentence, parses in zip(sentences, self.parses(sentences, 1), strict=True):
+            self.write(sentence, parses[0][0] if parses else None)
 
     def write(self, sentence: Sentence, tree: Tree | None) -> None:
         """Give a sentence its tree and tags; with no tree, a flat one that is marked as a fallback."""
@@ -101,20 +105,19 @@ class PCFG(ClassicalModel):
         if PRETERMINALS in self.targets:
             sentence.tags[PRETERMINALS] = [tag or UNTAGGED for tag in sentence.tree.tags]
 
-    def parses(self, text: Input, k: int) -> list[tuple[Tree, float]]:
-        """The `k` most probable trees, with their log-probabilities. There are none past `max_length`."""
-        sentence = self.prepare(text)
-        if not 0 < len(sentence) <= self.max_length:
-            return []
-        labels, parses = self._numbered.labels, []
-        for score, items in islice(self._chart(sentence).derivations(), k):
-            nodes = (
-                Span(start, end, label)
-                for symbol, start, end in items
-                if (label := labels[symbol]) is not None
-            )
-            parses.append((Tree(tuple(sentence.tokens), tuple(nodes)), score))
-        return parses
+    def parses(self, inputs: Iterable[Input], k: int) -> list[list[tuple[Tree, float]]]:
+        """Each input's `k` likeliest trees with their log-probabilities; none if it is past `max_length`."""
+        sentences = [self.prepare(item) for item in inputs]
+        lengths = [len(sentence) for sentence in sentences]
+        results: list[list[tuple[Tree, float]]] = [[] for _ in sentences]
+        parsable = (index for index, length in enumerate(lengths) if 0 < length <= self.max_length)
+        cells = [length * length * self._numbered.rules.size for length in lengths]
+        for group in group_by_length(parsable, cells, _CELLS_A_BATCH):
+            charts = best_charts(self._numbered.rules, [self._leaves(sentences[index]) for index in group])
+            for index, chart in zip(group, charts, strict=True):
+                best = islice(chart.derivations(), k)
+                results[index] = [(self._tree(sentences[index], items), score) for score, items in best]
+        return results
 
     def log_probability(self, text: Input) -> float:
         """Of the sentence, summed over all its trees; minus infinity if it has none."""
@@ -125,7 +128,7 @@ class PCFG(ClassicalModel):
             )
         if not sentence.tokens:
             return math.log(self._numbered.empty) if self._numbered.empty else -math.inf
-        return self._chart(sentence).log_partition
+        return log_partition(self._numbered.rules, self._leaves(sentence))
 
     def sample(self, n: int, *, seed: int | None = None) -> list[Sentence]:
         """Sentences drawn from the grammar, with their trees."""
@@ -135,11 +138,17 @@ class PCFG(ClassicalModel):
             for tree in (self.grammar.sample(generator) for _ in range(n))
         ]
 
-    def _chart(self, sentence: Sentence) -> GrammarChart:
+    def _leaves(self, sentence: Sentence) -> np.ndarray:
         if self._lexicon is None:
-            return GrammarChart(self._numbered.rules, self._numbered.leaves(sentence.tokens))
-        tags = sentence.tags[PRETERMINALS] if self.features else None
-        return GrammarChart(self._numbered.rules, self._lexicon.leaves(sentence.tokens, tags))
+            return self._numbered.leaves(sentence.tokens)
+        return self._lexicon.leaves(sentence.tokens, sentence.tags[PRETERMINALS] if self.features else None)
+
+    def _tree(self, sentence: Sentence, items: list[Item]) -> Tree:
+        labels = self._numbered.labels
+        nodes = (
+            Span(start, end, label) for symbol, start, end in items if (label := labels[symbol]) is not None
+        )
+        return Tree(tuple(sentence.tokens), tuple(nodes))
 
     def _guess_tags(self, sentence: Sentence) -> list[str]:
         if self.features:

@@ -57,8 +57,7 @@ def rerank(
     if not isinstance(grammar, PCFG):
         raise ConfigError("expected a pcfg model to give the candidate trees")
     sentences = [grammar.prepare(item) for item in inputs]
-    for sentence in sentences:
-        parses = grammar.parses(sentence, k)
+    for sentence, parses in zip(sentences, grammar.parses(sentences, k), strict=True):
         scores = score_trees(model, [tree for tree, _ in parses])
         totals = {
             tree: score + grammar_weight * prior for (tree, prior), score in zip(parses, scores, strict=True)

@@ -1,6 +1,5 @@
 """A distribution over binary trees."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +9,7 @@ from torch import Tensor
 from neuralseq.structures.kernels.chart import Rules, best_spans, fill, span_marginals
 from neuralseq.structures.semiring import with_gradient
 
-_ONE, _NONE = np.zeros(1, np.uint32), np.zeros(0, np.uint32)
-_ANY_TWO_JOIN = Rules(np.array([0, 1]), _ONE, _ONE, np.zeros(1), _NONE, _NONE, np.zeros(0))
+_ANY_TWO_JOIN = Rules(np.zeros((1, 3), np.int64), np.zeros(1), np.zeros((0, 2), np.int64), np.zeros(0))
 
 
 class Chart:
@@ -53,21 +51,27 @@ class Chart:
     @property
     def argmax(self) -> Tensor:
         """[batch, start, end]: true at the spans of the best tree."""
-        chosen = np.zeros(self._scores.shape, bool)
-        for row, (_, best) in zip(chosen, self._tables(maximise=True), strict=True):
-            best_spans(best, row)
+        chosen, best = np.zeros(self._scores.shape, bool), self._fill(maximise=True)
+        for row, length in enumerate(self._lengths):
+            best_spans(best[..., row], length, chosen[row])
         return torch.from_numpy(chosen).to(self._scores.device)
 
     @cached_property
     def _sums(self) -> tuple[Tensor, Tensor]:
-        totals, marginals = [], np.zeros(self._scores.shape)
-        for row, (spans, inside) in zip(marginals, self._tables(maximise=False), strict=True):
-            span_marginals(inside, spans, row)
-            totals.append(inside[-1, 0])
-        return self._scores.new_tensor(totals), torch.from_numpy(marginals).to(self._scores)
+        marginals, inside = np.zeros(self._scores.shape), self._fill(maximise=False)
+        for row, length in enumerate(self._lengths):
+            span_marginals(inside[..., row], self._by_width[..., row], length, marginals[row])
+        totals = inside[self._lengths, 0, np.arange(len(self._lengths))]
+        return torch.from_numpy(totals).to(self._scores), torch.from_numpy(marginals).to(self._scores)
 
-    def _tables(self, *, maximise: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each sentence's span scores [start, end] and filled chart [end, start]."""
-        for scores, length in zip(self._scores.numpy(force=True), self._lengths, strict=True):
-            spans = scores[: length + 1, : length + 1].astype(np.float64, order="C")
-            yield spans, fill(_ANY_TWO_JOIN, np.zeros((length, 1)), spans, maximise)[:, 0]
+    @cached_property
+    def _by_width(self) -> np.ndarray:
+        """The scores as [width, start, batch], with minus infinity past each sentence's end."""
+        longest = max(self._lengths)
+        starts = np.arange(longest)
+        ends = starts + np.arange(longest + 1)[:, None]
+        scores = self._scores.numpy(force=True).transpose(1, 2, 0)[starts, ends.clip(max=longest)]
+        return np.where(ends[..., None] <= self._lengths, scores, -np.inf).astype(np.float64, order="C")
+
+    def _fill(self, *, maximise: bool) -> np.ndarray:
+        return fill(_ANY_TWO_JOIN, np.zeros_like(self._by_width[:1]), self._by_width, maximise)[0]

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -32,10 +32,19 @@ class NormalForm:
         self.start = start
         self.binary, self.binary_scores = _table(rules, 3)
         self.unary, self.unary_scores = _table(rules, 2)
+        # Where each parent's rules begin.
+        self.first_binary, self.first_unary = (
+            table[:, 0].searchsorted(np.arange(size + 1)).tolist() for table in (self.binary, self.unary)
+        )
 
     @cached_property
     def for_maximum(self) -> Rules:
-        return self._rules(self.unary, self.unary_scores, np.float32)
+        return Rules(
+            self.binary,
+            self.binary_scores.astype(np.float32),
+            self.unary,
+            self.unary_scores.astype(np.float32),
+        )
 
     @cached_property
     def for_sum(self) -> Rules:
@@ -49,41 +58,46 @@ class NormalForm:
         for middle in range(len(symbols)):
             reachable |= reachable[:, middle, None] & reachable[middle]
         pairs = np.argwhere(reachable & (chains > 0))
-        return self._rules(symbols[pairs], np.log(chains[tuple(pairs.T)]), np.float64)
-
-    def _rules(self, unary: np.ndarray, unary_scores: np.ndarray, dtype: type) -> Rules:
-        order = np.argsort(self.binary[:, 1], kind="stable")
-        parent, left, right = self.binary[order].T.astype(np.uint32, order="C")
-        above, below = unary.T.astype(np.uint32, order="C")
-        first_rule = np.searchsorted(left, np.arange(self.size + 1))
-        scores = self.binary_scores[order].astype(dtype)
-        return Rules(first_rule, right, parent, scores, below, above, unary_scores.astype(dtype))
+        return Rules(self.binary, self.binary_scores, symbols[pairs], np.log(chains[tuple(pairs.T)]))
 
 
 def _table(rules: Mapping[tuple[int, ...], float], width: int) -> tuple[np.ndarray, np.ndarray]:
     """The rules of one width [rules, width] in order of their parents, and their log-probabilities."""
     chosen = sorted(rule for rule, probability in rules.items() if len(rule) == width and probability > 0)
-    return np.asfortranarray(np.array(chosen, np.int64).reshape(-1, width)), np.log(
-        [min(rules[rule], 1.0) for rule in chosen]
-    )
+    return np.array(chosen, np.int64).reshape(-1, width), np.log([min(rules[rule], 1.0) for rule in chosen])
+
+
+def log_partition(grammar: NormalForm, leaves: np.ndarray) -> float:
+    """A sentence's log-probability, by the inside algorithm. `leaves` is as for `best_charts`."""
+    return float(_fill(grammar.for_sum, [leaves], maximise=False)[grammar.start, -1, 0, 0])
+
+
+def best_charts(grammar: NormalForm, batch: Sequence[np.ndarray]) -> list["GrammarChart"]:
+    """Run CYK on sentences together. Time is O(n³ × rules) for each, and memory O(n² × symbols).
+
+    Args:
+        batch: For each sentence [tokens, symbols], the log-probability that a symbol produces a token.
+    """
+    best = _fill(grammar.for_maximum, batch, maximise=True)
+    return [GrammarChart(grammar, leaves, best[..., row]) for row, leaves in enumerate(batch)]
+
+
+def _fill(rules: Rules, batch: Sequence[np.ndarray], *, maximise: bool) -> np.ndarray:
+    longest, dtype = max(map(len, batch)), rules.binary_scores.dtype
+    padded = np.full((batch[0].shape[1], longest, len(batch)), -np.inf, dtype)
+    for row, leaves in enumerate(batch):
+        padded[:, : len(leaves), row] = leaves.T
+    return fill(rules, padded, np.zeros((longest + 1, longest, len(batch)), dtype), maximise)
 
 
 class GrammarChart:
-    """One sentence under a grammar. Time is O(n³ × rules), and memory O(n² × symbols).
+    """One sentence's best score for each symbol and span, [symbol, width, start]."""
 
-    Args:
-        leaves: [tokens, symbols], the log-probability that each symbol produces each token.
-    """
-
-    def __init__(self, grammar: NormalForm, leaves: np.ndarray) -> None:
+    def __init__(self, grammar: NormalForm, leaves: np.ndarray, best: np.ndarray) -> None:
         self._grammar = grammar
         self._leaves = leaves
+        self._best = best
         self._edges: dict[Item, _Edges] = {}
-
-    @property
-    def log_partition(self) -> float:
-        """The log-probability of the sentence, by the inside algorithm."""
-        return float(self._fill(self._grammar.for_sum, maximise=False)[-1, self._grammar.start, 0])
 
     def derivations(self) -> Iterator[tuple[float, list[Item]]]:
         """Each derivation's log-probability and its items from the top down, the most probable first.
@@ -92,7 +106,7 @@ class GrammarChart:
         each item, and each edge that it takes queues the next best in its place.
         """
         root, order = Item(self._grammar.start, 0, len(self._leaves)), itertools.count()
-        if self._best[root.end, root.symbol, 0] == -np.inf:
+        if self._best[root.symbol, root.end, 0] == -np.inf:
             return
         # Pending and finished items are linked lists, (item, rest), which derivations share.
         queue: list[tuple[float, int, int, float, Any, Any]] = [
@@ -116,28 +130,24 @@ class GrammarChart:
                 items.append(item)
             yield score, items[::-1]
 
-    @cached_property
-    def _best(self) -> np.ndarray:
-        return self._fill(self._grammar.for_maximum, maximise=True)
-
-    def _fill(self, rules: Rules, *, maximise: bool) -> np.ndarray:
-        gaps, dtype = len(self._leaves) + 1, rules.score.dtype
-        return fill(rules, self._leaves.astype(dtype), np.zeros((gaps, gaps), dtype), maximise)
-
     def _find_edges(self, item: Item) -> "_Edges":
         grammar, (symbol, start, end) = self._grammar, item
         binary, unary = (
-            slice(*table[:, 0].searchsorted([symbol, symbol + 1]))
-            for table in (grammar.binary, grammar.unary)
+            slice(*first[symbol : symbol + 2]) for first in (grammar.first_binary, grammar.first_unary)
         )
         pairs, pair_scores = grammar.binary[binary, 1:], grammar.binary_scores[binary]
         singles, single_scores = grammar.unary[unary, 1], grammar.unary_scores[unary]
         leaf = self._leaves[start, symbol] if end - start == 1 else -np.inf
+        widths = np.arange(1, end - start)  # Of the left child.
         below = (
-            self._best[start + 1 : end, pairs[:, 0], start].T + self._best[end, pairs[:, 1], start + 1 : end]
+            self._best[pairs[:, :1], widths, start] + self._best[pairs[:, 1:], widths[::-1], start + widths]
         )
         totals = np.concatenate(
-            [(below + pair_scores[:, None]).ravel(), self._best[end, singles, start] + single_scores, [leaf]]
+            [
+                (below + pair_scores[:, None]).ravel(),
+                self._best[singles, end - start, start] + single_scores,
+                [leaf],
+            ]
         )
         possible = np.flatnonzero(totals > -np.inf)
         ranked = possible[np.argsort(-totals[possible], kind="stable")]

@@ -88,7 +88,7 @@ def holds(sentence: Sentence, layer: str) -> bool:
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for sentence in sentences:
         if sentence.tokens:
-            yield _line(sentence) + "\n"
+            yield _line(sentence, notes) + "\n"
             note_loss(
                 sentence, [name for name in sentence.layers if not holds(sentence, name)], notes, "trees"
             )
@@ -97,7 +97,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             yield "\n"
 
 
-def _line(sentence: Sentence) -> str:
+def _line(sentence: Sentence, notes: Notes) -> str:
     tree = _tree(sentence)
     if isinstance(sentence.source, TreeSource):
         [original] = parse_lines([(1, sentence.source.text)])
@@ -108,9 +108,8 @@ def _line(sentence: Sentence) -> str:
             return brackets(Tree(original.spelt.tokens, tree.nodes), sentence)
     for token in tree.tokens:
         if (meaning := unescape(escape(token))) != token:
-            raise DataError(
-                f"{sentence.place}: the token {token!r} would read back from the trees format as "
-                f"{meaning!r}; spell it that way, or write jsonl"
+            notes.add(
+                sentence.place, f"the token {token!r} will read back from the trees format as {meaning!r}"
             )
     return brackets(tree, sentence)
 

@@ -1,4 +1,4 @@
-"""The CYK recursion for one sentence, over a grammar's symbols and with a score for each span.
+"""The CYK recursion for a batch of sentences, over a grammar's symbols and with a score for each span.
 
 A PCFG has many symbols and no span scores. A neural chart parser has span scores and one symbol.
 """
@@ -12,111 +12,124 @@ from neuralseq.structures.kernels import kernel
 
 
 class Rules(NamedTuple):
-    """A grammar in normal form, with log weights. Binary rules are in order of their left child."""
+    """A grammar in normal form, with log weights."""
 
-    first_rule: ndarray  # [symbols + 1]: where the binary rules with each left child begin
-    right: ndarray  # [binary rules]
-    parent: ndarray
-    score: ndarray
-    unary_child: ndarray  # [unary rules]; for a sum, one rule for all the chains between two symbols
-    unary_parent: ndarray
-    unary_score: ndarray
+    binary: ndarray  # [rules, (parent, left, right)]
+    binary_scores: ndarray
+    unary: ndarray  # [rules, (parent, child)]; for a sum, one rule for all the chains between two symbols
+    unary_scores: ndarray
 
 
 @kernel
 def fill(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarray:
-    """[end, symbol, start]: the best score of each symbol over each span, or the log-sum of all.
+    """[symbol, width, start, batch]: the best score of each symbol over each span, or the log-sum of all.
+
+    All the spans of one width, in all the sentences, lie in one row. So a rule and a split make one long
+    loop that vectorises. Entries for spans that run past the end are never written.
 
     Args:
-        leaves: [tokens, symbols], the score of each symbol's producing each token.
-        spans: [start, end], added once to everything over a span.
+        leaves: [symbol, token, batch], the score of each symbol's producing each token.
+        spans: [width, start, batch], added once to everything over a span.
     """
-    length, size = leaves.shape
-    # With the start last in one table and the end last in the other, a rule's splits lie along both rows.
-    by_end = np.full((length + 1, size, length), -np.inf, leaves.dtype)
-    by_start = np.empty((size, length + 1), leaves.dtype)  # For the current start only.
-    # How far each symbol can reach from either side. Most can meet at few splits or none.
-    shortest, longest = np.empty(size, np.int32), np.empty(size, np.int32)
-    latest, earliest = np.full((length + 1, size), -1, np.int32), np.empty((length + 1, size), np.int32)
-    cell = np.empty(size, leaves.dtype)
-    first_rule, rights, parents, scores = rules.first_rule, rules.right, rules.parent, rules.score
+    size, length, batch = leaves.shape
+    chart = np.empty((size, length + 1, length * batch), leaves.dtype)
+    scratch, totals = np.empty(length * batch, leaves.dtype), np.empty(length * batch)
+    # The widths that each symbol has had so far. A part of speech has one, and so meets others at one split.
+    narrowest, widest = np.full(size, length + 1), np.zeros(size, np.int64)
 
-    for start in range(length - 1, -1, -1):
-        longest[:] = -1
-        for end in range(start + 1, length + 1):
-            for symbol in range(size):
-                cell[symbol] = leaves[start, symbol] if end == start + 1 else -np.inf
-            for left in range(size):
-                for rule in range(first_rule[left], first_rule[left + 1] if longest[left] > 0 else 0):
-                    right = rights[rule]
-                    last = min(longest[left], latest[end, right])
-                    if last < shortest[left]:
-                        continue
-                    first, best = max(shortest[left], earliest[end, right]), -np.inf
-                    for split in range(first, last + 1):
-                        score = by_start[left, np.uintp(split)] + by_end[end, right, np.uintp(split)]
-                        best = score if score > best else best
-                    parent = parents[rule]
-                    if maximise:
-                        cell[parent] = max(cell[parent], best + scores[rule])
-                    elif best > -np.inf:
-                        total = 0.0
-                        for split in range(first, last + 1):
-                            total += np.exp(by_start[left, split] + by_end[end, right, split] - best)
-                        cell[parent] = np.logaddexp(cell[parent], best + np.log(total) + scores[rule])
-            _apply_unary_rules(rules, cell, maximise)
-            for symbol in range(size):
-                score = cell[symbol] + spans[start, end]
-                if first_rule[symbol] < first_rule[symbol + 1]:
-                    by_start[symbol, end] = score
-                if score > -np.inf:
-                    by_end[end, symbol, start] = score
-                    shortest[symbol] = end if longest[symbol] < 0 else shortest[symbol]
-                    longest[symbol] = end
-                    latest[end, symbol], earliest[end, symbol] = max(latest[end, symbol], start), start
-    return by_end
+    for width in range(1, length + 1):
+        count = (length - width + 1) * batch
+        cells, best = chart[:, width], scratch[:count]
+        for symbol in range(size):
+            chart[symbol, width, :count] = -np.inf
+            if width == 1:
+                chart[symbol, 1] = leaves[symbol].ravel()
+        for rule, score in enumerate(rules.binary_scores):
+            parent, left, right = rules.binary[rule, 0], rules.binary[rule, 1], rules.binary[rule, 2]
+            splits = range(
+                max(narrowest[left], width - widest[right]), min(widest[left], width - narrowest[right]) + 1
+            )
+            cell = chart[parent, width, :count]
+            if maximise:
+                for split in splits:
+                    _raise(cell, chart[left, split], chart[right, width - split, split * batch :], score)
+                continue
+            best[:], totals[:count] = -np.inf, 0.0
+            for split in splits:
+                _raise(best, chart[left, split], chart[right, width - split, split * batch :], score)
+            for split in splits:
+                first, second = chart[left, split], chart[right, width - split, split * batch :]
+                for i in range(count):
+                    totals[i] += np.exp(first[i] + second[i] + score - best[i]) if best[i] > -np.inf else 0.0
+            for i in range(count if len(splits) else 0):
+                cell[i] = np.logaddexp(cell[i], best[i] + np.log(totals[i]))
+        _apply_unary_rules(rules, cells[:, :count], maximise)
+
+        bonus = spans[width].ravel()
+        for symbol in range(size):
+            cell, found = chart[symbol, width], False
+            for i in range(count):
+                cell[i] += bonus[i]
+                found |= cell[i] != -np.inf
+            if found:
+                narrowest[symbol], widest[symbol] = min(narrowest[symbol], width), width
+    return chart.reshape(size, length + 1, length, batch)
 
 
 @kernel
-def _apply_unary_rules(rules: Rules, cell: ndarray, maximise: bool) -> None:
-    children, parents, scores = rules.unary_child, rules.unary_parent, rules.unary_score
-    if not maximise:
-        below = cell.copy()
-        for rule in range(len(scores)):
-            cell[parents[rule]] = np.logaddexp(cell[parents[rule]], below[children[rule]] + scores[rule])
-        return
-    # No rule scores above 0, so going round a cycle never helps and this ends.
+def _raise(cell: ndarray, first: ndarray, second: ndarray, score: float) -> None:
+    # Adding a zero that the compiler cannot see through stops it from storing only what has changed. Its
+    # masked stores are several times slower on AMD processors.
+    zero = np.float32(0) * score
+    for i in range(len(cell)):
+        cell[i] = max(cell[i], first[i] + second[i] + score) + zero
+
+
+@kernel
+def _apply_unary_rules(rules: Rules, cells: ndarray, maximise: bool) -> None:
+    below = cells if maximise else cells.copy()
+    # No rule scores above 0, so going round a cycle never improves a maximum, and this ends.
     improved = True
     while improved:
         improved = False
-        for rule in range(len(scores)):
-            score = cell[children[rule]] + scores[rule]
-            if score > cell[parents[rule]]:
-                cell[parents[rule]], improved = score, True
+        for rule, score in enumerate(rules.unary_scores):
+            parent, child = rules.unary[rule, 0], rules.unary[rule, 1]
+            for i in range(cells.shape[1]):
+                total = below[child, i] + score
+                if not maximise:
+                    cells[parent, i] = np.logaddexp(cells[parent, i], total)
+                elif total > cells[parent, i]:
+                    cells[parent, i], improved = total, True
 
 
 @kernel
-def span_marginals(inside: ndarray, spans: ndarray, out: ndarray) -> None:
-    """Hand each span's probability down to its children. `inside` is [end, start], of one symbol."""
-    length = inside.shape[1]
+def span_marginals(inside: ndarray, spans: ndarray, length: int, out: ndarray) -> None:
+    """Hand each span's probability down to its children, into `out` [start, end].
+
+    `inside` and `spans` are [width, start], of one sentence and one symbol.
+    """
     out[0, length] = inside[length, 0] > -np.inf
     for width in range(length, 1, -1):
         for start in range(length - width + 1):
-            end = start + width
+            end, base = start + width, spans[width, start] - inside[width, start]
             for split in range(start + 1, end if out[start, end] > 0 else 0):
-                log_share = inside[split, start] + inside[end, split] + spans[start, end] - inside[end, start]
-                share = out[start, end] * np.exp(log_share)
+                share = out[start, end] * np.exp(
+                    inside[split - start, start] + inside[end - split, split] + base
+                )
                 out[start, split] += share
                 out[split, end] += share
 
 
 @kernel
-def best_spans(best: ndarray, out: ndarray) -> None:
-    """Mark the spans of the best tree. `best` is [end, start], of one symbol."""
-    pending = [(0, best.shape[1])]
+def best_spans(best: ndarray, length: int, out: ndarray) -> None:
+    """Mark the best tree's spans in `out` [start, end]. `best` is [width, start], as `inside` above."""
+    pending = [(0, length)]
     while pending:
         start, end = pending.pop()
         out[start, end] = True
+        top, choice = -np.inf, start + 1
+        for split in range(start + 1, end):
+            if (score := best[split - start, start] + best[end - split, split]) > top:
+                top, choice = score, split
         if end - start > 1:
-            split = start + 1 + int(np.argmax(best[start + 1 : end, start] + best[end, start + 1 : end]))
-            pending.extend([(start, split), (split, end)])
+            pending.extend([(start, choice), (choice, end)])

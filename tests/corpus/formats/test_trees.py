@@ -128,11 +128,16 @@ def test_prose_with_brackets_is_plain_text(file, text):
 
 
 @pytest.mark.parametrize(
-    ("token", "label"), [("", "X"), ("a\nb", "X"), ("-LRB-", "X"), ("a", "("), ("a", ""), ("a", "-NONE-")]
+    ("token", "label"), [("", "X"), ("a\nb", "X"), ("a", "("), ("a", ""), ("a", "-NONE-")]
 )
 def test_what_would_not_read_back_is_refused(written, token, label):
     with pytest.raises(DataError, match="read back"):
         written([Sentence([token], tree=Tree((token,), (Span(0, 1, label),)))])
+
+
+def test_a_token_that_is_already_escaped_is_written_with_a_warning(written, caplog):
+    assert written([Sentence(["-LRB-"], tree=Tree(("-LRB-",), (Span(0, 1, "X"),)))]) == "(X -LRB-)\n"
+    assert "will read back from the trees format as '('" in caplog.text
 
 
 def test_a_sentence_without_a_fitting_tree_is_refused(written):
