@@ -36,7 +36,13 @@ def train(settings):
     from neuralseq.training.run import train
 
     torch.set_num_threads(1)
-    return lambda out, *overrides: train(settings(out, "trainer.max_epochs=1", *overrides))
+
+    def run(out, *overrides):
+        return train(
+            settings(out, *([] if "model=pcfg" in overrides else ["trainer.max_epochs=1"]), *overrides)
+        )
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,12 @@
 import json
 import shutil
 from copy import deepcopy
+from dataclasses import replace
 
 import pytest
 
 import neuralseq
-from neuralseq import NeuralseqError, Sentence
+from neuralseq import NeuralseqError, Sentence, Tree
 from neuralseq.corpus.sample import load_sample
 from neuralseq.evaluation.scorer import evaluate
 
@@ -28,6 +29,12 @@ MODELS = {
         "model=biaffine encoder.size=32 encoder.layers=1 parser.arc_size=32 parser.relation_size=8",
         45,
     ),
+    "pcfg": ("model=pcfg", 75),
+    "chart": ("model=chart encoder.size=32 encoder.layers=1 parser.size=32 parser.label_size=8", 55),
+    "recursive": ("model=recursive encoder.size=32 encoder.layers=1 parser.hidden_size=48 parser.beam=2", 55),
+    # Most of the sample is neutral, so these learn too little to show here; their own tests do.
+    "tree_classifier": ("model=tree_classifier classifier.size=16", 50),
+    "latent_trees": ("model=tree_classifier classifier.size=16 classifier.latent=true", 50),
 }
 
 
@@ -35,7 +42,7 @@ MODELS = {
 def trained(request, train, tmp_path_factory):
     overrides, least = MODELS[request.param]
     folder = tmp_path_factory.mktemp(request.param)
-    train(folder, *QUICK.split(), *overrides.split())
+    train(folder, *(QUICK.split() if request.param != "pcfg" else ()), *overrides.split())
     return folder, least
 
 
@@ -75,17 +82,25 @@ def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
         assert alone == result
         for layer in model.targets:
             result.require(layer, "was predicted")
-            assert len(result.confidences[layer]) == len(result)
-            assert all(0 <= confidence <= 1 + 1e-6 for confidence in result.confidences[layer])
-            assert alone.confidences[layer] == pytest.approx(result.confidences[layer], abs=1e-4)
+        assert result.tree is None or result.tree.tokens == tuple(result.tokens)
+        for layer, confidences in result.confidences.items():
+            assert len(confidences) == (1 if layer == "label" else len(result))
+            assert all(0 <= confidence <= 1 + 1e-6 for confidence in confidences)
+            assert alone.confidences[layer] == pytest.approx(confidences, abs=1e-4)
 
 
 def test_neither_reads_the_answers_nor_changes_its_input(model):
     gold = load_sample("dev")
     before = deepcopy(gold)
     bare = [Sentence(s.tokens, {layer: s.tags[layer] for layer in model.features}) for s in gold]
+    if "label" in model.targets:  # The shape of a tree is the classifier's input.
+        for sentence, truth in zip(bare, gold, strict=True):
+            sentence.tree = Tree(
+                truth.tree.tokens, tuple(replace(node, label="") for node in truth.tree.nodes)
+            )
     for with_gold, without in zip(model.predict(gold), model.predict(bare), strict=True):
         assert with_gold.confidences == without.confidences
+        assert without.tree is None or with_gold.tree == without.tree
     assert gold == before
 
 
@@ -94,7 +109,7 @@ def test_takes_strings_or_says_what_is_missing(model):
         with pytest.raises(NeuralseqError, match="no layer 'upos', which the model takes as a feature"):
             model.predict(["Maria left"])
     else:
-        assert model.predict(["Maria  left\u00a0it"]) == model.predict([["Maria", "left\u00a0it"]])
-    for wrong in ("Maria left", [[1, 2]], [None]):
+        assert model.predict(["Maria  left\u00a0it"]) == model.predict([iter(["Maria", "left\u00a0it"])])
+    for wrong in ("Maria left", [[1, 2]], [None], [{"tokens": ["Maria"]}]):
         with pytest.raises(NeuralseqError, match="expected a"):
             model.predict(wrong)

@@ -9,7 +9,7 @@ defaults:
 vectors: ???
 model:
   embedder_dropout: 0.05
-  input_dropout: 0.25
+  input_dropout: 0.2
   output_dropout: 0.5
 embedders:
   char_cnn:
@@ -18,10 +18,8 @@ embedders:
     size: 24
     min_count: 10
 encoder:
-  size: 176
+  size: 160
 optimizer:
   weight_decay: 0.05
-schedule:
-  patience: 12
 trainer:
-  max_epochs: 22
+  max_epochs: 12

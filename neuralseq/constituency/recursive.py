@@ -78,6 +78,10 @@ class RecursiveParser(TreeHead):
         return self.labels.restrict(self.classifier(hidden), is_root)
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        return self.losses(states, mask, gold).sum()
+
+    def losses(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """Those of the whole tree's margin, of single merges and of the labels."""
         forest, ends = self.forest(states, mask)
         trees = [tree.tolist() for tree in gold["nodes"].split((2 * mask.sum(1) - 1).tolist())]
         truths = [forest.plant(row, tree) for row, tree in enumerate(trees)]
@@ -100,9 +104,8 @@ class RecursiveParser(TreeHead):
         # Both trees of a sentence have the same leaves, whose scores cancel.
         scores = logsigmoid(logits) + self.margin * (1 - right)
         excess = scores[list(chain(*found))] - scores[list(chain(*truths))]
-        return (
-            local + label_loss + excess.new_zeros(len(trees)).index_add(0, gold["rows"], excess).relu().sum()
-        )
+        violation = excess.new_zeros(len(trees)).index_add(0, gold["rows"], excess).relu().sum()
+        return torch.stack([violation, local, label_loss])
 
     def parse(self, states: Tensor, mask: Tensor) -> Iterable[Iterable[Bracket]]:
         forest, ends = self.forest(states, mask)

@@ -47,12 +47,36 @@ def test_a_sweep_gives_each_run_a_folder_and_keeps_messages_off_stdout(tmp_path)
 
 
 def test_a_mistake_in_training_is_one_line(tmp_path):
-    (tmp_path / "bad.conll").write_text("Ada\tNNP\tB-PER\nleft\tVBD\tO\nit\tO\nthere\tRB\tO\n")
-    result = python("-m", "neuralseq", "train", f"data.train={tmp_path}/bad.conll", f"out={tmp_path}/run")
+    (tmp_path / "ผิด.conll").write_text("Ada\tNNP\tB-PER\nleft\tVBD\tO\nit\tO\nthere\tRB\tO\n")
+    result = python("-m", "neuralseq", "train", f"data.train={tmp_path}/ผิด.conll", f"out={tmp_path}/run")
     assert result.returncode == 1
     [line] = result.stderr.splitlines()
-    assert "bad.conll, line 3: expected 3 columns" in line
+    assert "ผิด.conll, line 3: expected 3 columns" in line
     assert not (tmp_path / "run").exists()
+
+
+def test_a_stopped_run_says_so_and_fails(tmp_path):
+    command = [sys.executable, "train.py", "encoder=none", "trainer.max_epochs=1000", f"out={tmp_path}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=ROOT) as process:
+        next(line for line in process.stderr if line.startswith("Epoch 1/"))
+        process.terminate()
+        assert "resume=true" in process.stderr.read()
+        assert process.wait() == 143
+
+
+@pytest.mark.parametrize(("target", "layer"), [("tag", "ner"), ("pos", "pos")])
+def test_score_finds_the_prediction_in_a_file_with_a_header(cli, train, tmp_path, target, layer):
+    gold, output, run = tmp_path / "gold.csv", tmp_path / "output.csv", tmp_path / "run"
+    neuralseq.write(
+        [Sentence(s.tokens, {"pos": s.tags["pos"], "ner": s.tags["tag"]}) for s in load_sample("dev")], gold
+    )
+    files = (f"data.train={gold}", f"data.dev={gold}")
+    expected = train(run, *files, f"target={target}", "encoder=none")["dev"]["score"]
+    cli("predict", run, gold, "-o", output)
+    for options in ([], ["--target", layer]):
+        assert json.loads(cli("score", gold, output, *options, "--json"))["score"] == expected < 100
+    with pytest.raises(neuralseq.NeuralseqError, match="give the answer away"):
+        train(tmp_path / "leak", *files, "features=[ner]")
 
 
 def test_predict_reads_stdin_and_imports_no_training_library(run):

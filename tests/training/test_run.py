@@ -138,6 +138,16 @@ def test_trains_from_a_hugging_face_dataset(train, tmp_path):
         ("schedule.batch_tokens=many", "schedule.batch_tokens"),
         ("optimizer.learning_rate=-1", "optimizer.learning_rate"),
         ("seed=-1", "seed"),
+        ("overwrite=no", "overwrite to be true or false"),
+        ("model=biaffine parser.projective=no", "projective of biaffine to be true or false"),
+        ("model=chen_manning parser.global_training=true", "needs a beam"),
+        ("model=pcfg model.siblings=-1", "siblings of pcfg"),
+        ("+optimizer.lr=0.1", "unknown setting 'optimizer.lr'"),
+        ("+sed=2", "did you mean 'seed'"),
+        ("data.columns=word", "data.columns to be a list"),
+        ("trainer.max_epochs=-1", "trainer.max_epochs"),
+        ("trainer.precision=64-true", "trainer.precision"),
+        ("target=tree", "choose model=chart"),
         ("+trainer.max_epoch=3", "max_epoch"),
         ("trainer.accelerator=cpu trainer.devices=2", "one device"),
     ],
@@ -146,6 +156,33 @@ def test_a_wrong_setting_is_named_and_leaves_nothing(train, tmp_path, overrides,
     with pytest.raises(NeuralseqError, match=message):
         train(tmp_path, *overrides.split())
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "embedders=[word,char_lstm] encoder.size=8",
+        "model=chen_manning embedders=[word,char_cnn] encoder=gru encoder.size=8",
+        "model=biaffine encoder=none",
+        "model=chart encoder=cnn encoder.size=8",
+        "model=recursive encoder=none",
+        "model=tree_classifier classifier.latent=true classifier.size=8",
+    ],
+)
+def test_any_head_trains_on_other_parts_in_mixed_precision(train, tmp_path, overrides):
+    quick = ("trainer.precision=bf16-mixed", "trainer.max_steps=2", "schedule.batch_tokens=100")
+    train(tmp_path, *overrides.split(), *quick)
+    assert 0 < logged(tmp_path, "train/loss")[0] < 50
+
+
+def test_a_replaced_run_is_kept_until_the_new_one_has_finished(train, tmp_path):
+    train(tmp_path, *TINY)
+    with pytest.raises(NeuralseqError, match="the loss became nan"):
+        train(tmp_path, *TINY, "overwrite=true", "optimizer.learning_rate=1e30")
+    [old] = tmp_path.glob("replaced-run-*")
+    assert neuralseq.load(old).targets == ("upos",)
+    train(tmp_path, *TINY, "overwrite=true")
+    assert not list(tmp_path.glob("replaced-run-*"))
 
 
 def test_each_epoch_has_its_own_order_of_the_same_sentences():

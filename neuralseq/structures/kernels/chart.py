@@ -129,7 +129,8 @@ def best_spans(best: ndarray, length: int, out: ndarray) -> None:
         out[start, end] = True
         top, choice = -np.inf, start + 1
         for split in range(start + 1, end):
-            if (score := best[split - start, start] + best[end - split, split]) > top:
+            score = best[split - start, start] + best[end - split, split]
+            if score > top:
                 top, choice = score, split
         if end - start > 1:
             pending.extend([(start, choice), (choice, end)])
