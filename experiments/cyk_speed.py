@@ -44,9 +44,8 @@ def main() -> None:
         peer_seconds, our_seconds = halfway - started, time.perf_counter() - halfway
         if not math.isclose(score, math.log(theirs.prob()), rel_tol=1e-6):
             raise SystemExit(f"the best trees' probabilities differ on {tokens}")
-        print(
-            f"| {length} | {peer_seconds:.1f} s | {1000 * our_seconds:.1f} ms | {peer_seconds / our_seconds:,.0f}× |"
-        )
+        ratio = peer_seconds / our_seconds
+        print(f"| {length} | {peer_seconds:.1f} s | {1000 * our_seconds:.1f} ms | {ratio:,.0f}× |")
 
 
 if __name__ == "__main__":

@@ -42,13 +42,13 @@ def count_grammar(
             if not below:
                 words[tree.tokens[node.start]][symbol] += 1
                 continue
-            parent = symbol
+            maker = symbol
             for made, child in enumerate(below[:-2], 1):
                 recent = below[0 if siblings is None else max(0, made - siblings) : made]
                 rest = f"{symbol}({' '.join(tree.nodes[sibling].label for sibling in recent)} ...)"
-                rules[parent, symbols[child], rest] += 1
-                parent, labels[rest] = rest, None
-            rules[parent, *(symbols[child] for child in below[-2:])] += 1
+                rules[maker, symbols[child], rest] += 1
+                maker, labels[rest] = rest, None
+            rules[maker, *(symbols[child] for child in below[-2:])] += 1
 
     totals: Counter[str] = Counter()
     for rule, count in rules.items():
