@@ -9,6 +9,7 @@ defaults:
 target: null  # The layer or layers to learn. By default `tag`, the last named column, or `upos`.
 features: []  # Layers that the input brings besides the words, in training and in prediction.
 vectors: null  # A file of pretrained word vectors.
+plugins: []  # Python files to run first, for the names that they register.
 seed: 1
 out: runs/${now:%Y-%m-%d_%H-%M-%S}
 resume: false  # Go on with the run in `out`.

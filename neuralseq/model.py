@@ -75,6 +75,16 @@ class Model(ABC):
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         """Write the target layers into `sentences`, some of which may be empty."""
 
+    def summary(self, top: int) -> dict[str, Any]:
+        """What `neuralseq inspect` shows. A model with readable weights adds its `top` strongest."""
+        weights = sum(tensor.numel() for tensor in self.weights().values())
+        return {
+            "model": self.description["name"],
+            "targets": self.targets,
+            "features": self.features,
+            "numbers": weights,
+        }
+
     @property
     def usual_columns(self) -> list[list[str]]:
         """The names of the training file's columns, with the targets and without, if they were named."""
@@ -113,6 +123,8 @@ class Model(ABC):
             tags=_without(sentence.tags, self.targets),
             spans=_without(sentence.spans, self.targets),
             confidences=_without(sentence.confidences, self.targets),
+            alternatives=_without(sentence.alternatives, self.targets),
+            entropies=_without(sentence.entropies, self.targets),
             heads=None if parses else sentence.heads,
             relations=None if parses else sentence.relations,
             tree=None if TREE in self.targets else sentence.tree,
@@ -133,7 +145,7 @@ class ClassicalModel(Model):
 
 
 def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
-    return {name: layer for name, layer in layers.items() if name not in names}
+    return {name: layer for name, layer in layers.items() if name not in names} if layers else {}
 
 
 def _as_sentence(item: Input) -> Sentence:

@@ -38,9 +38,8 @@ def train(settings):
     torch.set_num_threads(1)
 
     def run(out, *overrides):
-        return train(
-            settings(out, *([] if "model=pcfg" in overrides else ["trainer.max_epochs=1"]), *overrides)
-        )
+        is_network = "trainer" in settings(out, *(item for item in overrides if item.startswith("model=")))
+        return train(settings(out, *["trainer.max_epochs=1"] * is_network, *overrides))
 
     return run
 

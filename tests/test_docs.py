@@ -19,7 +19,9 @@ def runs(run, train, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/crf.md", "docs/inference.md", "docs/trees.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/classical.md", "docs/crf.md", "docs/inference.md", "docs/trees.md"]
+)
 def test_the_python_runs(name, runs, monkeypatch, capsys):
     monkeypatch.chdir(runs)
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL)), {})

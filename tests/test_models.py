@@ -13,6 +13,7 @@ from neuralseq.corpus.sample import load_sample
 from neuralseq.evaluation.scorer import evaluate
 
 QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
+CLASSICAL = ("most_frequent", "naive_bayes", "maxent", "hmm", "tnt", "memm", "crf", "pcfg")
 # Overrides, and a dev score that a model which learns nothing stays far below.
 MODELS = {
     "bilstm_crf": ("model=bilstm_crf target=[upos,tag] encoder.size=32", 50),
@@ -29,6 +30,13 @@ MODELS = {
         "model=biaffine encoder.size=32 encoder.layers=1 parser.arc_size=32 parser.relation_size=8",
         45,
     ),
+    "most_frequent": ("model=most_frequent target=upos", 70),
+    "naive_bayes": ("model=naive_bayes target=upos templates=word", 75),
+    "maxent": ("model=maxent target=upos model.iterations=30", 80),
+    "hmm": ("model=hmm target=upos", 80),
+    "tnt": ("model=tnt", 50),
+    "memm": ("model=memm model.iterations=30", 50),
+    "crf": ("model=crf features=[upos] model.optimizer=sgd model.iterations=5", 60),
     "pcfg": ("model=pcfg", 75),
     "chart": ("model=chart encoder.size=32 encoder.layers=1 parser.size=32 parser.label_size=8", 55),
     "recursive": ("model=recursive encoder.size=32 encoder.layers=1 parser.hidden_size=48 parser.beam=2", 55),
@@ -42,7 +50,7 @@ MODELS = {
 def trained(request, train, tmp_path_factory):
     overrides, least = MODELS[request.param]
     folder = tmp_path_factory.mktemp(request.param)
-    train(folder, *(QUICK.split() if request.param != "pcfg" else ()), *overrides.split())
+    train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
     return folder, least
 
 

@@ -26,7 +26,9 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "loading": {
         "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
-        "beam": {"metavar": "N", "type": int, "help": "the width of a parser's beam"},
+        "plugins": {"metavar": "FILES", "type": _names, "help": "Python files with the model's own features"},
+        "decoder": {"choices": ("viterbi", "beam", "marginal", "sample"), "help": "how a chain chooses tags"},
+        "beam": {"metavar": "N", "type": int, "help": "the width of a parser's beam, or of --decoder beam"},
         "max-length": {"metavar": "N", "type": int, "help": "longer sentences get a flat fallback tree"},
         "projective": {
             "action": BooleanOptionalAction,
@@ -87,6 +89,20 @@ def _parser() -> ArgumentParser:
     predict.add_argument("input", metavar="INPUT", nargs="?", default="-", help="default: standard input")
     predict.add_argument("-o", "--output", default="-", help="default: standard output")
     predict.add_argument("--to", **to)
+    predict.add_argument(
+        "--k-best",
+        dest="loading.k_best",
+        metavar="K",
+        type=int,
+        help="list the K best sequences of tags, in JSON Lines",
+    )
+    predict.add_argument(
+        "--entropy",
+        dest="loading.entropy",
+        action="store_const",
+        const=True,
+        help="give each sentence's entropy, in JSON Lines",
+    )
 
     evaluate = add(commands.evaluate, "reading", "loading", "scoring")
     evaluate.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
@@ -105,6 +121,10 @@ def _parser() -> ArgumentParser:
     convert.add_argument("--to", **to)
 
     inspect = add(commands.inspect, "reading")
-    inspect.add_argument("file", metavar="FILE", help="a corpus in any format")
+    inspect.add_argument("file", metavar="FILE", help=f"a corpus in any format, or {_MODEL_HELP}")
+    inspect.add_argument(
+        "--top", type=int, default=10, help="how many of a model's weights to list for each tag"
+    )
+    inspect.add_argument("--plugins", **_GROUPS["loading"]["plugins"], default=[])
     inspect.add_argument("--json", **as_json)
     return parser

@@ -38,6 +38,8 @@ class Sentence:
         tree: A constituency tree over the tokens.
         label: The class of the whole sentence.
         confidences: For each predicted layer, the model's probability of each token's label.
+        alternatives: On request, a layer's best sequences of tags, with their probabilities.
+        entropies: On request, the entropy in nats over all of a layer's sequences.
         predicted: The layers that a model wrote.
     """
 
@@ -49,6 +51,10 @@ class Sentence:
     tree: Tree | None = None
     label: str | None = None
     confidences: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
+    alternatives: dict[str, list[tuple[list[str], float]]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    entropies: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)
 

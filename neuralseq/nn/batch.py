@@ -50,6 +50,11 @@ def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:
     return torch.from_numpy(padded)
 
 
+def length_mask(lengths: Sequence[int]) -> Tensor:
+    """[rows, longest], true at each row's first `length` places."""
+    return torch.arange(max(lengths)) < torch.tensor(lengths)[:, None]
+
+
 def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -> Iterator[list[int]]:
     """Batches of indices of like length, each of at most `tokens` with its padding.
 

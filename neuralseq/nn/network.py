@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description, Model, lookup, register
-from neuralseq.nn.batch import Batch, Text, group_by_length
+from neuralseq.nn.batch import Batch, Text, group_by_length, length_mask
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoder, Head, Part
 from neuralseq.options import call
@@ -92,9 +92,8 @@ class Network(nn.Module, Model):
     def batch(self, sentences: Sequence[Sentence], examples: Sequence[Sequence[Any]] = ()) -> Batch:
         """The tensors for `sentences`; training also passes each one's example for each head."""
         text = Text.of(sentences)
-        lengths = torch.tensor([len(sentence) for sentence in sentences])
         return Batch(
-            mask=torch.arange(text.positions.shape[1]) < lengths[:, None],
+            mask=length_mask([len(sentence) for sentence in sentences]),
             inputs=[embedder.encode(text) for embedder in self.embedders],
             gold=[
                 head.collate([row[i] for row in examples]) for i, head in enumerate(self.heads) if examples

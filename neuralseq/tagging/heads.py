@@ -11,6 +11,8 @@ from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, pad
 from neuralseq.nn.crf import CRF
 from neuralseq.nn.parts import Head
+from neuralseq.options import call
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding
 from neuralseq.tagging.tagset import TagSet
 
 
@@ -31,19 +33,6 @@ class TagHead(Head):
     def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
         return {"tags": pad(examples)}
 
-    def decode(self, emissions: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-        """The best tags [batch, time], and every tag's probability [batch, time, tags]."""
-        raise NotImplementedError
-
-    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        paths, marginals = self.decode(self.emissions(states), mask)
-        confidences = marginals.gather(2, paths.clamp_min(0)[..., None])[..., 0]
-        for sentence, path, confidence in zip(sentences, paths.tolist(), confidences.tolist(), strict=True):
-            self.tagset.annotate(sentence, path[: len(sentence)], confidence[: len(sentence)])
-
-    def annotate_empty(self, sentence: Sentence) -> None:
-        self.tagset.annotate(sentence, [], [])
-
 
 @register("softmax")
 class SoftmaxHead(TagHead):
@@ -55,21 +44,32 @@ class SoftmaxHead(TagHead):
         )
         return (losses * mask).sum()
 
-    def decode(self, emissions: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-        return emissions.argmax(2), emissions.float().softmax(2)
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        probabilities = self.emissions(states).float().softmax(2)
+        self.tagset.annotate_batch(sentences, probabilities.argmax(2), probabilities)
+
+    def annotate_empty(self, sentence: Sentence) -> None:
+        self.tagset.annotate(sentence, [], [])
 
 
 @register("crf")
 class CRFHead(TagHead):
     """Chooses the whole sequence, among those that the tag scheme allows (Huang, Xu and Yu 2015)."""
 
-    def __init__(self, *, input_size: int, layer: str, tags: list[str], scheme: str | None) -> None:
+    decoding_options = DECODING_OPTIONS
+
+    def __init__(
+        self, *, input_size: int, layer: str, tags: list[str], scheme: str | None, **decoding: Any
+    ) -> None:
         super().__init__(input_size=input_size, layer=layer, tags=tags, scheme=scheme)
+        self.decoding = call(Decoding, "crf", decoding)
         self.crf = CRF.for_scheme(tags, scheme) if scheme else CRF(len(tags))
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
         return -self.crf(self.emissions(states), mask).log_prob(gold["tags"]).sum()
 
-    def decode(self, emissions: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-        chain = self.crf(emissions, mask)
-        return chain.argmax, chain.marginals
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        self.decoding.annotate(self.crf(self.emissions(states), mask), self.tagset, sentences)
+
+    def annotate_empty(self, sentence: Sentence) -> None:
+        self.decoding.annotate_empty(self.tagset, sentence)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import takewhile
 
 import numpy as np
 
@@ -33,16 +34,17 @@ class SuffixModel:
                     for tag, share in shares:
                         self._counts[context][tag] += share
         self._counts = dict(self._counts)
+        self._estimates: dict[tuple[str, ...], np.ndarray] = {}
 
     def probabilities(self, word: str) -> np.ndarray:
+        """[tags]. The array is shared between words, and must not be changed."""
         estimate = np.zeros(self._size)
-        for context in _contexts(word):
-            if context not in self._counts:
-                break
-            estimate *= _PRIOR_WEIGHT
-            for tag, count in self._counts[context].items():
-                estimate[tag] += count
-            estimate /= estimate.sum()
+        for context in takewhile(self._counts.__contains__, _contexts(word)):
+            if context not in self._estimates:
+                counts = _PRIOR_WEIGHT * estimate
+                counts[list(self._counts[context])] += list(self._counts[context].values())
+                self._estimates[context] = counts / counts.sum()
+            estimate = self._estimates[context]
         return estimate
 
 

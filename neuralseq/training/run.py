@@ -9,11 +9,11 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import seed_everything
 
-from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
 from neuralseq.model import ClassicalModel, Model, lookup
 from neuralseq.nn.network import Network
 from neuralseq.options import call
+from neuralseq.plugins import import_plugins
 from neuralseq.saving import save
 from neuralseq.training.fit import build_network, fit_network
 from neuralseq.training.folder import RunFolder
@@ -34,6 +34,7 @@ def train(settings: DictConfig) -> dict[str, Any]:
         logger.info("The run in %s has already finished", folder.path)
         return json.loads(folder.metrics.read_bytes())
 
+    import_plugins(config["plugins"])
     started = time.perf_counter()
     seed_everything(config["seed"], verbose=False)
     splits = load_splits(
@@ -69,7 +70,7 @@ def _build(config: dict[str, Any], splits: Splits, targets: list[str], features:
     kind = lookup(Model, name)  # type: ignore[type-abstract]
     if not issubclass(kind, ClassicalModel):
         return build_network(config, splits.train, targets, features)
-    if config["vectors"] is not None:
-        raise ConfigError(f"{name} does not use vectors")
     options = {key: value for key, value in config["model"].items() if key not in ("name", "layer")}
+    if config["vectors"] is not None:
+        options["vectors"] = str(config["vectors"])
     return call(kind.fit, name, options, splits.train, targets, features)

@@ -39,6 +39,7 @@ _SETTINGS: dict[str, _Expected] = {
     **dict.fromkeys(("data.format", "data.encoding", "data.dataset", "data.name", "data.revision"), _TEXT),
     "target": _NAMES,
     "features": _NAMES,
+    "plugins": _Expected("a list of files", (list,)),
     "seed": _Expected("a whole number from 0 to 4294967295", (int,), 0, 2**32 - 1),
     "data.columns": _Expected("a list, as [word,pos,ner]", (list, dict)).optional(),
     "data.held_out": _SHARE,

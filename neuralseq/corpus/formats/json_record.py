@@ -16,7 +16,7 @@ from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
 
 SPANS_SUFFIX = "_spans"
-RESERVED_KEYS = ("tokens", "words", "text", "heads", "relations", "confidences")
+RESERVED_KEYS = ("tokens", "words", "text", "heads", "relations", "confidences", "alternatives", "entropies")
 _DEFAULT_LAYER_KEYS = ("tags", "spans", "entities")
 # Under these keys a list that is no layer is a mistake. Under others it is the user's own business.
 _LAYER_KEY = re.compile(r"(\w+_)?(tags?|spans)|entities|ner|[ux]?pos")

@@ -108,10 +108,16 @@ def _record(sentence: Sentence) -> dict[str, Any]:
         if spans is not None and (is_changed or spans != original.spans.get(layer)):
             record[keys.spans.get(layer, layer + SPANS_SUFFIX)] = [_span(span, sentence) for span in spans]
 
+    alternatives = {
+        layer: [{"tags": tags, "probability": probability} for tags, probability in paths]
+        for layer, paths in sentence.alternatives.items()
+    }
     others = {
         "heads": (sentence.heads, original.heads),
         "relations": (sentence.relations, original.relations),
         "confidences": (sentence.confidences or None, original.confidences or None),
+        "alternatives": (alternatives or None, None),
+        "entropies": (sentence.entropies or None, None),
     }
     for key, (value, old) in others.items():
         if value is not None:

@@ -48,8 +48,11 @@ class VectorEmbedder(Embedder):
         return {**options, "words": words, "size": table.shape[1], "table": table}
 
     def encode(self, text: Text) -> Tensors:
-        rows = self.table[[_find(word, self.vocabulary) for word in text.words]]
-        return {"vectors": rows.float(), "positions": text.positions}
+        return {"vectors": self.look_up(text.words), "positions": text.positions}
+
+    def look_up(self, words: Sequence[str]) -> Tensor:
+        """[words, size], with zeros for a word that has no vector."""
+        return self.table[[_find(word, self.vocabulary) for word in words]].float()
 
     def forward(self, vectors: Tensor, positions: Tensor) -> Tensor:
         return torch.nn.functional.embedding(positions, vectors)

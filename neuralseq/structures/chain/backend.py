@@ -9,7 +9,7 @@ class Potentials(NamedTuple):
     """Checked scores of one dtype, float32 or wider. Each row's tokens come first; the rest may be NaN."""
 
     emissions: Tensor  # [batch, time, tags], with time at least 1
-    transitions: Tensor  # [from, to]
+    transitions: Tensor  # [from, to]; the vectorised back end also takes [batch, time, from, to]
     start: Tensor  # [tags]
     end: Tensor  # [tags]
     lengths: Tensor  # [batch]

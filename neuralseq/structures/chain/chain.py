@@ -6,7 +6,9 @@ from typing import cast
 import torch
 from torch import Tensor
 
+from neuralseq.structures.chain import paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials
+from neuralseq.structures.chain.vectorised import Trellis
 
 BACKENDS = ("compiled", "vectorised")
 
@@ -20,7 +22,8 @@ class Chain:
 
     Args:
         emissions: [batch, time, tags].
-        transitions: [from, to].
+        transitions: [from, to]; or [batch, time, from, to] for the step into each token, which needs the
+            vectorised back end.
         start: [tags], 0 if not given.
         end: [tags], 0 if not given.
         mask: [batch, time], true at tokens. Other positions are skipped wherever they are and whatever
@@ -44,17 +47,23 @@ class Chain:
         start = emissions.new_zeros(size) if start is None else start
         end = emissions.new_zeros(size) if end is None else end
         mask = emissions.new_ones(batch, self._time, dtype=torch.bool) if mask is None else mask.bool()
-        _check_shape("transitions", transitions, size, size)
+        varying = transitions.dim() == 4
+        _check_shape("transitions", transitions, *(mask.shape if varying else ()), size, size)
         _check_shape("start scores", start, size)
         _check_shape("end scores", end, size)
         _check_shape("a mask", mask, batch, self._time)
-        self._backend = _choose_backend(backend, emissions.device)
+        self._backend = _choose_backend(backend, can_compile=emissions.is_cpu and not varying)
         self._mask = mask
 
         # [batch, time]: where each position comes from once the tokens have been moved to the front.
         self._order = (~mask).argsort(dim=1, stable=True) if _may_have_holes(mask) else None
         dtype = torch.float64 if torch.float64 in (emissions.dtype, transitions.dtype) else torch.float32
-        scores = (self._close_holes(emissions), transitions, start, end)
+        scores = (
+            self._close_holes(emissions),
+            self._close_holes(transitions) if varying else transitions,
+            start,
+            end,
+        )
         emissions, transitions, start, end = (tensor.to(dtype) for tensor in scores)
         self._potentials = Potentials(emissions, transitions, start, end, mask.sum(1))
 
@@ -86,6 +95,38 @@ class Chain:
         """[batch, time]: the most probable path (Viterbi); -1 where masked."""
         return self._reopen_holes(self._backend.argmax(self._potentials))
 
+    @property
+    def entropy(self) -> Tensor:
+        """[batch], in nats."""
+        return paths.entropy(Trellis.of(self._potentials))
+
+    def beam(self, width: int) -> Tensor:
+        """[batch, time]: the best path that keeps to the `width` best tags so far at each position."""
+        _check_positive("a width", width)
+        return self._reopen_holes(vectorised.argmax(self._potentials, width))
+
+    def topk(self, k: int) -> tuple[Tensor, Tensor]:
+        """The `k` best paths [k, batch, time], best first, and their log-probabilities [k, batch].
+
+        Where a row has fewer, the rest are all -1, with minus infinity. This takes O(k) times as long.
+        """
+        _check_positive("k", k)
+        found = paths.top_paths(Trellis.of(self._potentials), k).unbind(1)
+        is_empty = self._potentials.lengths == 0
+        log_probs = [
+            self._backend.log_prob(self._potentials, path.clamp_min(0)).masked_fill(
+                (path[:, 0] < 0) & (~is_empty | (rank > 0)), -torch.inf
+            )
+            for rank, path in enumerate(found)
+        ]
+        return torch.stack([self._reopen_holes(path) for path in found]), torch.stack(log_probs)
+
+    def sample(self, n: int, *, generator: torch.Generator | None = None) -> Tensor:
+        """[n, batch, time]: paths drawn by their probabilities; -1 where masked."""
+        _check_positive("n", n)
+        drawn = paths.sample(Trellis.of(self._potentials), n, generator)
+        return self._reopen_holes(drawn.mT).permute(2, 0, 1)
+
     def _check_range(self, tags: Tensor) -> None:
         size = self._potentials.emissions.shape[2]
         present = (tags * self._mask).flatten()
@@ -108,7 +149,7 @@ class Chain:
 
 
 def _reorder(values: Tensor, order: Tensor) -> Tensor:
-    return values.take_along_dim(order if values.dim() == 2 else order[..., None], dim=1)
+    return values.take_along_dim(order.view(*order.shape, *[1] * (values.dim() - 2)), dim=1)
 
 
 def _can_read(tensor: Tensor) -> bool:
@@ -125,11 +166,16 @@ def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
         raise ValueError(f"expected {name} of shape {list(shape)}, got {list(tensor.shape)}")
 
 
-def _choose_backend(name: str | None, device: torch.device) -> Backend:
-    name = name or ("compiled" if device.type == "cpu" else "vectorised")
+def _check_positive(name: str, value: int) -> None:
+    if value < 1:
+        raise ValueError(f"expected {name} of at least 1, got {value}")
+
+
+def _choose_backend(name: str | None, *, can_compile: bool) -> Backend:
+    name = name or ("compiled" if can_compile else "vectorised")
     if name not in BACKENDS:
         raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
-    if name == "compiled" and device.type != "cpu":
-        raise ValueError(f"the compiled backend needs tensors on the CPU, got {device}")
+    if name == "compiled" and not can_compile:
+        raise ValueError("the compiled backend needs tensors on the CPU, and one table of transitions")
     # Imported on demand, so that those who never use the CPU do not wait for Numba.
     return cast(Backend, import_module(f"neuralseq.structures.chain.{name}"))

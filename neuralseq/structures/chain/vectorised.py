@@ -1,5 +1,7 @@
 """The back end for any device: batched torch operations in log space, which never read a value back."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -7,73 +9,98 @@ from neuralseq.structures.chain.backend import Potentials
 from neuralseq.structures.semiring import finite_max, log_sum, normalise
 
 
+class Trellis(NamedTuple):
+    """Potentials in the form that every recursion here takes, with the padding zeroed."""
+
+    scores: Tensor  # [batch, time, tags]: emissions, with the start and end scores added in
+    moves: Tensor  # [batch or 1, time - 1, from, to]
+    mask: Tensor  # [batch, time]
+
+    @staticmethod
+    def of(potentials: Potentials) -> "Trellis":
+        emissions, transitions, start, end, lengths = potentials
+        time = torch.arange(emissions.shape[1], device=emissions.device)
+        mask = time < lengths[:, None]
+        first, last = (time == 0)[:, None], (time == lengths[:, None] - 1)[..., None]
+        scores = emissions + torch.where(first, start, 0.0) + torch.where(last, end, 0.0)
+        if transitions.dim() == 2:
+            moves = transitions.expand(1, len(time) - 1, -1, -1)
+        else:
+            moves = transitions[:, 1:].masked_fill(~mask[:, 1:, None, None], 0.0)
+        return Trellis(scores.masked_fill(~mask[..., None], 0.0), moves, mask)
+
+    def sweep(self) -> tuple[Tensor, Tensor]:
+        """The log-sum of all paths into each tag, [batch, time, tags], less a constant for each position.
+
+        Taking the constants out keeps long rows precise in float32. They are returned too, [batch, time].
+        """
+        arriving = [torch.zeros_like(self.scores[:, 0])]
+        shifts = [torch.zeros_like(self.scores[:, 0, :1])]
+        steps = zip(self.scores.unbind(1), self.moves.unbind(1), self.mask[..., None].unbind(1), strict=False)
+        for score, move, present in steps:
+            alpha = arriving[-1] + score
+            shift = finite_max(alpha, 1)
+            arriving.append(torch.where(present, log_sum((alpha - shift)[:, :, None] + move, 1), 0.0))
+            shifts.append(shift)
+        return torch.stack(arriving, dim=1), torch.cat(shifts, dim=1)
+
+    def at_end(self, values: Tensor) -> Tensor:
+        """[batch, time, tags] to [batch, tags], at each row's last token."""
+        last = (self.mask.sum(1) - 1).clamp_min(0)
+        return values.take_along_dim(last[:, None, None], dim=1)[:, 0]
+
+    def total(self) -> Tensor:
+        arriving, shifts = self.sweep()
+        totals = log_sum(self.at_end(arriving + self.scores), 1) + shifts.masked_fill(~self.mask, 0.0).sum(1)
+        return totals.masked_fill(~self.mask[:, 0], 0.0)
+
+
 def log_partition(potentials: Potentials) -> Tensor:
-    scores, mask = _node_scores(potentials)
-    return _total(scores, potentials.transitions, mask)
+    return Trellis.of(potentials).total()
 
 
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
-    scores, mask = _node_scores(potentials)
+    scores, moves, mask = trellis = Trellis.of(potentials)
     tags = tags.masked_fill(~mask, 0)
-    moves = potentials.transitions[tags[:, :-1], tags[:, 1:]].masked_fill(~mask[:, 1:], 0.0)
-    steps = scores.gather(2, tags[..., None]) + torch.nn.functional.pad(moves, (1, 0))[..., None]
+    rows, time = (torch.arange(size, device=tags.device) for size in moves.shape[:2])
+    taken = moves[rows[:, None], time, tags[:, :-1], tags[:, 1:]].masked_fill(~mask[:, 1:], 0.0)
+    steps = scores.gather(2, tags[..., None]) + torch.nn.functional.pad(taken, (1, 0))[..., None]
     impossible = steps.isneginf().any(1)[:, 0]
     # Scoring each step relative to the given path's keeps two large totals from having to cancel.
-    relative = scores - steps.masked_fill(steps.isneginf(), 0.0)
-    result = -_total(relative, potentials.transitions, mask)
+    result = -trellis._replace(scores=scores - steps.masked_fill(steps.isneginf(), 0.0)).total()
     # Rounding may leave it just above 0; correct the value and keep the gradient.
     return (result - result.detach().clamp_min(0.0).nan_to_num(0.0, 0.0)).masked_fill(impossible, -torch.inf)
 
 
 def marginals(potentials: Potentials) -> Tensor:
-    scores, mask = _node_scores(potentials)
-    arriving, _ = _sweep(scores, potentials.transitions, mask)
-    leaving, _ = _sweep(scores.flip(1), potentials.transitions.T, mask.flip(1))
+    scores, moves, mask = trellis = Trellis.of(potentials)
+    arriving, _ = trellis.sweep()
+    leaving, _ = Trellis(scores.flip(1), moves.flip(1).mT, mask.flip(1)).sweep()
     return normalise(arriving + scores + leaving.flip(1), dim=2) * mask[..., None]
 
 
 @torch.no_grad()
-def argmax(potentials: Potentials) -> Tensor:
-    scores, mask = _node_scores(potentials)
+def argmax(potentials: Potentials, width: int | None = None) -> Tensor:
+    """With a `width`, only that many of the best tags at each position are carried on."""
+    scores, moves, mask = Trellis.of(potentials)
     stay = torch.arange(scores.shape[2], device=scores.device)
     best, pointers = scores[:, 0], []
     for t in range(1, scores.shape[1]):
-        top, pointer = ((best - finite_max(best, 1))[:, :, None] + potentials.transitions).max(1)
+        kept, move = best - finite_max(best, 1), moves[:, t - 1]
+        if width is None or width >= len(stay):
+            top, pointer = (kept[:, :, None] + move).max(1)
+        else:
+            kept, tags = kept.topk(width)
+            top, place = (kept[:, :, None] + move.take_along_dim(tags[:, :, None], dim=1)).max(1)
+            pointer = tags.gather(1, place)
         best = torch.where(mask[:, t, None], top + scores[:, t], best)
         pointers.append(torch.where(mask[:, t, None], pointer, stay))
-    path = [best.argmax(1, keepdim=True)]
+    return follow(best.argmax(1, keepdim=True), pointers)[:, 0].masked_fill(~mask, -1)
+
+
+def follow(last: Tensor, pointers: list[Tensor]) -> Tensor:
+    """The paths [batch, paths, time] that lead back from `last` [batch, paths]."""
+    path = [last]
     for pointer in reversed(pointers):
         path.append(pointer.gather(1, path[-1]))
-    return torch.cat(path[::-1], dim=1).masked_fill(~mask, -1)
-
-
-def _node_scores(potentials: Potentials) -> tuple[Tensor, Tensor]:
-    """Emissions with the start and end scores added in and the padding zeroed, and the mask."""
-    emissions, _, start, end, lengths = potentials
-    time = torch.arange(emissions.shape[1], device=emissions.device)
-    mask = time < lengths[:, None]
-    first, last = (time == 0)[:, None], (time == lengths[:, None] - 1)[..., None]
-    scores = emissions + torch.where(first, start, 0.0) + torch.where(last, end, 0.0)
-    return scores.masked_fill(~mask[..., None], 0.0), mask
-
-
-def _sweep(scores: Tensor, transitions: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
-    """The log-sum of all paths into each tag, [batch, time, tags], less a constant for each position.
-
-    Taking the constants out keeps long rows precise in float32. They are returned too, [batch, time].
-    """
-    arriving = [torch.zeros_like(scores[:, 0])]
-    shifts = [torch.zeros_like(scores[:, 0, :1])]
-    for score, present in zip(scores.unbind(1)[:-1], mask[..., None].unbind(1), strict=False):
-        alpha = arriving[-1] + score
-        shift = finite_max(alpha, 1)
-        arriving.append(torch.where(present, log_sum((alpha - shift)[:, :, None] + transitions, 1), 0.0))
-        shifts.append(shift)
-    return torch.stack(arriving, dim=1), torch.cat(shifts, dim=1)
-
-
-def _total(scores: Tensor, transitions: Tensor, mask: Tensor) -> Tensor:
-    arriving, shifts = _sweep(scores, transitions, mask)
-    last = (mask.sum(1) - 1).clamp_min(0)
-    final = (arriving + scores).take_along_dim(last[:, None, None], dim=1)[:, 0]
-    return (log_sum(final, 1) + shifts.masked_fill(~mask, 0.0).sum(1)).masked_fill(~mask[:, 0], 0.0)
+    return torch.stack(path[::-1], dim=2)

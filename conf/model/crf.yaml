@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - /conditional
+  - _self_
+
+model:
+  name: crf

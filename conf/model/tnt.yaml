@@ -1,0 +1,5 @@
+# @package _global_
+model:
+  name: tnt
+  candidates: 4  # Tags kept for each word.
+  smoothing: 0.5  # The weight, in occurrences, of what the ending of a word suggests.

@@ -1,0 +1,95 @@
+"""What the classical taggers share: each makes a chain, and all are decoded alike."""
+
+from abc import abstractmethod
+from collections.abc import Container, Mapping, Sequence
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor
+
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import ConfigError
+from neuralseq.model import ClassicalModel, Description, Input
+from neuralseq.nn.batch import group_by_length
+from neuralseq.options import call
+from neuralseq.structures.chain import Chain
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding
+from neuralseq.tagging.tagset import TagSet
+
+_BATCH_SCORES = 4_000_000  # Tokens times the size of one step's table.
+_MOST_BATCH_TOKENS = 4096
+
+
+class ChainTagger(ClassicalModel):
+    """A tagger of one layer, rebuilt from its description and its tensors."""
+
+    name: ClassVar[str]
+    takes_features: ClassVar[bool] = False
+    decoding_options = DECODING_OPTIONS
+
+    def __init__(self, description: Description, tensors: Mapping[str, Tensor]) -> None:
+        self.description = description
+        self.tensors = dict(tensors)
+        self.tagset = TagSet(**description["tagset"])
+        self.targets, self.features = (self.tagset.layer,), tuple(description["features"])
+        options = {name: description[name] for name in DECODING_OPTIONS if name in description}
+        self.decoding = call(Decoding, self.name, options)
+
+    @classmethod
+    def describe(
+        cls,
+        corpus: Sequence[Sentence],
+        targets: Sequence[str],
+        features: Sequence[str],
+        scheme: str,
+    ) -> Description:
+        """The part of a description that every tagger has."""
+        if len(targets) != 1:
+            raise ConfigError(f"{cls.name} learns one layer at a time, got {', '.join(targets)}")
+        if features and not cls.takes_features:
+            raise ConfigError(f"{cls.name} reads only the words; leave features out")
+        return {
+            "name": cls.name,
+            "tagset": TagSet.survey(corpus, targets[0], scheme),
+            "features": list(features),
+            "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
+        }
+
+    @classmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        return cls(description, weights)
+
+    def weights(self) -> dict[str, Tensor]:
+        return self.tensors
+
+    @property
+    def vocabulary(self) -> Container[str]:
+        return frozenset(self.description["vocabulary"])
+
+    @abstractmethod
+    def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor | None]:
+        """The chain of sentences that are not empty, and each state's tag unless the states are the tags."""
+
+    def chain(self, inputs: Sequence[Input]) -> Chain:
+        """The distribution over tags, numbered as in `tagset.tags`, for inputs that are not empty."""
+        chain, tags = self.lattice([self.prepare(item) for item in inputs])
+        if tags is not None:
+            raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")
+        return chain
+
+    @torch.no_grad()
+    def annotate(self, sentences: Sequence[Sentence]) -> None:
+        lengths = [len(sentence.tokens) for sentence in sentences]
+        for sentence in sentences:
+            if not sentence.tokens:
+                self.decoding.annotate_empty(self.tagset, sentence)
+        filled = (index for index, length in enumerate(lengths) if length)
+        for group in group_by_length(filled, lengths, batch_tokens(len(self.tagset))):
+            members = [sentences[index] for index in group]
+            chain, tags = self.lattice(members)
+            self.decoding.annotate(chain, self.tagset, members, tags)
+
+
+def batch_tokens(tags: int) -> int:
+    """As many as keep a table of transitions for every token small."""
+    return min(_MOST_BATCH_TOKENS, max(_BATCH_SCORES // tags**2, 256))

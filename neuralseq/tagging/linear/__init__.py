@@ -1,0 +1,1 @@
+"""Taggers whose scores are sums of the weights of sparse features."""

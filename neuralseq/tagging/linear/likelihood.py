@@ -1,0 +1,127 @@
+"""The likelihood of labelled sentences under a linear tagger, as a function of one vector of weights."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.sparse import csr_array
+from torch import Tensor
+
+from neuralseq.nn.batch import pad
+from neuralseq.tagging.linear.extractor import BIAS, Matrices
+from neuralseq.tagging.linear.optimisers import Loss
+
+
+class Scores(NamedTuple):
+    """A batch's scores, before any normalising."""
+
+    emissions: Tensor  # [batch, time, tags]
+    transitions: Tensor  # [from, to], or [batch, time, from, to]
+    start: Tensor
+    end: Tensor
+    mask: Tensor
+
+    @staticmethod
+    def of(tokens: Tensor, steps: Tensor | None, table: Tensor, mask: Tensor) -> "Scores":
+        """From the features' scores [tokens, tags] and [tokens × tags, tags], and `table` [tags + 2, tags]."""
+        size, transitions = table.shape[1], table[:-2]
+        # Padding repeats the token before it.
+        places = mask.flatten().cumsum(0) - 1
+        if steps is not None:
+            transitions = transitions + steps.view(-1, size, size).index_select(0, places).view(
+                *mask.shape, size, size
+            )
+        return Scores(
+            tokens.index_select(0, places).view(*mask.shape, size), transitions, table[-2], table[-1], mask
+        )
+
+
+def count_pairs(features: csr_array, tags: np.ndarray, size: int) -> np.ndarray:
+    """[features, tags]: the sum of each feature over the tokens with each tag."""
+    return features.T @ np.eye(size, dtype=np.float32)[tags]
+
+
+class Likelihood:
+    """As in CRFsuite, a feature has a weight only for the tags that it was seen with.
+
+    The vector has those weights and then the table of transition, start and end scores.
+
+    Args:
+        matrices: The features of all the sentences, in the order of `paths`.
+        groups: How many consecutive sentences each batch has.
+        loss: The negative log-likelihood of tags [batch, time] under `Scores`.
+    """
+
+    def __init__(
+        self,
+        matrices: Matrices,
+        paths: Sequence[np.ndarray],
+        groups: Sequence[int],
+        size: int,
+        loss: Callable[[Scores, Tensor], Tensor],
+    ) -> None:
+        self._size, self._loss = size, loss
+        self._matrices = matrices
+        tags = np.concatenate(paths)
+        seen = count_pairs(abs(matrices.tokens), tags, size)
+        if matrices.steps is not None:
+            seen += count_pairs(
+                abs(matrices.steps[np.arange(len(tags)) * size + np.roll(tags, 1)]), tags, size
+            )
+        seen[BIAS] = 1
+        self._pairs = np.flatnonzero(seen)
+        self._dense = np.zeros(seen.shape, np.float32)
+        self.initial = np.zeros(len(self._pairs) + (size + 2) * size, np.float32)
+        self._batches, sentence, token = [], 0, 0
+        for count in groups:
+            members = paths[sentence : sentence + count]
+            gold = pad(members, -1)
+            rows = slice(token, token := token + sum(map(len, members)))
+            self._batches.append((rows, gold >= 0, gold.clamp_min(0)))
+            sentence += count
+
+    def unpack(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[features, tags], which the next call writes over, and the table [tags + 2, tags]."""
+        self._dense.ravel()[self._pairs] = weights[: len(self._pairs)]
+        return self._dense, weights[len(self._pairs) :].reshape(-1, self._size).astype(np.float32)
+
+    def whole(self) -> Loss:
+        return partial(self._evaluate, self._matrices, self._batches)
+
+    def by_batch(self) -> list[Loss]:
+        tokens, steps = self._matrices
+        return [
+            partial(
+                self._evaluate,
+                Matrices(tokens[rows], None if steps is None else steps[self._step_rows(rows)]),
+                [(slice(0, rows.stop - rows.start), mask, tags)],
+            )
+            for rows, mask, tags in self._batches
+        ]
+
+    def _step_rows(self, rows: slice) -> slice:
+        return slice(rows.start * self._size, rows.stop * self._size)
+
+    def _evaluate(
+        self, matrices: Matrices, batches: list[tuple[slice, Tensor, Tensor]], weights: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        dense, array = self.unpack(weights)
+        table, total = torch.from_numpy(array).requires_grad_(), 0.0
+        table.grad = torch.zeros_like(table)
+        # Each batch's scores are replaced by their gradient once they have been used.
+        tokens, steps = (None if matrix is None else torch.from_numpy(matrix @ dense) for matrix in matrices)
+        assert tokens is not None
+        for rows, mask, tags in batches:
+            parts = [tokens[rows]] if steps is None else [tokens[rows], steps[self._step_rows(rows)]]
+            leaves = [part.detach().requires_grad_() for part in parts]
+            loss = self._loss(Scores.of(leaves[0], None if steps is None else leaves[1], table, mask), tags)
+            loss.backward()
+            total += loss.item()
+            for part, leaf in zip(parts, leaves, strict=True):
+                part[:] = 0.0 if leaf.grad is None else leaf.grad
+        gradient = matrices.tokens.T @ tokens.numpy()
+        if matrices.steps is not None and steps is not None:
+            gradient += matrices.steps.T @ steps.numpy()
+        return total, np.concatenate([gradient.ravel()[self._pairs], table.grad.numpy().ravel()])

@@ -1,0 +1,1 @@
+"""Generative taggers: hidden Markov models."""

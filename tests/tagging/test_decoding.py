@@ -1,0 +1,66 @@
+"""Every model that has a chain can be decoded in every way."""
+
+import json
+import math
+
+import pytest
+import torch
+
+import neuralseq
+from neuralseq import NeuralseqError
+from neuralseq.cli.main import main
+from neuralseq.corpus.sample import load_sample
+
+MODELS = {
+    "hmm": "",
+    "tnt": "",
+    "memm": "model.iterations=5",
+    "crf": "model.iterations=5",
+    "bilstm_crf": "encoder=none",
+}
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def folder(request, train, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    train(folder, f"model={request.param}", "target=upos", *MODELS[request.param].split())
+    return folder
+
+
+def test_decoders(folder):
+    def predict(**options):
+        return neuralseq.load(folder, **options).predict(load_sample("dev"))
+
+    torch.manual_seed(0)
+    viterbi = predict(decoder="viterbi")
+    assert predict(decoder="beam", beam=17) == viterbi
+    assert predict(decoder="beam", beam=1) != viterbi
+    assert predict(decoder="sample") != viterbi
+    for likeliest, best in zip(predict(decoder="marginal"), viterbi, strict=True):
+        assert all(
+            a >= b for a, b in zip(likeliest.confidences["upos"], best.confidences["upos"], strict=True)
+        )
+    with pytest.raises(NeuralseqError, match="did you mean 'viterbi'"):
+        predict(decoder="vitterbi")
+
+
+def test_the_k_best_and_the_entropy_agree_on_the_command_line(folder, tmp_path, capsys):
+    (tmp_path / "text.txt").write_text("Zorblat walks\n\n")
+    main(
+        [
+            "predict",
+            str(folder),
+            str(tmp_path / "text.txt"),
+            "--k-best",
+            "289",
+            "--entropy",
+            "--decoder",
+            "viterbi",
+        ]
+    )
+    first, empty = map(json.loads, capsys.readouterr().out.splitlines())
+    chances = [path["probability"] for path in first["alternatives"]["upos"]]
+    assert first["alternatives"]["upos"][0]["tags"] == first["upos"]
+    assert sum(chances) == pytest.approx(1, abs=1e-4)
+    assert first["entropies"]["upos"] == pytest.approx(-sum(p * math.log(p) for p in chances if p), abs=1e-3)
+    assert empty["entropies"] == {"upos": 0}
