@@ -104,9 +104,8 @@ def main() -> None:
     threadpool_limits(1)
     for name in ("hmm", "crf"):  # Loads the compiled kernels.
         ours(arguments.train[:5], next(reversed(arguments.train[0].tags)), f"model={name}")([["a"]])
-    print(
-        "| Model | Score | Known words | Unknown words | Training | Tokens a second |\n|---|---|---|---|---|---|"
-    )
+    print("| Model | Score | Known words | Unknown words | Training | Tokens a second |")
+    print("|---|---|---|---|---|---|")
     if arguments.benchmark == "ladder":
         for name in LADDER:
             measure(f"`{name}`", ours, *data, f"model={name}")

@@ -52,7 +52,7 @@ def entropy(trellis: Trellis) -> Tensor:
 
 
 def _choose(weights: Tensor, afterwards: Tensor) -> Tensor:
-    """The entropy of a choice along dimension 1 by its log `weights`, with that which is left `afterwards`."""
+    """The entropy of a choice along dimension 1 by its log `weights`, plus what is left `afterwards`."""
     weights = weights - finite_max(weights, 1)
     surprise = (log_sum(weights, 1).unsqueeze(1) - weights).masked_fill(weights.isneginf(), 0.0)
     return (normalise(weights, 1) * (surprise + afterwards)).sum(1)

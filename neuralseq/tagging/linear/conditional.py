@@ -36,7 +36,7 @@ class ConditionalTagger(LinearTagger):
         """The negative log-likelihood of `tags` [batch, time]."""
 
     @classmethod
-    def fit(  # type: ignore[override]
+    def fit(
         cls,
         corpus: Sequence[Sentence],
         targets: Sequence[str],

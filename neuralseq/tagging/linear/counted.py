@@ -50,8 +50,8 @@ class NaiveBayes(LinearTagger):
         problem = Problem(cls.describe(corpus, targets, features, "bio"), corpus, extraction)
         if smoothing == 0 or problem.matrices.steps is not None or problem.matrices.tokens.data.min() < 0:
             raise ConfigError(
-                "naive_bayes needs smoothing above 0, and features that are not negative and do not look at the "
-                "previous tag; vectors can enter as model.clusters"
+                "naive_bayes needs smoothing above 0, and features that are not negative and do not look "
+                "at the previous tag; vectors can enter as model.clusters"
             )
         counts = _counts(problem)
         _, groups = np.unique([group for group, _ in problem.extractor.names], return_inverse=True)

@@ -171,7 +171,8 @@ class Extractor:
         points = _directions(self._vectors.look_up(words))
         nearest = vq(points, self._centres.numpy())[0].tolist()
         return [
-            str(cluster) if found else "none" for cluster, found in zip(nearest, points.any(1), strict=True)
+            str(cluster) if found else "none"
+            for cluster, found in zip(nearest, np.count_nonzero(points, axis=1), strict=True)
         ]
 
 

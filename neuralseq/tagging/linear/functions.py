@@ -31,7 +31,8 @@ def feature_function(function: Function) -> Function:
 def find_function(name: str) -> FeatureFunction:
     if name not in _FUNCTIONS:
         raise ConfigError(
-            f"unknown feature function {name!r}; import its file, or name it as a plugin; {choices(name, _FUNCTIONS)}"
+            f"unknown feature function {name!r}; import its file, or name it as a plugin; "
+            f"{choices(name, _FUNCTIONS)}"
         )
     return _FUNCTIONS[name]
 

@@ -25,7 +25,7 @@ class Scores(NamedTuple):
 
     @staticmethod
     def of(tokens: Tensor, steps: Tensor | None, table: Tensor, mask: Tensor) -> "Scores":
-        """From the features' scores [tokens, tags] and [tokens × tags, tags], and `table` [tags + 2, tags]."""
+        """From features' scores [tokens, tags] and [tokens × tags, tags], and `table` [tags + 2, tags]."""
         size, transitions = table.shape[1], table[:-2]
         # Padding repeats the token before it.
         places = mask.flatten().cumsum(0) - 1

@@ -68,7 +68,7 @@ def sgd(
     iterations: int,
     learning_rate: float,
 ) -> np.ndarray:
-    """Passes of proximal gradient steps, with AdaGrad's rate for each weight, as features differ in rarity."""
+    """Passes of proximal gradient steps, at AdaGrad's rate for each weight, as features differ in rarity."""
     squares = np.full_like(weights, 1e-6)
     for iteration in range(1, iterations + 1):
         total = 0.0
@@ -106,6 +106,5 @@ def _inverse_hessian_times(
 
 def _report(iteration: int, iterations: int, value: float, weights: np.ndarray) -> None:
     if iteration % max(1, iterations // 10) == 0:
-        logger.info(
-            f"Iteration {iteration}/{iterations}: loss {value:,.1f}, {np.count_nonzero(weights):,} weights in use"
-        )
+        used = np.count_nonzero(weights)
+        logger.info(f"Iteration {iteration}/{iterations}: loss {value:,.1f}, {used:,} weights in use")

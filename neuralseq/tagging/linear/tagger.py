@@ -46,7 +46,7 @@ class LinearTagger(ChainTagger):
         """A model from `weights` [features, tags], without the features that have none."""
         size, names = len(problem.tagset), problem.extractor.names
         table = np.zeros((size + 2, size)) if table is None else table
-        used = weights.any(1)
+        used = np.count_nonzero(weights, axis=1) > 0
         used[BIAS] = True
         kept = torch.from_numpy(weights[used]).float().flatten()
         places = kept.nonzero()[:, 0]

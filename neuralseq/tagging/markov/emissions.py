@@ -14,9 +14,8 @@ def distribution(name: str, values: Any, dimensions: int, total: Tensor | float 
     if table.dim() != dimensions:
         raise ValueError(f"expected {name} with {dimensions} dimensions, got the shape {list(table.shape)}")
     if (table < 0).any() or not ((table.sum(-1) - total).abs() < 1e-4).all():
-        raise ValueError(
-            f"expected {name} to be probabilities that add up to 1, got the sums {(table.sum(-1) + 1 - total).tolist()}"
-        )
+        sums = (table.sum(-1) + 1 - total).tolist()
+        raise ValueError(f"expected {name} to be probabilities that add up to 1, got the sums {sums}")
     return table
 
 

@@ -56,7 +56,9 @@ class TnT(ChainTagger):
         paths = [tagset.encode(sentence) for sentence in corpus]
         rows = {word: row for row, word in enumerate(description["vocabulary"])}
         words, trigrams = np.zeros((len(rows), edge), np.int32), np.zeros((edge + 1,) * 3, np.int32)
-        np.add.at(words, ([rows[token] for s in corpus for token in s.tokens], np.concatenate(paths)), 1)
+        np.add.at(
+            words, (np.array([rows[token] for s in corpus for token in s.tokens]), np.concatenate(paths)), 1
+        )
         # Two edges lie before each sentence. The first of them is also the end of the sentence before.
         tags = np.concatenate([*(np.append([edge, edge], path) for path in paths), [edge]])
         np.add.at(trigrams, (tags[:-2], tags[1:-1], tags[2:]), 1)
