@@ -97,19 +97,22 @@ class Model(ABC):
 
     def stream(self, inputs: Iterable[Input]) -> Iterator[Sentence]:
         """As `predict`, but lazily and in constant memory."""
-        if isinstance(inputs, str | Sentence):
-            raise DataError("expected a list of sentences, got one sentence; put it in a list")
         chunk: list[Sentence] = []
         size = 0
-        for item in inputs:
-            chunk.append(self.prepare(item))
-            size += len(chunk[-1]) + 1
+        for sentence in self.prepare_all(inputs):
+            chunk.append(sentence)
+            size += len(sentence) + 1
             if size >= _TOKENS_IN_FLIGHT:
                 self.annotate(chunk)
                 yield from chunk
                 chunk, size = [], 0
         self.annotate(chunk)
         yield from chunk
+
+    def prepare_all(self, inputs: Iterable[Input]) -> Iterator[Sentence]:
+        if isinstance(inputs, str | Sentence):
+            raise DataError("expected a list of sentences, got one sentence; put it in a list")
+        return map(self.prepare, inputs)
 
     def prepare(self, item: Input) -> Sentence:
         """A copy for `annotate`, without the target layers, so that no model can read the answers."""

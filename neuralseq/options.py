@@ -1,7 +1,7 @@
 """Calling a constructor with options that came from a config or a saved model."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from neuralseq.errors import ConfigError, choices
@@ -15,12 +15,15 @@ _EXPECTED: dict[object, tuple[str, tuple[type, ...]]] = {
     int | None: ("a whole number of at least 0, or null", (int, type(None))),
     float: ("a number of at least 0", (int, float)),
     str: ("a name", (str,)),
+    str | None: ("a name, or null", (str, type(None))),
+    Sequence[str]: ("a list of names", (list, tuple)),
+    Mapping[str, str] | None: ("a mapping of names", (dict, type(None))),
 }
 
 
 def call(function: Callable[..., T], owner: str, options: Mapping[str, Any], *arguments: Any) -> T:
     """`function(*arguments, **options)`, or a `ConfigError` that names `owner` if an option does not fit."""
-    parameters = inspect.signature(function).parameters
+    parameters = dict(list(inspect.signature(function).parameters.items())[len(arguments) :])
     is_open = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     for key, value in options.items():
         if key not in parameters and not is_open:

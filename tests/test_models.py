@@ -108,7 +108,7 @@ def test_neither_reads_the_answers_nor_changes_its_input(model):
             )
     for with_gold, without in zip(model.predict(gold), model.predict(bare), strict=True):
         assert with_gold.confidences == without.confidences
-        assert without.tree is None or with_gold.tree == without.tree
+        assert "tree" not in model.targets or with_gold.tree == without.tree
     assert gold == before
 
 

@@ -28,7 +28,7 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
         "plugins": {"metavar": "FILES", "type": _names, "help": "Python files with the model's own features"},
         "decoder": {"choices": ("viterbi", "beam", "marginal", "sample"), "help": "how a chain chooses tags"},
-        "beam": {"metavar": "N", "type": int, "help": "the width of a parser's beam, or of --decoder beam"},
+        "beam": {"metavar": "N", "type": int, "help": "search with a beam of this width"},
         "max-length": {"metavar": "N", "type": int, "help": "longer sentences get a flat fallback tree"},
         "projective": {
             "action": BooleanOptionalAction,

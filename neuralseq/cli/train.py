@@ -17,11 +17,21 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the configs inside the package, and a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else _PACKAGE.parent / "conf"
 
+_finished: list[tuple[str, ...]] = []  # A row for each run of a sweep.
+
 
 def main() -> None:
     sys.argv[1:] = map(_quoted, sys.argv[1:])
     with reporting():
         _run()
+    if len(_finished) > 1:
+        print(_table(_finished))
+
+
+def _table(rows: list[tuple[str, ...]]) -> str:
+    rows = [("run", "dev", "test", "seconds", "folder"), *rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _quoted(argument: str) -> str:
@@ -49,7 +59,15 @@ def _run(settings: DictConfig) -> float | None:
         finally:
             with suppress(OSError):
                 out.rmdir()  # Hydra makes the folder; it is still empty if the run was refused.
+        name = _swept()
         for split in ("dev", "test"):
             if split in metrics:
-                print(f"== {split} ==\n{describe(metrics[split])}")
+                print(f"== {f'{name}: ' if name else ''}{split} ==\n{describe(metrics[split])}")
+    scores = (f"{metrics[split]['score']:.2f}" if split in metrics else "-" for split in ("dev", "test"))
+    _finished.append((name, *scores, str(metrics["seconds"]), str(out)))
     return metrics["dev"]["score"] if "dev" in metrics else None
+
+
+def _swept() -> str:
+    """The overrides that tell this run from the others of its sweep."""
+    return " ".join(override for override in HydraConfig.get().overrides.task if override not in sys.argv)

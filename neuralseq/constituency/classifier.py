@@ -1,5 +1,6 @@
 """Classifying a sentence, and each of its phrases, by composing along a tree."""
 
+import re
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any
@@ -45,6 +46,7 @@ class TreeClassifier(Head):
         super().__init__()
         self.layer = layer
         self.labels = labels
+        self._node_labels = [re.sub(r"[\s()]", "_", label) or "_" for label in labels]  # Safe in brackets.
         self.composition = build_composition(composition, input_size, size)
         self.query = nn.Linear(size, 1, bias=False) if latent else None
         self.dropout = Dropout(dropout)
@@ -75,10 +77,8 @@ class TreeClassifier(Head):
             nodes = [node for row, tree in enumerate(trees) for node in forest.plant(row, tree.tolist())]
             vectors, labels = forest.vectors(nodes), gold["nodes"][:, 3]
         else:
-            vectors, labels = (
-                self._sample_roots(self.query, states, mask),
-                torch.stack([t[0, 3] for t in trees]),
-            )
+            vectors = self._sample_roots(self.query, states, mask)
+            labels = torch.stack([tree[0, 3] for tree in trees])
         scores = self.classifier(self.dropout(vectors)).float()
         return nn.functional.cross_entropy(scores, labels, ignore_index=_UNLABELLED, reduction="sum")
 
@@ -93,16 +93,17 @@ class TreeClassifier(Head):
         chances, numbers = self.classifier(forest.vectors(nodes)).float().softmax(1).max(1)
         choices = dict(zip(nodes, zip(numbers.tolist(), chances.tolist(), strict=True), strict=True))
         for sentence, tree, leaves in zip(sentences, trees, forest.sentences, strict=True):
-            spans = [
-                Span(start - leaves.start, end - leaves.start, self.labels[number], chance)
-                for (start, end), (number, chance) in ((forest.spans[node], choices[node]) for node in tree)
-            ]
-            sentence.label, sentence.confidences[LABEL] = spans[0].label, [choices[tree[0]][1]]
-            if TREE not in sentence.predicted:  # A parser's tree is not written over.
-                sentence.tree, sentence.predicted = (
-                    Tree.of(sentence.tokens, spans),
-                    (*sentence.predicted, TREE),
-                )
+            number, chance = choices[tree[0]]
+            sentence.label, sentence.confidences[LABEL] = self.labels[number], [chance]
+            if sentence.tree is None or not sentence.tree.is_syntactic:
+                spans = [
+                    Span(start - leaves.start, end - leaves.start, self._node_labels[number], chance)
+                    for (start, end), (number, chance) in (
+                        (forest.spans[node], choices[node]) for node in tree
+                    )
+                ]
+                sentence.tree = Tree.of(sentence.tokens, spans)
+                sentence.predicted += (TREE,)
 
     def annotate_empty(self, sentence: Sentence) -> None:
         chance, number = self.classifier.bias.softmax(0).max(0)

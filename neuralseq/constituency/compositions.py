@@ -66,4 +66,6 @@ _COMPOSITIONS: dict[str, type[Plain]] = {"plain": Plain, "tensor": NeuralTensor,
 def build_composition(name: str, input_size: int, size: int) -> Plain:
     if name not in _COMPOSITIONS:
         raise ConfigError(f"unknown composition {name!r}; {choices(name, _COMPOSITIONS)}")
+    if size < 1:
+        raise ConfigError(f"expected a size of at least 1, got {size}")
     return _COMPOSITIONS[name](input_size, size)

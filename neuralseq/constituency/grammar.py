@@ -14,7 +14,7 @@ from neuralseq.errors import DataError
 
 _PIECE = re.compile(
     r"""\s*(?:(?P<arrow>->)|(?P<bar>\|)|\[\s*(?P<probability>[^\]]*?)\s*\]|(?P<comment>\#.*)
-    |(?P<quote>["'])(?P<word>.*?)(?P=quote)|(?P<symbol>(?:(?!->)[^\s|\[\]"'])+))""",
+    |(?P<quote>["'])(?P<word>(?:(?!(?P=quote)).)+)(?P=quote)|(?P<symbol>(?:(?!->)[^\s|\[\]"'])+))""",
     re.VERBOSE,
 )
 _TOLERANCE = 0.01  # NLTK's, for probabilities that were rounded.
@@ -85,12 +85,14 @@ def read_grammar(path: str) -> Grammar:
     used: dict[str, str] = {}
     for number, line in enumerate(read_lines(path), 1):
         line, carried, place = (carried + line).strip(), "", f"{path}, line {number}"
+        if line.startswith("#"):
+            continue
         if line.endswith("\\"):
             carried = line[:-1] + " "
-        elif directive := re.fullmatch(r"%\s*start\s+(\S+)", line):
+        elif directive := re.fullmatch(r"%\s*start\s+(\S+)\s*(#.*)?", line):
             start = directive[1]
             used.setdefault(start, place)
-        elif line and not line.startswith("#"):
+        elif line:
             for rule in _read_rules(line, place):
                 rules.append(rule)
                 defined.setdefault(rule.parent, place)
@@ -100,8 +102,9 @@ def read_grammar(path: str) -> Grammar:
     if carried or not rules:
         raise DataError(f"{path} {'ends in the middle of a rule' if carried else 'holds no rules'}")
     grammar = Grammar(start or rules[0].parent, rules)
-    for symbol in used.keys() - defined.keys():
-        raise DataError(f"{used[symbol]}: {symbol} has no rules; if it is a word, put it in quotes")
+    for symbol, place in used.items():
+        if symbol not in defined:
+            raise DataError(f"{place}: {symbol} has no rules; if it is a word, put it in quotes")
     for symbol, place in defined.items():
         if abs((total := sum(rule.probability for rule in grammar.rules_of[symbol])) - 1) > _TOLERANCE:
             raise DataError(f"{place}: the probabilities of {symbol} add up to {total:g}, not 1")
@@ -123,11 +126,14 @@ def _read_rules(line: str, place: str) -> list[Rule]:
         raise DataError(f"{place}: expected a rule such as S -> NP VP [1.0], got {line[:80]!r}")
     alternatives: list[list[re.Match[str]]] = [[]]
     for piece in pieces[2:]:
-        alternatives.append([]) if piece["bar"] else alternatives[-1].append(piece)
+        if piece["bar"]:
+            alternatives.append([])
+        else:
+            alternatives[-1].append(piece)
     rules = []
     for alternative in alternatives:
         numbers = [piece["probability"] for piece in alternative if piece["probability"] is not None]
-        if len(numbers) != 1 or not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d+)?", numbers[0]):
+        if len(numbers) != 1 or not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", numbers[0]):
             raise DataError(f"{place}: each right-hand side needs one probability, as [0.5]; got {numbers}")
         children = (p["symbol"] or Word(p["word"]) for p in alternative if p["probability"] is None)
         rules.append(Rule(pieces[0]["symbol"], tuple(children), float(numbers[0])))

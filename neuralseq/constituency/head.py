@@ -70,9 +70,11 @@ class TreeHead(Head):
             nodes = [
                 Span(s, e, label, p) for s, e, number, p in brackets[row] for label in self.labels[number]
             ]
-            sentence.tree = Tree.of(
-                sentence.tokens, nodes + [Span(i, i + 1, tag) for i, tag in enumerate(tags)]
-            )
+            # A training tree that was a lone preterminal taught that a root may have no label.
+            if len(sentence) > 1 and all(node.end - node.start < len(sentence) for node in nodes):
+                nodes.append(Span(0, len(sentence), ""))
+            preterminals = [Span(position, position + 1, tag) for position, tag in enumerate(tags)]
+            sentence.tree = Tree.of(sentence.tokens, nodes + preterminals)
 
     def annotate_empty(self, sentence: Sentence) -> None:
         sentence.tree = Tree.fallback([], [])

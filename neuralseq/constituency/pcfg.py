@@ -34,6 +34,8 @@ class PCFG(ClassicalModel):
         self.description = description
         self.targets, self.features = tuple(description["targets"]), tuple(description["features"])
         self.max_length: int = description["max_length"]
+        if type(self.max_length) is not int or self.max_length < 1:
+            raise ConfigError(f"expected a max_length of at least 1, got {self.max_length!r}")
         counts = description["counts"]
         # JSON has a word as a list of one string, and a symbol as a string.
         rules = [
@@ -65,6 +67,8 @@ class PCFG(ClassicalModel):
             raise ConfigError(
                 "a PCFG takes given tags only when it is counted from a treebank, with smoothing"
             )
+        if grammar and corpus:
+            raise ConfigError("model.grammar takes the place of a treebank; leave data.train out")
         if grammar:
             source, counts = read_grammar(grammar), Counts()
         else:
@@ -107,7 +111,7 @@ class PCFG(ClassicalModel):
 
     def parses(self, inputs: Iterable[Input], k: int) -> list[list[tuple[Tree, float]]]:
         """Each input's `k` likeliest trees with their log-probabilities; none if it is past `max_length`."""
-        sentences = [self.prepare(item) for item in inputs]
+        sentences = list(self.prepare_all(inputs))
         lengths = [len(sentence) for sentence in sentences]
         results: list[list[tuple[Tree, float]]] = [[] for _ in sentences]
         parsable = (index for index, length in enumerate(lengths) if 0 < length <= self.max_length)

@@ -56,7 +56,7 @@ def rerank(
     """The best of a PCFG's `k` best trees, by the model's score plus the PCFG's times `grammar_weight`."""
     if not isinstance(grammar, PCFG):
         raise ConfigError("expected a pcfg model to give the candidate trees")
-    sentences = [grammar.prepare(item) for item in inputs]
+    sentences = list(grammar.prepare_all(inputs))
     for sentence, parses in zip(sentences, grammar.parses(sentences, k), strict=True):
         scores = score_trees(model, [tree for tree, _ in parses])
         totals = {

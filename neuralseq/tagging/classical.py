@@ -66,13 +66,17 @@ class ChainTagger(ClassicalModel):
     def vocabulary(self) -> Container[str]:
         return frozenset(self.description["vocabulary"])
 
+    @property
+    def states(self) -> int:
+        return len(self.tagset)
+
     @abstractmethod
     def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor | None]:
         """The chain of sentences that are not empty, and each state's tag unless the states are the tags."""
 
     def chain(self, inputs: Sequence[Input]) -> Chain:
         """The distribution over tags, numbered as in `tagset.tags`, for inputs that are not empty."""
-        chain, tags = self.lattice([self.prepare(item) for item in inputs])
+        chain, tags = self.lattice(list(self.prepare_all(inputs)))
         if tags is not None:
             raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")
         return chain
@@ -84,12 +88,12 @@ class ChainTagger(ClassicalModel):
             if not sentence.tokens:
                 self.decoding.annotate_empty(self.tagset, sentence)
         filled = (index for index, length in enumerate(lengths) if length)
-        for group in group_by_length(filled, lengths, batch_tokens(len(self.tagset))):
+        for group in group_by_length(filled, lengths, batch_tokens(self.states)):
             members = [sentences[index] for index in group]
             chain, tags = self.lattice(members)
             self.decoding.annotate(chain, self.tagset, members, tags)
 
 
-def batch_tokens(tags: int) -> int:
+def batch_tokens(states: int) -> int:
     """As many as keep a table of transitions for every token small."""
-    return min(_MOST_BATCH_TOKENS, max(_BATCH_SCORES // tags**2, 256))
+    return min(_MOST_BATCH_TOKENS, max(_BATCH_SCORES // states**2, 1))

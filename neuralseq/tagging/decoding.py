@@ -12,6 +12,7 @@ from neuralseq.structures.chain import Chain
 from neuralseq.tagging.tagset import TagSet
 
 _DECODERS = ("viterbi", "beam", "marginal", "sample")
+_USUAL_BEAM = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,19 +21,20 @@ class Decoding:
 
     Attributes:
         decoder: The best path, the best within a `beam`, each token's likeliest tag, or a random path.
+            By default the first, or the second if there is a `beam`.
         k_best: How many of the best paths to list in `Sentence.alternatives`.
         entropy: Whether to fill in `Sentence.entropies`.
     """
 
-    decoder: str = "viterbi"
-    beam: int = 5
+    decoder: str | None = None
+    beam: int | None = None
     k_best: int = 0
     entropy: bool = False
 
     def __post_init__(self) -> None:
-        if self.decoder not in _DECODERS:
+        if self.decoder is not None and self.decoder not in _DECODERS:
             raise ConfigError(f"unknown decoder {self.decoder!r}; {choices(self.decoder, _DECODERS)}")
-        if self.beam < 1:
+        if self.beam is not None and self.beam < 1:
             raise ConfigError(f"expected a beam of at least 1, got {self.beam}")
 
     def annotate(
@@ -71,7 +73,9 @@ class Decoding:
     def _path(self, chain: Chain) -> Tensor:
         if self.decoder == "sample":
             return chain.sample(1)[0]
-        return chain.beam(self.beam) if self.decoder == "beam" else chain.argmax
+        if self.decoder == "beam" or (self.beam and not self.decoder):
+            return chain.beam(self.beam or _USUAL_BEAM)
+        return chain.argmax
 
 
 DECODING_OPTIONS = tuple(field.name for field in fields(Decoding))

@@ -1,12 +1,12 @@
 """Which layers a run learns, and which it is given."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, Sentence
-from neuralseq.errors import ConfigError
+from neuralseq.errors import ConfigError, DataError
 from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
@@ -41,18 +41,35 @@ def choose_layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], li
         tags.append(PRETERMINALS)
     targets = [*tags, *own]
 
+    for sentence in (*splits.train, *splits.dev, *splits.test):
+        _check_own(sentence, own, needs_tags=PRETERMINALS in (*targets, *features))
     splits.require(targets, "is the target")
     splits.require(features, "is named in features")
     for feature in features:
         if not _is_tags(feature, splits.train):
             raise ConfigError(f"layer {feature!r} cannot be a feature, as it is not one tag a token")
         # Under a header, the last column has its own name as well as `tag`.
-        same = {DEFAULT_LAYER, getattr(splits.train[0].source, "alias", None)}
+        same = {DEFAULT_LAYER, *(getattr(sentence.source, "alias", None) for sentence in splits.train[:1])}
         if feature in targets or (feature in same and not same.isdisjoint(targets)):
             raise ConfigError(
                 f"layer {feature!r} is both a target and a feature, which would give the answer away"
             )
     return targets, features
+
+
+def _check_own(sentence: Sentence, own: Container[str], *, needs_tags: bool) -> None:
+    for layer in (LABEL, TREE):
+        if layer in own and layer in sentence.tags and getattr(sentence, layer) is None:
+            raise DataError(
+                f"{sentence.place}: {layer!r} is a tag for each token here; give one for each sentence, in JSON Lines"
+            )
+    if TREE in own and sentence.tree is not None:
+        if not sentence.tree.is_syntactic:
+            raise DataError(f"{sentence.place}: this tree's labels are classes; choose model=tree_classifier")
+        if needs_tags and None in (tags := sentence.tree.tags):
+            raise DataError(
+                f"{sentence.place}: the word {sentence.tokens[tags.index(None)]!r} has no preterminal"
+            )
 
 
 def _is_tags(layer: str, sentences: Sequence[Sentence]) -> bool:

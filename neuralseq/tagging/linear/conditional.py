@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from neuralseq.corpus.io import add_spans
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.model import Input, register
@@ -23,11 +22,13 @@ from neuralseq.tagging.linear.tagger import LinearTagger, Problem
 from neuralseq.tagging.tagset import TagSet
 
 _OPTIMIZERS = ("lbfgs", "sgd")
+_BATCH_TOKENS = 16_384
 _SGD_BATCHES = 50
 
 
 class ConditionalTagger(LinearTagger):
     takes_features = True
+    sees_previous_tag: ClassVar[bool] = True
     default_decoding: ClassVar[dict[str, Any]] = {}
 
     @classmethod
@@ -55,12 +56,12 @@ class ConditionalTagger(LinearTagger):
         corpus = sorted(corpus, key=len)
         description = cls.describe(corpus, targets, features, scheme) | cls.default_decoding
         problem, lengths = Problem(description, corpus, extraction), [len(sentence) for sentence in corpus]
-        if cls is MaxEnt and problem.matrices.steps is not None:
+        if not cls.sees_previous_tag and problem.matrices.steps is not None:
             raise ConfigError(
                 "maxent tags each token by itself; for features of the previous tag, use memm or crf"
             )
         size = len(problem.tagset)
-        tokens = batch_tokens(size) * (4 if problem.matrices.steps is None else 1)
+        tokens = _BATCH_TOKENS if problem.matrices.steps is None else batch_tokens(size)
         if optimizer == "sgd":
             tokens = min(tokens, sum(lengths) // _SGD_BATCHES)
         groups = [len(group) for group in group_by_length(range(len(corpus)), lengths, tokens)]
@@ -86,13 +87,13 @@ class ConditionalTagger(LinearTagger):
     ) -> Self:
         """Train as python-crfsuite does, on the features and the label of each token of each sequence.
 
-        The model predicts the layer `tag` from sequences of the same kind.
+        The model predicts the layer `tag` from sequences of the same kind. Labels come back as they were
+        given, and are not read as spans.
         """
         rows, paths = [list(map(FeatureToken.of, row)) for row in items], [list(path) for path in labels]
         if [len(row) for row in rows] != [len(path) for path in paths] or not any(rows):
             raise DataError("expected some sequences of items, and as many labels as items in each")
         corpus = [Sentence(list(row), {"tag": path}) for row, path in zip(rows, paths, strict=True) if row]
-        add_spans(corpus)
         return cls.fit(corpus, ["tag"], [], functions=["given"], **options)
 
     def prepare(self, item: Input | Iterable[Features]) -> Sentence:
@@ -106,6 +107,7 @@ class MaxEnt(ConditionalTagger):
     """Logistic regression on each token."""
 
     name = "maxent"
+    sees_previous_tag = False
 
     @classmethod
     def loss(cls, tagset: TagSet, scores: Scores, tags: Tensor) -> Tensor:
@@ -130,10 +132,11 @@ class MEMM(ConditionalTagger):
         return _local_loss(emissions + torch.cat([start.expand(len(tags), 1, -1), steps], dim=1), tags, mask)
 
     def normalise(self, scores: Scores) -> Chain:
-        emissions, transitions, start, _, mask = scores
+        emissions, transitions, start, _, mask = scores.within(self.tagset)
         first = torch.zeros_like(emissions)
         first[:, 0] = (emissions[:, 0] + start).log_softmax(1)
-        return Chain(first, (emissions[:, :, None] + transitions).log_softmax(3), mask=mask)
+        steps = (emissions[:, :, None] + transitions).log_softmax(3)
+        return Chain(first, steps, end=self.tagset.barriers[-1], mask=mask)
 
 
 @register("crf")
@@ -144,21 +147,8 @@ class FeatureCRF(ConditionalTagger):
 
     @classmethod
     def loss(cls, tagset: TagSet, scores: Scores, tags: Tensor) -> Tensor:
-        return -_constrained(tagset, scores).log_prob(tags).sum()
-
-    def normalise(self, scores: Scores) -> Chain:
-        return _constrained(self.tagset, scores)
+        return -scores.within(tagset).chain().log_prob(tags).sum()
 
 
 def _local_loss(scores: Tensor, tags: Tensor, mask: Tensor) -> Tensor:
     return cross_entropy(scores.flatten(0, 1), tags.masked_fill(~mask, -100).flatten(), reduction="sum")
-
-
-def _constrained(tagset: TagSet, scores: Scores) -> Chain:
-    barred = tagset.barriers
-    transitions, start, end = (
-        scores.transitions + barred[:-2],
-        scores.start + barred[-2],
-        scores.end + barred[-1],
-    )
-    return Chain(scores.emissions, transitions, start, end, mask=scores.mask)

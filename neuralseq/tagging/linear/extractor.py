@@ -69,24 +69,21 @@ class Extractor:
         clusters: int = 0,
     ) -> tuple[dict[str, Any], dict[str, Tensor]]:
         """The settings and tensors of an extractor that knows no features yet, with its files read in."""
-        if isinstance(templates, str) or isinstance(functions, str):
-            raise ConfigError("expected model.templates and model.functions to be lists")
         if clusters and vectors is None:
             raise ConfigError("model.clusters needs vectors=FILE")
         entries = {
-            name: [line for line in read_lines(path) if line.strip()] for name, path in (lists or {}).items()
+            name: [line for line in read_lines(str(path)) if line.strip()]
+            for name, path in (lists or {}).items()
         }
         # What the user brings is used, near the token, even if no template names it.
         extra = [*layers, *entries, *["cluster"] * bool(clusters)]
-        named = Templates(templates, extra, {}, {}).views
+        named = Templates(list(map(str, templates)), extra, {}, {}).views
         templates = [
-            *templates,
+            *map(str, templates),
             *(f"{view}{at}" for view in extra if view not in named for at in ("", "[-1]", "[+1]")),
         ]
-        settings, tensors = (
-            {"templates": templates, "functions": list(functions), "lists": entries, "names": []},
-            {},
-        )
+        settings = {"templates": templates, "functions": list(functions), "lists": entries, "names": []}
+        tensors = {}
         if vectors is not None:
             found = VectorEmbedder.survey(corpus, path=vectors)
             settings["vector_words"], tensors["vectors"] = found["words"], found["table"]

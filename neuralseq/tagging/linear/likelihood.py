@@ -10,8 +10,10 @@ from scipy.sparse import csr_array
 from torch import Tensor
 
 from neuralseq.nn.batch import pad
+from neuralseq.structures.chain import Chain
 from neuralseq.tagging.linear.extractor import BIAS, Matrices
 from neuralseq.tagging.linear.optimisers import Loss
+from neuralseq.tagging.tagset import TagSet
 
 
 class Scores(NamedTuple):
@@ -36,6 +38,18 @@ class Scores(NamedTuple):
         return Scores(
             tokens.index_select(0, places).view(*mask.shape, size), transitions, table[-2], table[-1], mask
         )
+
+    def within(self, tagset: TagSet) -> "Scores":
+        """With what the tag scheme forbids at minus infinity."""
+        barriers = tagset.barriers
+        return self._replace(
+            transitions=self.transitions + barriers[:-2],
+            start=self.start + barriers[-2],
+            end=self.end + barriers[-1],
+        )
+
+    def chain(self) -> Chain:
+        return Chain(self.emissions, self.transitions, self.start, self.end, mask=self.mask)
 
 
 def count_pairs(features: csr_array, tags: np.ndarray, size: int) -> np.ndarray:

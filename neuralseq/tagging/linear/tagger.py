@@ -71,8 +71,7 @@ class LinearTagger(ChainTagger):
         return cls(description | {"extractor": settings | {"names": list(rows)}}, tensors)
 
     def normalise(self, scores: Scores) -> Chain:
-        """Each token by itself, unless a subclass does otherwise."""
-        return Chain(scores.emissions, scores.transitions, mask=scores.mask)
+        return scores.within(self.tagset).chain()
 
     def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, None]:
         tokens, steps = self.extractor.extract(sentences)

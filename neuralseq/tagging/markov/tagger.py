@@ -90,10 +90,8 @@ class HMMTagger(ChainTagger):
             )
             emitter = anything.refit(vectors, torch.eye(size, dtype=torch.float64)[np.concatenate(paths)])
         # The edge of a sentence is one more state here.
-        steps, counts = (
-            np.concatenate([[size], *(np.append(path, size) for path in paths)]),
-            np.zeros((size + 1, size + 1)),
-        )
+        steps = np.concatenate([[size], *(np.append(path, size) for path in paths)])
+        counts = np.zeros((size + 1, size + 1))
         np.add.at(counts, (steps[:-1], steps[1:]), 1)
         table, allowed = torch.from_numpy(counts) + smoothing, tagset.barriers.exp()
         hmm = from_counts(
@@ -107,7 +105,7 @@ class HMMTagger(ChainTagger):
 
     def baum_welch(self, inputs: Sequence[Input], iterations: int) -> Self:
         """A new tagger, after some steps of EM on the words of `inputs`."""
-        sentences = [sentence for sentence in map(self.prepare, inputs) if sentence.tokens]
+        sentences = [sentence for sentence in self.prepare_all(inputs) if sentence.tokens]
         sequences = self._observe(sentences).split([len(sentence) for sentence in sentences])
         hmm, _ = self.hmm.baum_welch(sequences, iterations)
         if isinstance(hmm.emissions, Categorical) and _UNKNOWN in self._numbers:
@@ -122,16 +120,19 @@ class HMMTagger(ChainTagger):
         return float(self._chain([self.prepare(text)]).log_partition)
 
     def log_joint(self, text: Input, tags: Sequence[str]) -> float:
-        for tag in set(tags).difference(self.tagset.tags):
-            raise DataError(f"unknown tag {tag!r}; {choices(tag, self.tagset.tags)}")
+        if unknown := [tag for tag in tags if tag not in self.tagset.tags]:
+            raise DataError(f"unknown tag {unknown[0]!r}; {choices(unknown[0], self.tagset.tags)}")
         return self.hmm.log_joint(
             self._observe([self.prepare(text)]), [self.tagset.tags.index(tag) for tag in tags]
         )
 
     def sample(self, n: int, *, seed: int | None = None, length: int | None = None) -> list[Sentence]:
-        """Tagged sentences drawn from the model, each of at most `length` tokens."""
+        """Tagged sentences drawn from the model, each of at most `length` tokens.
+
+        A smoothed model may emit a stand-in for a new word, such as `<new Xx word>`.
+        """
         generator, sentences = torch.Generator(), []
-        generator.seed() if seed is None else generator.manual_seed(seed)
+        generator.manual_seed(generator.seed() if seed is None else seed)
         for _ in range(n):
             observations, states = self.hmm.sample(generator, length)
             tokens = [
