@@ -56,9 +56,10 @@ class Decoding:
                 sentence.alternatives[tagset.layer] = []
             for paths, values in zip(best, log_probs.tolist(), strict=True):
                 for sentence, path, value in zip(sentences, as_tags(paths).tolist(), values, strict=True):
-                    if value > -math.inf:
-                        alternative = tagset.decode(path[: len(sentence)]), math.exp(value)
-                        sentence.alternatives[tagset.layer].append(alternative)
+                    listed, found = sentence.alternatives[tagset.layer], tagset.decode(path[: len(sentence)])
+                    # An ill-formed path, which is all but impossible, may be mended into one that is listed.
+                    if value > -math.inf and all(found != other for other, _ in listed):
+                        listed.append((found, math.exp(value)))
         if self.entropy:
             for sentence, entropy in zip(sentences, chain.entropy.tolist(), strict=True):
                 sentence.entropies[tagset.layer] = entropy

@@ -61,7 +61,8 @@ def _check_own(sentence: Sentence, own: Container[str], *, needs_tags: bool) -> 
     for layer in (LABEL, TREE):
         if layer in own and layer in sentence.tags and getattr(sentence, layer) is None:
             raise DataError(
-                f"{sentence.place}: {layer!r} is a tag for each token here; give one for each sentence, in JSON Lines"
+                f"{sentence.place}: {layer!r} is a tag a token here; "
+                "give one for each sentence, in JSON Lines"
             )
     if TREE in own and sentence.tree is not None:
         if not sentence.tree.is_syntactic:

@@ -1,3 +1,4 @@
+import json
 import random
 
 import pytest
@@ -66,3 +67,19 @@ def test_without_noise_the_latent_trees_of_training_are_those_of_prediction():
     assert_close(torch.tensor([sentence.confidences["label"][0] for sentence in sentences]), expected)
     assert all(parse_tree(str(sentence.tree)) == sentence.tree for sentence in sentences)
     assert [len(sentence.tree.nodes) for sentence in sentences] == [13, 1, 7, 3]
+
+
+def test_any_name_is_a_class_and_a_syntactic_tree_is_kept(train, tmp_path, capsys):
+    rows = [{"tokens": ["fine", "film"], "label": "very good (5)"}, {"tokens": ["dull"], "label": "bad"}] * 20
+    (tmp_path / "train.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    train(
+        tmp_path / "run",
+        "model=tree_classifier",
+        f"data.train={tmp_path}/train.jsonl",
+        "schedule.batch_tokens=4",
+    )
+    (tmp_path / "input.jsonl").write_text('{"text": "fine film"}\n{"tree": "(NP (JJ fine) (NN film))"}\n')
+    main(["predict", str(tmp_path / "run"), str(tmp_path / "input.jsonl")])
+    plain, parsed = map(json.loads, capsys.readouterr().out.splitlines())
+    assert plain["label"] == parsed["label"] == "very good (5)"
+    assert (parse_tree(plain["tree"]).label, parsed["tree"]) == ("very_good__5_", "(NP (JJ fine) (NN film))")

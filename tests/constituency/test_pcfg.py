@@ -14,7 +14,7 @@ from neuralseq.corpus.sample import load_sample
 
 PLAIN = {"grammar": None, "parents": 0, "tag_parents": 0, "siblings": None, "smoothing": 0, "max_length": 50}
 TELESCOPE = """
-# A comment, and a rule over two lines.
+# A rule may go on to the next line, but not a comment: \\
 S -> NP VP [1.0]
 VP -> Vi [0.4] | Vt NP [0.4] \\
     | VP PP [0.2]
@@ -165,6 +165,8 @@ def test_no_derivation_and_too_many_tokens_give_a_marked_flat_tree(train, tmp_pa
     assert [tree.is_fallback for tree in trees] == [False, True, True, True]
     assert str(trees[1]) == "(FALLBACK (X sleeps) (X the))"
     assert model.log_probability("sleeps the") == -math.inf
+    with pytest.raises(NeuralseqError, match="put it in a list"):
+        model.parses("the man sleeps", 1)
 
 
 @pytest.mark.parametrize(

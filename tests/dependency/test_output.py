@@ -71,7 +71,7 @@ def test_the_validator_accepts_the_output_and_the_official_scores_are_ours(parse
 def test_decoding_can_be_changed_on_loading(parser, tmp_path):
     dev = load_sample("dev")
     option, other = (
-        ({"beam": 4}, "projective") if parser.name == "chen_manning" else ({"projective": True}, "beam")
+        ({"beam": 4}, "projective") if parser.name == "chen_manning" else ({"projective": True}, "max_length")
     )
     changed = neuralseq.load(parser, **option)
     assert changed.predict(dev) != neuralseq.load(parser).predict(dev)

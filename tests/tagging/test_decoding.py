@@ -34,7 +34,7 @@ def test_decoders(folder):
     torch.manual_seed(0)
     viterbi = predict(decoder="viterbi")
     assert predict(decoder="beam", beam=17) == viterbi
-    assert predict(decoder="beam", beam=1) != viterbi
+    assert predict(decoder="beam", beam=1) == predict(beam=1) != viterbi
     assert predict(decoder="sample") != viterbi
     for likeliest, best in zip(predict(decoder="marginal"), viterbi, strict=True):
         assert all(
@@ -64,3 +64,15 @@ def test_the_k_best_and_the_entropy_agree_on_the_command_line(folder, tmp_path, 
     assert sum(chances) == pytest.approx(1, abs=1e-4)
     assert first["entropies"]["upos"] == pytest.approx(-sum(p * math.log(p) for p in chances if p), abs=1e-3)
     assert empty["entropies"] == {"upos": 0}
+
+
+@pytest.mark.parametrize("model", ["most_frequent", "naive_bayes", "tnt", "maxent", "memm"])
+def test_on_spans_each_reading_is_listed_once_with_all_its_probability(train, tmp_path, model):
+    (tmp_path / "train.txt").write_text(
+        "Ada B-PER\nKing I-PER\nleft O\n\nKing B-PER\nAda I-PER\n\nthe O\nKing O\n\n" * 3
+    )
+    train(tmp_path / "run", f"model={model}", f"data.train={tmp_path}/train.txt")
+    [sentence] = neuralseq.load(tmp_path / "run", k_best=27).predict(["Ada King King"])
+    readings = {tuple(tags): chance for tags, chance in sentence.alternatives["tag"]}
+    assert len(readings) == len(sentence.alternatives["tag"])
+    assert sum(readings.values()) == pytest.approx(1, abs=1e-4)

@@ -142,6 +142,10 @@ def test_trains_from_a_hugging_face_dataset(train, tmp_path):
         ("model=biaffine parser.projective=no", "projective of biaffine to be true or false"),
         ("model=chen_manning parser.global_training=true", "needs a beam"),
         ("model=pcfg model.siblings=-1", "siblings of pcfg"),
+        ("model=crf model.templates=null", "templates of crf to be a list"),
+        ("model=crf model.lists=cities.txt", "lists of crf to be a mapping"),
+        ("model=hmm model.unlabelled=123", "unlabelled of hmm to be a name"),
+        ("model=hmm vectors=glove.txt", "hmm has no option 'vectors'; known: emissions,"),
         ("+optimizer.lr=0.1", "unknown setting 'optimizer.lr'"),
         ("+sed=2", "did you mean 'seed'"),
         ("data.columns=word", "data.columns to be a list"),
@@ -158,6 +162,7 @@ def test_a_wrong_setting_is_named_and_leaves_nothing(train, tmp_path, overrides,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:.*could not find the monitored key")  # Two steps reach no validation.
 @pytest.mark.parametrize(
     "overrides",
     [

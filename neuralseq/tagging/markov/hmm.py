@@ -65,6 +65,8 @@ class HMM:
         """Observations and their states, until the model stops or there are `length` of them."""
         if length is None and self.end is None:
             raise ValueError("a model with no end probabilities needs a length to sample")
+        if length is not None and length < 1:
+            raise ValueError(f"expected a length of at least 1, got {length}")
         onward = (
             self.transitions if self.end is None else torch.cat([self.transitions, self.end[:, None]], dim=1)
         )

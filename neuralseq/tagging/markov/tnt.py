@@ -18,6 +18,7 @@ from neuralseq.tagging.suffixes import SuffixModel
 from neuralseq.tagging.tagset import TagSet
 
 _MOST_TAGS = 400  # The table of trigrams is dense.
+_ILL_FORMED = -1000.0
 
 
 @register("tnt")
@@ -36,6 +37,12 @@ class TnT(ChainTagger):
         self._guesser = SuffixModel(self._counts)
         self._prior = tensors["word_counts"].sum(0).clamp_min(1)
         self._log_trigrams = interpolate(tensors["trigrams"].double()).log().float()
+        # Not quite forbidden, as a word's few candidates may leave no path that the scheme allows.
+        self._log_trigrams[:, :, :-1] += self.tagset.barriers[:-1].clamp_min(_ILL_FORMED)
+
+    @property
+    def states(self) -> int:
+        return self.description["candidates"] ** 2
 
     @classmethod
     def fit(  # type: ignore[override]
@@ -73,10 +80,8 @@ class TnT(ChainTagger):
             np.stack([self._tag_probabilities(word) for word in text.words])
         ).topk(width)
         # P(word | tag) is P(tag | word) / P(tag), but for a factor that all the tags share.
-        emissions, now = (
-            (chances / self._prior[choices]).log().float()[text.positions],
-            choices[text.positions],
-        )
+        emissions = (chances / self._prior[choices]).log().float()[text.positions]
+        now = choices[text.positions]
         padded = torch.nn.functional.pad(now, (0, 0, 2, 0), value=edge)
         earlier, before = padded[:, :-2], padded[:, 1:-1]
 

@@ -60,7 +60,7 @@ def test_a_prediction_is_a_new_last_column(file, written, predict):
     sentences = read(file("Title\n" + EXPORT))
     text = written([predict(s, tag=["B-Y"] * len(s)) for s in sentences])
     assert text == (
-        "Title\nSentence #,Word,POS,NER,predicted_tag\n"
+        "Title\nSentence #,Word,POS,NER,predicted_NER\n"
         'Sentence: 1,NA,N,B-X,B-Y\n,",",P,O,B-Y\nSentence: 2,null,N,O,B-Y\n'
     )
     assert read(file(text))[1].tags == {"POS": ["N"], "NER": ["O"], "tag": ["B-Y"]}
