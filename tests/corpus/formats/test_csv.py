@@ -63,7 +63,7 @@ def test_a_prediction_is_a_new_last_column(file, written, predict):
         "Title\nSentence #,Word,POS,NER,predicted_NER\n"
         'Sentence: 1,NA,N,B-X,B-Y\n,",",P,O,B-Y\nSentence: 2,null,N,O,B-Y\n'
     )
-    assert read(file(text))[1].tags == {"POS": ["N"], "NER": ["O"], "tag": ["B-Y"]}
+    assert read(file(text))[1].tags == {"POS": ["N"], "gold_NER": ["O"], "NER": ["B-Y"], "tag": ["B-Y"]}
 
 
 def test_formulas_stay_text_and_read_back(file, written):
