@@ -13,4 +13,5 @@ model:
   output_dropout: 0.15
 schedule:
   batch_tokens: 800
-  min_epochs: 5
+  tokens: 1_400_000
+  min_epochs: 3

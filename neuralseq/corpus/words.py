@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import groupby
 
 _DIGIT = re.compile(r"\d")
@@ -20,6 +21,10 @@ def fold(word: str) -> str:
 
 def shape(word: str) -> str:
     """The kinds of character in a word, a run counted once: `McCoy-2000` is `XxXx-0`."""
-    categories = ((unicodedata.category(character), character) for character in word)
-    kinds = (_SHAPES.get(category, character) for category, character in categories if category[0] != "M")
-    return "".join(kind for kind, _ in groupby(kinds))
+    return "".join([kind for kind, _ in groupby(filter(None, map(_kind, word)))])
+
+
+@lru_cache(maxsize=4096)
+def _kind(character: str) -> str:
+    category = unicodedata.category(character)
+    return "" if category[0] == "M" else _SHAPES.get(category, character)

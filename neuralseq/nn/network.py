@@ -16,7 +16,7 @@ from neuralseq.nn.parts import Embedder, Encoder, Head, Part
 from neuralseq.options import call
 
 P = TypeVar("P", bound=Part)
-_PREDICTION_BATCH_TOKENS = 2048
+_PREDICTION_BATCH_TOKENS = 4096
 
 
 @register("network")
