@@ -53,11 +53,11 @@ def train(settings: DictConfig) -> dict[str, Any]:
     else:
         folder.begin(config)
     save(model, folder.model, overwrite=True)
-    metrics = {
-        name: evaluate(model, gold, **config["scoring"])
-        for name, gold in (("dev", splits.dev), ("test", splits.test))
-        if gold
-    }
+    metrics = {}
+    for name, gold in (("dev", splits.dev), ("test", splits.test)):
+        if gold:
+            logger.info("Scoring %s %s sentences", f"{len(gold):,}", name)
+            metrics[name] = evaluate(model, gold, **config["scoring"])
     summary = {**metrics, "seconds": round(time.perf_counter() - started, 1)}
     folder.finish(summary)
     logger.info("Saved the run in %s", folder.path)
