@@ -120,6 +120,9 @@ class Model(ABC):
         for layer in self.features:
             if sentence.tokens:
                 sentence.require(layer, "the model takes as a feature")
+        if sentence is not item:  # Made just now from tokens, so there is nothing to copy or to hide.
+            sentence.predicted = self.targets
+            return sentence
         parses = DEPENDENCIES in self.targets
         return replace(
             sentence,
