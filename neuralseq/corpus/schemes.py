@@ -1,13 +1,18 @@
-"""Tag schemes: the ways to write spans as one tag a token."""
+"""Tag schemes: the ways to write spans as one tag a token.
+
+Nested spans stack their tags, the outermost first: `I-ORG|B-LOC`.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import Span, in_order, levels
 from neuralseq.errors import ConfigError, choices
 
 OUTSIDE = "O"
+STACK = "|"
 _OPENERS = frozenset("BSU")
 _CLOSERS = frozenset("ELSU")
 _PREFIXES = frozenset("BIMELSU")
@@ -21,12 +26,46 @@ def split_tag(tag: str) -> tuple[str, str]:
 
 
 def is_span_tag(tag: str) -> bool:
+    if STACK in tag and all(map(is_span_tag, tag.split(STACK))):
+        return True
     prefix, label = split_tag(tag)
     return tag == OUTSIDE or (prefix in _PREFIXES and (tag == prefix or bool(label.strip("-"))))
 
 
+@lru_cache(maxsize=4096)
+def _stacked(tag: str) -> tuple[str, ...]:
+    parts = tuple(tag.split(STACK))
+    return parts if all(map(is_span_tag, parts)) else (tag,)
+
+
+def unstack(tags: Sequence[str]) -> list[Sequence[str]]:
+    """The tags of each level of nesting, the outermost first."""
+    if STACK not in "".join(tags):
+        return [tags]
+    return [list(level) for level in zip_longest(*map(_stacked, tags), fillvalue=OUTSIDE)]
+
+
+def stack(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The reverse of `unstack`."""
+    tags = [STACK.join(parts) for parts in zip(*rows, strict=True)]
+    for _ in rows[1:]:
+        tags = [tag.removesuffix(STACK + OUTSIDE) for tag in tags]
+    return tags
+
+
+def continues(before: str, after: str) -> bool:
+    """Whether two neighbouring tags are read as parts of one span."""
+    (left, left_label), (right, right_label) = split_tag(before), split_tag(after)
+    return left in _PREFIXES - _CLOSERS and right in _PREFIXES - _OPENERS and left_label == right_label
+
+
 def read_spans(tags: Sequence[str]) -> list[Span]:
     """The spans of tags in any scheme, read as conlleval does: a tag that cannot go on a span opens one."""
+    rows = unstack(tags)
+    return _read_level(tags) if len(rows) == 1 else in_order(s for row in rows for s in _read_level(row))
+
+
+def _read_level(tags: Sequence[str]) -> list[Span]:
     spans = []
     start, current = 0, None
     for position, tag in enumerate(tags):
@@ -66,12 +105,14 @@ class Scheme:
         return SCHEMES[name]
 
     def write(self, spans: Iterable[Span], length: int) -> list[str]:
-        """Tags for spans that do not overlap."""
+        """Tags for spans that do not cross."""
+        rows = [self._write_level(level, length) for level in levels(spans) or [[]]]
+        return rows[0] if len(rows) == 1 else stack(rows)
+
+    def _write_level(self, spans: Sequence[Span], length: int) -> list[str]:
         tags = [OUTSIDE] * length
         previous = None
-        for span in sorted(spans, key=lambda span: span.start):
-            if previous and span.start < previous.end:
-                raise ValueError(f"one tag a token cannot hold both {previous} and {span}")
+        for span in spans:
             size = span.end - span.start
             prefixes = [self.single] if size == 1 else [self.first, *[self.middle] * (size - 2), self.last]
             if self.adjacent and previous and (previous.end, previous.label) == (span.start, span.label):
@@ -82,9 +123,14 @@ class Scheme:
 
     def read_strictly(self, tags: Sequence[str]) -> list[Span]:
         """Only the spans that are tagged just as this scheme would tag them."""
-        spans = read_spans(tags)
-        proper = self.write(spans, len(tags))
-        return [span for span in spans if list(tags[span.start : span.end]) == proper[span.start : span.end]]
+        kept = []
+        for row in unstack(tags):
+            spans = _read_level(row)
+            proper = self._write_level(spans, len(row))
+            kept += [
+                span for span in spans if list(row[span.start : span.end]) == proper[span.start : span.end]
+            ]
+        return in_order(kept)
 
     def tags(self, labels: Iterable[str]) -> list[str]:
         """Every tag that spans with these labels may need."""
@@ -120,7 +166,7 @@ def detect_scheme(sequences: Iterable[Sequence[str]]) -> Scheme | None:
     A single tag that is no span tag rules spans out, so a part-of-speech tag such as `S-N` among
     others is safe.
     """
-    sequences = list(sequences)
+    sequences = [row for sequence in sequences for row in unstack(sequence)]
     tags = {tag for sequence in sequences for tag in sequence}
     if not tags or not all(map(is_span_tag, tags)):
         return None

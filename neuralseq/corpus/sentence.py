@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import chain
 
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
@@ -11,6 +12,8 @@ DEPENDENCIES = "dependencies"
 """The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
 TREE, LABEL = "tree", "label"
 """The names of the layers `Sentence.tree` and `Sentence.label`."""
+WORDS = "words"
+"""The target of a model that learns where words begin and end."""
 PRETERMINALS = "pos"
 """The layer of tags that repeats the preterminals of a syntactic tree."""
 
@@ -32,11 +35,15 @@ class Sentence:
 
     Attributes:
         tags: One tag a token for each layer, exactly as the file gave them. Predicted spans are in BIO.
-        spans: The spans of each layer whose tags mark spans.
+        spans: The spans of each layer whose tags mark spans, each before those nested in it.
         heads: Each token's head, counted from 1 as in CoNLL-U; 0 is the root.
         relations: The label of the arc from each token's head.
         tree: A constituency tree over the tokens.
         label: The class of the whole sentence.
+        text: The characters that the tokens were found in, if the input was raw text.
+        offsets: With `text`, each token's first character and the one after its last, counted in the input.
+        text_start: Where `text` begins in the input, which may have held several sentences.
+        fixed: For some layers, tags that a prediction must keep to; `?` leaves a token free.
         confidences: For each predicted layer, the model's probability of each token's label.
         alternatives: On request, a layer's best sequences of tags, with their probabilities.
         entropies: On request, the entropy in nats over all of a layer's sequences.
@@ -50,6 +57,10 @@ class Sentence:
     relations: list[str] | None = None
     tree: Tree | None = None
     label: str | None = None
+    text: str | None = field(default=None, compare=False, repr=False)
+    offsets: list[tuple[int, int]] | None = field(default=None, compare=False, repr=False)
+    text_start: int = field(default=0, compare=False, repr=False)
+    fixed: dict[str, list[str]] = field(default_factory=dict, compare=False, repr=False)
     confidences: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
     alternatives: dict[str, list[tuple[list[str], float]]] = field(
         default_factory=dict, compare=False, repr=False
@@ -65,6 +76,26 @@ class Sentence:
 
     def __len__(self) -> int:
         return len(self.tokens)
+
+    def span(self, start: int, end: int, label: str, confidence: float | None = None) -> Span:
+        """A span of these tokens, with its place among the characters if that is known."""
+        if self.offsets is None:
+            return Span(start, end, label, confidence)
+        return Span(start, end, label, confidence, self.offsets[start][0], self.offsets[end - 1][1])
+
+    def text_of(self, span: Span) -> str:
+        """What a span covers: as it was typed, or else its tokens with spaces between them."""
+        if self.text is None or self.offsets is None:
+            return " ".join(self.tokens[span.start : span.end])
+        first, last = self.offsets[span.start][0], self.offsets[span.end - 1][1]
+        return self.text[first - self.text_start : last - self.text_start]
+
+    @property
+    def certainty(self) -> float:
+        """The lowest confidence of any predicted tag, arc, span or label, or 1 if there is none."""
+        spans = (span.confidence for layer in self.predicted for span in self.spans.get(layer, ()))
+        values = chain(*self.confidences.values(), (value for value in spans if value is not None))
+        return min(values, default=1.0)
 
     @property
     def layers(self) -> list[str]:

@@ -7,9 +7,10 @@ from textwrap import fill
 from typing import Any
 
 from neuralseq.corpus.formats.base import FileSource, token_place
-from neuralseq.corpus.formats.layers import are_flat, whole_sentence_layers
+from neuralseq.corpus.formats.layers import whole_sentence_layers
 from neuralseq.corpus.schemes import read_spans
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.span import can_nest
 from neuralseq.corpus.spans import layer_scheme, span_fault
 from neuralseq.corpus.tree import WRAPPERS, Tree
 
@@ -82,11 +83,11 @@ def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Pr
         problems.append(("rare_labels", f"{place}: layer {name!r} has very rare labels: {listed}"))
     lacking = [sentence.place for sentence in sentences if sentence.tokens and name not in sentence.layers]
     problems += _problem("missing_layer", f"sentences without the layer {name!r}", lacking)
-    nested = [sentence.place for sentence in having if not are_flat(sentence.spans.get(name, ()))]
-    problems += _problem("overlapping_spans", f"sentences whose {name!r} spans overlap", nested)
+    crossing = [sentence.place for sentence in having if not can_nest(sentence.spans.get(name, ()))]
+    problems += _problem("crossing_spans", f"sentences whose {name!r} spans cross", crossing)
     summary = {
         "kind": kind,
-        "scheme": scheme.name if scheme and not nested else None,
+        "scheme": scheme.name if scheme and not crossing else None,
         "sentences": len(having),
         "labels": dict(counts.most_common()),
     }

@@ -82,6 +82,10 @@ class Network(nn.Module, Model):
             heads.append(head | {name: unused.pop(name, options[name]) for name in names})
         return super().with_decoding(description | {"heads": heads}, unused)
 
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.embedders, self.encoder, *self.heads]
+
     def weights(self) -> dict[str, Tensor]:
         return self.state_dict()
 

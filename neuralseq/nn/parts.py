@@ -12,6 +12,9 @@ from neuralseq.nn.batch import Tensors, Text
 class Part(nn.Module):
     """A module that is built from keyword arguments which are plain JSON data."""
 
+    learning_rate: float | None = None
+    """Its own peak rate, where the optimiser's would undo pretrained weights."""
+
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         """The constructor's arguments: the user's `options`, and what is counted in the training data.

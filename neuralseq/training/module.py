@@ -94,7 +94,7 @@ class NetworkModule(LightningModule):
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         optimizer = torch.optim.AdamW(
-            self.parameters(),
+            self._parameter_groups(),
             lr=self.hparams["learning_rate"],
             betas=(0.9, self.hparams["beta2"]),
             weight_decay=self.hparams["weight_decay"],
@@ -107,3 +107,10 @@ class NetworkModule(LightningModule):
             optimizer, lambda s: max(0, min((s + 1) / rise, 1 - s / steps))
         )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def _parameter_groups(self) -> list[dict[str, Any]]:
+        groups: dict[float, list[Tensor]] = {}
+        for part in self.network.parts:
+            rate = self.hparams["learning_rate"] if part.learning_rate is None else part.learning_rate
+            groups.setdefault(rate, []).extend(p for p in part.parameters() if p.requires_grad)
+        return [{"params": parameters, "lr": rate} for rate, parameters in groups.items() if parameters]

@@ -72,9 +72,27 @@ def test_parts_of_speech_that_look_like_span_tags_have_no_scheme():
     assert detect_scheme([["S-N", "B-V", "NN"]]) is None
 
 
-def test_overlapping_spans_cannot_be_tags():
-    with pytest.raises(ValueError, match="cannot hold both"):
-        BIO.write([Span(0, 2, "A"), Span(1, 2, "B")], 2)
+def test_crossing_spans_cannot_be_tags():
+    with pytest.raises(ValueError, match="neither is inside the other"):
+        BIO.write([Span(0, 2, "A"), Span(1, 3, "B")], 3)
+
+
+@pytest.mark.parametrize("name", ["bio", "iob1", "bioes", "bilou"])
+def test_nested_spans_read_back_from_stacked_tags(name):
+    generator = random.Random(0)
+
+    def nest(start, end, depth):
+        while depth and start < end:
+            stop = generator.randint(start + 1, end)
+            if generator.random() < 0.6:
+                yield Span(start, stop, generator.choice("AB"))
+                yield from nest(start, stop, depth - 1)
+            start = stop
+
+    for _ in range(200):
+        spans = list(nest(0, 8, 4))
+        tags = Scheme.named(name).write(spans, 8)
+        assert read_spans(tags) == Scheme.named(name).read_strictly(tags) == spans
 
 
 def test_unknown_scheme_names_the_nearest():

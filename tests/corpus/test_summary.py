@@ -57,10 +57,10 @@ def test_no_sentences():
     assert "Sentences: 0" in describe(summarise([]))
 
 
-def test_overlapping_spans_are_counted_and_pointed_out():
-    sentences = [Sentence(["a", "b"], spans={"tag": [Span(0, 2, "X"), Span(0, 1, "X")]})]
+def test_crossing_spans_are_counted_and_pointed_out():
+    sentences = [Sentence(["a", "b", "c"], spans={"tag": [Span(0, 2, "X"), Span(1, 3, "X")]})]
     assert summarise(sentences)["layers"]["tag"]["labels"] == {"X": 2}
-    assert problems(sentences).keys() == {"overlapping_spans"}
+    assert problems(sentences).keys() == {"crossing_spans"}
 
 
 def test_trees(file):

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, split_words
-from neuralseq.corpus.formats.layers import are_flat, check_lengths
+from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.tree_layers import add_tree
 from neuralseq.corpus.formats.tree_parser import BracketError, parse_tree, unescape
 from neuralseq.corpus.schemes import BIO, read_spans
 from neuralseq.corpus.sentence import LABEL, TREE, Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import Span, can_nest
 from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
 
@@ -59,7 +59,7 @@ def parse_record(record: Any, source: JsonSource, notes: Notes) -> tuple[Sentenc
     if any(sentence.spans.values()) and "tokens" not in record and "words" not in record:
         raise DataError(f'{source}: there are spans but no "tokens"; {_TOKEN_OFFSETS}')
     for layer, spans in sentence.spans.items():
-        if not are_flat(spans):
+        if not can_nest(spans):
             continue
         if layer not in sentence.tags:
             sentence.tags[layer] = BIO.write(spans, len(sentence))

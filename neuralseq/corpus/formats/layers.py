@@ -2,17 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, HEAD, RELATION, FileSource, Notes, token_place
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import can_nest
 from neuralseq.errors import DataError
-
-
-def are_flat(spans: Iterable[Span]) -> bool:
-    return all(left.end <= right.start for left, right in pairwise(sorted(spans, key=lambda s: s.start)))
 
 
 def check_lengths(sentence: Sentence) -> Sentence:
@@ -60,10 +55,10 @@ def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
     for name, spans in sentence.spans.items():
         if name in sentence.tags:
             continue
-        if are_flat(spans):
+        if can_nest(spans):
             layers[name] = BIO.write(spans, len(sentence))
         else:
-            notes.add(sentence.place, f"the spans of {name!r} overlap and are left out; jsonl can hold them")
+            notes.add(sentence.place, f"the spans of {name!r} cross and are left out; jsonl can hold them")
     return layers
 
 

@@ -34,11 +34,12 @@ def test_no_spans_are_all_outside(record):
     assert record(ner=[]).tags == {"ner": ["O"] * 3}
 
 
-def test_overlapping_spans_have_no_tags(record, written, caplog):
-    sentence = record(ner=[[0, 2, "PER"], [0, 1, "NAME"]])
-    assert sentence == Sentence(TOKENS, spans={"ner": [Span(0, 2, "PER"), Span(0, 1, "NAME")]})
+def test_nested_spans_stack_their_tags_and_crossing_ones_have_none(record, written, caplog):
+    assert record(ner=[[0, 2, "PER"], [0, 1, "NAME"]]).tags == {"ner": ["B-PER|B-NAME", "I-PER", "O"]}
+    sentence = record(ner=[[0, 2, "PER"], [1, 3, "NAME"]])
+    assert sentence == Sentence(TOKENS, spans={"ner": [Span(0, 2, "PER"), Span(1, 3, "NAME")]})
     assert written([sentence], "columns") == "Ada\nKing\nleft\n\n"
-    assert "overlap and are left out" in caplog.text
+    assert "cross and are left out" in caplog.text
 
 
 @pytest.mark.parametrize("indent", [None, 2])
