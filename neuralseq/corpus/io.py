@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
+from typing import Literal, get_args
 
 from neuralseq.corpus.formats import FORMATS, format_named, format_to_read, format_to_write
 from neuralseq.corpus.formats.base import Document, Notes
@@ -14,10 +15,14 @@ from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.lines import STANDARD_STREAM, input_name, read_lines
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.spans import add_spans
-from neuralseq.errors import DataError
+from neuralseq.corpus.splitting import BlankSplitter, Splitter
+from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.files import atomic
 
-__all__ = ["FORMATS", "add_spans", "read", "stream", "write"]
+__all__ = ["FORMATS", "SPLITS", "add_spans", "read", "stream", "write"]
+
+Split = Literal["spaces", "words", "sentences"]
+SPLITS: tuple[Split, ...] = get_args(Split)
 
 
 def stream(
@@ -27,6 +32,8 @@ def stream(
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
     usual_columns: Sequence[Sequence[str]] = (),
+    split: Split | None = None,
+    splitter: Splitter | None = None,
 ) -> Iterator[Sentence]:
     """The sentences of a file, one at a time. Tags are not turned into spans, which takes the whole file.
 
@@ -37,15 +44,38 @@ def stream(
         columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one.
         usual_columns: Lists of such names. Without `columns` or a header, the first that is as wide as
             the file is used.
+        split: What to find in plain text. With "spaces" a line is a sentence that is already tokenised,
+            with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
+            like. The default is "words" if there is a `splitter`, and otherwise "spaces".
+        splitter: What finds the words of plain text, and of JSON records that have no tokens.
     """
     path = os.fspath(path)
-    document = Document(input_name(path), read_lines(path, encoding), columns, usual_columns)
+    if split == "sentences":
+        if format not in (None, "text"):
+            raise ConfigError(f"only plain text can be split into sentences, and the format is {format!r}")
+        format = "text"
+    document = Document(
+        input_name(path),
+        read_lines(path, encoding),
+        columns,
+        usual_columns,
+        splitter=_splitter_for(split, splitter),
+        is_running_text=split == "sentences",
+    )
     chosen = format_named(format) if format else format_to_read(document)
     notes = Notes()
     if columns is not None and not chosen.has_columns:
         notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
     yield from chosen.read(document, notes)
     notes.log()
+
+
+def _splitter_for(split: Split | None, given: Splitter | None) -> Splitter | None:
+    if split is None:
+        return given
+    if split not in SPLITS:
+        raise ConfigError(f"unknown way to split {split!r}; {choices(split, SPLITS)}")
+    return BlankSplitter() if split == "spaces" else given or Splitter()
 
 
 def read(
@@ -55,10 +85,20 @@ def read(
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
     usual_columns: Sequence[Sequence[str]] = (),
+    split: Split | None = None,
+    splitter: Splitter | None = None,
 ) -> list[Sentence]:
     """All the sentences of a file, with the spans that their tags mark. The arguments are `stream`'s."""
     sentences = list(
-        stream(path, format=format, encoding=encoding, columns=columns, usual_columns=usual_columns)
+        stream(
+            path,
+            format=format,
+            encoding=encoding,
+            columns=columns,
+            usual_columns=usual_columns,
+            split=split,
+            splitter=splitter,
+        )
     )
     if not any(sentences):
         raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")

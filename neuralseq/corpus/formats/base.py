@@ -10,6 +10,7 @@ from itertools import chain
 from typing import ClassVar
 
 from neuralseq.corpus.sentence import Sentence, Source
+from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
@@ -27,7 +28,12 @@ _HEAD_CHARACTERS = 1 << 18
 
 
 class Document:
-    """Lines to be read once, of which the first few can be looked at beforehand."""
+    """Lines to be read once, of which the first few can be looked at beforehand.
+
+    Attributes:
+        splitter: What finds the words of raw text. Without one, each format has its own default.
+        is_running_text: Whether the sentences have to be found too.
+    """
 
     def __init__(
         self,
@@ -35,10 +41,15 @@ class Document:
         lines: Iterable[str],
         columns: Sequence[str] | None = None,
         usual_columns: Sequence[Sequence[str]] = (),
+        *,
+        splitter: Splitter | None = None,
+        is_running_text: bool = False,
     ) -> None:
         self.name = name
         self.columns = columns
         self.usual_columns = usual_columns
+        self.splitter = splitter
+        self.is_running_text = is_running_text
         self._lines = iter(lines)
         self._head: list[str] = []
 
@@ -101,6 +112,22 @@ def token_place(sentence: Sentence, position: int) -> str:
     if isinstance(source, FileSource) and (line := source.line_of(position)) != source.line:
         return f"{source.name}, line {line}"
     return sentence.place
+
+
+def offsets_fit(sentence: Sentence) -> bool:
+    """Whether there are offsets, and they still lead to the tokens, which a caller may have changed."""
+    text, offsets, shift = sentence.text, sentence.offsets, sentence.text_start
+    if text is None or offsets is None or len(offsets) != len(sentence):
+        return False
+    return all(
+        shift <= start <= end <= shift + len(text)
+        # The words of a multiword token may share its range.
+        and (
+            text[start - shift : end - shift] == token
+            or offsets[max(0, n - 1) : n + 2].count((start, end)) > 1
+        )
+        for n, (token, (start, end)) in enumerate(zip(sentence.tokens, offsets, strict=True))
+    )
 
 
 class Fit(IntEnum):

@@ -3,16 +3,28 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from sys import intern
 from typing import ClassVar
 
 from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats import conllu_misc as misc
-from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
+from neuralseq.corpus.formats.base import (
+    BLANKS,
+    Document,
+    FileSource,
+    Fit,
+    Format,
+    Notes,
+    offsets_fit,
+    split_words,
+)
+from neuralseq.corpus.formats.conllu_text import NO_SPACE
 from neuralseq.corpus.formats.layers import not_empty, note_loss, require, tag_layers, whole_sentence_layers
 from neuralseq.corpus.formats.tree_layers import preterminals
 from neuralseq.corpus.head_rules import to_dependencies
 from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, Sentence
+from neuralseq.corpus.span import Span
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
 _WIDTH = 10
@@ -20,6 +32,7 @@ _ABSENT = "_"
 _LAYERS = {"lemma": LEMMA, "upos": UPOS, "xpos": XPOS, "feats": FEATS}
 _ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _FIELD = re.compile(r"[^\t\r\n]+")
+_LINE_END = re.compile(r"\r\n?|\n")
 _SENT_ID = re.compile(r"^# *sent_id *= *(.+)", re.MULTILINE)
 
 
@@ -171,7 +184,12 @@ def _original_rows(sentence: Sentence) -> list[list[str]] | None:
 
 def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
     words = [[str(word), *[_ABSENT] * (_WIDTH - 1)] for word in range(1, len(sentence) + 1)]
-    return [[f"# sent_id = {number}"], [f"# text = {' '.join(sentence.tokens)}"], *words]
+    text = " ".join(sentence.tokens)
+    if sentence.offsets and offsets_fit(sentence):
+        text = _LINE_END.sub(" ", sentence.text_of(Span(0, len(sentence), "")))
+        for word, ((_, end), (start, _)) in zip(words, pairwise(sentence.offsets), strict=False):
+            word[MISC] = NO_SPACE if start == end else _ABSENT
+    return [[f"# sent_id = {number}"], [f"# text = {text}"], *words]
 
 
 def _without_enhanced_graph(rows: list[list[str]], sentence: Sentence, notes: Notes) -> list[list[str]]:

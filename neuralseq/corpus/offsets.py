@@ -1,0 +1,33 @@
+"""Giving text and character offsets to sentences that were read as tokens."""
+
+from dataclasses import replace
+from itertools import accumulate
+
+from neuralseq.corpus.formats.conllu import ConlluSource
+from neuralseq.corpus.formats.conllu_text import text_and_offsets
+from neuralseq.corpus.sentence import Sentence
+
+
+def located(sentence: Sentence, separator: str = " ") -> Sentence:
+    """The sentence itself if it has offsets, and otherwise a copy with them.
+
+    The text is the one that its CoNLL-U lines give, or else its tokens with `separator` between them. Words
+    that do not add up to their multiword token, as `de el` to `del`, each get the range of all of it.
+    """
+    if sentence.offsets is not None:
+        return sentence
+    source, tokens = sentence.source, sentence.tokens
+    found = text_and_offsets(source.block, tokens) if isinstance(source, ConlluSource) else None
+    text, offsets = found or _joined(tokens, separator)
+    copy = replace(sentence, text=text, offsets=offsets, text_start=0)
+    copy.spans = {
+        layer: [copy.span(span.start, span.end, span.label, span.confidence) for span in spans]
+        for layer, spans in sentence.spans.items()
+    }
+    return copy
+
+
+def _joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
+    starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
+    offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
+    return separator.join(tokens), offsets
