@@ -9,8 +9,11 @@ from neuralseq.corpus.words import compose
 
 _HYPHENATED = re.compile(r"([^\W\d]+)-([^\W\d]+)")
 _FEWEST_USES_OF_A_PREFIX = 3
-# Compounds are 0.2% of the vocabulary of UD English EWT, which splits them, and 1.5% of CoNLL-2003's.
-_MOST_COMPOUNDS_IF_SPLIT = 0.004
+# Compounds are 0.1% of the vocabulary of UD English EWT, which splits them, and 0.7% of WNUT-17's.
+_MOST_COMPOUNDS_IF_SPLIT = 0.003
+# Words with an apostrophe inside are 0.3% and 0.9% of the same two.
+_MOST_CLITICS_IF_SPLIT = 0.005
+_APOSTROPHE = re.compile(r"\w['’]\w")
 
 
 class Conventions:
@@ -27,6 +30,10 @@ class Conventions:
         """As `has`, but in lower case too."""
         return self.has(word) or self.has(word.lower())
 
+    def keeps_whole(self, word: str) -> bool:
+        """As `has`, but a stray `It's` among the tokens of a corpus that splits clitics is a slip."""
+        return self.has(word) and not (self._splits_clitics and _APOSTROPHE.search(word))
+
     @cached_property
     def has_ordinals(self) -> bool:
         """Whether `19.` is a word, as in German. Low numbers prove nothing: they also mark list items."""
@@ -38,6 +45,11 @@ class Conventions:
     @cached_property
     def _words(self) -> list[str]:
         return list(self._vocabulary) if isinstance(self._vocabulary, Iterable) else []
+
+    @cached_property
+    def _splits_clitics(self) -> bool:
+        unsplit = sum(bool(_APOSTROPHE.search(word)) for word in self._words)
+        return unsplit < _MOST_CLITICS_IF_SPLIT * len(self._words)
 
     @cached_property
     def _hyphenated(self) -> list[tuple[str, ...]]:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from neuralseq.corpus.characters import MARK, NO_BREAK, STOP, outline
 from neuralseq.corpus.conventions import Conventions
+from neuralseq.corpus.outlines import MARK, NO_BREAK, STOP, outline
 
 _ENDING = re.compile(
     rf"""
@@ -18,7 +18,8 @@ _ENDING = re.compile(
 _REACH = 24
 """How many characters on either side of a stop are looked at."""
 _LAST_WORD = re.compile(rf"(?<![\w{MARK}])\w[\w{MARK}]*+(?:[.'&,:/-][\w{MARK}]++)*+\Z")
-_NEXT = re.compile(r"[\w,;:]")
+_ITEM_NUMBER = re.compile(r"\s*\d{1,3}(\.\d+)*")
+_NEXT = re.compile(r"\w+|[,;:]")
 _INITIALS = re.compile(rf"(?:(?:[^\W\d]{MARK}*){{1,2}}\.)+(?:[^\W\d]{MARK}*){{1,2}}")
 _NO_VOWELS = re.compile(r"[B-DF-HJ-NP-TV-XZb-df-hj-np-tv-xz][b-df-hj-np-tv-xz]{1,3}")
 _THAI = re.compile("[\u0e01-\u0e4e]")  # It has stops only in abbreviations.
@@ -35,15 +36,17 @@ def sentence_ends(text: str, conventions: Conventions) -> Iterator[int]:
 
 def _ends_sentence(match: re.Match[str], text: str, start: int, conventions: Conventions) -> bool:
     stops, (first, end) = match["stops"], match.span()
-    after, following = text[end : end + 1], _first_character(text, end)
+    after, following = text[end : end + 1], _next_word(text, end)[:1]
     if STOP in stops:
         return not (text[first] == "．" and after.isdigit())
     if not after.isspace():  # Scripts without spaces sometimes borrow ASCII's marks.
         return "." not in stops and _is_caseless(after) and _is_caseless(text[first - 1 : first])
     if following in (",", ";", ":"):
         return False
-    if first - start < _REACH and not any(map(str.isalpha, text[start:first])):
-        return False  # The number of a list item.
+    if first - start < _REACH and _ITEM_NUMBER.fullmatch(text, start, first):
+        return False
+    if following.islower() and _last_word(text, first).istitle():
+        return False  # As in `Yahoo! and` or `Canon Inc. and`.
     if stops == "." and text[first] == ".":
         return not keeps_stop(text, first, conventions) and not (match["closers"] and following.islower())
     return not following.islower() or not ("." in stops or match["closers"])
@@ -51,19 +54,18 @@ def _ends_sentence(match: re.Match[str], text: str, start: int, conventions: Con
 
 def keeps_stop(text: str, stop: int, conventions: Conventions) -> bool:
     """Whether the `.` at `stop` is part of an abbreviation, an initial or an ordinal number."""
-    before = text[max(0, stop - _REACH) : stop]
-    found = _LAST_WORD.search(outline(before))
-    if found is None:
+    word, following = _last_word(text, stop), _next_word(text, stop)[:1]
+    if not word:
         return False
-    word, following = before[found.start() :], _first_character(text, stop + 1)
     if word[-1].isdigit():
-        is_ordinal = conventions.has_ordinals or following.islower()
-        return word.isdigit() and len(word) <= 2 and bool(following) and is_ordinal
-    if conventions.has(word + ".") or _INITIALS.fullmatch(found[0]) or _THAI.match(word[-1]):
+        if len(word) == stop and following and conventions.has(word + "."):
+            return True  # The number of a list item.
+        return word.isdigit() and len(word) <= 2 and _follows_ordinal(_next_word(text, stop), conventions)
+    if conventions.has(word + ".") or _INITIALS.fullmatch(outline(word)) or _THAI.match(word[-1]):
         return True
     if not following:
         return False
-    is_unit = before[: found.start()].rstrip()[-1:].isdigit() and word.islower()
+    is_unit = word.islower() and _last_word(text, max(0, stop - len(word) - 1))[-1:].isdigit()
     if len(word) == 1 and not _is_caseless(word) and not is_unit:
         return True
     if conventions.knows(word):
@@ -73,8 +75,21 @@ def keeps_stop(text: str, stop: int, conventions: Conventions) -> bool:
     return bool(_NO_VOWELS.fullmatch(word)) and not is_unit
 
 
-def _first_character(text: str, start: int) -> str:
-    """The next letter, digit or comma, past any blanks, quotes and brackets."""
+def _follows_ordinal(word: str, conventions: Conventions) -> bool:
+    """A capital opens no sentence if the word always has one, as in `am 3. Oktober`."""
+    if word.istitle():
+        return conventions.has_ordinals and not conventions.has(word.lower())
+    return word.islower()
+
+
+def _last_word(text: str, end: int) -> str:
+    before = text[max(0, end - _REACH) : end]
+    match = _LAST_WORD.search(outline(before))
+    return before[match.start() :] if match else ""
+
+
+def _next_word(text: str, start: int) -> str:
+    """The next word or comma, past any blanks, quotes and brackets."""
     match = _NEXT.search(text, start, start + _REACH)
     return match[0] if match else ""
 

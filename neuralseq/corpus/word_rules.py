@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from neuralseq.corpus.characters import FLAG, JOINER, MARK, NO_BREAK, STOP, outline
 from neuralseq.corpus.conventions import Conventions
+from neuralseq.corpus.outlines import FLAG, JOINER, MARK, NO_BREAK, STOP, outline
 
 _LETTER = rf"[\w{MARK}{JOINER}]"
 # Whatever may fail after reading far is bounded or possessive, which keeps the time linear.
@@ -33,7 +33,7 @@ _LONGEST_WORD = 64
 
 def split_chunk(chunk: str, conventions: Conventions) -> tuple[tuple[int, int], ...]:
     """A stop after a word is split off even from an abbreviation, as only the context can tell."""
-    if conventions.has(chunk) and not (chunk.endswith(".") and chunk[-2:-1].isalnum()):
+    if conventions.keeps_whole(chunk) and not (chunk.endswith(".") and chunk[-2:-1].isalnum()):
         return ((0, len(chunk)),)
     tokens: list[tuple[int, int]] = []
     for match in _TOKEN.finditer(outline(chunk)):
@@ -48,7 +48,7 @@ def split_chunk(chunk: str, conventions: Conventions) -> tuple[tuple[int, int], 
 
 def _cuts(word: str, conventions: Conventions) -> Iterator[int]:
     """Where the corpus would divide a word that has hyphens or apostrophes."""
-    if word.isalnum() or conventions.knows(word):
+    if word.isalnum() or conventions.keeps_whole(word) or conventions.keeps_whole(word.lower()):
         return
     shape, start = outline(word), 0
     for apostrophe in re.finditer("'", shape):
@@ -62,8 +62,7 @@ def _cuts(word: str, conventions: Conventions) -> Iterator[int]:
 
 def _clitic_edge(word: str, apostrophe: int, conventions: Conventions) -> int | None:
     """Before `n't`, before `'s` or after `l'`."""
-    if apostrophe > 1 and conventions.knows(word[apostrophe - 1 :]):
-        return apostrophe - 1
-    if conventions.knows(word[apostrophe:]):
-        return apostrophe
+    cuts = [cut for cut in (apostrophe - 1, apostrophe) if conventions.knows(word[cut:])]
+    if cuts:  # With both `a's` and `'s` in the vocabulary, what is left of `Obama's` decides.
+        return next((cut for cut in cuts if conventions.knows(word[:cut])), cuts[-1])
     return apostrophe + 1 if conventions.knows(word[: apostrophe + 1]) else None

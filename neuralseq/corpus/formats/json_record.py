@@ -1,27 +1,27 @@
 """From one JSON object to a sentence."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from neuralseq.corpus.dependencies import tree_fault
-from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, split_words
+from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, offsets_fit
+from neuralseq.corpus.formats.json_characters import Marked, Ranges, add_words_and_spans
+from neuralseq.corpus.formats.json_keys import RESERVED_KEYS, Keys, is_layer_key, is_spans_key, layer_of
+from neuralseq.corpus.formats.json_shapes import Mark, Record, marks_of
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.tree_layers import add_tree
 from neuralseq.corpus.formats.tree_parser import BracketError, parse_tree, unescape
+from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import BIO, read_spans
 from neuralseq.corpus.sentence import LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span, can_nest
 from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
 
-SPANS_SUFFIX = "_spans"
-RESERVED_KEYS = ("tokens", "words", "text", "heads", "relations", "confidences", "alternatives", "entropies")
-_DEFAULT_LAYER_KEYS = ("tags", "spans", "entities")
-# Under these keys a list that is no layer is a mistake. Under others it is the user's own business.
-_LAYER_KEY = re.compile(r"(\w+_)?(tags?|spans)|entities|ner|[ux]?pos")
-_LABEL_KEYS = ("label", "type", "entity_type")
-_TOKEN_OFFSETS = "spans count tokens, with the end exclusive; character offsets are not supported"
+_TOKEN_OFFSETS = (
+    "beside a list of tokens, spans count tokens, with the end exclusive; for character offsets give "
+    '"text" without "tokens"'
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,35 +36,44 @@ class JsonSource(FileSource):
         return f"{self.name}, line {self.line}" + (f", record {self.record}" if self.record else "")
 
 
-@dataclass
-class Keys:
-    """The key under which a record has each layer's tags, and each layer's spans."""
-
-    tags: dict[str, str]
-    spans: dict[str, str]
-
-
-def layer_of(key: str) -> str:
-    return DEFAULT_LAYER if key in _DEFAULT_LAYER_KEYS else key.removesuffix(SPANS_SUFFIX)
-
-
-def parse_record(record: Any, source: JsonSource, notes: Notes) -> tuple[Sentence, Keys]:
-    if not isinstance(record, dict):
-        raise DataError(f'{source}: expected an object such as {{"tokens": [...]}}, found {source.text[:40]}')
+def parse_record(record: Record, source: JsonSource, notes: Notes) -> tuple[Sentence, Keys]:
+    """For a record whose spans count tokens."""
     tree = _parsed_tree(record.get(TREE), source)
-    sentence, keys = Sentence(_tokens(record, tree, source), source=source), Keys({}, {})
+    sentence = Sentence(_tokens(record, tree, source), source=source)
+    _add_offsets(sentence, record, notes)
+    return _with_layers(sentence, Keys(), record, tree, notes)
+
+
+def parse_marked(
+    record: Record, marked: Marked, words: Ranges, source: JsonSource, notes: Notes
+) -> tuple[Sentence, Keys]:
+    """For a record whose spans count characters."""
+    sentence = Sentence([], source=source)
+    add_words_and_spans(sentence, marked, words, notes)
+    rest = {key: value for key, value in record.items() if value != [] and key not in marked.keys.values()}
+    tree = _parsed_tree(record.get(TREE), source)
+    sentence, keys = _with_layers(sentence, Keys(spans=dict(marked.keys)), rest, tree, notes)
+    if marked.is_unknown:
+        notes.add(str(source), f"no annotation was accepted, so the tags are unknown ({UNKNOWN})")
+        sentence.spans.pop(DEFAULT_LAYER, None)
+        keys.spans.pop(DEFAULT_LAYER, None)
+        sentence.tags[DEFAULT_LAYER] = [UNKNOWN] * len(sentence)
+    return sentence, keys
+
+
+def _with_layers(
+    sentence: Sentence, keys: Keys, record: Record, tree: Tree | None, notes: Notes
+) -> tuple[Sentence, Keys]:
     for key, value in record.items():
         if key not in RESERVED_KEYS and value is not None:
             _add_layer(sentence, keys, key, value, notes)
-    if any(sentence.spans.values()) and "tokens" not in record and "words" not in record:
-        raise DataError(f'{source}: there are spans but no "tokens"; {_TOKEN_OFFSETS}')
     for layer, spans in sentence.spans.items():
         if not can_nest(spans):
             continue
         if layer not in sentence.tags:
             sentence.tags[layer] = BIO.write(spans, len(sentence))
         elif set(read_spans(sentence.tags[layer])) != set(spans):
-            notes.add(str(source), f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans")
+            notes.add(sentence.place, f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans")
     _add_dependencies(sentence, record)
     if type(label := record.get(LABEL)) in (str, int):
         sentence.label = str(label)
@@ -81,15 +90,24 @@ def _is_list_of(value: Any, *types: type) -> bool:
     return isinstance(value, list) and all(type(item) in types for item in value)
 
 
-def _tokens(record: dict[str, Any], tree: Tree | None, source: JsonSource) -> list[str]:
+def _tokens(record: Record, tree: Tree | None, source: JsonSource) -> list[str]:
     tokens = record.get("tokens", record.get("words"))
     if tokens is None and tree is not None:
         return list(tree.tokens)
-    if tokens is None and isinstance(record.get("text"), str):
-        return split_words(re.sub("[\r\n]", " ", record["text"]))
     if not _is_list_of(tokens, str):
         raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string')
     return list(tokens or ())
+
+
+def _add_offsets(sentence: Sentence, record: Record, notes: Notes) -> None:
+    text, offsets, start = record.get("text"), record.get("offsets"), record.get("text_start") or 0
+    if not isinstance(text, str) or not isinstance(offsets, list):
+        return
+    if type(start) is int and all(_is_list_of(pair, int) and len(pair) == 2 for pair in offsets):
+        sentence.text, sentence.offsets, sentence.text_start = text, list(map(tuple, offsets)), start
+    if not offsets_fit(sentence):
+        notes.add(sentence.place, '"offsets" do not lead to the tokens in "text", and are passed over')
+        sentence.text, sentence.offsets, sentence.text_start = None, None, 0
 
 
 def _parsed_tree(value: Any, source: JsonSource) -> Tree | None:
@@ -112,27 +130,23 @@ def _over_tokens(tree: Tree, sentence: Sentence) -> Tree:
 
 
 def _add_layer(sentence: Sentence, keys: Keys, key: str, value: Any, notes: Notes) -> None:
-    layer, is_layer_key = layer_of(key), bool(_LAYER_KEY.fullmatch(key))
-    if is_layer_key and value and _is_list_of(value, int):
+    layer, is_layer = layer_of(key), is_layer_key(key)
+    if is_layer and value and _is_list_of(value, int):
         notes.add(sentence.place, f"{key!r} holds numbers, which are read as the names of tags")
         value = [str(item) for item in value]
-    if _is_list_of(value, str) and len(value) == len(sentence) and (value or not _is_spans_key(key)):
+    if _is_list_of(value, str) and len(value) == len(sentence) and (value or not is_spans_key(key)):
         _claim(keys.tags, layer, key, sentence)
         sentence.tags[layer] = list(value)
-    elif _is_list_of(value, str) and (value or (is_layer_key and key.endswith(("tag", "tags")))):
+    elif _is_list_of(value, str) and (value or (is_layer and key.endswith(("tag", "tags")))):
         message = f"{key!r} does not have one item for each token"
-        if is_layer_key:
+        if is_layer:
             raise DataError(f"{sentence.place}: {message}: {len(value)} for {len(sentence)}")
         notes.add(sentence.place, f"{message}, so it is no layer")
-    elif isinstance(value, list) and (is_layer_key or all(map(_span_fields, value))):
+    elif isinstance(value, list) and (is_layer or all(map(marks_of, value))):
         _claim(keys.spans, layer, key, sentence)
-        sentence.spans[layer] = [_span(item, sentence) for item in value]
-    elif is_layer_key:
+        sentence.spans[layer] = [span for item in value for span in _spans(item, sentence)]
+    elif is_layer:
         notes.add(sentence.place, f"{key!r} is not a list, so it is no layer")
-
-
-def _is_spans_key(key: str) -> bool:
-    return key.endswith(("spans", "entities"))
 
 
 def _claim(keys: dict[str, str], layer: str, key: str, sentence: Sentence) -> None:
@@ -140,35 +154,26 @@ def _claim(keys: dict[str, str], layer: str, key: str, sentence: Sentence) -> No
         raise DataError(f"{sentence.place}: {keys[layer]!r} and {key!r} both give the layer {layer!r}")
 
 
-def _span_fields(item: Any) -> tuple[int, int, str] | None:
-    if isinstance(item, dict):
-        edges = item.get("span", [item.get("start"), item.get("end")])
-        label = next((item[key] for key in _LABEL_KEYS if key in item), None)
-        item = [*edges, label] if isinstance(edges, list) else None
-    match item:
-        # pandas writes a column of whole numbers as 0.0 once it has held a gap.
-        case [int() | float() as start, int() | float() as end, str(label)] if start % 1 == end % 1 == 0:
-            return int(start), int(end), label
-    return None
-
-
-def _span(item: Any, sentence: Sentence) -> Span:
-    fields = _span_fields(item)
-    if fields is None:
+def _spans(item: Any, sentence: Sentence) -> list[Span]:
+    marks = marks_of(item)
+    if marks is None:
         raise DataError(f"{sentence.place}: expected a span with a start, an end and a label, found {item!r}")
-    start, end, label = fields
-    details = item if isinstance(item, dict) else {}
-    prefix = f"{sentence.place}: the span {start} to {end} ({label})"
-    if not 0 <= start < end <= len(sentence):
+    return [_span(mark, sentence) for mark in marks]
+
+
+def _span(mark: Mark, sentence: Sentence) -> Span:
+    prefix = f"{sentence.place}: the span {mark.start} to {mark.end} ({mark.label})"
+    if not 0 <= mark.start < mark.end <= len(sentence):
         raise DataError(f"{prefix} does not fit {len(sentence)} tokens; {_TOKEN_OFFSETS}")
-    covered, text = " ".join(sentence.tokens[start:end]), details.get("text")
-    if isinstance(text, str) and "".join(text.split()) != "".join(covered.split()):
-        raise DataError(f"{prefix} covers {covered!r}, but its text is {text!r}; {_TOKEN_OFFSETS}")
-    confidence = details.get("confidence")
-    return Span(start, end, label, confidence if isinstance(confidence, int | float) else None)
+    span = sentence.span(mark.start, mark.end, mark.label, mark.confidence)
+    covered = " ".join(sentence.tokens[span.start : span.end])
+    spellings = ("".join(text.split()) for text in (covered, sentence.text_of(span)))
+    if mark.text is not None and "".join(mark.text.split()) not in spellings:
+        raise DataError(f"{prefix} covers {covered!r}, but its text is {mark.text!r}; {_TOKEN_OFFSETS}")
+    return span
 
 
-def _add_dependencies(sentence: Sentence, record: dict[str, Any]) -> None:
+def _add_dependencies(sentence: Sentence, record: Record) -> None:
     heads, relations = record.get("heads"), record.get("relations")
     if heads is None:  # Without heads, "relations" are some other task's.
         return

@@ -3,45 +3,75 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, count
+from itertools import chain, count, islice
 from typing import Any
 
-from neuralseq.corpus.formats.base import DEFAULT_LAYER, Document, Fit, Format, Notes
-from neuralseq.corpus.formats.json_record import (
-    RESERVED_KEYS,
-    SPANS_SUFFIX,
-    JsonSource,
-    Keys,
-    layer_of,
-    parse_record,
-)
-from neuralseq.corpus.formats.layers import whole_sentence_layers
-from neuralseq.corpus.formats.tree_layers import brackets
-from neuralseq.corpus.sentence import LABEL, PRETERMINALS, TREE, Sentence
-from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
+from neuralseq.corpus.formats.base import Document, Fit, Format, Notes
+from neuralseq.corpus.formats.json_characters import Marked, Ranges, marked_text
+from neuralseq.corpus.formats.json_keys import is_layer_key
+from neuralseq.corpus.formats.json_record import JsonSource, parse_marked, parse_record
+from neuralseq.corpus.formats.json_shapes import Record, as_record
+from neuralseq.corpus.formats.json_writing import to_record
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.splitting import BATCH_SIZE, BlankSplitter, Splitter
 from neuralseq.errors import DataError
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
+_START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"entities"')
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 # JSON lets these stand unescaped, but many programs take them for line ends.
 _LINE_SEPARATORS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
 
 
 def recognise(head: list[str]) -> Fit:
-    return Fit.CERTAIN if _START.match("\n".join(head[:20])) else Fit.NO
+    start = "\n".join(head[:20])
+    return Fit.CERTAIN if _START.match(start) or _START_OF_PAIRS.match(start) else Fit.NO
 
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
-    for record, source in _records(document):
-        yield parse_record(record, source, notes)[0]
+    splitter = document.splitter or Splitter()
+    entries = (_entry(value, source, notes) for value, source in _records(document))
+    while batch := list(islice(entries, BATCH_SIZE)):
+        unsplit = [marked.text for _, marked, _ in batch if marked and marked.words is None]
+        found = iter(splitter.words(unsplit) if unsplit else ())
+        for record, marked, source in batch:
+            if marked is None:
+                yield parse_record(record, source, notes)[0]
+            else:
+                words = next(found) if marked.words is None else marked.words
+                yield parse_marked(record, marked, words, source, notes)[0]
+
+
+def _entry(value: Any, source: JsonSource, notes: Notes) -> tuple[Record, Marked | None, JsonSource]:
+    record = as_record(value)
+    if not isinstance(record, dict):
+        raise DataError(f'{source}: expected an object such as {{"tokens": [...]}}, found {source.text[:40]}')
+    marked = marked_text(record, str(source), notes)
+    if marked and marked.words is None:
+        marked.words = _tagged_words(record, marked.text)
+    return record, marked, source
+
+
+def _tagged_words(record: Record, text: str) -> Ranges | None:
+    """Tags beside a text with no tokens are for what stands between its blanks."""
+    lengths = {
+        len(value)
+        for key, value in record.items()
+        if isinstance(value, list)
+        and all(isinstance(item, str | int) for item in value)
+        and (len(value) > 1 or is_layer_key(key))
+    }
+    if not lengths:
+        return None
+    [words] = BlankSplitter().words([text])
+    return words if len(words) in lengths else None
 
 
 def _records(document: Document) -> Iterator[tuple[Any, JsonSource]]:
     lines = iter(document)
     filled = ((number, line.removeprefix("\ufeff").strip()) for number, line in lines if line.strip())
     for position, (number, line) in enumerate(filled):
-        if position == 0 and (line.startswith("[") or line == "{"):
+        if position == 0 and (line == "{" or (line.startswith("[") and not line.startswith('["'))):
             yield from _whole_text_records(
                 "\n".join(chain([line], (text for _, text in lines))), number, document
             )
@@ -76,81 +106,7 @@ def _invalid(error: json.JSONDecodeError, line: int, document: Document) -> Data
 
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for sentence in sentences:
-        yield json.dumps(_record(sentence), ensure_ascii=False).translate(_LINE_SEPARATORS) + "\n"
-
-
-def _record(sentence: Sentence) -> dict[str, Any]:
-    """The record that the sentence was read from, if any, brought up to date."""
-    record: dict[str, Any] = {}
-    original, keys = Sentence([]), Keys({}, {})
-    if isinstance(sentence.source, JsonSource):
-        record = json.loads(sentence.source.text)
-        original, keys = parse_record(record, sentence.source, Notes())
-    if sentence.tree != original.tree:  # What only the old tree held now needs a key of its own.
-        original.label = original.label if LABEL in record else None
-        if PRETERMINALS not in keys.tags | keys.spans:
-            original.tags.pop(PRETERMINALS, None)
-    record["words" if "words" in record and "tokens" not in record else "tokens"] = sentence.tokens
-    for layer in keys.tags.keys() - sentence.tags.keys():
-        del record[keys.tags[layer]]
-    for layer in keys.spans.keys() - sentence.spans.keys():
-        del record[keys.spans[layer]]
-
-    for layer in filter(lambda layer: _has_own_key(layer, sentence), {**sentence.tags, **sentence.spans}):
-        is_changed = layer in sentence.predicted or sentence.tokens != original.tokens
-        tags, spans = sentence.tags.get(layer), sentence.spans.get(layer)
-        if tags is not None and (is_changed or tags != original.tags.get(layer)):
-            # A key that is taken holds the layer's spans, which then move to a key of their own.
-            if keys.spans.get(layer) == layer and layer not in keys.tags:
-                del keys.spans[layer]
-            record[keys.tags.get(layer, layer)] = tags
-            is_changed = True
-        if spans is not None and (is_changed or spans != original.spans.get(layer)):
-            record[keys.spans.get(layer, layer + SPANS_SUFFIX)] = [_span(span, sentence) for span in spans]
-
-    alternatives = {
-        layer: [{"tags": tags, "probability": probability} for tags, probability in paths]
-        for layer, paths in sentence.alternatives.items()
-    }
-    others = {
-        "heads": (sentence.heads, original.heads),
-        "relations": (sentence.relations, original.relations),
-        "confidences": (sentence.confidences or None, original.confidences or None),
-        "alternatives": (alternatives or None, None),
-        "entropies": (sentence.entropies or None, None),
-    }
-    for key, (value, old) in others.items():
-        if value is not None:
-            record[key] = value
-        elif old is not None:
-            del record[key]
-    _update_tree_and_label(record, sentence, original)
-    return record
-
-
-def _update_tree_and_label(record: dict[str, Any], sentence: Sentence, original: Sentence) -> None:
-    """Unchanged values stay as they were written: a tree with its traces, a label as an integer."""
-    tree = sentence.tree and Tree(tuple(sentence.tokens), sentence.tree.nodes)
-    for key, value, old in ((TREE, tree, original.tree), (LABEL, sentence.label, original.label)):
-        if value is None:
-            if old is not None and key not in sentence.tags:
-                record.pop(key, None)
-        elif value != old or key in sentence.predicted:
-            record[key] = brackets(value, sentence) if isinstance(value, Tree) else value
-
-
-def _has_own_key(layer: str, sentence: Sentence) -> bool:
-    if layer == layer_of(layer) and layer not in (*RESERVED_KEYS, *whole_sentence_layers(sentence)):
-        return True
-    if layer in sentence.tags and sentence.tags[layer] == sentence.tags.get(DEFAULT_LAYER):
-        return False  # As with a spreadsheet's column `tags`, which is the layer `tag` as well.
-    raise DataError(f"{sentence.place}: a layer cannot be called {layer!r} in jsonl, where that key is taken")
-
-
-def _span(span: Span, sentence: Sentence) -> dict[str, Any]:
-    text = " ".join(sentence.tokens[span.start : span.end])
-    fields = {"start": span.start, "end": span.end, "label": span.label, "text": text}
-    return fields if span.confidence is None else {**fields, "confidence": span.confidence}
+        yield json.dumps(to_record(sentence), ensure_ascii=False).translate(_LINE_SEPARATORS) + "\n"
 
 
 FORMAT = Format("jsonl", (".jsonl", ".ndjson", ".json"), recognise, read, write)

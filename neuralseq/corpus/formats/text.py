@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import ClassVar, NamedTuple
 
-from neuralseq.corpus.characters import NO_BREAK
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
 from neuralseq.corpus.formats.layers import note_loss, require
+from neuralseq.corpus.outlines import NO_BREAK
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.splitting import BlankSplitter, Splitter
 
@@ -40,10 +40,7 @@ def recognise(head: list[str]) -> Fit:
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     splitter = document.splitter or BlankSplitter()
-    if document.is_running_text:
-        lines = _running_text(document, splitter, notes)
-    else:
-        lines = _numbered(document)
+    lines = _running_text(document, splitter, notes) if document.is_running_text else _numbered(document)
     keeps_spacing = isinstance(splitter, BlankSplitter)
     return splitter.fill(_unsplit(line, document.name, keeps_spacing) for line in lines)
 

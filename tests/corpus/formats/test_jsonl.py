@@ -61,8 +61,6 @@ def test_an_array_of_records(file, indent):
         ('{"tokens": ["a"], "tags": ["O", "O"]}', "2 for 1"),
         ('{"tokens": ["a"], "spans": [{"start": 0}]}', "expected a span"),
         ('{"tokens": ["Ada"], "spans": [[0, 3, "PER"]]}', "character offsets"),
-        ('{"text": "A b", "entities": [[0, 1, "PER"]]}', "character offsets"),
-        ('{"text": "Ada b", "label": [[0, 3, "PER"]]}', "character offsets"),
         ('{"tokens": ["a"], "heads": [1]}', "cycle"),
     ],
 )
@@ -96,6 +94,7 @@ def test_other_keys_are_kept(record, written, predict):
         "tags": ["C", "C", "C"],
         "ner": [[0, 1, "X"]],
         "meta": {"a": [1]},
+        "certainty": 1.0,
     }
 
 
@@ -103,3 +102,37 @@ def test_a_predicted_layer_replaces_its_gold_spans(record, file, written, predic
     predicted = predict(record(ner=[[0, 1, "X"]]), ner=["O", "O", "B-Y"])
     predicted.spans["ner"] = [Span(2, 3, "Y")]
     assert read(file(written([predicted]))) == [predicted]
+
+
+def test_text_and_offsets_read_back(file, written):
+    sentence = read(file("Hi. Ada  King-Noel, left"), split="sentences")[1]
+    sentence.spans["tag"], sentence.predicted = [sentence.span(0, 2, "PER", 0.5)], ("tag",)
+    text = written([sentence], "jsonl")
+    assert json.loads(text) == {
+        "tokens": ["Ada", "King-Noel", ",", "left"],
+        "text": "Ada  King-Noel, left",
+        "offsets": [[4, 7], [9, 18], [18, 19], [20, 24]],
+        "text_start": 4,
+        "tag_spans": [
+            {"start": 0, "end": 2, "label": "PER", "text": "Ada  King-Noel", "confidence": 0.5}
+            | {"start_char": 4, "end_char": 18}
+        ],
+        "certainty": 0.5,
+    }
+    [back] = read(file(text))
+    assert (back.text, back.offsets, back.text_start) == (sentence.text, sentence.offsets, 4)
+    assert (back.spans["tag"][0].start_char, back.spans["tag"][0].end_char) == (4, 18)
+    assert written([back]) == text
+
+
+def test_offsets_that_miss_the_tokens_are_neither_read_nor_written(record, written, caplog):
+    assert record(text="Ada King left", offsets=[[0, 3], [3, 8], [9, 13]]).offsets is None
+    assert "passed over" in caplog.text
+    sentence = record(text="Ada King left", offsets=[[0, 3], [4, 8], [9, 13]])
+    sentence.tokens = ["Ada", "Byron", "left"]
+    assert "offsets" not in json.loads(written([sentence]))
+
+
+def test_partial_tags_pass_through(record, written):
+    tags = ["?", "{B-PER,I-PER}", "O"]
+    assert json.loads(written([record(tags=tags)], "jsonl"))["tags"] == record(tags=tags).tags["tag"] == tags
