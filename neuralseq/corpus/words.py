@@ -1,11 +1,16 @@
-"""Views of a word that hold in any script."""
+"""Views of a word that hold in any script.
+
+This file is copied into exported models, so it imports only the standard library.
+"""
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import groupby
 
 _DIGIT = re.compile(r"\d")
+_JOINERS = re.compile(r"(?<=\w)[\s_/-](?=\w)")
 _SHAPES = {"Lu": "X", "Lt": "X", "Ll": "x", "Lo": "o", "Lm": "o", "Nd": "0", "Nl": "0", "No": "0", "So": "*"}
 
 
@@ -22,6 +27,28 @@ def fold(word: str) -> str:
 def shape(word: str) -> str:
     """The kinds of character in a word, a run counted once: `McCoy-2000` is `XxXx-0`."""
     return "".join([kind for kind, _ in groupby(filter(None, map(_kind, word)))])
+
+
+def affixes_of(word: str, longest: int) -> list[str]:
+    """The word's shape, its first and last pieces, and its prefixes and suffixes, each marked as such."""
+    folded, sizes = fold(word), range(1, longest + 1)
+    pieces = _JOINERS.split(folded)
+    return [
+        f"={shape(word)}",
+        f"({pieces[0]}",
+        f"){pieces[-1]}",
+        *(f"{n}<{folded[:n]}" for n in sizes),
+        *(f"{n}>{folded[-n:]}" for n in sizes),
+    ]
+
+
+def forms_of(word: str) -> Iterator[str]:
+    """The word as it is, then the forms in which a file of vectors may have it, the nearest first."""
+    yield word
+    yield (word := compose(word))
+    yield word.lower()
+    yield word.lower().replace(" ", "_")
+    yield fold(word)
 
 
 @lru_cache(maxsize=4096)

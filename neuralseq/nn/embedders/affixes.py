@@ -1,6 +1,5 @@
 """Vectors for a word's shape, beginnings and endings."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,15 +8,13 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.words import fold, shape
+from neuralseq.corpus.words import affixes_of
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
-
-_JOINERS = re.compile(r"(?<=\w)[\s_/-](?=\w)")
 
 
 @register("affix")
@@ -43,7 +40,7 @@ class AffixEmbedder(Embedder):
         cls, corpus: Sequence[Sentence], *, longest: int = 3, min_count: int = 2, **options: Any
     ) -> dict[str, Any]:
         words = dict.fromkeys(token for sentence in corpus for token in sentence.tokens)
-        counts = frequent((affix for word in words for affix in _affixes(word, longest)), min_count)
+        counts = frequent((affix for word in words for affix in affixes_of(word, longest)), min_count)
         return {**options, "longest": longest, "affixes": list(counts)}
 
     def encode(self, text: Text) -> Tensors:
@@ -51,22 +48,10 @@ class AffixEmbedder(Embedder):
         return {"affixes": torch.from_numpy(affixes), "positions": text.positions}
 
     def _encode_word(self, word: str) -> list[int]:
-        return self.vocabulary.encode(_affixes(word, self.longest))
+        return self.vocabulary.encode(affixes_of(word, self.longest))
 
     def forward(self, affixes: Tensor, positions: Tensor) -> Tensor:
         if self.training:
             dropped = torch.rand(affixes.shape, device=affixes.device) < self.dropout
             affixes = affixes.masked_fill(dropped, UNKNOWN)
         return nn.functional.embedding(positions, self.embedding(affixes).sum(1))
-
-
-def _affixes(word: str, longest: int) -> list[str]:
-    folded, sizes = fold(word), range(1, longest + 1)
-    pieces = _JOINERS.split(folded)
-    return [
-        f"={shape(word)}",
-        f"({pieces[0]}",
-        f"){pieces[-1]}",
-        *(f"{n}<{folded[:n]}" for n in sizes),
-        *(f"{n}>{folded[-n:]}" for n in sizes),
-    ]

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.vectors import read_vectors
-from neuralseq.corpus.words import compose, fold
+from neuralseq.corpus.words import forms_of
 from neuralseq.errors import DataError
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
@@ -68,13 +68,7 @@ class VectorEmbedder(Embedder):
 
 def _find(word: str, vocabulary: Vocabulary) -> int:
     """The row of the word as it is, or else of the nearest form that files of vectors use."""
-    word = word if vocabulary[word] else compose(word)
-    return (
-        vocabulary[word]
-        or vocabulary[word.lower()]
-        or vocabulary[word.lower().replace(" ", "_")]
-        or vocabulary[fold(word)]
-    )
+    return next(filter(None, (vocabulary[form] for form in forms_of(word))), UNKNOWN)
 
 
 def _report_coverage(path: str, vocabulary: Vocabulary, corpus: Sequence[Sentence]) -> None:

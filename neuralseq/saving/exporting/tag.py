@@ -1,0 +1,124 @@
+"""Run the tagger in this folder. It needs only numpy and onnxruntime.
+
+    echo "Ada left Bangkok" | python tag.py
+    echo '{"tokens": ["Ada", "left", "Bangkok"]}' | python tag.py --json
+
+The input is UTF-8, with one tokenised sentence a line. In JSON, a feature is a list beside "tokens".
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from neuralseq.corpus.words import affixes_of, compose, fold, forms_of
+
+Layers = Mapping[str, Sequence[str]]
+UNKNOWN = 0
+BATCH_TOKENS = 4096
+LINES_IN_FLIGHT = 2000
+
+
+class Tagger:
+    def __init__(self, folder: str | Path = Path(__file__).parent) -> None:
+        vocabularies = json.loads(Path(folder, "vocabularies.json").read_bytes())
+        self.inputs, self.outputs = vocabularies["inputs"], vocabularies["outputs"]
+        self.features = [spec["layer"] for spec in self.inputs.values() if spec["kind"] == "feature"]
+        graph = str(Path(folder, "model.onnx"))
+        self.session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
+
+    def tag(self, sentences: Sequence[Sequence[str]], features: Sequence[Layers] = ()) -> list[Layers]:
+        """The tags of each list of tokens, by layer. `features` has each one's input layers, if any."""
+        features = features or [{}] * len(sentences)
+        for tokens, layers in zip(sentences, features, strict=True):
+            self.check(tokens, layers)
+        results: list[dict] = [{spec["layer"]: [] for spec in self.outputs.values()} for _ in sentences]
+        for batch in batches(sentences):
+            feed = self.encode([sentences[i] for i in batch], [features[i] for i in batch])
+            for spec, rows in zip(self.outputs.values(), self.session.run(None, feed), strict=True):
+                for i, row in zip(batch, rows.tolist(), strict=True):
+                    results[i][spec["layer"]] = [spec["tags"][number] for number in row[: len(sentences[i])]]
+        return list(results)
+
+    def check(self, tokens: Any, layers: Layers) -> None:
+        if not are_strings(tokens):
+            raise ValueError(f"expected a list of tokens, got {tokens!r:.80}")
+        for layer in self.features if tokens else ():
+            if not are_strings(layers.get(layer)) or len(layers[layer]) != len(tokens):
+                raise ValueError(f"expected the feature {layer!r}, with a tag for each of {tokens!r:.80}")
+
+    def encode(self, sentences: Sequence[Sequence[str]], features: Sequence[Layers]) -> dict[str, np.ndarray]:
+        """The graph's inputs for one batch, in which each distinct word is listed once."""
+        words: dict[str, int] = {}
+        positions = [[words.setdefault(token, len(words)) for token in tokens] for tokens in sentences]
+        feed: dict[str, list] = {"positions": pad(positions), "lengths": [len(row) for row in positions]}
+        for name, spec in self.inputs.items():
+            known, get = spec["numbers"], spec["numbers"].get
+            match spec["kind"]:
+                case "word":
+                    feed[name] = [get(fold(word), UNKNOWN) for word in words]
+                case "vectors":
+                    feed[name] = [next((get(f) for f in forms_of(w) if f in known), UNKNOWN) for w in words]
+                case "affixes":
+                    feed[name] = [[get(a, UNKNOWN) for a in affixes_of(w, spec["longest"])] for w in words]
+                case "characters":
+                    feed[name] = [get(character, UNKNOWN) for word in words for character in compose(word)]
+                    feed[f"{name}_lengths"] = [len(compose(word)) for word in words]
+                case "feature":
+                    feed[name] = pad([[get(tag, UNKNOWN) for tag in f[spec["layer"]]] for f in features])
+        return {name: np.array(numbers, np.int64) for name, numbers in feed.items()}
+
+
+def are_strings(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+
+
+def pad(rows: list[list[int]]) -> list[list[int]]:
+    longest = max(map(len, rows))
+    return [row + [0] * (longest - len(row)) for row in rows]
+
+
+def batches(sentences: Sequence[Sequence[str]]) -> Iterator[list[int]]:
+    """The places of the sentences that have tokens, in groups of like length."""
+    order = sorted((i for i, tokens in enumerate(sentences) if tokens), key=lambda i: -len(sentences[i]))
+    start = 0
+    while start < len(order):
+        size = max(1, BATCH_TOKENS // len(sentences[order[start]]))
+        yield order[start : start + size]
+        start += size
+
+
+def read(tagger: Tagger, as_json: bool) -> Iterator[dict[str, Any]]:
+    for number, line in enumerate(sys.stdin.buffer, start=1):
+        try:
+            # Bytes split at ASCII white space only, so a no-break space stays in its token.
+            tokens = [token.decode() for token in line.removeprefix(b"\xef\xbb\xbf").split()]
+            record = json.loads(line) if as_json and tokens else {"tokens": tokens}
+            tagger.check(record.get("tokens") if isinstance(record, dict) else None, record)
+        except ValueError as error:
+            sys.exit(f"stdin, line {number}: {error}")
+        yield record
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--json", action="store_true", help="read and write JSON Lines")
+    as_json, tagger = parser.parse_args().json, Tagger()
+    records = read(tagger, as_json)
+    while chunk := list(islice(records, LINES_IN_FLIGHT)):
+        for record, layers in zip(chunk, tagger.tag([r["tokens"] for r in chunk], chunk), strict=True):
+            if as_json:
+                lines = [json.dumps({**record, **layers})]
+            else:
+                lines = [*map("\t".join, zip(record["tokens"], *layers.values(), strict=True)), ""]
+            sys.stdout.buffer.write("".join(f"{line}\n" for line in lines).encode())
+
+
+if __name__ == "__main__":
+    main()
