@@ -1,0 +1,143 @@
+"""Taking a Hugging Face encoder apart into plain data and tensors, and building it again from them."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from neuralseq.errors import ConfigError, NeuralseqError
+
+# These name code or files to load, or say where and when the encoder was read.
+_FOREIGN_KEYS = ("auto_map", "custom_pipelines", "transformers_weights", "transformers_version")
+_PROBE = torch.arange(5, 13)[None]  # Any eight subwords.
+
+
+def read_encoder(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """The `architecture`, `vocabulary`, `positions` and `ignores_padding` of an encoder, and its weights."""
+    path = Path(source).expanduser()
+    if path.is_file() or (path.is_dir() and not (path / "config.json").is_file()):
+        raise ConfigError(f"expected the transformer {source} to be a folder that holds a config.json")
+    if not path.exists() and (path.is_absolute() or source.startswith(".") or source.count("/") > 1):
+        raise ConfigError(f"cannot read the transformer {source}: there is no such folder")
+    try:
+        return _read(str(path) if path.exists() else source)
+    except Exception as error:  # The hub, the tokenizer and each file format raise kinds of their own.
+        cause = " ".join(str(error).split()) or type(error).__name__
+        if "trust_remote_code" in cause:
+            cause = "it needs code of its own, which is never run"
+        elif isinstance(error, OSError) and not path.exists():
+            cause = f"it is no folder, and the Hugging Face Hub did not supply it ({cause})"
+        raise ConfigError(f"cannot read the transformer {source}: {cause}") from error
+
+
+def build_encoder(architecture: Mapping[str, Any]) -> Any:
+    """An untrained encoder, made by code that comes with `transformers` and by no other."""
+    with _transformers() as library:
+        config = _config(library, architecture)
+        return library.AutoModel.from_config(config, trust_remote_code=False, dtype=torch.float32)
+
+
+def _read(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    with _transformers() as library:
+        found = library.AutoConfig.from_pretrained(source, trust_remote_code=False)
+        architecture = _plain(json.loads(found.to_json_string(use_diff=False)))
+        config = _config(library, architecture)
+        tokenizer = library.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
+        encoder, report = library.AutoModel.from_pretrained(
+            source,
+            config=config,
+            trust_remote_code=False,
+            use_safetensors=True,
+            dtype=torch.float32,
+            output_loading_info=True,
+        )
+        # The pooler is for whole sentences, and masked language models are saved without one.
+        if missing := sorted(key for key in report["missing_keys"] if not key.startswith("pooler.")):
+            raise NeuralseqError(f"it lacks {len(missing)} of a {config.model_type}'s weights: {missing[0]}")
+        _check_layers(encoder)
+        description = {
+            "architecture": architecture,
+            "vocabulary": _vocabulary(tokenizer, config.vocab_size),
+            "positions": min(_positions(encoder), int(tokenizer.model_max_length)),
+            "ignores_padding": _ignores_padding(encoder),
+        }
+    return description, encoder.state_dict()
+
+
+def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    # An `attn_implementation` may name a kernel on the hub, which is code too.
+    return {
+        key: _plain(value) if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if not (key in _FOREIGN_KEYS or key.startswith("_") or key.endswith("_implementation"))
+    }
+
+
+def _config(library: Any, architecture: Mapping[str, Any]) -> Any:
+    config = library.AutoConfig.for_model(**_plain(architecture))
+    decodes = config.is_encoder_decoder or getattr(config, "is_decoder", False)
+    if decodes or type(config) not in library.MODEL_FOR_MASKED_LM_MAPPING:
+        raise ConfigError(f"expected a text encoder such as BERT, but this {config.model_type} is not one")
+    if getattr(config, "quantization_config", None):
+        raise ConfigError("expected an encoder that is not quantised")
+    return config
+
+
+def _vocabulary(tokenizer: Any, rows: int) -> dict[str, Any]:
+    if not hasattr(tokenizer, "backend_tokenizer"):
+        raise NeuralseqError(f"its {type(tokenizer).__name__} has no form as a tokenizer.json")
+    ordinary = set(tokenizer.get_vocab().values()) - set(tokenizer.all_special_ids)
+    # Without its files, a tokenizer is silently made of little more than its special tokens.
+    if len(ordinary) < rows / 10:
+        raise NeuralseqError(f"its tokenizer is missing, or has only {len(ordinary)} of {rows} subwords")
+    if max(ordinary) >= rows:
+        raise NeuralseqError(f"its tokenizer has {max(ordinary) + 1} subwords, but the encoder only {rows}")
+    unknown = tokenizer.unk_token_id or 0
+    return {"tokenizer": tokenizer.backend_tokenizer.to_str(), "unknown": unknown}
+
+
+def _positions(encoder: Any) -> int:
+    """The longest input. RoBERTa and its kin number positions from just after the padding's index."""
+    table = getattr(getattr(encoder, "embeddings", None), "position_embeddings", None)
+    padding = getattr(table, "padding_idx", None)
+    return encoder.config.max_position_embeddings - (0 if padding is None else padding + 1)
+
+
+@torch.no_grad()
+def _check_layers(encoder: Any) -> None:
+    layers = encoder(input_ids=_PROBE, output_hidden_states=True, return_dict=True).hidden_states
+    if any(layer.shape != (*_PROBE.shape, encoder.config.hidden_size) for layer in layers):
+        raise NeuralseqError("its layers do not all give one vector of the same size for each subword")
+
+
+@torch.no_grad()
+def _ignores_padding(encoder: Any) -> bool:
+    """Encoders that mix neighbours outside attention, as ConvBERT does, see through their mask."""
+    mask = (torch.arange(_PROBE.shape[1]) < 4).long()[None]
+    alone = encoder(input_ids=_PROBE[:, :4], attention_mask=mask[:, :4])[0]
+    return torch.allclose(alone, encoder(input_ids=_PROBE, attention_mask=mask)[0][:, :4], atol=1e-4)
+
+
+@contextmanager
+def _transformers() -> Iterator[Any]:
+    """The library, which takes seconds to import, with its progress bars and advice turned off."""
+    try:
+        import transformers
+    except ImportError as error:
+        raise ConfigError(f"install the extra: pip install 'neuralseq[transformers]' ({error})") from None
+    log = transformers.logging
+    verbosity, bars = log.get_verbosity(), log.is_progress_bar_enabled()
+    log.set_verbosity_error()
+    log.disable_progress_bar()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield transformers
+    finally:
+        log.set_verbosity(verbosity)
+        if bars:
+            log.enable_progress_bar()
