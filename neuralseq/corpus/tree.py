@@ -120,6 +120,13 @@ class Tree:
     def __repr__(self) -> str:
         return f"Tree({str(self)!r})"
 
+    def _repr_html_(self) -> str:
+        """What a notebook shows. The imports wait because drawing itself needs this class."""
+        from neuralseq.corpus.drawing import to_html
+        from neuralseq.corpus.sentence import Sentence
+
+        return to_html(Sentence(list(self.tokens), tree=self))
+
 
 def escape(text: str) -> str:
     """A token or label as it is written between brackets."""

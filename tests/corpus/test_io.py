@@ -4,7 +4,8 @@ from itertools import islice
 
 import pytest
 
-from neuralseq.corpus.io import FORMATS, read, stream, write
+from neuralseq.corpus.formats import READABLE
+from neuralseq.corpus.io import read, stream, write
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError
 
@@ -18,7 +19,7 @@ def set_stdin(monkeypatch, content):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
 
 
-@pytest.mark.parametrize("format", [name for name in FORMATS if name != "trees"])
+@pytest.mark.parametrize("format", [name for name in READABLE if name != "trees"])
 def test_every_format_is_recognised_and_reads_back(tmp_path, format):
     write(iter(TAGGED), tmp_path / "out", format=format)
     sentences = read(tmp_path / "out")
@@ -118,7 +119,7 @@ def test_unreadable_inputs_name_the_cause(file, tmp_path):
         read(file("a"), format="conlu")
 
 
-@pytest.mark.parametrize("format", [None, *FORMATS])
+@pytest.mark.parametrize("format", [None, *READABLE])
 def test_an_empty_stream_yields_nothing(file, format):
     assert list(stream(file(""), format=format)) == []
 

@@ -3,7 +3,7 @@
 import logging
 from pathlib import PurePath
 
-from neuralseq.corpus.formats import columns, conllu, csv, jsonl, slash, text, trees
+from neuralseq.corpus.formats import columns, conllu, csv, jsonl, pictures, slash, text, trees
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
 from neuralseq.corpus.formats.layers import whole_sentence_layers
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 FORMATS: dict[str, Format] = {
     format.name: format
     for format in (
+        *pictures.FORMATS,
         jsonl.FORMAT,
         conllu.FORMAT,
         trees.FORMAT,
@@ -24,6 +25,7 @@ FORMATS: dict[str, Format] = {
         text.FORMAT,
     )
 }
+READABLE = tuple(name for name, format in FORMATS.items() if format not in pictures.FORMATS)
 
 
 def format_named(name: str) -> Format:

@@ -1,0 +1,109 @@
+"""Sentences as HTML. Styles are inline, and text keeps the colour around it, so any page or theme will do."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from neuralseq.corpus.drawing.canvas import Canvas, element
+from neuralseq.corpus.drawing.colours import colour_of
+from neuralseq.corpus.drawing.svg import token_table, tree_diagram
+from neuralseq.corpus.drawing.text import escape
+from neuralseq.corpus.drawing.view import BLANK, Mark, View, nesting_groups, running_text
+from neuralseq.corpus.sentence import LABEL, Sentence
+from neuralseq.corpus.span import Span
+
+DOCTYPE = "<!DOCTYPE html>"
+_LOAD_NOTHING = "default-src 'none'; style-src 'unsafe-inline'"
+_PAGE_STYLE = """\
+:root{color-scheme:light dark}
+body{font:16px/1.5 system-ui,sans-serif;max-width:80em;margin:2em auto;padding:0 1em}
+.neuralseq{border-bottom:1px solid #8883}
+"""
+_SMALL = "font-size:11px;line-height:1.4"
+_MOST_PADDED = 8  # Levels of nesting, beyond which boxes grow no taller.
+
+
+def to_html(sentence: Sentence) -> str:
+    """A fragment, for a notebook or a page of your own."""
+    view = View.of(sentence)
+    parts = [] if view.label is None else [_label(view.label, sentence)]
+    for layer, spans in view.spans.items():
+        name = layer if len(view.spans) > 1 else ""
+        parts += [_marked(view, group, name) for group in nesting_groups(spans)]
+    if view.arcs:
+        parts.append(_scrolling(token_table(view)))
+    elif view.needs_table:
+        parts.append(_tagged(view))
+    if view.tree:
+        parts.append(_scrolling(tree_diagram(view, view.tree)))
+    direction = "rtl" if view.right_to_left else "ltr"
+    style = "display:grid;gap:.6em;padding:.6em 0;text-align:start"
+    return f'<div class="neuralseq" dir="{direction}" style="{style}">{"".join(parts)}</div>'
+
+
+def page(title: str, body: Iterable[str], style: str = "") -> Iterator[str]:
+    """The pieces of a page that needs no other file, around the HTML of its `body`."""
+    yield (
+        f'{DOCTYPE}\n<html>\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_LOAD_NOTHING}">\n'
+        '<meta name="viewport" content="width=device-width">\n'
+        f"<title>{escape(title)}</title>\n<style>\n{_PAGE_STYLE}{style}</style>\n</head>\n<body>\n"
+    )
+    for piece in body:
+        yield piece + "\n"
+    yield "</body>\n</html>\n"
+
+
+def _box(label: str, padding: int = 1) -> str:
+    colour = colour_of(label)
+    border = f"border:1px solid {colour};border-radius:5px"
+    return f"background:{colour}30;color:inherit;{border};padding:{padding}px 4px"
+
+
+def _label(label: str, sentence: Sentence) -> str:
+    confidence = "".join(f" {value:.2f}" for value in sentence.confidences.get(LABEL, ()))
+    return f'<div><bdi style="{_box(label)}"><b>{escape(label)}</b>{confidence}</bdi></div>'
+
+
+def _marked(view: View, spans: Sequence[Span], name: str) -> str:
+    """Running text, in which the box of a span is taller than those inside it."""
+    pieces, tallest = [], 0
+    around: list[tuple[int, int]] = []  # For each open span: its place in `pieces`, and the levels in it.
+    for item in running_text(view, spans):
+        if isinstance(item, str):
+            pieces.append(escape(item))
+        elif item[0] is Mark.OPEN:
+            around.append((len(pieces), 0))
+            pieces.append("")
+        else:
+            span, (place, inside) = item[1], around.pop()
+            hint = "" if span.confidence is None else f' title="confidence {span.confidence:.2f}"'
+            # Isolated, so that a name in another script does not drag its neighbours out of order.
+            pieces[place] = f'<mark{hint} style="{_box(span.label, 1 + 3 * inside)};unicode-bidi:isolate">'
+            label = f'<b style="{_SMALL};margin-inline:4px 1px"><bdi>{escape(span.label)}</bdi></b>'
+            pieces.append(f"&#8288;{label}</mark>")
+            tallest = max(tallest, inside)
+            if around:
+                around[-1] = around[-1][0], min(max(around[-1][1], inside + 1), _MOST_PADDED)
+    caption = f'<bdi style="{_SMALL};opacity:.65">{escape(name)}</bdi>&ensp;' if name else ""
+    style = f"line-height:calc(2em + {6 * tallest}px);overflow-wrap:anywhere"
+    return f'<div style="{style}">{caption}{"".join(pieces)}</div>'
+
+
+def _tagged(view: View) -> str:
+    """Each token above its tags, in rows that wrap."""
+    columns = []
+    for position, token in enumerate(view.tokens):
+        tags = "".join(_tag(layer, tags[position]) for layer, tags in view.tags.items())
+        columns.append(f"<div>{escape(token.strip(' ')) or '&nbsp;'}{tags}</div>")
+    style = f"display:flex;flex-wrap:wrap;gap:{'.6em .7em' if view.tags else '0 .4em'};text-align:center"
+    return f'<div style="{style}">{"".join(columns)}</div>'
+
+
+def _tag(layer: str, tag: str) -> str:
+    if tag == BLANK:
+        return f'<div style="{_SMALL};margin-top:2px">&nbsp;</div>'
+    style = f"{_SMALL};margin-top:2px;padding:0 3px;border-radius:3px;background:{colour_of(tag)}38"
+    return f'<div dir="auto" title="{escape(layer)}" style="{style}">{escape(tag)}</div>'
+
+
+def _scrolling(canvas: Canvas) -> str:
+    return f'<div style="overflow-x:auto">{element([canvas])}</div>'

@@ -1,0 +1,56 @@
+"""Formats that are for looking at, and cannot be read back: `html`, `svg` and `pretty`."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from neuralseq.corpus.drawing import html, svg, to_html, to_terminal
+from neuralseq.corpus.drawing.canvas import NAMESPACE
+from neuralseq.corpus.formats.base import Document, Fit, Format, Notes
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import DataError
+
+
+def _write_html(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
+    return html.page("neuralseq", map(to_html, sentences))
+
+
+def _write_svg(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
+    yield svg.document(sentences)  # Whole, because the size of a picture comes before its content.
+
+
+def _write_pretty(sentences: Iterable[Sentence], notes: Notes, colour: bool = False) -> Iterator[str]:
+    for sentence in sentences:
+        yield to_terminal(sentence, colour) + "\n\n"
+
+
+def _recognise(opening: str | None, head: list[str]) -> Fit:
+    """Only so that a picture is refused, and not taken for plain text."""
+    return Fit.CERTAIN if opening and head and head[0].startswith(opening) else Fit.NO
+
+
+def _refuse(name: str, document: Document, notes: Notes) -> Iterator[Sentence]:
+    raise DataError(
+        f"{document.name}: the {name} format is for looking at and cannot be read; keep sentences as jsonl, "
+        "or name the format text to take this file's lines as they are"
+    )
+
+
+HTML = Format(
+    "html", (".html", ".htm"), partial(_recognise, html.DOCTYPE), partial(_refuse, "html"), _write_html
+)
+SVG = Format(
+    "svg", (".svg",), partial(_recognise, f'<svg xmlns="{NAMESPACE}"'), partial(_refuse, "svg"), _write_svg
+)
+PRETTY = Format("pretty", (), partial(_recognise, None), partial(_refuse, "pretty"), _write_pretty)
+FORMATS = (HTML, SVG, PRETTY)
+
+
+def for_standard_output(format: Format) -> Format:
+    """The same format, but in colour if it is `pretty` and a terminal that allows colour will show it."""
+    is_wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    if format is PRETTY and is_wanted and sys.stdout.isatty():
+        return replace(PRETTY, write=partial(_write_pretty, colour=True))
+    return format

@@ -1,0 +1,141 @@
+"""The report: one self-contained page on how a system does, and where it goes wrong."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from neuralseq.corpus.drawing.html import page
+from neuralseq.corpus.drawing.text import escape
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.errors import DataError
+from neuralseq.evaluation import analysis, charts, excerpts
+from neuralseq.evaluation.calibration import calibration_error, reliability
+from neuralseq.evaluation.outcomes import Kind, Outcome, outcomes
+from neuralseq.evaluation.report import number, sections, variants
+from neuralseq.evaluation.scorer import Scores
+from neuralseq.files import write_text
+
+_MOST_LABELS, _MOST_MISTAKES = 100, 25
+_STYLE = f"""\
+body{{font-size:15px}}
+h1{{font-size:1.6em;overflow-wrap:anywhere}}
+h2{{border-bottom:1px solid #8886;margin-top:1.6em}}
+h3{{font-size:1.05em;margin:1.6em 0 .4em}}
+p{{margin:.4em 0}}
+small,sub,dt{{opacity:.7;font-weight:400}}
+.row,dl{{display:flex;flex-wrap:wrap;gap:0 3em;align-items:start}}
+.row>*{{max-width:100%}}
+dl{{gap:.6em 2em}}
+dt{{font-size:.85em}}
+dd{{margin:0;font-size:1.3em}}
+.scroll{{overflow-x:auto}}
+table{{border-collapse:collapse;font-variant-numeric:tabular-nums}}
+td,th{{padding:.2em .6em;text-align:right;border-bottom:1px solid #8883}}
+td{{overflow-wrap:break-word;max-width:24em}}
+.numbers td:first-child,.numbers th:first-child,.mistakes td,.mistakes th{{text-align:start}}
+.mistakes{{width:100%}}
+.mistakes td{{vertical-align:baseline;padding:.4em .6em}}
+.mistakes td:last-child{{width:65%;max-width:none;overflow-wrap:anywhere}}
+.mistakes small{{white-space:nowrap}}
+.matrix td{{border:1px solid #8883;text-align:center}}
+.matrix th{{border:0;vertical-align:bottom}}
+.wide{{font-size:13px}}
+.wide td{{padding:.2em .3em;min-width:2em}}
+.wide th span{{writing-mode:vertical-rl;rotate:180deg}}
+.bar{{width:5em;background:#8882}}
+.bar div{{height:.6em}}
+mark{{background:{charts.BAD}40;color:inherit}}
+u{{text-decoration:none;border-bottom:2px solid {charts.GOOD}}}
+"""
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    predicted: Sequence[Sentence],
+    gold: Sequence[Sentence],
+    scores: Scores,
+    title: str,
+    **attachment: bool,
+) -> None:
+    """`scores` is what `scorer.score` gave for these sentences and these `attachment` options."""
+    predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
+    body = [f"<h1>{escape(title)}</h1>"]
+    for layer, figures in sections(scores).items():
+        body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
+        # Some figures, such as those of all spans together, belong to no one layer.
+        if any(layer in sentence.layers for sentence in gold):
+            body += _analysis(outcomes(predicted, gold, layer, **attachment), predicted, gold, layer, figures)
+    try:
+        write_text(Path(path), "".join(page(title, body, _STYLE)))
+    except OSError as error:
+        raise DataError(f"{path} cannot be written: {error.strerror or error}") from None
+
+
+def _figures(figures: dict[str, Any]) -> str:
+    items = (
+        f"<div><dt>{escape(key.replace('_', ' '))}</dt><dd>{number(value)}</dd></div>"
+        for key, value in figures.items()
+        if isinstance(value, int | float)
+    )
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _section(heading: str, *parts: str) -> str:
+    return f"<section><h3>{heading}</h3>\n{''.join(parts)}</section>"
+
+
+def _row(*parts: str) -> str:
+    return f'<div class="row">{"".join(parts)}</div>'
+
+
+def _analysis(
+    found: Sequence[Outcome],
+    predicted: Sequence[Sentence],
+    gold: Sequence[Sentence],
+    layer: str,
+    figures: dict[str, Any],
+) -> Iterator[str]:
+    def mistakes(heading: str, measure: str, rows: list[tuple[str, Outcome]]) -> str:
+        cells = ([n, *excerpts.excerpt(o, predicted[o.sentence], gold[o.sentence], layer)] for n, o in rows)
+        return _section(heading, charts.table([measure, *excerpts.HEADER], cells, "mistakes"))
+
+    kinds = analysis.errors_by_kind(found)
+    by_kind = charts.kind_table(kinds) if kinds else "<p>There are none.</p>"
+    yield _row(
+        _section("Scores by label", _by_label(found, figures)),
+        _section("Errors by kind", by_kind) if kinds.keys() != {Kind.TYPE} else "",
+    )
+    misplaced = kinds[Kind.BOUNDARY] + kinds[Kind.HEAD]
+    note = (
+        f"<p><small>The diagonal includes {misplaced:,} errors with the right label.</small></p>"
+        if misplaced
+        else ""
+    )
+    yield _row(
+        _section("Confusion of labels", charts.confusion_table(analysis.confusion(found)), note),
+        _section("Calibration", _calibration(found, layer)),
+    )
+    if surest := analysis.confident_mistakes(found, _MOST_MISTAKES):
+        yield mistakes("Most confident mistakes", "confidence", [(f"{o.confidence:.4f}", o) for o in surest])
+    if groups := analysis.frequent_mistakes(found, gold, _MOST_MISTAKES):
+        yield mistakes("Most frequent mistakes", "times", [(f"{len(group):,}", group[0]) for group in groups])
+
+
+def _by_label(found: Sequence[Outcome], figures: dict[str, Any]) -> str:
+    rows = list(analysis.label_scores(found).items())
+    totals = [("all", figures), *variants(figures).items()] if "f1" in figures else []
+    note = f"<p><small>The {_MOST_LABELS} commonest of {len(rows):,} labels.</small></p>"
+    return charts.score_table(rows[:_MOST_LABELS] + totals) + (note if len(rows) > _MOST_LABELS else "")
+
+
+def _calibration(found: Sequence[Outcome], layer: str) -> str:
+    confidences, correct = analysis.judged_confidences(found)
+    if not confidences:
+        return "<p>The predictions come with no confidences.</p>"
+    bins = reliability(confidences, correct)
+    subject = "heads" if layer == DEPENDENCIES else "predictions"
+    return (
+        f"<p>Expected calibration error <b>{calibration_error(confidences, correct):.2%}</b> over "
+        f"{len(confidences):,} {subject}. <small>Below the diagonal is overconfident.</small></p>"
+    ) + _row(charts.reliability_plot(bins), charts.reliability_table(bins))
