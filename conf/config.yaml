@@ -9,6 +9,8 @@ defaults:
 target: null  # The layer or layers to learn. By default `tag`, the last named column, or `upos`.
 features: []  # Layers that the input brings besides the words, in training and in prediction.
 vectors: null  # A file of pretrained word vectors.
+segmenter: null  # A trained model=segmenter, which this model will carry to find the words of raw text.
+calibrate: true  # Fit a tagger's confidences to the dev data.
 plugins: []  # Python files to run first, for the names that they register.
 seed: 1
 out: runs/${now:%Y-%m-%d_%H-%M-%S}

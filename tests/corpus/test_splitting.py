@@ -38,7 +38,7 @@ def test_words_without_a_vocabulary(text, expected):
 @pytest.mark.parametrize(
     ("vocabulary", "text", "expected"),
     [
-        ({"n't", "'s", "'t"}, "Don’t, DON'T, it's O'Neil", "Do n’t , DO N'T , it 's O'Neil"),
+        ({"n't", "'s", "'t", "do", "don"}, "Don’t, DON'T, it's O'Neil", "Do n’t , DO N'T , it 's O'Neil"),
         ({"l'", "aujourd'hui"}, "L'eau aujourd'hui", "L' eau aujourd'hui"),
         ({"'s", "It's", *FILLER}, "It's", "It 's"),
         ({"'s", "it's", "he's"}, "it's", "it's"),

@@ -178,3 +178,32 @@ def test_off_the_cpu_no_value_is_read_back():
 def test_errors_give_the_expected_and_the_actual_value(call, message):
     with pytest.raises(ValueError, match=message):
         call(torch.zeros(2, 3, 4), torch.zeros(4, 4))
+
+
+@pytest.mark.parametrize("forbid", [0.0, 0.3])
+@pytest.mark.parametrize("scale", [1.0, 1e4])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_likelihood_of_partial_tags_equals_enumeration(backend, seed, scale, forbid):
+    scores, mask = random_case(seed, scale, forbid)
+    allowed = torch.rand(scores[0].shape) < 0.7
+    expected = []
+    for row, present in enumerate(mask):
+        paths, values = enumerate_row(scores[0][row, present], *scores[1:])
+        agrees = allowed[row, present][torch.arange(paths.shape[1]), paths].all(1)
+        expected.append(values[agrees].logsumexp(0) - values.logsumexp(0))
+    expected, found = torch.stack(expected), Chain(*scores, mask=mask, backend=backend).log_marginal(allowed)
+    assert_close(found, expected)
+    possible = expected.isfinite()
+    assert_close(gradients(found[possible], scores), gradients(expected[possible], scores))
+    assert all(gradient.isfinite().all() for gradient in gradients(found, scores))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_transitions_are_transitions_of_zero(seed):
+    (emissions, transitions, start, end), mask = random_case(seed, forbid=0.3)
+    plain, zeros = (Chain(emissions, t, start, end, mask=mask) for t in (None, torch.zeros_like(transitions)))
+    tags = torch.randint(len(start), mask.shape)
+    for name in ("log_partition", "marginals", "argmax", "entropy"):
+        assert_close(getattr(plain, name), getattr(zeros, name))
+    assert_close(plain.tempered(3).log_prob(tags), zeros.tempered(3).log_prob(tags))
+    assert_close(*(gradients(chain.log_prob(tags), [emissions, start]) for chain in (plain, zeros)))

@@ -79,8 +79,14 @@ def task_annotations(task: Record) -> list[Record]:
     return sorted(given, key=lambda item: not item.get("ground_truth")) or own[-1:]
 
 
+def _is_span(region: Record) -> bool:
+    """Kinds such as `hypertextlabels` count, so that they are refused rather than read as no entities."""
+    value = region.get("value")
+    return str(region.get("type")).endswith("labels") or (isinstance(value, dict) and "labels" in value)
+
+
 def task_spans(annotation: Record) -> list[Any]:
-    regions = (region for region in _objects(annotation.get("result")) if region.get("type") == "labels")
+    regions = filter(_is_span, _objects(annotation.get("result")))
     return [
         {**value, "score": region.get("score")} if isinstance(value := region.get("value"), dict) else region
         for region in regions
@@ -93,9 +99,9 @@ def set_task_spans(task: Record, marks: list[Mark]) -> None:
         task["predictions"] = [*_objects(task.get("predictions")), {"model_version": _MODEL_VERSION}]
     annotation = task_annotations(task)[0]
     old = _objects(annotation.get("result"))
-    example = next((region for region in old if region.get("type") == "labels"), {})
+    example = next(filter(_is_span, old), {})
     names = {"from_name": example.get("from_name", "label"), "to_name": example.get("to_name", "text")}
-    annotation["result"] = [region for region in old if region.get("type") != "labels"] + [
+    annotation["result"] = [region for region in old if not _is_span(region)] + [
         {**names, "type": "labels", "value": _with_labels(mark)}
         | ({} if mark.confidence is None else {"score": mark.confidence})
         for mark in marks
