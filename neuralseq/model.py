@@ -3,11 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
 from typing import Any, Self, TypeVar
 
 from torch import Tensor
 
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError, DataError, choices
 
 Input = Sentence | str | Sequence[str]
@@ -45,11 +48,13 @@ class Model(ABC):
         description: With `weights()`, all that is needed to make the model again.
         targets: The layers that it predicts.
         features: The layers that its input must bring.
+        fixable: The targets in which it keeps to `Sentence.fixed`.
     """
 
     description: Description
     targets: tuple[str, ...]
     features: tuple[str, ...]
+    fixable: tuple[str, ...] = ()
     decoding_options: tuple[str, ...] = ()
 
     @classmethod
@@ -75,6 +80,14 @@ class Model(ABC):
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         """Write the target layers into `sentences`, some of which may be empty."""
 
+    def calibrate(self, gold: Sequence[Sentence]) -> None:  # noqa: B027
+        """Adjust the confidences to held-out sentences, if the model has a way to."""
+
+    @cached_property
+    def splitter(self) -> Splitter:
+        """What finds the sentences and words of raw text: rules, unless the model carries a segmenter."""
+        return Splitter(self.vocabulary)
+
     def summary(self, top: int) -> dict[str, Any]:
         """What `neuralseq inspect` shows. A model with readable weights adds its `top` strongest."""
         weights = sum(tensor.numel() for tensor in self.weights().values())
@@ -91,11 +104,14 @@ class Model(ABC):
         columns = self.description.get("columns")
         return [columns, [name for name in columns if name not in self.targets]] if columns else []
 
-    def predict(self, inputs: Iterable[Input]) -> list[Sentence]:
-        """A new labelled sentence for each input: a list of tokens, a string of them, or a `Sentence`."""
+    def predict(self, inputs: Iterable[Input] | str) -> list[Sentence]:
+        """A new labelled sentence for each input: a list of tokens, a string, or a `Sentence`.
+
+        One string by itself is running text, and gives as many sentences as it has.
+        """
         return list(self.stream(inputs))
 
-    def stream(self, inputs: Iterable[Input]) -> Iterator[Sentence]:
+    def stream(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """As `predict`, but lazily and in constant memory."""
         chunk: list[Sentence] = []
         size = 0
@@ -109,14 +125,26 @@ class Model(ABC):
         self.annotate(chunk)
         yield from chunk
 
-    def prepare_all(self, inputs: Iterable[Input]) -> Iterator[Sentence]:
-        if isinstance(inputs, str | Sentence):
+    def prepare_all(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
+        if isinstance(inputs, Sentence):
             raise DataError("expected a list of sentences, got one sentence; put it in a list")
-        return map(self.prepare, inputs)
+        if isinstance(inputs, str):
+            yield from map(self.prepare, self.splitter.split(inputs))
+            return
+        # Strings go to the splitter together, as it may be a network.
+        for are_strings, group in groupby(inputs, key=lambda item: isinstance(item, str)):
+            items: Iterable[Any] = group
+            yield from map(self.prepare, self.splitter.tokenise(items) if are_strings else items)
 
     def prepare(self, item: Input) -> Sentence:
         """A copy for `annotate`, without the target layers, so that no model can read the answers."""
-        sentence = _as_sentence(item)
+        sentence = next(self.splitter.tokenise([item])) if isinstance(item, str) else _as_sentence(item)
+        for layer in sentence.fixed:
+            if layer not in self.fixable:
+                raise DataError(
+                    f"{sentence.place}: this model cannot keep to fixed tags of {layer!r}; "
+                    f"{choices(layer, self.fixable)}"
+                )
         for layer in self.features:
             if sentence.tokens:
                 sentence.require(layer, "the model takes as a feature")
@@ -154,11 +182,9 @@ def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
     return {name: layer for name, layer in layers.items() if name not in names} if layers else {}
 
 
-def _as_sentence(item: Input) -> Sentence:
+def _as_sentence(item: Sentence | Sequence[str]) -> Sentence:
     if isinstance(item, Sentence):
         return item
-    if isinstance(item, str):
-        return Sentence.from_text(item)
     tokens = list(item) if isinstance(item, Iterable) and not isinstance(item, Mapping) else None
     if tokens is None or not all(isinstance(token, str) for token in tokens):
         raise DataError(f"expected a string, a list of strings or a Sentence, got {item!r:.80}")

@@ -20,7 +20,14 @@ def runs(run, train, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/classical.md", "docs/crf.md", "docs/inference.md", "docs/trees.md"]
+    "name",
+    [
+        "README.md",
+        *(
+            f"docs/{name}.md"
+            for name in ("classical", "crf", "drawing", "entities", "inference", "raw-text", "trees")
+        ),
+    ],
 )
 def test_the_python_runs(name, runs, monkeypatch, capsys):
     monkeypatch.chdir(runs)

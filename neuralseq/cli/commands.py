@@ -1,13 +1,16 @@
 """What each command does. Each imports torch only if it needs it, as that takes seconds."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neuralseq.corpus import summary
 from neuralseq.corpus.formats.table import SKIP, WORD
 from neuralseq.corpus.io import read, stream, write
+from neuralseq.corpus.partial import fixing
+from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.plugins import import_plugins
 
@@ -17,33 +20,67 @@ if TYPE_CHECKING:
 Options = dict[str, Any]
 
 
-def predict(model: str, input: str, output: str, to: str | None, reading: Options, loading: Options) -> None:
+def predict(
+    model: str,
+    input: str,
+    output: str,
+    to: str | None,
+    constrain: bool,
+    least_certain_first: bool,
+    reading: Options,
+    loading: Options,
+) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
     if loading.get("k_best") or loading.get("entropy"):
         if to not in (None, "jsonl"):
             raise ConfigError(f"only jsonl can hold the k best and the entropy, not {to}")
         to = "jsonl"
     loaded = _load(model, **loading)
-    write(loaded.stream(stream(input, usual_columns=loaded.usual_columns, **reading)), output, format=to)
+    sentences = stream(input, usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading)
+    results: Iterable[Sentence] = loaded.stream(fixing(sentences, loaded.fixable) if constrain else sentences)
+    if least_certain_first:
+        results = sorted(results, key=lambda sentence: sentence.certainty)
+    write(results, output, format=to)
 
 
 def evaluate(
-    model: str, gold: str, as_json: bool, reading: Options, loading: Options, scoring: Options
+    model: str,
+    gold: str,
+    as_json: bool,
+    report: str | None,
+    reading: Options,
+    loading: Options,
+    scoring: Options,
 ) -> None:
     """Score a model on a labelled file."""
-    from neuralseq.evaluation import report, scorer
+    from neuralseq.evaluation import page, scorer
+    from neuralseq.evaluation.report import describe
 
     loaded = _load(model, **loading)
-    sentences = read(gold, usual_columns=loaded.usual_columns, **reading)
-    _show(scorer.evaluate(loaded, sentences, **scoring), as_json, report.describe)
+    sentences = read(gold, usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading)
+    predicted, truth, layers = scorer.predictions(loaded, sentences)
+    scores = scorer.score(predicted, truth, layers, loaded.vocabulary, **scoring)
+    _show(scores, as_json, describe)
+    if report:
+        page.write_report(report, predicted, truth, scores, f"{model} on {gold}", **scoring)
 
 
 def score(
-    gold: str, predicted: str, target: list[str] | None, as_json: bool, reading: Options, scoring: Options
+    gold: str,
+    predicted: str,
+    other: str | None,
+    target: list[str] | None,
+    as_json: bool,
+    report: str | None,
+    reading: Options,
+    scoring: Options,
 ) -> None:
-    """Score any system's output against a labelled file."""
-    from neuralseq.evaluation import report, scorer
+    """Score any system's output against a labelled file, or compare two systems by paired bootstrap."""
+    from neuralseq.evaluation import comparison, page, scorer
+    from neuralseq.evaluation.report import describe
 
+    if other and report:
+        raise ConfigError("a report is of one system; leave out OTHER or --report")
     truth = read(gold, **reading)
     layouts = []
     if (columns := reading.pop("columns", None)) is not None:
@@ -55,7 +92,25 @@ def score(
             [WORD, *target],
         ]
     guesses = read(predicted, usual_columns=layouts, **reading)
-    _show(scorer.score(guesses, truth, target, **scoring), as_json, report.describe)
+    if other:
+        others = read(other, usual_columns=layouts, **reading)
+        _show(
+            comparison.compare(guesses, others, truth, target, **scoring),
+            as_json,
+            partial(comparison.describe, first=predicted, second=other),
+        )
+        return
+    scores = scorer.score(guesses, truth, target, **scoring)
+    _show(scores, as_json, describe)
+    if report:
+        page.write_report(report, guesses, truth, scores, f"{predicted} against {gold}", **scoring)
+
+
+def export(model: str, output: str, overwrite: bool) -> None:
+    """Write a neural tagger as ONNX, with its vocabularies and a script that runs it without torch."""
+    from neuralseq.saving import exporting
+
+    exporting.export(_load(model), output, overwrite=overwrite)
 
 
 def convert(input: str, output: str, to: str | None, reading: Options) -> None:

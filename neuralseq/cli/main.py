@@ -8,7 +8,8 @@ from typing import Any
 
 from neuralseq.cli import commands
 from neuralseq.cli.messages import reporting
-from neuralseq.corpus.formats import FORMATS
+from neuralseq.corpus.formats import FORMATS, READABLE
+from neuralseq.corpus.io import SPLITS
 
 _MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
 
@@ -20,11 +21,23 @@ def _names(text: str) -> list[str]:
 # Options that several commands share. A command gets those that were given as one dictionary a group.
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "reading": {
-        "format": {"choices": FORMATS, "help": "default: recognised from the file"},
+        "format": {"choices": READABLE, "help": "default: recognised from the file"},
         "encoding": {"metavar": "NAME", "help": "default: UTF-8, or else a guess that is announced"},
         "columns": {"metavar": "NAMES", "type": _names, "help": "the columns' names, as word,pos,chunk,ner"},
+        "split": {
+            "choices": SPLITS,
+            "help": "what to find in plain text: the sentences of running text, the words of each line "
+            "(default with a model), or only spaces between tokens",
+        },
     },
     "loading": {
+        "segmenter": {"metavar": "MODEL", "help": "a trained segmenter, to find the words of raw text"},
+        "threshold": {"metavar": "P", "type": float, "help": "drop spans of a lower probability"},
+        "temperature": {
+            "metavar": "T",
+            "type": float,
+            "help": "default: as calibrated; 1 for no calibration",
+        },
         "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
         "plugins": {"metavar": "FILES", "type": _names, "help": "Python files with the model's own features"},
         "decoder": {"choices": ("viterbi", "beam", "marginal", "sample"), "help": "how a chain chooses tags"},
@@ -82,6 +95,7 @@ def _parser() -> ArgumentParser:
         return subparser
 
     as_json: dict[str, Any] = {"action": "store_true", "dest": "as_json", "help": "print JSON"}
+    report: dict[str, Any] = {"metavar": "FILE", "help": "also write an HTML page of scores and errors"}
     to: dict[str, Any] = {"choices": FORMATS, "help": "default: as OUTPUT's extension says, or the input's"}
 
     predict = add(commands.predict, "reading", "loading")
@@ -103,15 +117,24 @@ def _parser() -> ArgumentParser:
         const=True,
         help="give each sentence's entropy, in JSON Lines",
     )
+    predict.add_argument(
+        "--constrain", action="store_true", help="keep to the input's own tags, and fill in those that are ?"
+    )
+    predict.add_argument(
+        "--least-certain-first", action="store_true", help="sort the sentences, to choose what to label next"
+    )
 
     evaluate = add(commands.evaluate, "reading", "loading", "scoring")
     evaluate.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
     evaluate.add_argument("gold", metavar="GOLD", help="a labelled file")
     evaluate.add_argument("--json", **as_json)
+    evaluate.add_argument("--report", **report)
 
     score = add(commands.score, "reading", "scoring")
     score.add_argument("gold", metavar="GOLD", help="a labelled file")
     score.add_argument("predicted", metavar="PREDICTED", help="the same sentences, as a system labelled them")
+    score.add_argument("other", metavar="OTHER", nargs="?", help="a second system's output, to compare with")
+    score.add_argument("--report", **report)
     score.add_argument("--target", type=_names, help="the layers to score (default: tag, or all they share)")
     score.add_argument("--json", **as_json)
 
@@ -127,4 +150,9 @@ def _parser() -> ArgumentParser:
     )
     inspect.add_argument("--plugins", **_GROUPS["loading"]["plugins"], default=[])
     inspect.add_argument("--json", **as_json)
+
+    export = add(commands.export)
+    export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
+    export.add_argument("output", metavar="OUTPUT", help="a folder to make")
+    export.add_argument("--overwrite", action="store_true", help="replace an earlier export there")
     return parser

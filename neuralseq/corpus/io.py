@@ -12,6 +12,7 @@ from typing import Literal, get_args
 from neuralseq.corpus.formats import FORMATS, format_named, format_to_read, format_to_write
 from neuralseq.corpus.formats.base import Document, Notes
 from neuralseq.corpus.formats.layers import check_lengths
+from neuralseq.corpus.formats.pictures import for_standard_output
 from neuralseq.corpus.lines import STANDARD_STREAM, input_name, read_lines
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.spans import add_spans
@@ -123,6 +124,7 @@ def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format
         first, sentences = _first_with_tokens(sentences)
         chosen = format_to_write(path, first)
     notes = Notes()
+    chosen = for_standard_output(chosen) if path == STANDARD_STREAM else chosen
     pieces = chosen.write(sentences, notes)
     try:
         if path == STANDARD_STREAM:

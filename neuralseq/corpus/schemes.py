@@ -137,6 +137,16 @@ class Scheme:
         prefixes = dict.fromkeys((self.adjacent or self.first, self.middle, self.last, self.single))
         return [OUTSIDE, *(_join(prefix, label) for label in labels for prefix in prefixes)]
 
+    def tags_at(self, label: str, opens: bool, closes: bool) -> list[str]:
+        """The tags that a token may have at this place in a span."""
+        prefix = (self.single if closes else self.first) if opens else (self.last if closes else self.middle)
+        return [_join(each, label) for each in (prefix, opens and self.adjacent) if each]
+
+    def table(self, tags: Sequence[str]) -> list[list[bool]]:
+        """[tags + 2, tags]: what may follow each tag, then what may come first, then what may come last."""
+        rows = [[self.allows(before, after) for after in tags] for before in (*tags, OUTSIDE)]
+        return [*rows, [self.allows(tag, OUTSIDE) for tag in tags]]
+
     def allows(self, before: str, after: str) -> bool:
         """Whether one tag may follow another. Both edges of a sentence count as `O`."""
         (left, left_label), (right, right_label) = split_tag(before), split_tag(after)
@@ -160,14 +170,14 @@ BMES = Scheme("bmes", "B", "M", "E", "S")
 SCHEMES = {scheme.name: scheme for scheme in (IO, IOB1, BIO, BIOES, BILOU, BMES)}
 
 
-def detect_scheme(sequences: Iterable[Sequence[str]]) -> Scheme | None:
+def detect_scheme(sequences: Iterable[Sequence[str]], others: Iterable[str] = ()) -> Scheme | None:
     """The scheme under which most spans are well formed, or None if the tags do not mark spans.
 
     A single tag that is no span tag rules spans out, so a part-of-speech tag such as `S-N` among
-    others is safe.
+    others is safe. `others` are tags that the scheme must have, but which have no vote.
     """
     sequences = [row for sequence in sequences for row in unstack(sequence)]
-    tags = {tag for sequence in sequences for tag in sequence}
+    tags = {tag for sequence in sequences for tag in sequence}.union(*unstack(list(others)))
     if not tags or not all(map(is_span_tag, tags)):
         return None
     prefixes = {split_tag(tag)[0] for tag in tags} - {OUTSIDE}

@@ -1,6 +1,5 @@
 """The one record that readers produce, models fill in, and metrics and writers consume."""
 
-import re
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -69,13 +68,18 @@ class Sentence:
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)
 
-    @staticmethod
-    def from_text(text: str) -> "Sentence":
-        """Split at ASCII white space only: a no-break space belongs to its token."""
-        return Sentence(re.findall(r"\S+", text, flags=re.ASCII))
-
     def __len__(self) -> int:
         return len(self.tokens)
+
+    def __str__(self) -> str:
+        from neuralseq.corpus import drawing  # It imports this module.
+
+        return drawing.to_terminal(self)
+
+    def _repr_html_(self) -> str:
+        from neuralseq.corpus import drawing
+
+        return drawing.to_html(self)
 
     def span(self, start: int, end: int, label: str, confidence: float | None = None) -> Span:
         """A span of these tokens, with its place among the characters if that is known."""
@@ -93,7 +97,7 @@ class Sentence:
     @property
     def certainty(self) -> float:
         """The lowest confidence of any predicted tag, arc, span or label, or 1 if there is none."""
-        spans = (span.confidence for layer in self.predicted for span in self.spans.get(layer, ()))
+        spans = (span.confidence for span in chain(*self.spans.values()))
         values = chain(*self.confidences.values(), (value for value in spans if value is not None))
         return min(values, default=1.0)
 

@@ -5,8 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from neuralseq.corpus.formats.base import token_place
-from neuralseq.corpus.schemes import OUTSIDE, Scheme, detect_scheme, is_span_tag, read_spans, split_tag
+from neuralseq.corpus.partial import any_partial, candidates, certain_spans, is_partial, is_settled
+from neuralseq.corpus.schemes import (
+    BIO,
+    OUTSIDE,
+    Scheme,
+    detect_scheme,
+    is_span_tag,
+    read_spans,
+    split_tag,
+    unstack,
+)
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
 
@@ -25,20 +36,44 @@ def add_spans(sentences: Sequence[Sentence]) -> None:
         if scheme is not None:
             for sentence in tagged:
                 if layer not in sentence.spans:
-                    sentence.spans[layer] = read_spans(sentence.tags[layer])
+                    spans = certain_spans(sentence.tags[layer])
+                    if sentence.offsets is not None:
+                        spans = [sentence.span(span.start, span.end, span.label) for span in spans]
+                    sentence.spans[layer] = spans
         if fault := span_fault(tagged, layer, scheme):
             logger.warning("%s", fault)
 
 
 def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
-    sequences = [sentence.tags[layer] for sentence in sentences]
-    marked = [tags for tags in sequences if tags.count(OUTSIDE) < len(tags)]
-    if len(marked) <= _VOTERS:
-        return detect_scheme(sequences)
-    # Trying every scheme on every sentence would take longer than reading the file. A spread of them
-    # settles the vote, so long as each distinct tag is among them.
-    examples = {tag: tags for tags in marked for tag in tags}
-    return detect_scheme([*examples.values(), *marked[:: len(marked) // _VOTERS]])
+    sequences = [sentence.tags.get(layer, []) for sentence in sentences]
+    written = set().union(*sequences)
+    tags = {member for tag in written for member in candidates(tag)}
+    if not all(map(is_span_tag, tags)):
+        return None
+    marked = [row for row in sequences if row.count(OUTSIDE) < len(row)]
+    # Trying every scheme on every sentence would take longer than reading the file.
+    voters = marked[:: max(1, len(marked) // _VOTERS)]
+    return detect_scheme(map(_settled_part, voters), others=tags)
+
+
+def scheme_of_prefixes(tags: Sequence[str], sentence: Sentence) -> Scheme:
+    """For tags too few to vote: BIO, unless they have the prefixes of another scheme."""
+    members = [member for tag in tags for member in candidates(tag)]
+    scheme = detect_scheme([], others=members) if members else BIO
+    if scheme is None:
+        raise DataError(f"{sentence.place}: expected span tags of one scheme, got {' '.join(tags)}")
+    return scheme
+
+
+def _settled_part(tags: Sequence[str]) -> Sequence[str]:
+    """The tags with `O` for the partial ones, and for any span that touches one."""
+    if not any_partial(tags):
+        return tags
+    known, outer = [OUTSIDE] * len(tags), unstack(tags)[0]
+    for span in read_spans(outer):
+        if is_settled(span, tags):
+            known[span.start : span.end] = outer[span.start : span.end]
+    return known
 
 
 def span_fault(sentences: Sequence[Sentence], layer: str, scheme: Scheme | None) -> str | None:
@@ -56,17 +91,17 @@ def span_fault(sentences: Sequence[Sentence], layer: str, scheme: Scheme | None)
 
 def _ill_formed(sentences: Sequence[Sentence], layer: str, scheme: Scheme) -> Iterator[str]:
     for sentence in sentences:
-        tags = sentence.tags[layer]
-        spans = read_spans(tags)
-        proper = scheme.write(spans, len(tags))
-        if proper != tags:
-            for span in spans:
-                if tags[span.start : span.end] != proper[span.start : span.end]:
-                    yield token_place(sentence, span.start)
+        for tags in unstack(_settled_part(sentence.tags[layer])):
+            spans = read_spans(tags)
+            proper = scheme.write(spans, len(tags))
+            if proper != tags:
+                for span in spans:
+                    if tags[span.start : span.end] != proper[span.start : span.end]:
+                        yield token_place(sentence, span.start)
 
 
 def _strays(sentences: Sequence[Sentence], layer: str) -> str | None:
-    counts = Counter(tag for sentence in sentences for tag in sentence.tags[layer])
+    counts = Counter(tag for sentence in sentences for tag in sentence.tags[layer] if not is_partial(tag))
     marks = {tag for tag in counts if tag != OUTSIDE and is_span_tag(tag)}
     if not any(split_tag(tag)[1] for tag in marks):
         return None
@@ -76,7 +111,7 @@ def _strays(sentences: Sequence[Sentence], layer: str) -> str | None:
         prefixes = Counter(split_tag(tag)[0] for tag in counts.elements() if tag in marks)
         strays = {tag for tag in marks if split_tag(tag)[0] == prefixes.most_common()[-1][0]}
     total = sum(counts[tag] for tag in strays)
-    if total > max(1, _MOST_STRAYS * counts.total()):
+    if not total or total > max(1, _MOST_STRAYS * counts.total()):
         return None
     sentence, position = next(
         (sentence, position)

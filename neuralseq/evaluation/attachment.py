@@ -29,14 +29,14 @@ class AttachmentScores(SentenceMetric):
         upos = gold.tags.get("upos") or [""] * len(gold)
         pairs = [
             (guess, truth)
-            for guess, truth, tag in zip(self._arcs(predicted), self._arcs(gold), upos, strict=True)
+            for guess, truth, tag in zip(self.arcs(predicted), self.arcs(gold), upos, strict=True)
             if self.punctuation or not (tag == "PUNCT" or truth[1] == "punct")
         ]
         attached = sum(guess[0] == truth[0] for guess, truth in pairs)
         labelled = sum(guess == truth for guess, truth in pairs)
         counts += (attached, labelled, len(pairs), labelled == len(pairs), 1)
 
-    def _arcs(self, sentence: Sentence) -> list[tuple[int, str]]:
+    def arcs(self, sentence: Sentence) -> list[tuple[int, str]]:
         relations = sentence.relations or ["_"] * len(sentence)
         if not self.subtypes:
             relations = [relation.partition(":")[0] for relation in relations]

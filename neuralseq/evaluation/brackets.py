@@ -10,9 +10,9 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.tree import FALLBACK, WRAPPERS, Tree
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
-_PUNCTUATION = frozenset({",", ":", "``", "''", "."})
-_UNCOUNTED = WRAPPERS | _PUNCTUATION | {FALLBACK}
-_EQUIVALENT = {"PRT": "ADVP"}
+PUNCTUATION = frozenset({",", ":", "``", "''", "."})
+UNCOUNTED = WRAPPERS | PUNCTUATION | {FALLBACK}
+EQUIVALENT = {"PRT": "ADVP"}
 _SHORT = 40
 
 
@@ -35,7 +35,7 @@ class BracketScores(SentenceMetric):
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         tags = gold.tree.tags if gold.tree else [None] * len(gold)
-        words_before = list(accumulate((tag not in _PUNCTUATION for tag in tags), initial=0))
+        words_before = list(accumulate((tag not in PUNCTUATION for tag in tags), initial=0))
         guess, truth = _brackets(predicted.tree, words_before), _brackets(gold.tree, words_before)
         is_fallback = predicted.tree is not None and predicted.tree.is_fallback
         row = ((guess & truth).total(), guess.total(), truth.total(), guess == truth, is_fallback, 1)
@@ -50,9 +50,9 @@ class BracketScores(SentenceMetric):
 def _brackets(tree: Tree | None, words_before: list[int]) -> Counter[tuple[int, int, str]]:
     """Each phrase that counts, with offsets that pass over punctuation."""
     return Counter(
-        (words_before[node.start], words_before[node.end], _EQUIVALENT.get(node.label, node.label))
+        (words_before[node.start], words_before[node.end], EQUIVALENT.get(node.label, node.label))
         for node in (tree.without_function_tags().phrases if tree else ())
-        if node.label not in _UNCOUNTED and words_before[node.start] < words_before[node.end]
+        if node.label not in UNCOUNTED and words_before[node.start] < words_before[node.end]
     )
 
 

@@ -10,7 +10,7 @@ from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.evaluation.attachment import AttachmentScores
-from neuralseq.evaluation.brackets import _EQUIVALENT, _PUNCTUATION, _UNCOUNTED
+from neuralseq.evaluation.brackets import EQUIVALENT, PUNCTUATION, UNCOUNTED
 
 
 class Kind(StrEnum):
@@ -145,7 +145,7 @@ def _tags(predicted: Sentence, gold: Sentence, layer: str) -> Iterator[_Pair]:
 
 
 def _arcs(predicted: Sentence, gold: Sentence, metric: AttachmentScores) -> Iterator[_Pair]:
-    guessed, true = metric._arcs(predicted), metric._arcs(gold)
+    guessed, true = metric.arcs(predicted), metric.arcs(gold)
     guesses = _token_spans(predicted, DEPENDENCIES, (relation for _, relation in guessed))
     upos = gold.tags.get("upos") or [""] * len(gold)
     for guess, (head, _), (true_head, relation), tag in zip(guesses, guessed, true, upos, strict=True):
@@ -156,9 +156,9 @@ def _arcs(predicted: Sentence, gold: Sentence, metric: AttachmentScores) -> Iter
 
 def _brackets(tree: Tree, gold: Tree) -> Iterator[Span]:
     """The phrases that `BracketScores` counts, without the punctuation at their ends."""
-    is_word = [tag not in _PUNCTUATION for tag in gold.tags]
+    is_word = [tag not in PUNCTUATION for tag in gold.tags]
     for node in tree.without_function_tags().phrases:
         inside = is_word[node.start : node.end]
-        if node.label not in _UNCOUNTED and any(inside):
+        if node.label not in UNCOUNTED and any(inside):
             start, end = node.start + inside.index(True), node.end - inside[::-1].index(True)
-            yield replace(node, start=start, end=end, label=_EQUIVALENT.get(node.label, node.label))
+            yield replace(node, start=start, end=end, label=EQUIVALENT.get(node.label, node.label))

@@ -9,21 +9,28 @@ from typing import Any
 from torch import nn
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.schemes import BIO, Scheme, detect_scheme, read_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.partial import judged_spans
+from neuralseq.corpus.schemes import BIO, Scheme, read_spans
+from neuralseq.corpus.segmentation import as_characters
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, WORDS, Sentence
+from neuralseq.corpus.span import Span, in_order
+from neuralseq.corpus.spans import layer_scheme
 from neuralseq.errors import DataError
 from neuralseq.evaluation.attachment import AttachmentScores
 from neuralseq.evaluation.brackets import BracketScores
+from neuralseq.evaluation.calibration import calibration_error
 from neuralseq.evaluation.classification import LabelAccuracy
-from neuralseq.evaluation.metric import SentenceMetric
-from neuralseq.evaluation.tagging import Accuracy, SpanScores
+from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
+from neuralseq.evaluation.tagging import Accuracy, NestedScores, SpanScores, inner_spans
 from neuralseq.model import Model
 
 logger = logging.getLogger(__name__)
 
 Scores = dict[str, Any]
-"""`score`, the mean of the layers' headline figures, and under `layers` all the figures of each."""
+"""`score`, the mean of the layers' headline figures, and under `layers` all the figures of each.
+
+Several layers of spans are also counted together, as `all_spans`.
+"""
 
 
 class Scorer(nn.Module):
@@ -75,17 +82,34 @@ class Scorer(nn.Module):
             for layer, metrics in self.metrics.items()
         }
         headlines = [layers[layer][metrics[0].headline] for layer, metrics in self.metrics.items()]
-        return {"score": fmean(headlines), "layers": layers}
+        scores = {"score": fmean(headlines), "layers": layers}
+        spans = [
+            layers[layer] for layer, metrics in self.metrics.items() if isinstance(metrics[0], SpanScores)
+        ]
+        if len(spans) > 1:
+            totals = (sum(figures[key] for figures in spans) for key in ("correct", "predicted", "gold"))
+            scores["all_spans"] = precision_recall_f1(*totals)
+        return scores
 
 
 def evaluate(model: Model, gold: Sequence[Sentence], **attachment: bool) -> Scores:
     """Predict the `gold` sentences from their tokens and the model's features, and score the result."""
+    predicted, gold, layers = predictions(model, gold)
+    return score(predicted, gold, layers, model.vocabulary, **attachment)
+
+
+def predictions(
+    model: Model, gold: Sequence[Sentence]
+) -> tuple[list[Sentence], Sequence[Sentence], list[str]]:
+    """The predicted and the gold sentences as they are compared, and the layers that both have."""
+    if WORDS in model.targets:
+        return list(map(as_characters, model.stream(gold))), list(map(as_characters, gold)), [WORDS]
     layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
     for layer in layers or model.targets:
         require_layer(gold, layer, "the model predicts")
     if absent := [layer for layer in model.targets if layer not in layers]:
         logger.warning("the gold data has no %s, so only %s is scored", ", ".join(absent), ", ".join(layers))
-    return score(model.predict(gold), gold, layers, model.vocabulary, **attachment)
+    return model.predict(gold), gold, layers
 
 
 def score(
@@ -101,16 +125,43 @@ def score(
     those may only have been copied from the input, so with several there is no mean `score`.
     """
     predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
+    scorer = scorer_for(predicted, gold, layers, vocabulary, **attachment)
+    scorer.update(predicted, gold)
+    scores = scorer.compute()
+    for layer, metrics in scorer.metrics.items():
+        if isinstance(metrics[0], SpanScores):
+            scores["layers"][layer] |= _calibration(predicted, gold, layer)
+    if not layers and len(scorer.metrics) > 1:
+        del scores["score"]
+    return scores
+
+
+def scorer_for(
+    predicted: Sequence[Sentence],
+    gold: Sequence[Sentence],
+    layers: Sequence[str] | None = None,
+    vocabulary: Container[str] | None = None,
+    **attachment: bool,
+) -> Scorer:
+    """Check that two lists of sentences can be compared, and choose the metrics. None may be empty."""
     _check_alignment(predicted, gold)
-    guessed, layers = not layers, layers or _shared_layers(predicted, gold)
+    layers = layers or _shared_layers(predicted, gold)
     for layer in layers:
         require_layer(predicted, layer, "is to be scored")
         _check_same_kind(predicted, gold, layer)
     schemes = {layer: _scheme(predicted, layer) for layer in layers}
-    scorer = Scorer(layers, gold, predicted, vocabulary, schemes, **attachment)
-    scorer.update(predicted, gold)
-    scores = scorer.compute()
-    return {"layers": scores["layers"]} if guessed and len(layers) > 1 else scores
+    return Scorer(layers, gold, predicted, vocabulary, schemes, **attachment)
+
+
+def _calibration(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> dict[str, float]:
+    confidences, correct = [], []
+    for guess, truth in zip(predicted, gold, strict=True):
+        guessed, true = judged_spans(guess, truth, layer)
+        for span in in_order(guessed):
+            if span.confidence is not None:
+                confidences.append(span.confidence)
+                correct.append(span in true)
+    return {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
 
 
 def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> None:
@@ -157,7 +208,7 @@ def _tagging_metrics(
     # Either side decides, so that a stray tag on the other is one error and not a change of metric.
     if not any(layer in sentence.spans for sentence in both):
         return [Accuracy(layer, vocabulary)]
-    spans = (span for sentence in both for span in sentence.spans.get(layer) or _read(sentence, layer))
+    spans = (span for sentence in both for span in (*sentence.spans.get(layer, ()), *_read(sentence, layer)))
     metric = SpanScores(
         layer,
         {span.label for span in spans},
@@ -165,7 +216,12 @@ def _tagging_metrics(
         gold_scheme=_scheme(gold, layer),
     )
     tagged = all(layer in sentence.tags for sentence in both if sentence.tokens)
-    return [metric, Accuracy(layer, vocabulary, as_spans=True)] if tagged else [metric]
+    is_nested = any(inner_spans(sentence.spans.get(layer, ())) for sentence in both)
+    return [
+        metric,
+        *([NestedScores(layer)] if is_nested else []),
+        *([Accuracy(layer, vocabulary, as_spans=True)] if tagged else []),
+    ]
 
 
 def _read(sentence: Sentence, layer: str) -> list[Span]:
@@ -173,7 +229,7 @@ def _read(sentence: Sentence, layer: str) -> list[Span]:
 
 
 def _scheme(sentences: Sequence[Sentence], layer: str) -> Scheme:
-    return detect_scheme(sentence.tags.get(layer, ()) for sentence in sentences) or BIO
+    return layer_scheme(sentences, layer) or BIO
 
 
 def _check_alignment(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:

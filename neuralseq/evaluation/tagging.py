@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from neuralseq.corpus.partial import any_partial, is_partial, judged_spans, settled
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import Span, in_order
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
 _KNOWN, _UNKNOWN, _SENTENCES = range(3)
@@ -17,7 +18,7 @@ class Accuracy(SentenceMetric):
     """The share of right tags and of wholly right sentences.
 
     With the training `vocabulary`, known and unknown words are also counted apart. With `as_spans`, both
-    sides are put in BIO first, so that a difference of scheme is no error.
+    sides are put in BIO first, so that a difference of scheme is no error. Partial gold tags are not counted.
     """
 
     headline = "accuracy"
@@ -33,9 +34,22 @@ class Accuracy(SentenceMetric):
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         if not gold.tokens:
             return
-        right = [a == b for a, b in zip(self._tags(predicted), self._tags(gold), strict=True)]
+        tokens, guesses, truths = gold.tokens, self._tags(predicted), self._tags(gold)
+        right = [a == b for a, b in zip(guesses, truths, strict=True)]
+        if any_partial(written := gold.tags[self.layer]):
+            # A span's tag in BIO depends on the one before. A `?` that was predicted is a tag like any other.
+            judged = [
+                n
+                for n in range(len(tokens))
+                if (
+                    not any_partial(written[max(n - 1, 0) : n + 1])
+                    if self.as_spans
+                    else right[n] or not is_partial(written[n])
+                )
+            ]
+            tokens, right = [tokens[n] for n in judged], [right[n] for n in judged]
         vocabulary = self.vocabulary or ()
-        known = [hit for token, hit in zip(gold.tokens, right, strict=True) if token in vocabulary]
+        known = [hit for token, hit in zip(tokens, right, strict=True) if token in vocabulary]
         counts += [
             (sum(known), len(known)),
             (sum(right) - sum(known), len(right) - len(known)),
@@ -82,6 +96,7 @@ class SpanScores(SentenceMetric):
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         guesses, truths = self._spans(predicted, self.predicted_scheme), self._spans(gold, self.gold_scheme)
         for table, guessed, true in zip(counts, guesses, truths, strict=True):
+            guessed, true = (settled(spans, gold.tags.get(self.layer, ())) for spans in (guessed, true))
             for column, spans in enumerate((guessed & true, guessed, true)):
                 for span in spans:
                     table[self.rows[span.label], column] += 1
@@ -105,3 +120,35 @@ class SpanScores(SentenceMetric):
             for table in counts
         )
         return {**lenient, "strict": strict}
+
+
+class NestedScores(SentenceMetric):
+    """The outermost spans, and those inside others, each against the gold ones of the same kind."""
+
+    headline = "outer"
+
+    def __init__(self, layer: str) -> None:
+        super().__init__(2, 3)  # outer and inner; correct, predicted and gold
+        self.layer = layer
+
+    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+        guessed, true = judged_spans(predicted, gold, self.layer)
+        guessed_inner, true_inner = (
+            spans & inner_spans(side.spans.get(self.layer) or read_spans(side.tags.get(self.layer, ())))
+            for spans, side in ((guessed, predicted), (true, gold))
+        )
+        kinds = ((guessed - guessed_inner, true - true_inner), (guessed_inner, true_inner))
+        counts += [(len(ours & theirs), len(ours), len(theirs)) for ours, theirs in kinds]
+
+    def scores(self, counts: np.ndarray) -> dict[str, Any]:
+        return {"outer": precision_recall_f1(*counts[0]), "inner": precision_recall_f1(*counts[1])}
+
+
+def inner_spans(spans: Iterable[Span]) -> set[Span]:
+    """Those that lie within another. Of two over the same tokens, the later does."""
+    inner, reach = set(), 0
+    for span in in_order(dict.fromkeys(spans)):
+        if span.end <= reach:
+            inner.add(span)
+        reach = max(reach, span.end)
+    return inner

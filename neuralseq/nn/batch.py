@@ -68,3 +68,8 @@ def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -
         group.append(index)
     if group:
         yield group
+
+
+def spread(sentences: Sequence[Sentence], tokens: int) -> Sequence[Sentence]:
+    """Every n-th sentence, for no more than about `tokens` in all."""
+    return sentences[:: sum(map(len, sentences)) // tokens + 1]

@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor, nn
 
-from neuralseq.corpus.schemes import OUTSIDE, Scheme, is_span_tag
+from neuralseq.corpus.schemes import Scheme, is_span_tag
 from neuralseq.structures.chain import Chain
 
 
@@ -62,11 +62,12 @@ class CRF(nn.Module):
         for tag in tags:
             if not is_span_tag(tag) or tag[0] not in rules.tags([""]):
                 raise ValueError(f"expected tags of the {scheme} scheme, got {tag!r}")
+        allowed = torch.tensor(rules.table(tags))
         return cls(
             len(tags),
-            allowed_start=torch.tensor([rules.allows(OUTSIDE, tag) for tag in tags]),
-            allowed_end=torch.tensor([rules.allows(tag, OUTSIDE) for tag in tags]),
-            allowed_transitions=torch.tensor([[rules.allows(a, b) for b in tags] for a in tags]),
+            allowed_start=allowed[-2],
+            allowed_end=allowed[-1],
+            allowed_transitions=allowed[:-2],
             backend=backend,
         )
 

@@ -10,13 +10,14 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description, Model, lookup, register
-from neuralseq.nn.batch import Batch, Text, group_by_length, length_mask
+from neuralseq.nn.batch import Batch, Text, group_by_length, length_mask, spread
 from neuralseq.nn.dropout import Dropout, VectorDropout
-from neuralseq.nn.parts import Embedder, Encoder, Head, Part
+from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.options import call
 
 P = TypeVar("P", bound=Part)
 _PREDICTION_BATCH_TOKENS = 4096
+_CALIBRATION_TOKENS = 60_000
 
 
 @register("network")
@@ -36,6 +37,7 @@ class Network(nn.Module, Model):
 
         self.description = _without_tensors(description)
         self.targets = tuple(head.layer for head in self.heads)
+        self.fixable = tuple(head.layer for head in self.heads if head.keeps_fixed_tags)
         self.features = tuple(layer for embedder in self.embedders for layer in embedder.features)
 
     @classmethod
@@ -124,12 +126,26 @@ class Network(nn.Module, Model):
             if not sentence.tokens:
                 for head in self.heads:
                     head.annotate_empty(sentence)
-        training = self.training
-        self.eval()
-        try:
+        with self._evaluating():
             for group, states, mask in self.encode(sentences):
                 for head in self.heads:
                     head.annotate(states, mask, [sentences[index] for index in group])
+
+    @torch.no_grad()
+    def calibrate(self, gold: Sequence[Sentence]) -> None:
+        gold = spread(gold, _CALIBRATION_TOKENS)
+        with self._evaluating():
+            batches = self.encode(list(self.prepare_all(gold)))
+            encoded = [Encoded(states, mask, [gold[i] for i in group]) for group, states, mask in batches]
+            for head, description in zip(self.heads, self.description["heads"], strict=True):
+                description.update(head.calibrate(encoded))
+
+    @contextmanager
+    def _evaluating(self) -> Iterator[None]:
+        training = self.training
+        self.eval()
+        try:
+            yield
         finally:
             self.train(training)
 

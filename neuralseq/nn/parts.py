@@ -1,12 +1,20 @@
 """The three kinds of part that a network is made of."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.nn.batch import Tensors, Text
+
+
+class Encoded(NamedTuple):
+    """A batch of sentences as the encoder left it."""
+
+    states: Tensor  # [batch, time, size]
+    mask: Tensor  # [batch, time]
+    sentences: Sequence[Sentence]
 
 
 class Part(nn.Module):
@@ -51,6 +59,7 @@ class Head(Part):
     """Learns and predicts one layer. It is built with an `input_size` and the name of that `layer`."""
 
     layer: str
+    keeps_fixed_tags = False
     decoding_options: tuple[str, ...] = ()
     """The constructor's arguments that touch no weight, and so may be changed when a model is loaded."""
 
@@ -72,3 +81,7 @@ class Head(Part):
     def annotate_empty(self, sentence: Sentence) -> None:
         """Give a sentence with no tokens the layer too."""
         raise NotImplementedError
+
+    def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
+        """Adjust the confidences to held-out data, and return the constructor's arguments that changed."""
+        return {}

@@ -12,14 +12,18 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
+from neuralseq.corpus.sentence import WORDS
 from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic
-from neuralseq.model import Description, Model, lookup
+from neuralseq.model import Model, lookup
+from neuralseq.tagging.segmenter import LearnedSplitter, Segmenter, segmenter_of
 
 FORMAT_VERSION = 1
 VERSION_KEY = "neuralseq_format"
+CARRIED_WEIGHTS_KEY = "carried_weights"
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
+_SEGMENTER = "segmenter"  # The key of a carried one's description; with a slash, the prefix of its weights.
 
 
 def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -30,32 +34,85 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
             raise ModelError(f"{folder} exists and holds something other than a saved model")
         if not overwrite:
             raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
-    weights = {name: tensor.detach().cpu().contiguous() for name, tensor in model.weights().items()}
+    document, weights = carried(model)
+    weights = {
+        name: tensor.detach().cpu().contiguous() for name, tensor in (model.weights() | weights).items()
+    }
     with atomic(folder) as scratch:
         scratch.mkdir()
-        document = {VERSION_KEY: FORMAT_VERSION, "model": model.description}
-        (scratch / _DESCRIPTION).write_text(json.dumps(document), encoding="ascii")
+        (scratch / _DESCRIPTION).write_text(
+            json.dumps(document | {"model": model.description}), encoding="ascii"
+        )
         # Not `save_file`, which makes a file that only its owner can read.
         (scratch / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
 
 
-def load(path: str | os.PathLike[str], *, device: str | torch.device = "cpu", **decoding: Any) -> Model:
+def carried(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """What either saved form holds besides the model itself: plain data, and tensors."""
+    if (segmenter := segmenter_of(model)) is None:
+        return {VERSION_KEY: FORMAT_VERSION}, {}
+    weights = {f"{_SEGMENTER}/{name}": tensor for name, tensor in segmenter.weights().items()}
+    return {VERSION_KEY: FORMAT_VERSION, _SEGMENTER: segmenter.description}, weights
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    device: str | torch.device = "cpu",
+    segmenter: str | os.PathLike[str] | None = None,
+    **decoding: Any,
+) -> Model:
     """Open a run folder, its `model/` folder or a `.ckpt` file.
 
-    `decoding` overrules how the model was set to decode: `beam=8`, or `projective=True`.
+    `segmenter` is another saved model, to find the words of raw text for this one. `decoding` overrules
+    how the model was set to decode: `beam=8`, or `projective=True`.
     """
     place = Path(path).expanduser()
-    if place.is_file():
-        checkpoint = read_checkpoint(place)
-        description = checkpoint["hyper_parameters"]["description"]
-        weights = {name.removeprefix("network."): value for name, value in checkpoint["state_dict"].items()}
-    else:
-        description, weights = _read_folder(_find_folder(place))
-    model = _restore(place, description, weights, decoding)
+    document, weights = (
+        _read_checkpoint_parts(place) if place.is_file() else _read_folder(_find_folder(place))
+    )
+    prefix = f"{_SEGMENTER}/"
+    extra = {
+        name.removeprefix(prefix): weights.pop(name) for name in list(weights) if name.startswith(prefix)
+    }
+    model = _restore(place, document.get("model"), weights, decoding)
+    if segmenter is not None:
+        model.splitter = load_splitter(segmenter)
+    elif _SEGMENTER in document:
+        model.splitter = LearnedSplitter(Segmenter(_restore(place, document[_SEGMENTER], extra, {})))
     try:
-        return model.to(device) if isinstance(model, torch.nn.Module) else model
+        model = model.to(device) if isinstance(model, torch.nn.Module) else model
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
         raise ConfigError(f"cannot use the device {device!r}: {_first_line(error)}") from None
+    return Segmenter(model) if WORDS in model.targets else model
+
+
+def load_splitter(path: str | os.PathLike[str]) -> LearnedSplitter:
+    segmenter = load(path)
+    if not isinstance(segmenter, Segmenter):
+        raise ModelError(
+            f"{path} predicts {', '.join(segmenter.targets)}, not words; train a model=segmenter"
+        )
+    return LearnedSplitter(segmenter)
+
+
+def redescribe_checkpoint(path: Path, model: Model) -> None:
+    """Give a checkpoint what its model has learned since it was written, such as a temperature."""
+    checkpoint = read_checkpoint(path)
+    checkpoint["hyper_parameters"]["description"] = model.description
+    write_checkpoint(checkpoint, path)
+
+
+def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        torch.save(checkpoint, file)
+
+
+def _read_checkpoint_parts(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    checkpoint = read_checkpoint(path)
+    weights = {name.removeprefix("network."): value for name, value in checkpoint["state_dict"].items()}
+    document = checkpoint | {"model": checkpoint["hyper_parameters"]["description"]}
+    return document, weights | checkpoint.get(CARRIED_WEIGHTS_KEY, {})
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -85,14 +142,14 @@ def _find_folder(place: Path) -> Path:
     raise ModelError(f"{place} holds no {_DESCRIPTION} and no model/{_DESCRIPTION}{hint}")
 
 
-def _read_folder(folder: Path) -> tuple[Description, dict[str, Tensor]]:
+def _read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
     try:
         document = json.loads((folder / _DESCRIPTION).read_bytes())
     except ValueError as error:
         raise ModelError(f"{folder / _DESCRIPTION} is cut short or damaged ({error})") from None
     _check_version(folder, document)
     try:
-        return document.get("model"), safetensors.torch.load_file(folder / _WEIGHTS)
+        return document, safetensors.torch.load_file(folder / _WEIGHTS)
     except FileNotFoundError:
         raise ModelError(f"{folder / _WEIGHTS} is missing") from None
     except SafetensorError as error:
@@ -110,7 +167,7 @@ def _check_version(place: Path, document: object) -> None:
 
 
 def _restore(
-    place: Path, description: Description, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
+    place: Path, description: Any, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
 ) -> Model:
     try:
         kind = lookup(Model, description["name"])  # type: ignore[type-abstract]

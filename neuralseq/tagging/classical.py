@@ -1,7 +1,8 @@
 """What the classical taggers share: each makes a chain, and all are decoded alike."""
 
 from abc import abstractmethod
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import torch
@@ -10,14 +11,16 @@ from torch import Tensor
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import ClassicalModel, Description, Input
-from neuralseq.nn.batch import group_by_length
+from neuralseq.nn.batch import group_by_length, spread
 from neuralseq.options import call
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding
+from neuralseq.tagging.calibration import fit_temperature
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet
 
 _BATCH_SCORES = 4_000_000  # Tokens times the size of one step's table.
 _MOST_BATCH_TOKENS = 4096
+_CALIBRATION_BATCHES = 15
 
 
 class ChainTagger(ClassicalModel):
@@ -32,6 +35,7 @@ class ChainTagger(ClassicalModel):
         self.tensors = dict(tensors)
         self.tagset = TagSet(**description["tagset"])
         self.targets, self.features = (self.tagset.layer,), tuple(description["features"])
+        self.fixable = self.targets
         options = {name: description[name] for name in DECODING_OPTIONS if name in description}
         self.decoding = call(Decoding, self.name, options)
 
@@ -48,9 +52,14 @@ class ChainTagger(ClassicalModel):
             raise ConfigError(f"{cls.name} learns one layer at a time, got {', '.join(targets)}")
         if features and not cls.takes_features:
             raise ConfigError(f"{cls.name} reads only the words; leave features out")
+        tagset = TagSet.survey(corpus, targets[0], scheme)
+        if nested := TagSet(**tagset).first_nested(corpus):
+            raise ConfigError(
+                f"{nested.place}: {cls.name} cannot learn nested spans; choose model=bilstm_crf"
+            )
         return {
             "name": cls.name,
-            "tagset": TagSet.survey(corpus, targets[0], scheme),
+            "tagset": tagset,
             "features": list(features),
             "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
         }
@@ -83,15 +92,26 @@ class ChainTagger(ClassicalModel):
 
     @torch.no_grad()
     def annotate(self, sentences: Sequence[Sentence]) -> None:
-        lengths = [len(sentence.tokens) for sentence in sentences]
         for sentence in sentences:
             if not sentence.tokens:
                 self.decoding.annotate_empty(self.tagset, sentence)
+        for lattice in self.lattices(sentences):
+            self.decoding.annotate(lattice, self.tagset)
+
+    @torch.no_grad()
+    def calibrate(self, gold: Sequence[Sentence]) -> None:
+        gold = spread(gold, _CALIBRATION_BATCHES * batch_tokens(self.states))
+        temperature = fit_temperature(self.lattices(gold), self.tagset, self.decoding)
+        self.decoding = replace(self.decoding, temperature=temperature)
+        self.description["temperature"] = temperature
+
+    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
+        """For each batch of the sentences that have tokens."""
+        lengths = [len(sentence.tokens) for sentence in sentences]
         filled = (index for index, length in enumerate(lengths) if length)
         for group in group_by_length(filled, lengths, batch_tokens(self.states)):
             members = [sentences[index] for index in group]
-            chain, tags = self.lattice(members)
-            self.decoding.annotate(chain, self.tagset, members, tags)
+            yield Lattice(members, *self.lattice(members))
 
 
 def batch_tokens(states: int) -> int:

@@ -3,16 +3,39 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
+import numpy as np
+import torch
 from torch import Tensor
 
+from neuralseq.corpus.partial import UNKNOWN
+from neuralseq.corpus.schemes import BIO, OUTSIDE, read_spans
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, choices
+from neuralseq.corpus.span import Span
+from neuralseq.corpus.spans import scheme_of_prefixes
+from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.structures.chain import Chain
+from neuralseq.structures.chain.spans import span_probabilities
+from neuralseq.tagging.supervision import pad_allowed
 from neuralseq.tagging.tagset import TagSet
 
 _DECODERS = ("viterbi", "beam", "marginal", "sample")
 _USUAL_BEAM = 5
+
+
+class Lattice(NamedTuple):
+    """The chain of some sentences that are not empty.
+
+    `tags` [batch, time, states] gives each state's tag, where the chain's states are not the tags.
+    """
+
+    sentences: Sequence[Sentence]
+    chain: Chain
+    tags: Tensor | None = None
+
+    def as_tags(self, paths: Tensor) -> Tensor:
+        return paths if self.tags is None else self.tags.gather(2, paths.clamp_min(0)[..., None])[..., 0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,48 +47,56 @@ class Decoding:
             By default the first, or the second if there is a `beam`.
         k_best: How many of the best paths to list in `Sentence.alternatives`.
         entropy: Whether to fill in `Sentence.entropies`.
+        threshold: Spans of a lower probability are dropped.
+        temperature: Divides every score, which changes the probabilities but not the best path.
     """
 
     decoder: str | None = None
     beam: int | None = None
     k_best: int = 0
     entropy: bool = False
+    threshold: float = 0.0
+    temperature: float = 1.0
 
     def __post_init__(self) -> None:
         if self.decoder is not None and self.decoder not in _DECODERS:
             raise ConfigError(f"unknown decoder {self.decoder!r}; {choices(self.decoder, _DECODERS)}")
         if self.beam is not None and self.beam < 1:
             raise ConfigError(f"expected a beam of at least 1, got {self.beam}")
+        if not 0 <= self.threshold <= 1:
+            raise ConfigError(f"expected a threshold from 0 to 1, got {self.threshold}")
+        if not 0 < self.temperature < math.inf:
+            raise ConfigError(f"expected a temperature above 0, got {self.temperature}")
 
-    def annotate(
-        self, chain: Chain, tagset: TagSet, sentences: Sequence[Sentence], tags: Tensor | None = None
-    ) -> None:
-        """`tags` [batch, time, states] gives each state's tag, where the chain's states are not the tags."""
-
-        def as_tags(paths: Tensor) -> Tensor:
-            return paths if tags is None else tags.gather(2, paths.clamp_min(0)[..., None])[..., 0]
-
-        marginals = chain.marginals
+    def annotate(self, lattice: Lattice, tagset: TagSet) -> None:
+        lattice = _keeping_fixed_tags(lattice, tagset)
+        # The path is chosen before tempering, so that rounding cannot move it.
+        paths = lattice.as_tags(self._path(lattice.chain))
+        sentences, chain, tags = lattice = lattice._replace(chain=lattice.chain.tempered(self.temperature))
+        marginals = of_states = chain.marginals
         if tags is not None:
             marginals = marginals.new_zeros(*tags.shape[:2], len(tagset)).scatter_add(2, tags, marginals)
-        paths = marginals.argmax(2) if self.decoder == "marginal" else as_tags(self._path(chain))
-        tagset.annotate_batch(sentences, paths, marginals)
+        paths = (marginals.argmax(2) if self.decoder == "marginal" else paths).clamp_min(0).cpu()
+        for sentence, path in zip(sentences, paths.tolist(), strict=True):
+            sentence.tags[tagset.layer] = [tagset.tags[number] for number in path[: len(sentence.tokens)]]
+        if tagset.scheme is None:
+            confidences = marginals.cpu().gather(2, paths[..., None])[..., 0]
+        else:
+            for row, span in self._add_spans(lattice, tagset, of_states):
+                paths[row, span.start : span.end] = tagset.tags.index(OUTSIDE)
+            confidences = (marginals.cpu() * tagset.alike[paths]).sum(2)
+        for sentence, values in zip(sentences, confidences.clamp_max(1.0).tolist(), strict=True):
+            sentence.confidences[tagset.layer] = values[: len(sentence.tokens)]
         if self.k_best:
-            best, log_probs = chain.topk(self.k_best)
-            for sentence in sentences:
-                sentence.alternatives[tagset.layer] = []
-            for paths, values in zip(best, log_probs.tolist(), strict=True):
-                for sentence, path, value in zip(sentences, as_tags(paths).tolist(), values, strict=True):
-                    listed, found = sentence.alternatives[tagset.layer], tagset.decode(path[: len(sentence)])
-                    # An ill-formed path, which is all but impossible, may be mended into one that is listed.
-                    if value > -math.inf and all(found != other for other, _ in listed):
-                        listed.append((found, math.exp(value)))
+            _add_alternatives(lattice, tagset, self.k_best)
         if self.entropy:
             for sentence, entropy in zip(sentences, chain.entropy.tolist(), strict=True):
                 sentence.entropies[tagset.layer] = entropy
 
     def annotate_empty(self, tagset: TagSet, sentence: Sentence) -> None:
-        tagset.annotate(sentence, [], [])
+        sentence.tags[tagset.layer], sentence.confidences[tagset.layer] = [], []
+        if tagset.scheme is not None:
+            sentence.spans[tagset.layer] = []
         if self.k_best:
             sentence.alternatives[tagset.layer] = [([], 1.0)]
         if self.entropy:
@@ -73,10 +104,66 @@ class Decoding:
 
     def _path(self, chain: Chain) -> Tensor:
         if self.decoder == "sample":
-            return chain.sample(1)[0]
+            return chain.tempered(self.temperature).sample(1)[0]
         if self.decoder == "beam" or (self.beam and not self.decoder):
             return chain.beam(self.beam or _USUAL_BEAM)
         return chain.argmax
+
+    def _add_spans(self, lattice: Lattice, tagset: TagSet, marginals: Tensor) -> list[tuple[int, Span]]:
+        """Turn the sentences' tags into spans and BIO, and return the spans that were dropped, by row."""
+        sentences, chain, tags = lattice
+        layer = tagset.layer
+        found = [(row, span) for row, s in enumerate(sentences) for span in read_spans(s.tags[layer])]
+        queries = [(row, span.start, span.end, tagset.label_number(span.label)) for row, span in found]
+        probabilities = span_probabilities(chain, marginals, queries, tagset.labels, tagset.joins, tags)
+        kept: list[list[Span]] = [[] for _ in sentences]
+        dropped = []
+        for (row, span), probability in zip(found, probabilities, strict=True):
+            if probability < self.threshold - 1e-6:  # A span that is certain must survive rounding.
+                dropped.append((row, span))
+            else:
+                kept[row].append(sentences[row].span(span.start, span.end, span.label, probability))
+        for sentence, spans in zip(sentences, kept, strict=True):
+            sentence.spans[layer], sentence.tags[layer] = spans, BIO.write(spans, len(sentence.tokens))
+        return dropped
+
+
+def fixed_tags(sentences: Sequence[Sentence], tagset: TagSet) -> Tensor | None:
+    """bool [batch, time, tags]: the choices that `Sentence.fixed` leaves, unless it leaves them all."""
+    if not any(tagset.layer in sentence.fixed for sentence in sentences):
+        return None
+    rows: list[np.ndarray] = []
+    for sentence in sentences:
+        tags = sentence.fixed.get(tagset.layer, [UNKNOWN] * len(sentence))
+        rows.append(
+            tagset.allowed(sentence, tags, scheme_of_prefixes(tags, sentence) if tagset.scheme else BIO)
+        )
+    return pad_allowed(rows)
+
+
+def _keeping_fixed_tags(lattice: Lattice, tagset: TagSet) -> Lattice:
+    sentences, chain, tags = lattice
+    if (allowed := fixed_tags(sentences, tagset)) is None:
+        return lattice
+    chain = chain.given(allowed if tags is None else allowed.gather(2, tags))
+    for sentence, total in zip(sentences, chain.log_partition.tolist(), strict=True):
+        if total == -torch.inf:
+            raise DataError(f"{sentence.place}: the model gives the fixed tags a probability of 0")
+    return lattice._replace(chain=chain)
+
+
+def _add_alternatives(lattice: Lattice, tagset: TagSet, k: int) -> None:
+    best, log_probs = lattice.chain.topk(k)
+    for sentence in lattice.sentences:
+        sentence.alternatives[tagset.layer] = []
+    for paths, values in zip(best, log_probs.tolist(), strict=True):
+        for sentence, path, value in zip(
+            lattice.sentences, lattice.as_tags(paths).tolist(), values, strict=True
+        ):
+            listed, found = sentence.alternatives[tagset.layer], tagset.decode(path[: len(sentence)])
+            # An ill-formed path may be mended into one that is listed.
+            if value > -math.inf and all(found != other for other, _ in listed):
+                listed.append((found, math.exp(value)))
 
 
 DECODING_OPTIONS = tuple(field.name for field in fields(Decoding))

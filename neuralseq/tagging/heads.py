@@ -1,6 +1,7 @@
 """Heads that tag: a linear layer, then a CRF or a softmax."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,68 +9,92 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.model import register
-from neuralseq.nn.batch import Tensors, pad
+from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF
-from neuralseq.nn.parts import Head
+from neuralseq.nn.parts import Encoded, Head
 from neuralseq.options import call
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding
+from neuralseq.structures.chain import Chain
+from neuralseq.tagging import supervision
+from neuralseq.tagging.calibration import fit_temperature
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
+from neuralseq.tagging.nested import InnerSpans, Nest
 from neuralseq.tagging.tagset import TagSet
 
 
 class TagHead(Head):
-    def __init__(self, *, input_size: int, layer: str, tags: list[str], scheme: str | None) -> None:
+    """Chooses tags with a chain; if the training spans were `nested`, it goes on to look inside its own."""
+
+    keeps_fixed_tags = True
+    decoding_options = DECODING_OPTIONS
+
+    def __init__(
+        self,
+        *,
+        input_size: int,
+        layer: str,
+        tags: list[str],
+        scheme: str | None,
+        given_scheme: str = "bio",
+        nested: bool = False,
+        **decoding: Any,
+    ) -> None:
         super().__init__()
         self.layer = layer
-        self.tagset = TagSet(layer, tags, scheme)
+        self.tagset = TagSet(layer, tags, scheme, given_scheme)
+        self.decoding = call(Decoding, "the head", decoding)
         self.emissions = nn.Linear(input_size, len(tags))
+        self.inner = InnerSpans(input_size, self.tagset) if nested else None
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        return {**options, **TagSet.survey(corpus, options["layer"], options["scheme"])}
+        arguments = TagSet.survey(corpus, options["layer"], options["scheme"])
+        return {**options, **arguments, "nested": TagSet(**arguments).first_nested(corpus) is not None}
 
-    def example(self, sentence: Sentence) -> np.ndarray:
-        return self.tagset.encode(sentence)
+    def chain(self, states: Tensor, mask: Tensor) -> Chain:
+        raise NotImplementedError
 
-    def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
-        return {"tags": pad(examples)}
+    def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[Nest]]:
+        return self.tagset.supervision(sentence), self.inner.example(sentence) if self.inner else ()
+
+    def collate(self, examples: Sequence[tuple[np.ndarray, list[Nest]]]) -> Tensors:
+        outer, inner = zip(*examples, strict=True)
+        tags = supervision.collate(outer, len(self.tagset))
+        return {"tags": tags, **(self.inner.collate(inner) if self.inner else {})}
+
+    def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        loss = supervision.loss(self.chain(states, mask), gold["tags"])
+        return loss + self.inner.loss(states, gold) if self.inner else loss
+
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        self.decoding.annotate(Lattice(sentences, self.chain(states, mask)), self.tagset)
+        if self.inner:
+            self.inner.annotate(states, sentences, self.decoding)
+
+    def annotate_empty(self, sentence: Sentence) -> None:
+        self.decoding.annotate_empty(self.tagset, sentence)
+
+    def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
+        lattices = (Lattice(sentences, self.chain(states, mask)) for states, mask, sentences in gold)
+        temperature = fit_temperature(lattices, self.tagset, self.decoding)
+        self.decoding = replace(self.decoding, temperature=temperature)
+        return {"temperature": temperature}
 
 
 @register("softmax")
 class SoftmaxHead(TagHead):
     """Chooses each token's tag by itself."""
 
-    def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        losses = nn.functional.cross_entropy(
-            self.emissions(states).float().mT, gold["tags"], reduction="none"
-        )
-        return (losses * mask).sum()
-
-    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        probabilities = self.emissions(states).float().softmax(2)
-        self.tagset.annotate_batch(sentences, probabilities.argmax(2), probabilities)
-
-    def annotate_empty(self, sentence: Sentence) -> None:
-        self.tagset.annotate(sentence, [], [])
+    def chain(self, states: Tensor, mask: Tensor) -> Chain:
+        return Chain(self.emissions(states), mask=mask)
 
 
 @register("crf")
 class CRFHead(TagHead):
     """Chooses the whole sequence, among those that the tag scheme allows (Huang, Xu and Yu 2015)."""
 
-    decoding_options = DECODING_OPTIONS
-
-    def __init__(
-        self, *, input_size: int, layer: str, tags: list[str], scheme: str | None, **decoding: Any
-    ) -> None:
-        super().__init__(input_size=input_size, layer=layer, tags=tags, scheme=scheme)
-        self.decoding = call(Decoding, "crf", decoding)
+    def __init__(self, *, tags: list[str], scheme: str | None, **options: Any) -> None:
+        super().__init__(tags=tags, scheme=scheme, **options)
         self.crf = CRF.for_scheme(tags, scheme) if scheme else CRF(len(tags))
 
-    def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        return -self.crf(self.emissions(states), mask).log_prob(gold["tags"]).sum()
-
-    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        self.decoding.annotate(self.crf(self.emissions(states), mask), self.tagset, sentences)
-
-    def annotate_empty(self, sentence: Sentence) -> None:
-        self.decoding.annotate_empty(self.tagset, sentence)
+    def chain(self, states: Tensor, mask: Tensor) -> Chain:
+        return self.crf(self.emissions(states), mask)

@@ -14,6 +14,7 @@ from pytorch_lightning.plugins import TorchCheckpointIO
 from torch import Tensor
 
 from neuralseq.files import atomic
+from neuralseq.saving.store import write_checkpoint
 from neuralseq.training.module import DEV_SCORE, TRAIN_LOSS
 
 logger = logging.getLogger(__name__)
@@ -43,8 +44,7 @@ class AtomicCheckpoints(TorchCheckpointIO):
     """Lightning writes through the system's temporary folder, which is not atomic across file systems."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with atomic(path) as scratch, scratch.open("wb") as file:
-            torch.save(checkpoint, file)
+        write_checkpoint(checkpoint, path)
 
 
 class LearningCurves(Callback):

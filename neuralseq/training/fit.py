@@ -19,10 +19,8 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
-from neuralseq.model import Model
 from neuralseq.nn.network import Network
 from neuralseq.options import call
-from neuralseq.saving import load
 from neuralseq.saving.store import read_checkpoint
 from neuralseq.training.callbacks import AtomicCheckpoints, LearningCurves, RecentAverage
 from neuralseq.training.folder import RunFolder
@@ -51,8 +49,8 @@ def build_network(
     return call(Network.for_corpus, "model", options | parts, corpus)
 
 
-def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder) -> Model:
-    """Train, and return the network as it was at its best dev score."""
+def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder) -> None:
+    """Train, and leave the network as it was at its best dev score in the folder's checkpoints."""
     schedule, seed = config["schedule"], config["seed"]
     module = NetworkModule(
         network.description,
@@ -62,7 +60,7 @@ def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder
         scorer=Scorer(network.targets, splits.dev, splits.train, **config["scoring"]),
     )
     loader = training_loader(network, splits.train, schedule["batch_tokens"], seed)
-    last, best = folder.checkpoints / "last.ckpt", folder.checkpoints / "best.ckpt"
+    last = folder.last
     resume = config["resume"] and last.exists()
     if resume:
         _check_resumable(read_checkpoint(last), network)
@@ -81,8 +79,6 @@ def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder
                 "training was stopped; to go on, repeat the command with resume=true out=%s", folder.path
             )
             sys.exit(128 + (signal.SIGTERM if trainer.received_sigterm else signal.SIGINT))
-    # There is no best if validation was turned off, or never reached.
-    return load(best) if best.exists() else network.eval()
 
 
 def _epochs(schedule: dict[str, Any], corpus_tokens: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, WORDS, Sentence
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.training.splits import Splits
 
@@ -24,6 +24,19 @@ def own_layers(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {group["layer"]: group for group in groups if "layer" in group}
 
 
+def segments_words(config: dict[str, Any]) -> bool:
+    """Whether the run learns where words begin and end, and so reads characters."""
+    targets = _names(config["target"])
+    if WORDS in targets and (
+        len(targets) > 1 or own_layers(config) or config["features"] or config["segmenter"]
+    ):
+        raise ConfigError(
+            f"{WORDS!r} is learned alone, by a tagger with no features; "
+            "train model=segmenter first, and give its folder to the next run as segmenter="
+        )
+    return WORDS in targets
+
+
 def choose_layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], list[str]]:
     """The targets, with tags first, and the features; both checked against all the data."""
     asked, features, own = _names(config["target"]), _names(config["features"]), own_layers(config)
@@ -40,6 +53,8 @@ def choose_layers(config: dict[str, Any], splits: Splits) -> tuple[list[str], li
     if TREE in own and PRETERMINALS not in (*tags, *features) and not config["model"].get("grammar"):
         tags.append(PRETERMINALS)
     targets = [*tags, *own]
+    if tags == [DEFAULT_LAYER] and not asked:
+        _warn_of_layered_columns(splits.train)
 
     for sentence in (*splits.train, *splits.dev, *splits.test):
         _check_own(sentence, own, needs_tags=PRETERMINALS in (*targets, *features))
@@ -71,6 +86,21 @@ def _check_own(sentence: Sentence, own: Container[str], *, needs_tags: bool) -> 
             raise DataError(
                 f"{sentence.place}: the word {sentence.tokens[tags.index(None)]!r} has no preterminal"
             )
+
+
+def _warn_of_layered_columns(sentences: Sequence[Sentence]) -> None:
+    """The default target is the last column, which in a file of nested entities has only inner ones."""
+    others = [layer for layer in sentences[0].spans if layer != DEFAULT_LAYER]
+    if not others or any(DEFAULT_LAYER not in s.spans or others[-1] not in s.spans for s in sentences):
+        return
+    inner, outer = (
+        {span.label for s in sentences for span in s.spans[name]} for name in (DEFAULT_LAYER, others[-1])
+    )
+    if inner & outer and any(s.spans[DEFAULT_LAYER] != s.spans[others[-1]] for s in sentences):
+        logger.warning(
+            "only the last column is learned, and the one before it has the same kinds of span; "
+            "if they are nested, give both one name, as in data.columns=[word,tag,tag]"
+        )
 
 
 def _is_tags(layer: str, sentences: Sequence[Sentence]) -> bool:

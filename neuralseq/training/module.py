@@ -15,7 +15,7 @@ from neuralseq.evaluation.scorer import Scorer
 from neuralseq.model import Description, Input
 from neuralseq.nn.batch import Batch
 from neuralseq.nn.network import Network
-from neuralseq.saving.store import FORMAT_VERSION, VERSION_KEY, read_checkpoint
+from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, carried, load
 
 DEV_SCORE = "dev/score"
 TRAIN_LOSS = "train/loss"
@@ -51,14 +51,17 @@ class NetworkModule(LightningModule):
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
         """As Lightning's, but it never unpickles an object or calls a function that the file names."""
-        read_checkpoint(checkpoint_path)
+        splitter = load(checkpoint_path).splitter
         safe = {**kwargs, "weights_only": True, "_instantiator": None}
-        return super().load_from_checkpoint(checkpoint_path, *args, **safe)
+        module = super().load_from_checkpoint(checkpoint_path, *args, **safe)
+        module.network.splitter = splitter
+        return module
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint[VERSION_KEY] = FORMAT_VERSION
+        document, checkpoint[CARRIED_WEIGHTS_KEY] = carried(self.network)
+        checkpoint.update(document)
 
-    def predict(self, inputs: Iterable[Input]) -> list[Sentence]:
+    def predict(self, inputs: Iterable[Input] | str) -> list[Sentence]:
         return self.network.predict(inputs)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:

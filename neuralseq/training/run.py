@@ -9,15 +9,20 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import seed_everything
 
+from neuralseq.corpus.segmentation import as_characters
+from neuralseq.corpus.sentence import WORDS
+from neuralseq.corpus.splitting import Splitter
 from neuralseq.evaluation.scorer import evaluate
 from neuralseq.model import ClassicalModel, Model, lookup
 from neuralseq.nn.network import Network
 from neuralseq.options import call
 from neuralseq.plugins import import_plugins
-from neuralseq.saving import save
+from neuralseq.saving import load, save
+from neuralseq.saving.store import load_splitter, redescribe_checkpoint
+from neuralseq.tagging.segmenter import Segmenter
 from neuralseq.training.fit import build_network, fit_network
 from neuralseq.training.folder import RunFolder
-from neuralseq.training.layers import choose_layers
+from neuralseq.training.layers import choose_layers, segments_words
 from neuralseq.training.settings import check_settings
 from neuralseq.training.splits import Splits, load_splits
 
@@ -37,21 +42,18 @@ def train(settings: DictConfig) -> dict[str, Any]:
     import_plugins(config["plugins"])
     started = time.perf_counter()
     seed_everything(config["seed"], verbose=False)
+    splitter = load_splitter(str(config["segmenter"])) if config["segmenter"] is not None else None
     splits = load_splits(
-        **config["data"], seed=config["seed"], needs_train=not config["model"].get("grammar")
+        **config["data"],
+        seed=config["seed"],
+        needs_train=not config["model"].get("grammar"),
+        splitter=splitter,
     )
-    targets, features = choose_layers(config, splits)
-    if splits.train:
-        sizes = (f"{count:,}" for count in (len(splits.train), sum(map(len, splits.train))))
-        logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *sizes)
-
-    model = _build(config, splits, targets, features)
-    if isinstance(config["data"]["columns"], list):
-        model.description["columns"] = config["data"]["columns"]
-    if isinstance(model, Network):
-        model = fit_network(model, splits, config, folder)
-    else:
-        folder.begin(config)
+    model = _fit(config, splits, splitter, folder)
+    if config["calibrate"] and splits.dev:
+        model.calibrate(splits.dev)
+        if folder.best.exists():
+            redescribe_checkpoint(folder.best, model)
     save(model, folder.model, overwrite=True)
     metrics = {}
     for name, gold in (("dev", splits.dev), ("test", splits.test)):
@@ -62,6 +64,27 @@ def train(settings: DictConfig) -> dict[str, Any]:
     folder.finish(summary)
     logger.info("Saved the run in %s", folder.path)
     return summary
+
+
+def _fit(config: dict[str, Any], splits: Splits, splitter: Splitter | None, folder: RunFolder) -> Model:
+    if segments_words(config):
+        splits = splits.map(as_characters)
+    targets, features = choose_layers(config, splits)
+    if splits.train:
+        sizes = (f"{count:,}" for count in (len(splits.train), sum(map(len, splits.train))))
+        logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *sizes)
+    model = _build(config, splits, targets, features)
+    if isinstance(config["data"]["columns"], list):
+        model.description["columns"] = config["data"]["columns"]
+    if splitter is not None:
+        model.splitter = splitter
+    if isinstance(model, Network):
+        fit_network(model, splits, config, folder)
+    else:
+        folder.begin(config)
+    if folder.best.exists():  # There is none if validation was turned off, or never reached.
+        return load(folder.best)
+    return Segmenter(model) if WORDS in targets else model
 
 
 def _build(config: dict[str, Any], splits: Splits, targets: list[str], features: list[str]) -> Model:

@@ -2,7 +2,7 @@
 
 import logging
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from neuralseq.corpus.huggingface import is_dataset, read_dataset
 from neuralseq.corpus.io import read
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError, DataError
 
 logger = logging.getLogger(__name__)
@@ -20,6 +21,11 @@ class Splits:
     train: list[Sentence]
     dev: list[Sentence]
     test: list[Sentence]
+
+    def map(self, change: Callable[[Sentence], Sentence]) -> "Splits":
+        return Splits(
+            *(list(filter(None, map(change, split))) for split in (self.train, self.dev, self.test))
+        )
 
     def require(self, layers: Sequence[str], purpose: str) -> None:
         for sentence in (*self.train, *self.dev, *self.test):
@@ -63,13 +69,14 @@ def _read_split(
     format: str | None,
     encoding: str | None,
     columns: Any,
+    splitter: Splitter | None,
 ) -> list[Sentence]:
     if dataset is not None:
         sentences = read_dataset(dataset, place, name=name, revision=revision, columns=columns)
     elif is_dataset(place):
         sentences = read_dataset(place, None, columns=columns)
     else:
-        sentences = read(place, format=format, encoding=encoding, columns=columns)
+        sentences = read(place, format=format, encoding=encoding, columns=columns, splitter=splitter)
     filled = [sentence for sentence in sentences if sentence.tokens]
     if not filled:
         raise DataError(f"{place} holds no sentences")

@@ -116,3 +116,11 @@ def test_constraints_on_the_command_line(run, tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["predict", str(run), str(tmp_path / "in.txt"), "--constrain"])
     assert "no tags to keep to" in capsys.readouterr().err
+
+
+def test_no_upos_in_conllu_is_an_unknown_one(tmp_path):
+    text = "1\tAda\t_\tPROPN\t_\t_\t_\t_\t_\t_\n2\tleft\t_\t_\t_\t_\t_\t_\t_\t_\n\n"
+    (tmp_path / "in.conllu").write_text(text)
+    [sentence] = neuralseq.read(tmp_path / "in.conllu")
+    neuralseq.write([sentence], tmp_path / "out.conllu")
+    assert (sentence.tags["upos"], (tmp_path / "out.conllu").read_text()) == (["PROPN", "?"], text)

@@ -23,6 +23,7 @@ from neuralseq.corpus.formats.conllu_text import NO_SPACE
 from neuralseq.corpus.formats.layers import not_empty, note_loss, require, tag_layers, whole_sentence_layers
 from neuralseq.corpus.formats.tree_layers import preterminals
 from neuralseq.corpus.head_rules import to_dependencies
+from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, Sentence
 from neuralseq.corpus.span import Span
 
@@ -107,6 +108,8 @@ def _sentence(words: list[list[str]], source: ConlluSource, document: Document) 
     for name, field in _LAYERS.items():
         if field == FEATS or _is_given(columns[field]):
             sentence.tags[name] = list(map(intern, columns[field]))
+    if _ABSENT in sentence.tags.get("upos", ()):
+        sentence.tags["upos"] = [UNKNOWN if tag == _ABSENT else tag for tag in sentence.tags["upos"]]
     sentence.tags = {**sentence.tags, **misc.read_layers(columns[MISC], source.block, reserved=_LAYERS)}
     if _is_given(columns[DEPREL]):
         sentence.relations = list(map(intern, columns[DEPREL]))
@@ -141,6 +144,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             rows = _without_enhanced_graph(rows, sentence, notes)
         words, layers = _words(rows), tag_layers(sentence, notes)
         fields = {field: layers.pop(name, None) for name, field in _LAYERS.items()}
+        fields[UPOS] = [_ABSENT if tag == UNKNOWN else tag for tag in fields[UPOS] or ()]
         fields[HEAD] = None if sentence.heads is None else [str(head) for head in sentence.heads]
         for field, values in {**fields, FORM: sentence.tokens, DEPREL: sentence.relations}.items():
             require(_FIELD, values or (), sentence, "conllu")

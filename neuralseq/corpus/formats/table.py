@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from sys import intern
 
 from neuralseq.corpus.dependencies import tree_fault
@@ -15,7 +16,8 @@ from neuralseq.corpus.formats.base import (
     Notes,
     token_place,
 )
-from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
+from neuralseq.corpus.partial import UNKNOWN, is_partial
+from neuralseq.corpus.schemes import OUTSIDE, STACK, is_span_tag, stack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 
@@ -30,11 +32,15 @@ _REMARK_HEADING = re.compile(r"(note|remark|comment|annotator|source|confidence)
 
 @dataclass(frozen=True)
 class Table:
-    """The column of the tokens and of each layer. `alias` is the layer that is also given as `tag`."""
+    """The column of the tokens and of each layer. `alias` is the layer that is also given as `tag`.
+
+    A layer of nested spans has its outermost ones in its own column, and the deeper ones in `inner`.
+    """
 
     word: int
     layers: dict[str, int]
     alias: str | None = None
+    inner: dict[str, list[int]] = field(default_factory=dict)
 
     def sentence(self, rows: Iterable[Sequence[str]], source: FileSource, notes: Notes) -> Sentence:
         columns = list(zip(*rows, strict=True))
@@ -47,6 +53,8 @@ class Table:
         for name, values in tags.items():
             if "" in values:
                 raise DataError(f"{token_place(sentence, values.index(''))}: the column {name!r} is empty")
+        for name, inner in self.inner.items():
+            tags[name] = _stacked([tags[name], *(columns[column] for column in inner)], name, sentence)
         if HEAD in tags and all(head.isdecimal() for head in tags[HEAD]):
             sentence.heads, sentence.relations = list(map(int, tags.pop(HEAD))), tags.pop(RELATION, None)
             if fault := tree_fault(sentence.heads):
@@ -60,8 +68,11 @@ class Table:
         fields = list(row)
         fields[self.word] = tokens[position]
         for name, column in self.layers.items():
-            if name in layers and layers[name][position] != row[column]:
-                fields[column] = layers[name][position]
+            if name in layers:
+                places = [column, *self.inner.get(name, ())]
+                values = layers[name][position].split(STACK, len(places) - 1)
+                for place, value in zip_longest(places, values, fillvalue=OUTSIDE):
+                    fields[int(place)] = value
         return fields
 
     def added(self, given: dict[str, list[str]], predicted: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -70,6 +81,18 @@ class Table:
         # Under its own column's name, so that reading the file back cannot find the gold there instead.
         headings = {DEFAULT_LAYER: self.alias} if self.alias and self.alias not in predicted else {}
         return new | {_PREDICTED + headings.get(name, name): tags for name, tags in predicted.items()}
+
+
+def _stacked(levels: list[Sequence[str]], name: str, sentence: Sentence) -> list[str]:
+    for depth, level in enumerate(levels):
+        for position, tag in enumerate(level):
+            is_open = is_partial(levels[0][position]) and (depth == 0 or tag in (OUTSIDE, UNKNOWN))
+            if not is_span_tag(tag) and not is_open:
+                raise DataError(
+                    f"{token_place(sentence, position)}: {name!r} names several columns, "
+                    f"which is for nested spans, but {tag!r} is no span tag"
+                )
+    return [outer if is_partial(outer) else tag for outer, tag in zip(levels[0], stack(levels), strict=True)]
 
 
 def name_columns(
@@ -96,10 +119,16 @@ def name_columns(
         if WORD not in names:
             names[: leading + 1] = [*[SKIP] * leading, WORD]
     word = names.index(WORD)
-    layers = {name: n for n, name in enumerate(names) if name != SKIP and n != word and n not in unused}
+    places: dict[str, list[int]] = {}
+    for n, name in enumerate(names):
+        if name != SKIP and n != word and n not in unused:
+            places.setdefault(name, []).append(n)
+    layers = {name: columns[0] for name, columns in places.items()}
     labels = [name for name in layers if name not in (HEAD, RELATION)]
     if given is not None or not labels or DEFAULT_LAYER in layers:
-        return Table(word, layers)
+        return Table(
+            word, layers, inner={name: columns[1:] for name, columns in places.items() if columns[1:]}
+        )
     if not header:
         layers[DEFAULT_LAYER] = layers.pop(labels[-1])
         return Table(word, layers)
@@ -114,7 +143,7 @@ def _checked(names: list[str], width: int, file: str) -> list[str]:
     prefix = f"{file}: the columns [{','.join(names)}]"
     if WORD not in names:
         raise DataError(f"{prefix} must include {WORD!r}, which holds the tokens")
-    if repeated := [name for name in names if name != SKIP and names.count(name) > 1]:
+    if repeated := [name for name in (WORD, HEAD, RELATION) if names.count(name) > 1]:
         raise DataError(f"{prefix} name {repeated[0]!r} twice")
     if len(names) != width:
         raise DataError(f"{prefix} are {len(names)}, but the file has {width}; name a column _ to skip it")

@@ -1,6 +1,7 @@
-"""A learned vector for each word."""
+"""A learned vector for each word, or for each pair of neighbours."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -9,7 +10,7 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold
 from neuralseq.model import register
-from neuralseq.nn.batch import Tensors, Text
+from neuralseq.nn.batch import Tensors, Text, pad
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
 
@@ -45,3 +46,27 @@ class WordEmbedder(Embedder):
             dropped = torch.rand(words.shape, device=words.device) < self.drop_probability[words]
             words = words.masked_fill(dropped, UNKNOWN)
         return self.embedding(words)
+
+
+@register("bigram")
+class BigramEmbedder(WordEmbedder):
+    """Looks up a token together with the one before it, and together with the one after it."""
+
+    def __init__(self, *, counts: dict[str, int], size: int, dropout: float) -> None:
+        super().__init__(counts=counts, size=size, dropout=dropout)
+        self.output_size = 2 * size
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
+        return {**options, "counts": frequent((pair for s in corpus for pair in _pairs(s)), min_count)}
+
+    def encode(self, text: Text) -> Tensors:
+        return {"words": pad([self.vocabulary.encode(_pairs(sentence)) for sentence in text.sentences])}
+
+    def forward(self, words: Tensor) -> Tensor:
+        vectors = super().forward(words)
+        return torch.cat([vectors[:, :-1], vectors[:, 1:]], dim=2)
+
+
+def _pairs(sentence: Sentence) -> list[str]:
+    return [f"{left}\t{right}" for left, right in pairwise(["", *map(fold, sentence.tokens), ""])]

@@ -1,4 +1,4 @@
-"""The linear chain, and the two back ends that compute it."""
+"""The linear chain, and the back ends that compute it."""
 
 from neuralseq.structures.chain.chain import Chain
 

@@ -24,4 +24,10 @@ class Backend(Protocol):
 
     def marginals(self, potentials: Potentials) -> Tensor: ...
 
+    def messages(self, potentials: Potentials) -> tuple[Tensor, Tensor]:
+        """The log-sums [batch, time, tags] of the paths up to each tag, and of those from it on.
+
+        Both include the tag's own score, and may be out by a constant for each position.
+        """
+
     def argmax(self, potentials: Potentials) -> Tensor: ...

@@ -1,12 +1,14 @@
 """A distribution over tag sequences."""
 
+from collections.abc import Callable
+from copy import copy
 from importlib import import_module
-from typing import cast
+from typing import Self, cast
 
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import paths, vectorised
+from neuralseq.structures.chain import independent, paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials
 from neuralseq.structures.chain.vectorised import Trellis
 
@@ -23,7 +25,7 @@ class Chain:
     Args:
         emissions: [batch, time, tags].
         transitions: [from, to]; or [batch, time, from, to] for the step into each token, which needs the
-            vectorised back end.
+            vectorised back end. Without them each position is chosen by itself, in O(tags).
         start: [tags], 0 if not given.
         end: [tags], 0 if not given.
         mask: [batch, time], true at tokens. Other positions are skipped wherever they are and whatever
@@ -34,7 +36,7 @@ class Chain:
     def __init__(
         self,
         emissions: Tensor,
-        transitions: Tensor,
+        transitions: Tensor | None = None,
         start: Tensor | None = None,
         end: Tensor | None = None,
         *,
@@ -47,12 +49,16 @@ class Chain:
         start = emissions.new_zeros(size) if start is None else start
         end = emissions.new_zeros(size) if end is None else end
         mask = emissions.new_ones(batch, self._time, dtype=torch.bool) if mask is None else mask.bool()
+        is_independent = transitions is None
+        transitions = emissions.new_zeros(()).expand(size, size) if transitions is None else transitions
         varying = transitions.dim() == 4
         _check_shape("transitions", transitions, *(mask.shape if varying else ()), size, size)
         _check_shape("start scores", start, size)
         _check_shape("end scores", end, size)
         _check_shape("a mask", mask, batch, self._time)
         self._backend = _choose_backend(backend, can_compile=emissions.is_cpu and not varying)
+        if is_independent:
+            self._backend = cast(Backend, independent)
         self._mask = mask
 
         # [batch, time]: where each position comes from once the tokens have been moved to the front.
@@ -84,6 +90,34 @@ class Chain:
         if _can_read(tags):
             self._check_range(tags)
         return self._backend.log_prob(self._potentials, self._close_holes(tags))
+
+    def log_marginal(self, allowed: Tensor) -> Tensor:
+        """[batch]: the log of the summed probability of the paths that keep to `allowed` [batch, time, tags].
+
+        This is the likelihood of partly known tags (Tsuboi et al. 2008). It is minus infinity, with no
+        gradient, where there is no such path.
+        """
+        # Two large totals cancel here, so they are kept in double precision where that is cheap.
+        dtype = self._potentials.emissions.dtype
+        whole = self._with(lambda scores: scores.double()) if self._mask.is_cpu else self
+        part = whole.given(allowed).log_partition
+        return (part - whole.log_partition).clamp_max(0.0).masked_fill(part.isneginf(), -torch.inf).to(dtype)
+
+    def given(self, allowed: Tensor) -> Self:
+        """The chain among the paths that keep to `allowed`, bool [batch, time, tags]."""
+        emissions = self._potentials.emissions
+        _check_shape("allowed tags", allowed, *self._mask.shape, emissions.shape[2])
+        if allowed.dtype != torch.bool:
+            raise ValueError(f"expected allowed tags as bool, got {allowed.dtype}")
+        chain, forbidden = copy(self), self._close_holes(~allowed.to(emissions.device))
+        chain._potentials = self._potentials._replace(emissions=emissions.masked_fill(forbidden, -torch.inf))
+        return chain
+
+    def tempered(self, temperature: float) -> Self:
+        """The chain with every score divided by `temperature`. Above 1, it is less certain."""
+        if not temperature > 0:
+            raise ValueError(f"expected a temperature above 0, got {temperature}")
+        return self if temperature == 1 else self._with(lambda scores: scores / temperature)
 
     @property
     def marginals(self) -> Tensor:
@@ -126,6 +160,12 @@ class Chain:
         _check_positive("n", n)
         drawn = paths.sample(Trellis.of(self._potentials), n, generator)
         return self._reopen_holes(drawn.mT).permute(2, 0, 1)
+
+    def _with(self, change: Callable[[Tensor], Tensor]) -> Self:
+        chain, (emissions, transitions, start, end, lengths) = copy(self), self._potentials
+        transitions = transitions if self._backend is independent else change(transitions)
+        chain._potentials = Potentials(change(emissions), transitions, change(start), change(end), lengths)
+        return chain
 
     def _check_range(self, tags: Tensor) -> None:
         size = self._potentials.emissions.shape[2]

@@ -29,6 +29,11 @@ def marginals(potentials: Potentials) -> Tensor:
     return torch.from_numpy(kernels.forward_backward(*_arrays(potentials), with_marginals=True)[1])
 
 
+def messages(potentials: Potentials) -> tuple[Tensor, Tensor]:
+    forward, backward = torch.from_numpy(kernels.messages(*_arrays(potentials)))
+    return forward, backward
+
+
 def argmax(potentials: Potentials) -> Tensor:
     return torch.from_numpy(kernels.viterbi(*_arrays(potentials)))
 

@@ -44,6 +44,10 @@ class Trellis(NamedTuple):
             shifts.append(shift)
         return torch.stack(arriving, dim=1), torch.cat(shifts, dim=1)
 
+    def sweep_back(self) -> Tensor:
+        """As `sweep`, of all paths out of each tag."""
+        return Trellis(self.scores.flip(1), self.moves.flip(1).mT, self.mask.flip(1)).sweep()[0].flip(1)
+
     def at_end(self, values: Tensor) -> Tensor:
         """[batch, time, tags] to [batch, tags], at each row's last token."""
         last = (self.mask.sum(1) - 1).clamp_min(0)
@@ -73,10 +77,13 @@ def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
 
 
 def marginals(potentials: Potentials) -> Tensor:
-    scores, moves, mask = trellis = Trellis.of(potentials)
-    arriving, _ = trellis.sweep()
-    leaving, _ = Trellis(scores.flip(1), moves.flip(1).mT, mask.flip(1)).sweep()
-    return normalise(arriving + scores + leaving.flip(1), dim=2) * mask[..., None]
+    scores, _, mask = trellis = Trellis.of(potentials)
+    return normalise(trellis.sweep()[0] + scores + trellis.sweep_back(), dim=2) * mask[..., None]
+
+
+def messages(potentials: Potentials) -> tuple[Tensor, Tensor]:
+    trellis = Trellis.of(potentials)
+    return trellis.sweep()[0] + trellis.scores, trellis.sweep_back() + trellis.scores
 
 
 @torch.no_grad()

@@ -55,6 +55,35 @@ def forward_backward(
 
 
 @kernel
+def messages(
+    emissions: ndarray, transitions: ndarray, start: ndarray, end: ndarray, lengths: ndarray
+) -> ndarray:
+    """[2, batch, time, tags]: the forward recursion in logs, and the same on the reversed chain."""
+    batch, time, size = emissions.shape
+    result = np.zeros((2, batch, time, size))
+    factors, alpha, scales = np.empty((time, size)), np.empty((time, size)), np.empty(time)
+    weights = np.empty((size, size))
+    for way in range(2):
+        moves = np.ascontiguousarray(transitions.T if way else transitions).astype(np.float64)
+        shift = _exponentiate(moves.ravel(), weights.ravel())
+        for row, length in enumerate(lengths):
+            if length == 0:
+                continue
+            scores = emissions[row, :length].astype(np.float64)
+            scores[0] += start
+            scores[-1] += end
+            scores = scores[::-1].copy() if way else scores
+            in_logs = np.isnan(shift) or np.isnan(_scaled_forward(scores, weights, factors, alpha, scales))
+            if in_logs:
+                _log_forward(scores, moves, alpha)
+            for t in range(length):
+                out = result[way, row, length - 1 - t if way else t]
+                for j in range(size):
+                    out[j] = alpha[t, j] if in_logs else np.log(alpha[t, j])
+    return result
+
+
+@kernel
 def _exponentiate(scores: ndarray, out: ndarray) -> float:
     """Write exp(scores - max) and return the max, or NaN if a possible choice falls below the floor."""
     top = -np.inf

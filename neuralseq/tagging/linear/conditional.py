@@ -14,6 +14,7 @@ from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.model import Input, register
 from neuralseq.nn.batch import group_by_length
 from neuralseq.structures.chain import Chain
+from neuralseq.tagging import supervision
 from neuralseq.tagging.classical import batch_tokens
 from neuralseq.tagging.linear.functions import Features, FeatureToken
 from neuralseq.tagging.linear.likelihood import Likelihood, Scores
@@ -29,6 +30,7 @@ _SGD_BATCHES = 50
 class ConditionalTagger(LinearTagger):
     takes_features = True
     sees_previous_tag: ClassVar[bool] = True
+    learns_partial_tags: ClassVar[bool] = False
     default_decoding: ClassVar[dict[str, Any]] = {}
 
     @classmethod
@@ -55,7 +57,8 @@ class ConditionalTagger(LinearTagger):
             raise ConfigError(f"unknown optimizer {optimizer!r}; {choices(optimizer, _OPTIMIZERS)}")
         corpus = sorted(corpus, key=len)
         description = cls.describe(corpus, targets, features, scheme) | cls.default_decoding
-        problem, lengths = Problem(description, corpus, extraction), [len(sentence) for sentence in corpus]
+        problem = Problem(description, corpus, extraction, partial=cls.learns_partial_tags)
+        lengths = [len(sentence) for sentence in corpus]
         if not cls.sees_previous_tag and problem.matrices.steps is not None:
             raise ConfigError(
                 "maxent tags each token by itself; for features of the previous tag, use memm or crf"
@@ -144,10 +147,11 @@ class FeatureCRF(ConditionalTagger):
     """The linear-chain CRF, among the sequences that the tag scheme allows."""
 
     name = "crf"
+    learns_partial_tags = True
 
     @classmethod
     def loss(cls, tagset: TagSet, scores: Scores, tags: Tensor) -> Tensor:
-        return -scores.within(tagset).chain().log_prob(tags).sum()
+        return supervision.loss(scores.within(tagset).chain(), tags)
 
 
 def _local_loss(scores: Tensor, tags: Tensor, mask: Tensor) -> Tensor:

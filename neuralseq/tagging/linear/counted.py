@@ -9,7 +9,6 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import register
 from neuralseq.tagging.linear.extractor import BIAS
-from neuralseq.tagging.linear.likelihood import count_pairs
 from neuralseq.tagging.linear.tagger import LinearTagger, Problem
 
 
@@ -64,7 +63,9 @@ class NaiveBayes(LinearTagger):
 
 
 def _counts(problem: Problem) -> np.ndarray:
-    return count_pairs(problem.matrices.tokens, np.concatenate(problem.paths), len(problem.tagset))
+    """[features, tags]: the sum of each feature over the tokens with each tag."""
+    tags = np.eye(len(problem.tagset), dtype=np.float32)[np.concatenate(problem.paths)]
+    return problem.matrices.tokens.T @ tags
 
 
 def _prior(counts: np.ndarray) -> np.ndarray:

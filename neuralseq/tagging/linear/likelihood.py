@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.sparse import csr_array
 from torch import Tensor
 
-from neuralseq.nn.batch import pad
+from neuralseq.nn.batch import length_mask
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.linear.extractor import BIAS, Matrices
 from neuralseq.tagging.linear.optimisers import Loss
+from neuralseq.tagging.supervision import as_allowed, collate
 from neuralseq.tagging.tagset import TagSet
 
 
@@ -52,11 +52,6 @@ class Scores(NamedTuple):
         return Chain(self.emissions, self.transitions, self.start, self.end, mask=self.mask)
 
 
-def count_pairs(features: csr_array, tags: np.ndarray, size: int) -> np.ndarray:
-    """[features, tags]: the sum of each feature over the tokens with each tag."""
-    return features.T @ np.eye(size, dtype=np.float32)[tags]
-
-
 class Likelihood:
     """As in CRFsuite, a feature has a weight only for the tags that it was seen with.
 
@@ -78,12 +73,12 @@ class Likelihood:
     ) -> None:
         self._size, self._loss = size, loss
         self._matrices = matrices
-        tags = np.concatenate(paths)
-        seen = count_pairs(abs(matrices.tokens), tags, size)
+        given = np.concatenate([as_allowed(path, size) for path in paths])
+        given[given.all(1)] = False  # An unknown tag is no reason for a weight.
+        seen = abs(matrices.tokens).T @ given.astype(np.float32)
         if matrices.steps is not None:
-            seen += count_pairs(
-                abs(matrices.steps[np.arange(len(tags)) * size + np.roll(tags, 1)]), tags, size
-            )
+            taken = np.arange(len(given)) * size + np.roll(given.argmax(1), 1)
+            seen += abs(matrices.steps[taken]).T @ given.astype(np.float32)
         seen[BIAS] = 1
         self._pairs = np.flatnonzero(seen)
         self._dense = np.zeros(seen.shape, np.float32)
@@ -91,9 +86,8 @@ class Likelihood:
         self._batches, sentence, token = [], 0, 0
         for count in groups:
             members = paths[sentence : sentence + count]
-            gold = pad(members, -1)
             rows = slice(token, token := token + sum(map(len, members)))
-            self._batches.append((rows, gold >= 0, gold.clamp_min(0)))
+            self._batches.append((rows, length_mask(list(map(len, members))), collate(members, size)))
             sentence += count
 
     def unpack(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,17 +19,22 @@ from neuralseq.tagging.tagset import TagSet
 
 
 class Problem:
-    """Training sentences as matrices of features and paths of tags."""
+    """Training sentences as matrices of features and paths of tags, which may be `partial`."""
 
     def __init__(
-        self, description: Description, corpus: Sequence[Sentence], extraction: Mapping[str, Any]
+        self,
+        description: Description,
+        corpus: Sequence[Sentence],
+        extraction: Mapping[str, Any],
+        *,
+        partial: bool = False,
     ) -> None:
         self.description = description
         self.tagset, layers = TagSet(**description["tagset"]), description["features"]
         self.settings, self.tensors = call(Extractor.survey, description["name"], extraction, corpus, layers)
         self.extractor = Extractor(self.settings, self.tensors, layers, self.tagset.tags)
         self.matrices = self.extractor.extract(corpus, grow=True)
-        self.paths = [self.tagset.encode(sentence) for sentence in corpus]
+        self.paths = list(map(self.tagset.supervision if partial else self.tagset.encode, corpus))
 
 
 class LinearTagger(ChainTagger):

@@ -13,6 +13,7 @@ from neuralseq.model import Description, register
 from neuralseq.nn.batch import Text, length_mask
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
+from neuralseq.tagging.decoding import fixed_tags
 from neuralseq.tagging.markov.emissions import proportions
 from neuralseq.tagging.suffixes import SuffixModel
 from neuralseq.tagging.tagset import TagSet
@@ -76,12 +77,13 @@ class TnT(ChainTagger):
     def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor]:
         text, width, edge = Text.of(sentences), self.description["candidates"], len(self.tagset)
         mask = length_mask([len(sentence.tokens) for sentence in sentences])
-        chances, choices = torch.from_numpy(
-            np.stack([self._tag_probabilities(word) for word in text.words])
-        ).topk(width)
+        chances = torch.from_numpy(np.stack([self._tag_probabilities(word) for word in text.words]))
+        if (allowed := fixed_tags(sentences, self.tagset)) is None:
+            chances, now = (values[text.positions] for values in chances.topk(width))
+        else:  # A fixed tag must be among the candidates, however unlikely.
+            chances, now = (chances[text.positions].clamp_min(1e-12) * allowed).topk(width)
         # P(word | tag) is P(tag | word) / P(tag), but for a factor that all the tags share.
-        emissions = (chances / self._prior[choices]).log().float()[text.positions]
-        now = choices[text.positions]
+        emissions = (chances / self._prior[now]).log().float()
         padded = torch.nn.functional.pad(now, (0, 0, 2, 0), value=edge)
         earlier, before = padded[:, :-2], padded[:, 1:-1]
 

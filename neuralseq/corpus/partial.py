@@ -1,0 +1,107 @@
+"""Tags that are only partly known: `?` may be any tag, and `{NOUN,VERB}` is one of those two."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, read_spans, split_tag, unstack
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.errors import DataError
+
+UNKNOWN = "?"
+
+
+class Role(NamedTuple):
+    """What a token is to the span that it is in, whatever the scheme."""
+
+    label: str
+    opens: bool
+    closes: bool
+
+
+@lru_cache(maxsize=4096)
+def candidates(tag: str) -> tuple[str, ...]:
+    """The tags that this one may stand for; none means any."""
+    if len(tag) > 2 and tag[0] == "{" and tag[-1] == "}":
+        return tuple(member.strip() for member in tag[1:-1].split(","))
+    return () if tag == UNKNOWN else (tag,)
+
+
+def is_partial(tag: str) -> bool:
+    return candidates(tag) != (tag,)
+
+
+def any_partial(tags: Sequence[str]) -> bool:
+    return any(map(is_partial, set(tags)))
+
+
+def fixing(sentences: Iterable[Sentence], layers: Sequence[str]) -> Iterator[Sentence]:
+    """The sentences with the tags that they have in any of `layers` as their `fixed` tags."""
+    for sentence in sentences:
+        fixed = {layer: sentence.tags[layer] for layer in layers if layer in sentence.tags}
+        if sentence.tokens and not fixed:
+            raise DataError(
+                f"{sentence.place}: there are no tags to keep to; the model can be given "
+                f"{', '.join(layers) or 'none'}, and the sentence has {', '.join(sentence.layers) or 'none'}"
+            )
+        yield replace(sentence, fixed=fixed)
+
+
+def certain_spans(tags: Sequence[str]) -> list[Span]:
+    """The spans that are there however the partial tags are filled in."""
+    spans = read_spans(tags)
+    if not any_partial(tags):
+        return spans
+    outer = [OUTSIDE, *unstack(tags)[0], OUTSIDE]
+
+    def may_grow(span: Span) -> bool:
+        inside = (f"I-{span.label}",)
+        before, first, last, after = (outer[n] for n in (span.start, span.start + 1, span.end, span.end + 1))
+        return (
+            is_partial(before) and any(continues(tag, first) for tag in candidates(before) or inside)
+        ) or (is_partial(after) and any(continues(last, tag) for tag in candidates(after) or inside))
+
+    return [span for span in spans if not may_grow(span)]
+
+
+def is_settled(span: Span, tags: Sequence[str]) -> bool:
+    """Whether the tags of a span, and of the tokens on either side, are all known."""
+    return not any_partial(tags[max(span.start - 1, 0) : span.end + 1])
+
+
+def judged_spans(predicted: Sentence, gold: Sentence, layer: str) -> tuple[set[Span], set[Span]]:
+    """The predicted and the gold spans, but for those that partial gold tags leave in doubt."""
+    guesses, truths = (
+        set(side.spans[layer] if layer in side.spans else read_spans(side.tags.get(layer, ())))
+        for side in (predicted, gold)
+    )
+    return settled(guesses, gold.tags.get(layer, ())), settled(truths, gold.tags.get(layer, ()))
+
+
+def settled(spans: set[Span], tags: Sequence[str]) -> set[Span]:
+    return {span for span in spans if is_settled(span, tags)} if any_partial(tags) else spans
+
+
+def roles(tags: Sequence[str], scheme: Scheme) -> Iterator[set[Role | None]]:
+    """What each token may be, given unstacked `tags` in `scheme`. None is outside; no role means any."""
+    options = [(OUTSIDE,), *map(candidates, tags), (OUTSIDE,)]
+    for before, here, after in zip(options, options[1:], options[2:], strict=False):
+        yield {role for tag in here for role in _roles(before, tag, after, scheme)}
+
+
+@lru_cache(maxsize=4096)
+def _roles(before: tuple[str, ...], tag: str, after: tuple[str, ...], scheme: Scheme) -> list[Role | None]:
+    if tag == OUTSIDE:
+        return [None]
+    label = split_tag(tag)[1]
+
+    def breaks(pairs: list[tuple[str, str]]) -> set[bool]:
+        """Whether a span's edge may lie between the tags. Where they are ill-formed, it does."""
+        return {not continues(*pair) for pair in pairs if continues(*pair) or scheme.allows(*pair)} or {True}
+
+    anything = scheme.tags([label])
+    opens = breaks([(other, tag) for other in before or anything])
+    closes = breaks([(tag, other) for other in after or anything])
+    return [Role(label, first, last) for first in opens for last in closes]
