@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, Self, TypeVar
 
 from torch import Tensor
@@ -49,12 +49,14 @@ class Model(ABC):
         targets: The layers that it predicts.
         features: The layers that its input must bring.
         fixable: The targets in which it keeps to `Sentence.fixed`.
+        detects_errors: Whether its one target says which tokens are wrong.
     """
 
     description: Description
     targets: tuple[str, ...]
     features: tuple[str, ...]
     fixable: tuple[str, ...] = ()
+    detects_errors = False
     decoding_options: tuple[str, ...] = ()
 
     @classmethod
@@ -185,7 +187,8 @@ def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
 def _as_sentence(item: Sentence | Sequence[str]) -> Sentence:
     if isinstance(item, Sentence):
         return item
-    tokens = list(item) if isinstance(item, Iterable) and not isinstance(item, Mapping) else None
-    if tokens is None or not all(isinstance(token, str) for token in tokens):
+    is_listed = type(item) is list or (isinstance(item, Iterable) and not isinstance(item, Mapping))
+    tokens = list(item) if is_listed else None
+    if tokens is None or not all(map(isinstance, tokens, repeat(str))):
         raise DataError(f"expected a string, a list of strings or a Sentence, got {item!r:.80}")
     return Sentence(tokens)

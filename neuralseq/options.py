@@ -14,6 +14,7 @@ _EXPECTED: dict[object, tuple[str, tuple[type, ...]]] = {
     int: ("a whole number of at least 0", (int,)),
     int | None: ("a whole number of at least 0, or null", (int, type(None))),
     float: ("a number of at least 0", (int, float)),
+    float | None: ("a number of at least 0, or null", (int, float, type(None))),
     str: ("a name", (str,)),
     str | None: ("a name, or null", (str, type(None))),
     Sequence[str]: ("a list of names", (list, tuple)),

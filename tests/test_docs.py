@@ -15,6 +15,7 @@ def runs(run, train, tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     train(folder / "runs/pcfg", "model=pcfg")
     train(folder / "runs/recursive", "model=recursive", "encoder=none")
+    train(folder / "runs/speller", "model=noisy_channel")
     (folder / "runs/demo").symlink_to(run)
     return folder
 
@@ -25,7 +26,16 @@ def runs(run, train, tmp_path_factory):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("classical", "crf", "drawing", "entities", "inference", "raw-text", "trees")
+            for name in (
+                "classical",
+                "crf",
+                "drawing",
+                "entities",
+                "inference",
+                "raw-text",
+                "spelling",
+                "trees",
+            )
         ),
     ],
 )

@@ -2,7 +2,7 @@
 # With the target `words`, the tokens that the network reads are characters.
 defaults:
   - /network
-  - /embedders: [word, bigram]
+  - /embedders: [word, bigram, lexicon]
   - /encoder: bilstm
   - /head: crf
   - _self_
@@ -11,8 +11,11 @@ target: words
 embedders:
   word:
     size: 32
+  bigram:
+    min_count: 3
+    dropout: 5.0
 model:
   input_dropout: 0.25
-  output_dropout: 0.25
 schedule:
   batch_tokens: 1200
+  tokens: 2_400_000

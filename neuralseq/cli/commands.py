@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neuralseq.corpus import summary
+from neuralseq.corpus.counts import read_words
 from neuralseq.corpus.formats.table import SKIP, WORD
 from neuralseq.corpus.io import read, stream, write
 from neuralseq.corpus.partial import fixing
@@ -130,6 +131,8 @@ def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
     from neuralseq.saving import load
 
     import_plugins(plugins)
+    if "words" in options:
+        options["words"] = read_words(options["words"])
     return load(path, **options)
 
 

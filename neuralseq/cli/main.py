@@ -32,7 +32,8 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "loading": {
         "segmenter": {"metavar": "MODEL", "help": "a trained segmenter, to find the words of raw text"},
-        "threshold": {"metavar": "P", "type": float, "help": "drop spans of a lower probability"},
+        "threshold": {"metavar": "P", "type": float, "help": "drop spans or errors of a lower probability"},
+        "words": {"metavar": "FILE", "help": "words for a spelling corrector to accept, one a line"},
         "temperature": {
             "metavar": "T",
             "type": float,

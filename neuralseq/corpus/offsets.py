@@ -1,11 +1,10 @@
 """Giving text and character offsets to sentences that were read as tokens."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 from neuralseq.corpus.formats.conllu import ConlluSource
 from neuralseq.corpus.formats.conllu_text import text_and_offsets
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import Sentence, joined
 
 
 def located(sentence: Sentence, separator: str = " ") -> Sentence:
@@ -18,16 +17,12 @@ def located(sentence: Sentence, separator: str = " ") -> Sentence:
         return sentence
     source, tokens = sentence.source, sentence.tokens
     found = text_and_offsets(source.block, tokens) if isinstance(source, ConlluSource) else None
-    text, offsets = found or _joined(tokens, separator)
+    text, offsets = found or joined(tokens, separator)
     copy = replace(sentence, text=text, offsets=offsets, text_start=0)
     copy.spans = {
-        layer: [copy.span(span.start, span.end, span.label, span.confidence) for span in spans]
+        layer: [
+            copy.span(span.start, span.end, span.label, span.confidence, span.suggestions) for span in spans
+        ]
         for layer, spans in sentence.spans.items()
     }
     return copy
-
-
-def _joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
-    starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
-    offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
-    return separator.join(tokens), offsets

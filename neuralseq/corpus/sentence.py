@@ -1,7 +1,8 @@
 """The one record that readers produce, models fill in, and metrics and writers consume."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import accumulate, chain
 
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
@@ -11,6 +12,8 @@ DEPENDENCIES = "dependencies"
 """The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
 TREE, LABEL = "tree", "label"
 """The names of the layers `Sentence.tree` and `Sentence.label`."""
+CORRECTION = "correction"
+"""The layer of spans that are errors, each labelled with what was meant."""
 WORDS = "words"
 """The target of a model that learns where words begin and end."""
 PRETERMINALS = "pos"
@@ -81,11 +84,17 @@ class Sentence:
 
         return drawing.to_html(self)
 
-    def span(self, start: int, end: int, label: str, confidence: float | None = None) -> Span:
+    def span(
+        self,
+        start: int,
+        end: int,
+        label: str,
+        confidence: float | None = None,
+        suggestions: tuple[tuple[str, float], ...] = (),
+    ) -> Span:
         """A span of these tokens, with its place among the characters if that is known."""
-        if self.offsets is None:
-            return Span(start, end, label, confidence)
-        return Span(start, end, label, confidence, self.offsets[start][0], self.offsets[end - 1][1])
+        first, last = (self.offsets[start][0], self.offsets[end - 1][1]) if self.offsets else (None, None)
+        return Span(start, end, label, confidence, first, last, suggestions)
 
     def text_of(self, span: Span) -> str:
         """What a span covers: as it was typed, or else its tokens with spaces between them."""
@@ -93,6 +102,22 @@ class Sentence:
             return " ".join(self.tokens[span.start : span.end])
         first, last = self.offsets[span.start][0], self.offsets[span.end - 1][1]
         return self.text[first - self.text_start : last - self.text_start]
+
+    @property
+    def corrected(self) -> str:
+        """The text with the layer `correction` applied, and nothing else changed."""
+        return self.replacing((span, span.label) for span in self.spans.get(CORRECTION, ()))
+
+    def replacing(self, changes: Iterable[tuple[Span, str]]) -> str:
+        """The text, or else the tokens with spaces between them, with other strings for some spans."""
+        text, offsets, shift = self.text, self.offsets, self.text_start
+        if text is None or offsets is None:
+            (text, offsets), shift = joined(self.tokens, " "), 0
+        pieces, done = [], 0
+        for span, replacement in sorted(changes, key=lambda change: change[0].start):
+            pieces += [text[done : offsets[span.start][0] - shift], replacement]
+            done = offsets[span.end - 1][1] - shift
+        return "".join(pieces) + text[done:]
 
     @property
     def certainty(self) -> float:
@@ -128,3 +153,10 @@ class Sentence:
         labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
         if labels is not None and len(labels) != len(self):
             raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")
+
+
+def joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
+    """A text of the tokens, and their offsets in it."""
+    starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
+    offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
+    return separator.join(tokens), offsets

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 class Span:
     """Tokens `start` to `end` (exclusive). Two spans are equal if they cover the same with the same label.
 
-    `start_char` and `end_char` are its place in the input, where the sentence has `offsets`.
+    `start_char` and `end_char` are its place in the input, where the sentence has `offsets`. For a
+    spelling error the label is what was meant, and `suggestions` lists the choices with their probabilities.
     """
 
     start: int
@@ -17,10 +18,11 @@ class Span:
     confidence: float | None = field(default=None, compare=False)
     start_char: int | None = field(default=None, compare=False)
     end_char: int | None = field(default=None, compare=False)
+    suggestions: tuple[tuple[str, float], ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         values = ((name, getattr(self, name)) for name in self.__slots__)
-        return f"Span({', '.join(f'{name}={value!r}' for name, value in values if value is not None)})"
+        return f"Span({', '.join(f'{name}={value!r}' for name, value in values if value not in (None, ()))})"
 
 
 def levels(spans: Iterable[Span]) -> list[list[Span]]:

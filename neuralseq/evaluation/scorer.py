@@ -8,11 +8,12 @@ from typing import Any
 
 from torch import nn
 
+from neuralseq.corpus.corrections import CORRECT, INCORRECT, error_probabilities, with_error_tags
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.partial import judged_spans
+from neuralseq.corpus.partial import is_partial, judged_spans
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans
 from neuralseq.corpus.segmentation import as_characters
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, WORDS, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, WORDS, Sentence
 from neuralseq.corpus.span import Span, in_order
 from neuralseq.corpus.spans import layer_scheme
 from neuralseq.errors import DataError
@@ -21,6 +22,7 @@ from neuralseq.evaluation.brackets import BracketScores
 from neuralseq.evaluation.calibration import calibration_error
 from neuralseq.evaluation.classification import LabelAccuracy
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
+from neuralseq.evaluation.spelling import CorrectionScores, DetectionScores, normalised_gini
 from neuralseq.evaluation.tagging import Accuracy, NestedScores, SpanScores, inner_spans
 from neuralseq.model import Model
 
@@ -58,6 +60,10 @@ class Scorer(nn.Module):
             require_layer(gold, layer, "is to be scored")
             if layer == DEPENDENCIES:
                 self.metrics[layer] = [AttachmentScores(**attachment)]
+            elif layer == CORRECTION and any(layer in sentence.spans for sentence in gold):
+                self.metrics[layer] = [CorrectionScores()]
+            elif _marks_errors([*gold, *examples], layer):
+                self.metrics[layer] = [DetectionScores(layer)]
             elif layer == TREE and any(sentence.tree for sentence in gold):
                 self.metrics[layer] = [BracketScores()]
             elif layer == LABEL and any(sentence.label is not None for sentence in gold):
@@ -104,6 +110,8 @@ def predictions(
     """The predicted and the gold sentences as they are compared, and the layers that both have."""
     if WORDS in model.targets:
         return list(map(as_characters, model.stream(gold))), list(map(as_characters, gold)), [WORDS]
+    if model.detects_errors and all(CORRECTION in sentence.spans for sentence in gold):
+        gold = [with_error_tags(sentence, model.targets[0]) for sentence in gold]
     layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
     for layer in layers or model.targets:
         require_layer(gold, layer, "the model predicts")
@@ -131,6 +139,10 @@ def score(
     for layer, metrics in scorer.metrics.items():
         if isinstance(metrics[0], SpanScores):
             scores["layers"][layer] |= _calibration(predicted, gold, layer)
+        elif isinstance(metrics[0], DetectionScores) and all(layer in s.confidences for s in predicted):
+            chances = [chance for sentence in predicted for chance in error_probabilities(sentence, layer)]
+            is_wrong = [tag == INCORRECT for sentence in gold for tag in sentence.tags[layer]]
+            scores["layers"][layer]["gini"] = 100 * normalised_gini(chances, is_wrong)
     if not layers and len(scorer.metrics) > 1:
         del scores["score"]
     return scores
@@ -187,6 +199,13 @@ def _shared_layers(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> l
 
 def _labels(sentences: Sequence[Sentence], layer: str) -> set[str]:
     return {tag for sentence in sentences for tag in sentence.tags.get(layer, ())}
+
+
+def _marks_errors(sentences: Sequence[Sentence], layer: str) -> bool:
+    return {tag for tag in _labels(sentences, layer) if not is_partial(tag)} in (
+        {CORRECT},
+        {CORRECT, INCORRECT},
+    )
 
 
 def _check_same_kind(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> None:

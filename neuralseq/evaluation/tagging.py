@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neuralseq.corpus.partial import any_partial, is_partial, judged_spans, settled
-from neuralseq.corpus.schemes import BIO, Scheme, read_spans
+from neuralseq.corpus.schemes import BIO, Scheme, read_spans, stack, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
@@ -58,7 +58,10 @@ class Accuracy(SentenceMetric):
 
     def _tags(self, sentence: Sentence) -> list[str]:
         tags = sentence.tags[self.layer]
-        return BIO.write(read_spans(tags), len(tags)) if self.as_spans else tags
+        if not self.as_spans:
+            return tags
+        # Level by level, as the spans of layered columns may cross.
+        return stack([BIO.write(read_spans(level), len(tags)) for level in unstack(tags)])
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         right, tokens = counts[_KNOWN] + counts[_UNKNOWN]

@@ -38,6 +38,7 @@ class Network(nn.Module, Model):
         self.description = _without_tensors(description)
         self.targets = tuple(head.layer for head in self.heads)
         self.fixable = tuple(head.layer for head in self.heads if head.keeps_fixed_tags)
+        self.detects_errors = all(head.detects_errors for head in self.heads)
         self.features = tuple(layer for embedder in self.embedders for layer in embedder.features)
 
     @classmethod

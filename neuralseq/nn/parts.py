@@ -60,6 +60,7 @@ class Head(Part):
 
     layer: str
     keeps_fixed_tags = False
+    detects_errors = False
     decoding_options: tuple[str, ...] = ()
     """The constructor's arguments that touch no weight, and so may be changed when a model is loaded."""
 

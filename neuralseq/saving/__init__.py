@@ -6,6 +6,7 @@ import neuralseq.dependency
 import neuralseq.nn.embedders
 import neuralseq.nn.encoders
 import neuralseq.nn.network
+import neuralseq.spelling
 import neuralseq.tagging  # noqa: F401
 from neuralseq.saving.store import load, save
 

@@ -24,6 +24,7 @@ from neuralseq.training.fit import build_network, fit_network
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.layers import choose_layers, segments_words
 from neuralseq.training.settings import check_settings
+from neuralseq.training.spelling import fit_corrector, load_detection_splits
 from neuralseq.training.splits import Splits, load_splits
 
 logger = logging.getLogger(__name__)
@@ -43,13 +44,11 @@ def train(settings: DictConfig) -> dict[str, Any]:
     started = time.perf_counter()
     seed_everything(config["seed"], verbose=False)
     splitter = load_splitter(str(config["segmenter"])) if config["segmenter"] is not None else None
-    splits = load_splits(
-        **config["data"],
-        seed=config["seed"],
-        needs_train=not config["model"].get("grammar"),
-        splitter=splitter,
-    )
-    model = _fit(config, splits, splitter, folder)
+    if config["model"]["name"] == "noisy_channel":
+        model, splits = _fit_corrector(config, splitter, folder)
+    else:
+        splits = _load_splits(config, splitter)
+        model = _fit(config, splits, splitter, folder)
     if config["calibrate"] and splits.dev:
         model.calibrate(splits.dev)
         if folder.best.exists():
@@ -64,6 +63,23 @@ def train(settings: DictConfig) -> dict[str, Any]:
     folder.finish(summary)
     logger.info("Saved the run in %s", folder.path)
     return summary
+
+
+def _load_splits(config: dict[str, Any], splitter: Splitter | None) -> Splits:
+    if "channel" in config:
+        return load_detection_splits(config, splitter)
+    needs_train = not config["model"].get("grammar")
+    return load_splits(**config["data"], seed=config["seed"], needs_train=needs_train, splitter=splitter)
+
+
+def _fit_corrector(
+    config: dict[str, Any], splitter: Splitter | None, folder: RunFolder
+) -> tuple[Model, Splits]:
+    model, splits = fit_corrector(config, splitter)
+    if splitter is not None:
+        model.splitter = splitter
+    folder.begin(config)
+    return model, splits
 
 
 def _fit(config: dict[str, Any], splits: Splits, splitter: Splitter | None, folder: RunFolder) -> Model:

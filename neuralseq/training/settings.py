@@ -33,7 +33,7 @@ _GROUP = _Expected("a group of settings", (dict,))
 _SETTINGS: dict[str, _Expected] = {
     **dict.fromkeys(("data", "model", "scoring", "optimizer", "schedule", "trainer", "logger"), _GROUP),
     **dict.fromkeys(("embedders", "feature_embedder", "vector_embedder", "encoder"), _GROUP),
-    **dict.fromkeys(("head", "parser", "classifier"), _GROUP),
+    **dict.fromkeys(("head", "parser", "classifier", "channel"), _GROUP),
     **dict.fromkeys(("resume", "overwrite", "calibrate", "scoring.punctuation", "scoring.subtypes"), _FLAG),
     **dict.fromkeys(("out", "vectors", "segmenter", "data.train", "data.dev", "data.test"), _TEXT),
     **dict.fromkeys(("data.format", "data.encoding", "data.dataset", "data.name", "data.revision"), _TEXT),
@@ -42,6 +42,12 @@ _SETTINGS: dict[str, _Expected] = {
     "plugins": _Expected("a list of files", (list,)),
     "seed": _Expected("a whole number from 0 to 4294967295", (int,), 0, 2**32 - 1),
     "data.columns": _Expected("a list, as [word,pos,ner]", (list, dict)).optional(),
+    "data.errors": _Expected("a file or a list of files", (str, list)).optional(),
+    "data.bigrams": _TEXT,
+    "channel.keyboards": _Expected("a list of names", (list,)),
+    "channel.iterations": _COUNT,
+    "channel.error_rate": _SHARE,
+    "channel.copies": _COUNT,
     "data.held_out": _SHARE,
     "optimizer.learning_rate": _AMOUNT,
     "optimizer.beta2": _Expected("a number from 0 to below 1", (int, float), 0, math.nextafter(1, 0)),
@@ -57,7 +63,7 @@ _SETTINGS: dict[str, _Expected] = {
     "trainer.max_epochs": _SIZE.optional(),
     "trainer.accumulate_grad_batches": _SIZE,
 }
-_CLOSED_GROUPS = ("", "data", "scoring", "optimizer", "schedule")
+_CLOSED_GROUPS = ("", "data", "channel", "scoring", "optimizer", "schedule")
 
 
 def check_settings(settings: dict[str, Any], group: str = "") -> None:

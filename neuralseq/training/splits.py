@@ -56,7 +56,7 @@ def load_splits(
             "set data.dev=null data.test=null to hold some out"
         )
     if not splits.dev and needs_train:
-        splits.train, splits.dev = _hold_out(splits.train, held_out, seed)
+        splits.train, splits.dev = hold_out(splits.train, held_out, seed)
     return splits
 
 
@@ -85,7 +85,7 @@ def _read_split(
     return filled
 
 
-def _hold_out(sentences: list[Sentence], share: float, seed: int) -> tuple[list[Sentence], list[Sentence]]:
+def hold_out(sentences: list[Sentence], share: float, seed: int) -> tuple[list[Sentence], list[Sentence]]:
     if len(sentences) < 2:
         raise DataError(
             f"{sentences[0].place}: one sentence is too few to hold a dev set out of; name data.dev"

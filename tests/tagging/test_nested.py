@@ -97,3 +97,11 @@ def test_what_cannot_be_learned_is_said(train, layered, tmp_path, caplog):
     (tmp_path / "pos.tsv").write_text("Ada\tNOUN\tB-PER\n")
     with pytest.raises(NeuralseqError, match="'NOUN' is no span tag"):
         neuralseq.read(tmp_path / "pos.tsv", columns=["word", "tag", "tag"])
+
+
+def test_layered_columns_that_cross_can_still_be_scored_and_drawn(tmp_path):
+    (tmp_path / "gold.tsv").write_text("a\tB-X\tO\nb\tI-X\tB-Y\nc\tO\tI-Y\n")
+    gold = neuralseq.read(tmp_path / "gold.tsv", columns=["word", "tag", "tag"])
+    figures = score(gold, gold)["layers"]["tag"]
+    assert (figures["correct"], figures["accuracy"]) == (2, 100)
+    assert "Y" in str(gold[0])

@@ -3,10 +3,21 @@
 import logging
 from pathlib import PurePath
 
-from neuralseq.corpus.formats import columns, conllu, csv, jsonl, pictures, slash, text, trees
+from neuralseq.corpus.formats import (
+    columns,
+    conllu,
+    csv,
+    jsonl,
+    marked_errors,
+    misspellings,
+    pictures,
+    slash,
+    text,
+    trees,
+)
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format
 from neuralseq.corpus.formats.layers import whole_sentence_layers
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence
 from neuralseq.errors import ConfigError, choices
 
 logger = logging.getLogger(__name__)
@@ -18,7 +29,9 @@ FORMATS: dict[str, Format] = {
         *pictures.FORMATS,
         jsonl.FORMAT,
         conllu.FORMAT,
+        marked_errors.FORMAT,
         trees.FORMAT,
+        misspellings.FORMAT,
         slash.FORMAT,
         csv.FORMAT,
         columns.FORMAT,
@@ -86,6 +99,8 @@ def format_to_write(path: str, first: Sentence | None) -> Format:
 
 
 def _format_for_layers(sentence: Sentence) -> Format:
+    if sentence.layers == [CORRECTION] and CORRECTION in sentence.predicted:
+        return text.FORMAT
     if sentence.tree is not None:
         return trees.FORMAT
     if sentence.label is not None:
@@ -99,6 +114,8 @@ def _holds_predictions(format: Format, sentence: Sentence) -> bool:
     predicted = set(sentence.predicted).intersection(sentence.layers)
     if format is trees.FORMAT:
         return all(trees.holds(sentence, layer) for layer in predicted)
+    if format in (marked_errors.FORMAT, misspellings.FORMAT):
+        return predicted <= {CORRECTION}
     if format is slash.FORMAT and DEPENDENCIES in predicted:
         return False
     return format is jsonl.FORMAT or predicted.isdisjoint(whole_sentence_layers(sentence))

@@ -29,7 +29,8 @@ def recognise(head: list[str]) -> Fit:
         return Fit.CERTAIN
     if layout.separator == "\t":
         # Many more words than fields: whole sentences, each beside an id or a class.
-        return Fit.CERTAIN if median(map(len, rows)) <= layout.width + 1 else Fit.POSSIBLE
+        is_table = sum("\t" in line.strip() for line in lines) > len(lines) / 2  # Prose has the odd tab too.
+        return Fit.CERTAIN if is_table and median(map(len, rows)) <= layout.width + 1 else Fit.POSSIBLE
     if not is_even or len(rows) == 1:
         return Fit.NO
     if layout.width == 1:

@@ -172,4 +172,6 @@ def _span(span: Span, sentence: Sentence) -> Record:
             "start_char": sentence.offsets[span.start][0],
             "end_char": sentence.offsets[span.end - 1][1],
         }
+    if span.suggestions:
+        fields["suggestions"] = [{"text": text, "probability": chance} for text, chance in span.suggestions]
     return fields if span.confidence is None else {**fields, "confidence": span.confidence}

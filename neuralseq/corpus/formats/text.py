@@ -10,11 +10,12 @@ from typing import ClassVar, NamedTuple
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
 from neuralseq.corpus.formats.layers import note_loss, require
 from neuralseq.corpus.outlines import NO_BREAK
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import BlankSplitter, Splitter
 
 WORD = re.compile(f"[^{BLANKS}\r\n]+")
 _BLANK = re.compile(f"[{BLANKS}\r\n]")
+_LINE_END = re.compile(r"\r\n?|\n")
 _HELD_CHARACTERS = 1 << 16
 
 
@@ -94,7 +95,11 @@ def _from(start: int, lines: list[_Line]) -> list[_Line]:
 
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for sentence in sentences:
-        note_loss(sentence, sentence.layers if sentence.tokens else (), notes, "text")
+        kept = {CORRECTION}.intersection(sentence.predicted)
+        note_loss(sentence, [n for n in sentence.layers if sentence.tokens and n not in kept], notes, "text")
+        if kept:
+            yield _LINE_END.sub(" ", sentence.corrected) + "\n"
+            continue
         source, text, tokens = sentence.source, sentence.text, sentence.tokens
         if text is not None:
             if isinstance(source, TextSource) and source.keeps_spacing and split_words(text) == tokens:

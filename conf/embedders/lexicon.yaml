@@ -1,0 +1,3 @@
+lexicon:
+  name: lexicon
+  size: 16  # For the words that begin at a character, and again for those that end there.

@@ -1,0 +1,10 @@
+# @package _global_
+# Isolated words: symspellpy's word counts, and Birkbeck's errors less the words of Norvig's test sets.
+# Run experiments/spelling_data.py first.
+defaults:
+  - override /model: noisy_channel
+  - _self_
+
+data:
+  train: ${oc.env:NEURALSEQ_CORPORA}/freq_symspell/frequency_dictionary_en_82_765.txt
+  errors: runs/spelling-data/birkbeck.tsv

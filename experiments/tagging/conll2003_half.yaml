@@ -1,0 +1,8 @@
+# @package _global_
+# CoNLL-2003 with half of the training tags hidden. Run experiments/tagging_data.py first.
+defaults:
+  - conll2003
+  - _self_
+
+data:
+  train: runs/tagging-data/conll2003-half.txt

@@ -1,0 +1,6 @@
+# @package _global_
+# ThaiNER with the defaults. Run experiments/tagging_data.py first.
+data:
+  train: runs/tagging-data/thainer-train.conll
+  dev: runs/tagging-data/thainer-dev.conll
+  test: runs/tagging-data/thainer-test.conll

@@ -1,0 +1,68 @@
+"""Text with its errors marked as in the Holbrook corpus: `my <ERR targ=sister> siter </ERR> goes`."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format, Notes
+from neuralseq.corpus.formats.layers import note_loss, unwritable
+from neuralseq.corpus.offsets import located
+from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.splitting import Splitter
+
+_ERROR = re.compile(r"<ERR targ=([^<>]*)> ?([^<>]*?) ?</ERR>")
+_MARK = re.compile("</?ERR\\b")
+
+
+@dataclass(frozen=True, slots=True)
+class MarkedSource(FileSource):
+    format: ClassVar[str] = "marked_errors"
+
+
+def recognise(head: list[str]) -> Fit:
+    return Fit.CERTAIN if any(map(_ERROR.search, head)) else Fit.NO
+
+
+def read(document: Document, notes: Notes) -> Iterator[Sentence]:
+    splitter = document.splitter or Splitter()
+    lines = iter(document)
+    for number, line in lines:
+        if line.count("<ERR") > line.count("</ERR"):  # The corpus itself breaks a line inside an error.
+            line += " " + next(lines, (0, ""))[1]
+        pieces = _ERROR.split(line)
+        labels = pieces[1::3]
+        del pieces[1::3]  # What is left is text and errors in turn.
+        if any(map(_MARK.search, pieces)):
+            raise document.error(number, "expected each error as <ERR targ=meant> typed </ERR>")
+        sentence = Sentence([], text="".join(pieces), source=MarkedSource(document.name, number))
+        sentence.offsets, spans, shift = [], [], 0
+        for n, (piece, words) in enumerate(zip(pieces, splitter.words(pieces), strict=True)):
+            sentence.tokens += [piece[start:end] for start, end in words]
+            sentence.offsets += [(start + shift, end + shift) for start, end in words]
+            shift += len(piece)
+            if n % 2 and words:
+                spans.append(sentence.span(len(sentence) - len(words), len(sentence), labels[n // 2].strip()))
+            elif n % 2:
+                notes.add(sentence.place, "an error with nothing typed is left out")
+        sentence.spans[CORRECTION] = spans
+        yield sentence
+
+
+def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
+    for sentence in map(located, sentences):
+        note_loss(sentence, set(sentence.layers) - {CORRECTION}, notes, "marked_errors")
+        marks = []
+        for span in sentence.spans.get(CORRECTION, ()):
+            marks.append(f"<ERR targ={span.label}> {sentence.text_of(span)} </ERR>")
+            if not _ERROR.fullmatch(marks[-1]):
+                raise unwritable(marks[-1], sentence, span.start, "marked_errors")
+        yield (
+            re.sub(
+                "[\r\n]", " ", sentence.replacing(zip(sentence.spans.get(CORRECTION, ()), marks, strict=True))
+            )
+            + "\n"
+        )
+
+
+FORMAT = Format("marked_errors", (), recognise, read, write)

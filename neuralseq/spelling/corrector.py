@@ -1,0 +1,157 @@
+"""The noisy channel: the sentence that was meant is the one that is likely, and likely to be typed so."""
+
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from neuralseq.corpus.corrections import error_probabilities
+from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.errors import ConfigError
+from neuralseq.model import Description, Model, lookup, register
+from neuralseq.options import call
+from neuralseq.spelling.alphabet import Alphabet
+from neuralseq.spelling.candidates import Proposer
+from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.language import LanguageModel
+from neuralseq.spelling.lattice import (
+    AS_TYPED,
+    MERGE,
+    SPLIT,
+    Beliefs,
+    Change,
+    Lattice,
+    LatticeBuilder,
+)
+from neuralseq.spelling.typed import typed
+
+BELIEFS = tuple(field.name for field in fields(Beliefs))
+_DETECTOR = "detector/"
+_SUGGESTIONS = 5
+
+
+@register("noisy_channel")
+class NoisyChannel(Model):
+    """Predicts the layer `correction`: a span for each error, labelled with what was meant."""
+
+    targets = (CORRECTION,)
+    features = ()
+    decoding_options = (*BELIEFS, "candidates", "threshold", "words")
+
+    def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:
+        self.description, self._weights = description, dict(weights)
+        self.beliefs = call(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
+        self.threshold, candidates = description["threshold"], description["candidates"]
+        if not (0 <= self.threshold <= 1 and candidates >= 1):
+            raise ConfigError(
+                f"expected a threshold from 0 to 1 and candidates above 0, got {self.threshold}, {candidates}"
+            )
+        if isinstance(description["words"], str):
+            raise ConfigError(f"expected a list of words, got {description['words']!r}")
+        added = [key for word in description["words"] if (key := typed(word).key)]
+        arrays = (weights[name].numpy() for name in ("counts", "pairs", "pair_counts"))
+        self.language = LanguageModel(description["lexicon"], *arrays).with_words(added)
+        self.channel = Channel(Alphabet(description["alphabet"]), weights["channel"].numpy())
+        self._builder = LatticeBuilder(
+            Proposer(self.language, self.channel),
+            candidates=candidates,
+            kept=frozenset(added),
+            names_have_capitals=description["names_have_capitals"],
+        )
+        self.detector: Model | None = None
+        if detector := description["detector"]:
+            own = {
+                name.removeprefix(_DETECTOR): v for name, v in weights.items() if name.startswith(_DETECTOR)
+            }
+            self.detector = lookup(Model, detector["name"]).restore(detector, own)  # type: ignore[type-abstract]
+
+    @classmethod
+    def assemble(
+        cls, language: LanguageModel, channel: Channel, detector: Model | None, **options: Any
+    ) -> Self:
+        """`options` are the decoding options, and `names_have_capitals`."""
+        description = {
+            "name": "noisy_channel",
+            **options,
+            "alphabet": channel.alphabet.letters,
+            "lexicon": language.words,
+            "detector": detector and detector.description,
+        }
+        arrays = {
+            "channel": channel.table,
+            "counts": language.counts,
+            "pairs": language.pairs,
+            "pair_counts": language.pair_counts,
+        }
+        weights = {
+            _DETECTOR + name: value for name, value in (detector.weights() if detector else {}).items()
+        }
+        return cls(description, weights | {name: torch.from_numpy(array) for name, array in arrays.items()})
+
+    @classmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        return cls(description, weights)
+
+    @classmethod
+    def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
+        """`words` are added to those that the model has."""
+        changed, words = super().with_decoding(description, options), options.get("words", ())
+        return changed if isinstance(words, str) else changed | {"words": [*description["words"], *words]}
+
+    def weights(self) -> dict[str, Tensor]:
+        return self._weights
+
+    @property
+    def vocabulary(self) -> Container[str]:
+        return self.language.numbers
+
+    def summary(self, top: int) -> dict[str, Any]:
+        sizes = {"words": len(self.language.words), "bigrams": len(self.language.pairs)}
+        return super().summary(top) | sizes | {name: self.description[name] for name in BELIEFS}
+
+    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
+        doubts = None
+        if self.detector is not None:
+            flagged = self.detector.predict([sentence.tokens for sentence in sentences])
+            doubts = [error_probabilities(sentence, self.detector.targets[0]) for sentence in flagged]
+        return self._builder.build(sentences, doubts)
+
+    def annotate(self, sentences: Sequence[Sentence]) -> None:
+        for sentence in sentences:
+            sentence.spans[CORRECTION], sentence.confidences[CORRECTION] = [], []
+        for lattice in self.lattices(sentences):
+            chain = lattice.chain(self.beliefs)
+            paths, marginals = chain.argmax.clamp_min(0), chain.marginals.clamp_max(1.0)
+            confidences = marginals.gather(2, paths[..., None])[..., 0]
+            for n, values in zip(lattice.rows, confidences.tolist(), strict=True):
+                sentences[n].confidences[CORRECTION] = values[: len(sentences[n].tokens)]
+            table = marginals.numpy()
+            for change in lattice.changes(paths.masked_fill(confidences < self.threshold, AS_TYPED)):
+                sentence = sentences[change.sentence]
+                chances = table[change.row, change.start].tolist()
+                sentence.spans[CORRECTION].append(self._span(sentence, change, chances))
+
+    def replacements(self, sentence: Sentence, change: Change, states: Iterable[int]) -> list[str]:
+        """What each of the states puts in the place of the change's tokens."""
+        token, words, first = typed(sentence.tokens[change.start]), self.language.words, change.first
+        if change.state == MERGE:
+            token = token._replace(after=typed(sentence.tokens[change.start + 1]).after)
+        return [
+            token.replaced(f"{words[first[s]]} {words[change.second]}" if s == SPLIT else words[first[s]])
+            for s in states
+        ]
+
+    def _span(self, sentence: Sentence, change: Change, chances: list[float]) -> Span:
+        # The others are suggestions for the same tokens, which a merger has none of.
+        others = () if change.state == MERGE else range(1 - len(chances), MERGE)
+        ranked = sorted(
+            [s for s in others if s != change.state and chances[s]], key=chances.__getitem__, reverse=True
+        )
+        states = [change.state, *ranked[: _SUGGESTIONS - 1]]
+        suggestions = tuple(
+            zip(self.replacements(sentence, change, states), map(chances.__getitem__, states), strict=True)
+        )
+        return sentence.span(change.start, change.end, *suggestions[0], suggestions=suggestions)

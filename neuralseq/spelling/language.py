@@ -1,0 +1,95 @@
+"""Which words there are, and how likely each is: alone, after another, or as a new word."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+
+from neuralseq.spelling.alphabet import EDGE, Alphabet
+
+_DISCOUNT = 0.75
+_UNIGRAM_SHARE = 0.1
+
+
+class LanguageModel:
+    """Unigrams, and bigrams with absolute discounting (Ney, Essen and Kneser 1994).
+
+    Args:
+        words: The commonest first. The number `len(words)` stands for anything else.
+        counts: [words].
+        pairs: [bigrams, 2], in order.
+        pair_counts: [bigrams].
+    """
+
+    def __init__(
+        self, words: list[str], counts: np.ndarray, pairs: np.ndarray, pair_counts: np.ndarray
+    ) -> None:
+        self.words = words
+        self.counts, self.pairs, self.pair_counts = counts, pairs, pair_counts
+        self.numbers = {word: number for number, word in enumerate(words)}
+        self.other = size = len(words)
+        self.log_probs = np.append(np.log(counts / counts.sum()), 0.0)
+
+        first, second = pairs.astype(np.int64).T
+        # In units of the rarest, so that a list of a huge corpus's common bigrams is discounted too.
+        units = pair_counts / pair_counts.min(initial=np.inf)
+        totals, kinds = np.bincount(first, units, size + 1), np.bincount(first, minlength=size + 1)
+        spared = np.where(kinds > 0, _DISCOUNT * kinds / totals.clip(1), 1.0)
+        spared = _UNIGRAM_SHARE + (1 - _UNIGRAM_SHARE) * spared
+        seen = (1 - _UNIGRAM_SHARE) * (units - _DISCOUNT) / totals[first] / np.exp(self.log_probs[second])
+        self._keys = np.append(first * (size + 1) + second, np.iinfo(np.int64).max)
+        self._seen = np.append(np.log(seen + spared[first]), 0.0).astype(np.float32)
+        self._unseen = np.log(spared).astype(np.float32)
+        self._is_covered = np.bincount(second, minlength=size + 1) > 0
+
+    @classmethod
+    def from_counts(cls, counts: Mapping[str, float], bigrams: Mapping[tuple[str, str], float]) -> Self:
+        words = sorted(counts, key=lambda word: (-counts[word], word))
+        numbers = {word: number for number, word in enumerate(words)}
+        known = sorted(
+            (numbers[a], numbers[b], n) for (a, b), n in bigrams.items() if a in numbers and b in numbers
+        )
+        rows = np.array(known, np.float64).reshape(-1, 3)
+        totals = np.array([counts[word] for word in words], np.float64)
+        return cls(words, totals, rows[:, :2].astype(np.int32), rows[:, 2].copy())
+
+    def with_words(self, words: Sequence[str]) -> "LanguageModel":
+        """With any that are new as common as the lexicon's first tenth ends."""
+        new = [word for word in dict.fromkeys(words) if word not in self.numbers]
+        counts = np.append(self.counts, [self.counts[len(self.counts) // 10]] * len(new))
+        return LanguageModel(self.words + new, counts, self.pairs, self.pair_counts) if new else self
+
+    def association(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """log P(second | first) - log P(second). It is 0 for a word that the bigrams say nothing of."""
+        keys = first * (self.other + 1) + second
+        places = self._keys.searchsorted(keys)
+        return np.where(
+            self._keys[places] == keys, self._seen[places], self._unseen[first] * self._is_covered[second]
+        )
+
+
+class NewWords:
+    """Letter trigrams over a lexicon's distinct words: how a word that it lacks is likely to be spelt."""
+
+    def __init__(self, alphabet: Alphabet, words: Sequence[str]) -> None:
+        self.alphabet, size = alphabet, len(alphabet)
+        counts = np.bincount(self._trigrams(words)[0], minlength=size**3).reshape(size, size, size)
+        chances = np.full(size, 1 / size)
+        for table in (counts.sum((0, 1)), counts.sum(0), counts):
+            kinds = (table > 0).sum(-1, keepdims=True).clip(1)  # Witten-Bell smoothing.
+            chances = (table + kinds * chances) / (table.sum(-1, keepdims=True) + kinds)
+        self._log_probs = np.log(chances).ravel()
+
+    def log_probs(self, words: Sequence[str]) -> np.ndarray:
+        trigrams, owners = self._trigrams(words)
+        return np.bincount(owners, self._log_probs[trigrams], len(words))
+
+    def _trigrams(self, words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each one, for each letter and each word's end, and the word that it is in."""
+        characters, edges = self.alphabet.spell(words)
+        size, letters = len(self.alphabet), np.insert(characters[:, 1].astype(np.int64), edges[1:], EDGE)
+        before = np.roll(letters, 1)
+        earlier = np.where(before == EDGE, EDGE, np.roll(letters, 2))
+        return (earlier * size + before) * size + letters, np.repeat(
+            np.arange(len(words)), np.diff(edges) + 1
+        )

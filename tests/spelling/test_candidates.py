@@ -1,0 +1,109 @@
+"""The index against a scan, and the worked examples of Soundex and the noisy channel."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+from rapidfuzz.distance import DamerauLevenshtein
+
+from neuralseq.spelling.alphabet import Alphabet
+from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.corrector import NoisyChannel
+from neuralseq.spelling.index import EditIndex
+from neuralseq.spelling.language import LanguageModel
+from neuralseq.spelling.sounds import soundex
+
+
+def scan(words, queries):
+    pairs = itertools.product(enumerate(queries), enumerate(words))
+    return [(q, w) for (q, query), (w, word) in pairs if DamerauLevenshtein.distance(query, word) <= 2]
+
+
+def found(words, queries):
+    return sorted(zip(*(array.tolist() for array in EditIndex(words).find(queries)), strict=True))
+
+
+@pytest.mark.parametrize("letters", ["ab", "abc", "abcdefgh", "กขาเ้😀"])
+def test_the_index_returns_exactly_what_a_scan_does(letters):
+    generator = random.Random(0)
+
+    def edited(word):
+        word = list(word)
+        for _ in range(generator.randint(0, 3)):
+            n = generator.randint(0, len(word))
+            part, letter = word[n : n + 2], [generator.choice(letters)]
+            word[n : n + 2] = generator.choice([part[::-1], part[1:], letter + part, letter + part[1:]])
+        return "".join(word)
+
+    words = sorted({"".join(generator.choices(letters, k=generator.randint(1, 12))) for _ in range(500)})
+    queries = [*map(edited, generator.choices(words, k=400)), ""]
+    assert found(words, queries) == scan(words, queries)
+    assert found(words, []) == []
+
+
+def test_a_transposed_pair_may_be_parted():
+    assert found(["abc"], ["ca"]) == [(0, 0)]
+
+
+def test_the_index_on_a_real_lexicon(corpora):
+    lines = (corpora / "freq_symspell/frequency_dictionary_en_82_765.txt").read_text().splitlines()
+    words, queries = [line.split()[0] for line in lines], ["acress", "teh", "a", "internationl", "rehtorical"]
+    assert found(words, queries) == scan(words, queries)
+
+
+def test_soundex():
+    assert soundex(["Jurafsky", "Jarofsky", "Jarovsky", "Jarovski"]) == ["J612"] * 4
+    assert soundex(["Ashcraft", "Tymczak", "Pfister", "Lee", "Éire", "Honeyman"]) == [
+        "A261",
+        "T522",
+        "P236",
+        "L000",
+        "É600",
+        "H555",
+    ]
+    assert soundex(["ศาสนา"]) == soundex(["สาสณา"]) != soundex(["ภาษา"])
+    assert soundex(["北京", ""]) == ["", ""]
+    assert soundex([]) == []
+
+
+def test_acress():
+    words = {
+        "actress": 2.31e-5,
+        "cress": 5.44e-7,
+        "caress": 1.70e-6,
+        "access": 9.16e-5,
+        "across": 2.99e-4,
+        "acres": 3.18e-5,
+    }
+    edits = {
+        ("c", "ct"): 1.17e-4,
+        ("a", ""): 1.44e-6,
+        ("ac", "ca"): 1.64e-6,
+        ("r", "c"): 2.09e-7,
+        ("e", "o"): 9.3e-6,
+        ("es", "e"): 3.21e-5,
+        ("ss", "s"): 3.42e-5,
+    }
+    expected = dict(zip(words, [1.17e-4, 1.44e-6, 1.64e-6, 2.09e-7, 9.3e-6, 3.21e-5 + 3.42e-5], strict=True))
+    assert all(DamerauLevenshtein.distance("acress", word) == 1 for word in words)
+    channel = Channel.from_edits(Alphabet.of(words), edits)
+    assert np.exp(channel.log_probs(["acress"] * 6, list(words))) == pytest.approx(
+        list(expected.values()), rel=1e-3
+    )
+
+    beliefs = {
+        "lm_weight": 1,
+        "as_typed": 0.5,
+        "new_word": 1e-30,
+        "merger_odds": 1,
+        "detector_threshold": 0,
+        "detector_weight": 0,
+    }
+    options = {"candidates": 8, "threshold": 0, "words": [], "names_have_capitals": True}
+    model = NoisyChannel.assemble(LanguageModel.from_counts(words, {}), channel, None, **beliefs, **options)
+    [span] = model.predict(["acress"])[0].spans["correction"]
+    total = sum(words[word] * expected[word] for word in words)
+    assert [word for word, _ in span.suggestions[:3]] == ["across", "actress", "acres"]
+    for word, chance in span.suggestions:
+        assert chance == pytest.approx(words[word] * expected[word] / total, rel=1e-3)
