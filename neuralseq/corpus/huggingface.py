@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.io import add_spans
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.errors import ConfigError, DataError, choices
 
@@ -61,6 +62,7 @@ def read_dataset(
     name: str | None = None,
     revision: str | None = None,
     columns: Mapping[str, str] | None = None,
+    limits: Limits | None = None,
 ) -> list[Sentence]:
     """The sentences of one split, a row each.
 
@@ -71,6 +73,7 @@ def read_dataset(
         revision: The branch, tag or commit on the hub.
         columns: The dataset's column for `word`, `heads`, `relations` and each layer of tags.
             By default, every column that has one value a token is read.
+        limits: For tokens, sentences and nested tags. A dataset has no lines.
     """
     if columns is not None and not isinstance(columns, Mapping):
         raise ConfigError(
@@ -86,7 +89,7 @@ def read_dataset(
                 "%s: %r holds integers with no names, so the numbers are the labels", place, column
             )
 
-    sentences = []
+    sentences, limits = [], limits or Limits()
     for index, words in enumerate(lists[chosen["word"]]):
         if words in ([], ["-DOCSTART-"]):
             continue
@@ -97,7 +100,7 @@ def read_dataset(
                 raise DataError(f"{source}: {len(words)} tokens, but {len(row[ours])} values in {column!r}")
         if others := _non_words(lists, chosen, index):
             row = {ours: [value for at, value in enumerate(row[ours]) if at not in others] for ours in row}
-        sentences.append(_sentence(row, source))
+        sentences.append(limits.check(_sentence(row, source)))
     if not sentences:
         raise DataError(f"{place} is empty: it holds no sentences")
     add_spans(sentences)

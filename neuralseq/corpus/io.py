@@ -13,6 +13,7 @@ from neuralseq.corpus.formats import FORMATS, format_named, format_to_read, form
 from neuralseq.corpus.formats.base import Document, Notes
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.pictures import for_standard_output
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.lines import STANDARD_STREAM, input_name, read_lines
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.spans import add_spans
@@ -35,6 +36,7 @@ def stream(
     usual_columns: Sequence[Sequence[str]] = (),
     split: Split | None = None,
     splitter: Splitter | None = None,
+    limits: Limits | None = None,
 ) -> Iterator[Sentence]:
     """The sentences of a file, one at a time. Tags are not turned into spans, which takes the whole file.
 
@@ -49,6 +51,7 @@ def stream(
             with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
             like. The default is "words" if there is a `splitter`, and otherwise "spaces".
         splitter: What finds the words of plain text, and of JSON records that have no tokens.
+        limits: The longest line, token and sentence, and the deepest nesting, that are read.
     """
     path = os.fspath(path)
     if split == "sentences":
@@ -57,17 +60,18 @@ def stream(
         format = "text"
     document = Document(
         input_name(path),
-        read_lines(path, encoding),
+        read_lines(path, encoding, limits),
         columns,
         usual_columns,
         splitter=_splitter_for(split, splitter),
         is_running_text=split == "sentences",
+        limits=limits,
     )
     chosen = format_named(format) if format else format_to_read(document)
     notes = Notes()
     if columns is not None and not chosen.has_columns:
         notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
-    yield from chosen.read(document, notes)
+    yield from document.within_limits(chosen.read(document, notes))
     notes.log()
 
 
@@ -88,6 +92,7 @@ def read(
     usual_columns: Sequence[Sequence[str]] = (),
     split: Split | None = None,
     splitter: Splitter | None = None,
+    limits: Limits | None = None,
 ) -> list[Sentence]:
     """All the sentences of a file, with the spans that their tags mark. The arguments are `stream`'s."""
     sentences = list(
@@ -99,6 +104,7 @@ def read(
             usual_columns=usual_columns,
             split=split,
             splitter=splitter,
+            limits=limits,
         )
     )
     if not any(sentences):

@@ -13,6 +13,7 @@ from itertools import chain
 from pathlib import Path
 
 from neuralseq.corpus.encodings import guess_code_page, is_damaged_utf8, unicode_encoding
+from neuralseq.corpus.limits import Limits
 from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
@@ -30,21 +31,27 @@ def input_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
-def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
+def read_lines(path: str, encoding: str | None = None, limits: Limits | None = None) -> Iterator[str]:
     """The lines of a file or of standard input, without their ends, in one pass and constant memory.
 
     Only LF, CRLF and CR end a line: U+0085 and U+2028 occur inside tokens.
     """
-    name, count = input_name(path), 0
+    name, count, limits = input_name(path), 0, limits or Limits()
     unfinished: list[str] = []
+    size = 0
     try:
         for text in _decode(read_chunks(path), name, encoding):
             if "\0" in text:
                 raise _not_text(name)
             unfinished.append(text)
-            if "\n" in text or "\r" in text:
+            size += len(text)
+            if "\n" in text or "\r" in text or size > limits.line:
                 lines, rest = _split_lines("".join(unfinished))
-                unfinished = [rest]
+                if size > limits.line:
+                    for number, line in enumerate([*lines, rest.rstrip("\r")], count + 1):
+                        if len(line) > limits.line:
+                            raise limits.error("line", f"{name}, line {number}")
+                unfinished, size = [rest], len(rest)
                 count += len(lines)
                 yield from lines
     except UnicodeDecodeError as error:
@@ -59,8 +66,8 @@ def read_lines(path: str, encoding: str | None = None) -> Iterator[str]:
 
 
 def _split_lines(text: str) -> tuple[list[str], str]:
-    """The complete lines, and what is left. A final CR is left, as it may be half of a line end."""
-    settled = text.rstrip("\r")
+    """The complete lines, and what is left. Two final CRs are left, as they may begin a line end."""
+    settled = text.removesuffix("\r").removesuffix("\r")
     *lines, rest = (_LINE_END.sub("\n", settled) if "\r" in settled else settled).split("\n")
     return lines, rest + text[len(settled) :]
 

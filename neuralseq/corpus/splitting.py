@@ -3,9 +3,9 @@
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import islice
 
 from neuralseq.corpus.conventions import Conventions
+from neuralseq.corpus.limits import batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.sentence_rules import keeps_stop, sentence_ends
 from neuralseq.corpus.word_rules import split_chunk
@@ -68,8 +68,7 @@ class Splitter:
 
     def fill(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
         """Give sentences that have only `text` and `text_start` their tokens and offsets, lazily."""
-        sentences = iter(sentences)
-        while batch := list(islice(sentences, BATCH_SIZE)):
+        for batch in batches(sentences, BATCH_SIZE, lambda sentence: len(sentence.text or "")):
             texts = [sentence.text or "" for sentence in batch]
             for sentence, text, words in zip(batch, texts, self.words(texts), strict=True):
                 shift = sentence.text_start

@@ -39,6 +39,7 @@ FORMATS: dict[str, Format] = {
     )
 }
 READABLE = tuple(name for name, format in FORMATS.items() if format not in pictures.FORMATS)
+_JUDGED_CHARACTERS = 1 << 16
 
 
 def format_named(name: str) -> Format:
@@ -58,7 +59,8 @@ def format_of_extension(path: str) -> Format | None:
 def format_to_read(document: Document) -> Format:
     """Content that leaves no doubt decides, and then the extension. Any other choice is announced."""
     candidates = [format for format in FORMATS.values() if format is not text.FORMAT]
-    fits = {format.name: format.recognise(document.head) for format in candidates}
+    head = [line[:_JUDGED_CHARACTERS] for line in document.head]
+    fits = {format.name: format.recognise(head) for format in candidates}
     best = max(candidates, key=lambda format: fits[format.name])
     if fits[best.name] == Fit.CERTAIN:
         return best

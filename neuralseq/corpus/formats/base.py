@@ -9,6 +9,7 @@ from enum import IntEnum
 from itertools import chain
 from typing import ClassVar
 
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import DataError
@@ -25,6 +26,10 @@ split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
 
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 1 << 18
+# What a reader may take without giving a sentence: one full line, a row for each token, and a batch ahead.
+_ROW_CHARACTERS = 100
+_LOOK_AHEAD = 1 << 21
+_LINE_COST = 16  # So that blank lines count for something too.
 
 
 class Document:
@@ -44,12 +49,15 @@ class Document:
         *,
         splitter: Splitter | None = None,
         is_running_text: bool = False,
+        limits: Limits | None = None,
     ) -> None:
         self.name = name
         self.columns = columns
         self.usual_columns = usual_columns
         self.splitter = splitter
         self.is_running_text = is_running_text
+        self.limits = limits or Limits()
+        self._taken = 0
         self._lines = iter(lines)
         self._head: list[str] = []
 
@@ -66,8 +74,23 @@ class Document:
         return self._head
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number."""
-        return enumerate(chain(self._head, self._lines), 1)
+        """Each line with its number. Whatever a reader holds back, no more than a bounded size piles up."""
+        most = self.limits.line + self.limits.sentence * _ROW_CHARACTERS + _LOOK_AHEAD
+        for numbered in enumerate(chain(self._head, self._lines), 1):
+            self._taken += len(numbered[1]) + _LINE_COST
+            if self._taken > most:
+                hint = "the lines up to here end no sentence, so they count as one"
+                raise self.error(numbered[0], self.limits.excess("line", hint))
+            yield numbered
+
+    def within_limits(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
+        """The sentences that a reader makes of these lines, each checked."""
+        for sentence in sentences:
+            self._taken = 0
+            yield self.limits.check(sentence, token_place)
+
+    def endless_sentence(self, line: int, missing: str) -> DataError:
+        return self.error(line, self.limits.excess("sentence", f"is {missing} missing?"))
 
     def error(self, line: int, cause: str) -> DataError:
         return DataError(f"{self.name}, line {line}: {cause}")

@@ -76,6 +76,8 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
             if rows or tuple(fields) != header:
                 start = start if rows else number
                 rows[len(lines)] = fields
+                if len(rows) > document.limits.sentence:
+                    raise document.endless_sentence(start, "a blank line after each sentence")
         lines.append(line)
     if rows:
         yield sentence(lines)

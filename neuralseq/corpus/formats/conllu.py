@@ -75,6 +75,8 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
                 fields = _split(line)
                 if _is_word(fields, len(words) + 1, document, number):
                     words.append(fields)
+                    if len(words) > document.limits.sentence:
+                        raise document.endless_sentence(start, "a blank line after each sentence")
                 line = "\t".join(fields)
             lines.append(line)
         elif words:

@@ -122,6 +122,8 @@ def _group_rows(sheet: Sheet, document: Document) -> Iterator[list[tuple[int, st
             rows = []
         if not is_gap:
             rows.append((number, line, cells))
+            if len(rows) > document.limits.sentence:
+                raise document.endless_sentence(rows[0][0], "a `sentence` column")
     if rows:
         yield rows
 

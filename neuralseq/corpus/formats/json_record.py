@@ -11,6 +11,7 @@ from neuralseq.corpus.formats.json_shapes import Mark, Record, marks_of
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.tree_layers import add_tree
 from neuralseq.corpus.formats.tree_parser import BracketError, parse_tree, unescape
+from neuralseq.corpus.limits import UNLIMITED, Limits
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import BIO, read_spans
 from neuralseq.corpus.sentence import LABEL, TREE, Sentence
@@ -36,23 +37,30 @@ class JsonSource(FileSource):
         return f"{self.name}, line {self.line}" + (f", record {self.record}" if self.record else "")
 
 
-def parse_record(record: Record, source: JsonSource, notes: Notes) -> tuple[Sentence, Keys]:
+def parse_record(
+    record: Record, source: JsonSource, notes: Notes, limits: Limits = UNLIMITED
+) -> tuple[Sentence, Keys]:
     """For a record whose spans count tokens."""
-    tree = _parsed_tree(record.get(TREE), source)
+    tree = _parsed_tree(record.get(TREE), source, limits)
     sentence = Sentence(_tokens(record, tree, source), source=source)
     _add_offsets(sentence, record, notes)
-    return _with_layers(sentence, Keys(), record, tree, notes)
+    return _with_layers(sentence, Keys(), record, tree, notes, limits)
 
 
 def parse_marked(
-    record: Record, marked: Marked, words: Ranges, source: JsonSource, notes: Notes
+    record: Record,
+    marked: Marked,
+    words: Ranges,
+    source: JsonSource,
+    notes: Notes,
+    limits: Limits = UNLIMITED,
 ) -> tuple[Sentence, Keys]:
     """For a record whose spans count characters."""
     sentence = Sentence([], source=source)
     add_words_and_spans(sentence, marked, words, notes)
     rest = {key: value for key, value in record.items() if value != [] and key not in marked.keys.values()}
-    tree = _parsed_tree(record.get(TREE), source)
-    sentence, keys = _with_layers(sentence, Keys(spans=dict(marked.keys)), rest, tree, notes)
+    tree = _parsed_tree(record.get(TREE), source, limits)
+    sentence, keys = _with_layers(sentence, Keys(spans=dict(marked.keys)), rest, tree, notes, limits)
     if marked.is_unknown:
         notes.add(str(source), f"no annotation was accepted, so the tags are unknown ({UNKNOWN})")
         sentence.spans.pop(DEFAULT_LAYER, None)
@@ -62,11 +70,12 @@ def parse_marked(
 
 
 def _with_layers(
-    sentence: Sentence, keys: Keys, record: Record, tree: Tree | None, notes: Notes
+    sentence: Sentence, keys: Keys, record: Record, tree: Tree | None, notes: Notes, limits: Limits
 ) -> tuple[Sentence, Keys]:
     for key, value in record.items():
         if key not in RESERVED_KEYS and value is not None:
             _add_layer(sentence, keys, key, value, notes)
+    limits.check(sentence)  # Now, as the tags of spans take the length times the depth.
     for layer, spans in sentence.spans.items():
         if not can_nest(spans):
             continue
@@ -110,11 +119,11 @@ def _add_offsets(sentence: Sentence, record: Record, notes: Notes) -> None:
         sentence.text, sentence.offsets, sentence.text_start = None, None, 0
 
 
-def _parsed_tree(value: Any, source: JsonSource) -> Tree | None:
+def _parsed_tree(value: Any, source: JsonSource, limits: Limits) -> Tree | None:
     if not isinstance(value, str) or not value.strip():
         return None
     try:
-        return parse_tree(value)
+        return parse_tree(value, limits)
     except BracketError as error:
         raise DataError(f'{source}: "{TREE}" is not a bracketed tree: {error}') from None
 

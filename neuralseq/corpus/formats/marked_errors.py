@@ -36,6 +36,7 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
         if any(map(_MARK.search, pieces)):
             raise document.error(number, "expected each error as <ERR targ=meant> typed </ERR>")
         sentence = Sentence([], text="".join(pieces), source=MarkedSource(document.name, number))
+        document.limits.check_text(sentence.text or "", sentence.source)
         sentence.offsets, spans, shift = [], [], 0
         for n, (piece, words) in enumerate(zip(pieces, splitter.words(pieces), strict=True)):
             sentence.tokens += [piece[start:end] for start, end in words]

@@ -46,6 +46,8 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     for number, line in document:
         tokens, tags = [], []
         for item in split_words(line):
+            if len(tokens) == document.limits.sentence:
+                raise document.endless_sentence(number, "a line end after each sentence")
             token, _, tag = item.rpartition("/")
             if not token or not tag:
                 raise document.error(number, f"expected word/TAG, found {item!r}")

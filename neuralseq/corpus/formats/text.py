@@ -43,7 +43,7 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     splitter = document.splitter or BlankSplitter()
     lines = _running_text(document, splitter, notes) if document.is_running_text else _numbered(document)
     keeps_spacing = isinstance(splitter, BlankSplitter)
-    return splitter.fill(_unsplit(line, document.name, keeps_spacing) for line in lines)
+    return splitter.fill(_unsplit(line, document, keeps_spacing) for line in lines)
 
 
 def _numbered(document: Document) -> Iterator[_Line]:
@@ -53,8 +53,9 @@ def _numbered(document: Document) -> Iterator[_Line]:
         start += len(text) + 1
 
 
-def _unsplit(line: _Line, name: str, keeps_spacing: bool) -> Sentence:
-    source = TextSource(name, line.number, keeps_spacing)
+def _unsplit(line: _Line, document: Document, keeps_spacing: bool) -> Sentence:
+    source = TextSource(document.name, line.number, keeps_spacing)
+    document.limits.check_text(line.text, source)
     return Sentence([], text=line.text, text_start=line.start, source=source)
 
 

@@ -7,6 +7,7 @@ from sys import intern
 from typing import NamedTuple
 
 from neuralseq.corpus.formats.base import BLANKS
+from neuralseq.corpus.limits import UNLIMITED, Limits
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import ESCAPES, Tree
 
@@ -23,6 +24,7 @@ _LEAF = rf"\(({_LETTER}+)[{BLANKS}]+((?:{_LETTER}|\({_LETTER}+\))+|[()](?=\)))[{
 _ITEM = re.compile(rf"{_LEAF}|\(({_LETTER}*)|(\))|({_LETTER}+)")
 _WRAPPER = re.compile(rf"\((ROOT|TOP)?[{BLANKS}]*\(")
 _TAG, _TOKEN, _OPEN, _CLOSE, _WORD = range(1, 6)
+_UNCLOSED = "is a closing bracket missing?"
 
 # The same few thousand nodes make up most of a treebank, so its trees share them.
 _node = lru_cache(maxsize=1 << 16)(Span)
@@ -59,13 +61,13 @@ def unescape(token: str) -> str:
     return intern(_ESCAPED.sub(lambda match: _UNESCAPES[match[0]], token))
 
 
-def parse_tree(text: str) -> Tree:
+def parse_tree(text: str, limits: Limits = UNLIMITED) -> Tree:
     """The one tree in `text`, without its traces and with its tokens unescaped; else a `ValueError`."""
-    return parse_bracketing(text).tree
+    return parse_bracketing(text, limits).tree
 
 
-def parse_bracketing(text: str) -> Bracketing:
-    found = list(parse_lines(enumerate(re.split("\r\n?|\n", text), 1)))
+def parse_bracketing(text: str, limits: Limits = UNLIMITED) -> Bracketing:
+    found = list(parse_lines(enumerate(re.split("\r\n?|\n", text), 1), limits))
     if len(found) != 1:
         raise BracketError(1, f"expected one tree, found {len(found)}")
     if not found[0].spelt.tokens:
@@ -73,7 +75,7 @@ def parse_bracketing(text: str) -> Bracketing:
     return found[0]
 
 
-def parse_lines(lines: Iterable[tuple[int, str]]) -> Iterator[Bracketing]:
+def parse_lines(lines: Iterable[tuple[int, str]], limits: Limits = UNLIMITED) -> Iterator[Bracketing]:
     """The trees of numbered lines, however they are spread over them."""
     tree = _Builder()
     first = 0
@@ -97,10 +99,14 @@ def parse_lines(lines: Iterable[tuple[int, str]]) -> Iterator[Bracketing]:
                 tree.add_leaf(item[_TAG], item[_TOKEN])
             elif kind == _OPEN:
                 tree.open(item[_OPEN])
+                if tree.depth > limits.depth:
+                    raise BracketError(first, limits.excess("depth", _UNCLOSED))
             elif kind == _CLOSE:
                 tree.close(number)
             else:
                 tree.add_word(item[_WORD])
+            if len(tree.tokens) > limits.sentence:
+                raise BracketError(first, limits.excess("sentence", _UNCLOSED))
             if not tree.depth:
                 yield Bracketing(first, _one_line([*pieces, line[start : item.end()]]), tree.build())
                 tree, pieces = _Builder(), []

@@ -59,7 +59,7 @@ def recognise(head: list[str]) -> Fit:
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     try:
-        for found in parse_lines(document):
+        for found in parse_lines(document, document.limits):
             tree = found.tree
             sentence = Sentence(list(tree.tokens), source=TreeSource(document.name, found.line, found.text))
             if tree.tokens:
