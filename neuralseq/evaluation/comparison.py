@@ -9,6 +9,7 @@ from scipy import sparse
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
+from neuralseq.evaluation.alignment import comparable
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
 from neuralseq.evaluation.scorer import scorer_for
 from neuralseq.evaluation.tagging import SpanScores
@@ -40,7 +41,7 @@ def compare(
     """
     if samples < 1:
         raise ConfigError(f"expected at least one bootstrap sample, got {samples}")
-    first, second, gold = ([s for s in side if s.tokens] for side in (first, second, gold))
+    gold, [first, second] = comparable(gold, [first, second], layers)
     for system in (first, second):
         if len(system) != len(gold):
             scorer_for(system, gold, layers, None, **attachment)  # It raises, and names where the two part.

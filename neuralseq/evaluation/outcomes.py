@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from neuralseq.corpus.partial import is_partial, judged_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.evaluation.attachment import AttachmentScores
@@ -79,6 +79,8 @@ def outcomes(
         if layer == LABEL and guess.label is not None and truth.label is not None:
             confidence = next(iter(guess.confidences.get(LABEL, ())), None)
             return [_same_place(Span(0, len(truth), guess.label, confidence), truth.label)]
+        if layer == CORRECTION and has_spans:
+            return match(_corrections(guess), _corrections(truth))
         return match(*judged_spans(guess, truth, layer)) if has_spans else _tags(guess, truth, layer)
 
     return [
@@ -126,6 +128,11 @@ def _overlap(a: Span, b: Span) -> float:
 
 def _same_place(guess: Span, label: str) -> _Pair:
     return Kind.CORRECT if guess.label == label else Kind.TYPE, guess, Span(guess.start, guess.end, label)
+
+
+def _corrections(sentence: Sentence) -> Iterator[Span]:
+    """Their scores ignore case."""
+    return (replace(span, label=span.label.casefold()) for span in sentence.spans.get(CORRECTION, ()))
 
 
 def _token_spans(sentence: Sentence, layer: str, labels: Iterable[str]) -> Iterator[Span]:

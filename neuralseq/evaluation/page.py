@@ -7,9 +7,10 @@ from typing import Any
 
 from neuralseq.corpus.drawing.html import page
 from neuralseq.corpus.drawing.text import escape
-from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
 from neuralseq.evaluation import analysis, charts, excerpts
+from neuralseq.evaluation.alignment import comparable
 from neuralseq.evaluation.calibration import calibration_error, reliability
 from neuralseq.evaluation.outcomes import Kind, Outcome, outcomes
 from neuralseq.evaluation.report import number, sections, variants
@@ -59,7 +60,7 @@ def write_report(
     **attachment: bool,
 ) -> None:
     """`scores` is what `scorer.score` gave for these sentences and these `attachment` options."""
-    predicted, gold = ([sentence for sentence in side if sentence.tokens] for side in (predicted, gold))
+    gold, [predicted] = comparable(gold, [predicted], list(scores["layers"]))
     body = [f"<h1>{escape(title)}</h1>"]
     for layer, figures in sections(scores).items():
         body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
@@ -102,8 +103,9 @@ def _analysis(
 
     kinds = analysis.errors_by_kind(found)
     by_kind = charts.kind_table(kinds) if kinds else "<p>There are none.</p>"
+    has_classes = layer != CORRECTION  # The label of a correction is any word at all.
     yield _row(
-        _section("Scores by label", _by_label(found, figures)),
+        _section("Scores by label", _by_label(found, figures)) if has_classes else "",
         _section("Errors by kind", by_kind) if kinds.keys() != {Kind.TYPE} else "",
     )
     misplaced = kinds[Kind.BOUNDARY] + kinds[Kind.HEAD]
@@ -113,7 +115,9 @@ def _analysis(
         else ""
     )
     yield _row(
-        _section("Confusion of labels", charts.confusion_table(analysis.confusion(found)), note),
+        _section("Confusion of labels", charts.confusion_table(analysis.confusion(found)), note)
+        if has_classes
+        else "",
         _section("Calibration", _calibration(found, layer)),
     )
     if surest := analysis.confident_mistakes(found, _MOST_MISTAKES):

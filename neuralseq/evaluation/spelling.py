@@ -2,14 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from neuralseq.corpus.corrections import CORRECT, INCORRECT, meant_tokens
+from neuralseq.corpus.corrections import CORRECT, INCORRECT, error_probabilities, meant_tokens
 from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.span import in_order
+from neuralseq.errors import DataError
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
 _ORDERS = 4
@@ -66,6 +69,16 @@ class CorrectionScores(SentenceMetric):
         }
 
 
+def check_corrections(sentences: Iterable[Sentence]) -> None:
+    """Two that overlap do not say what was meant."""
+    for sentence in sentences:
+        for first, second in pairwise(in_order(sentence.spans.get(CORRECTION, ()))):
+            if second.start < first.end:
+                raise DataError(
+                    f"{sentence.place}: the corrections {first.label!r} and {second.label!r} overlap"
+                )
+
+
 def _is_word(token: str) -> bool:
     return any(map(str.isalnum, token))
 
@@ -100,6 +113,14 @@ class DetectionScores(SentenceMetric):
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         correct, predicted, gold = counts
         return precision_recall_f1(*counts) | {"f05": percent(5 * correct, 4 * predicted + gold)}
+
+
+def detection_gini(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> float:
+    """Over the tokens whose gold tag is known."""
+    chances = (chance for sentence in predicted for chance in error_probabilities(sentence, layer))
+    tags = (tag for sentence in gold for tag in sentence.tags[layer])
+    known = [(chance, tag) for chance, tag in zip(chances, tags, strict=True) if tag in (CORRECT, INCORRECT)]
+    return normalised_gini([chance for chance, _ in known], [tag == INCORRECT for _, tag in known])
 
 
 def normalised_gini(chances: Sequence[float], is_wrong: Sequence[bool]) -> float:

@@ -14,23 +14,19 @@ from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model, lookup, register
 from neuralseq.options import call
 from neuralseq.spelling.alphabet import Alphabet
+from neuralseq.spelling.builder import LatticeBuilder
 from neuralseq.spelling.candidates import Proposer
 from neuralseq.spelling.channel import Channel
 from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.lattice import (
-    AS_TYPED,
-    MERGE,
-    SPLIT,
-    Beliefs,
-    Change,
-    Lattice,
-    LatticeBuilder,
-)
-from neuralseq.spelling.typed import typed
+from neuralseq.spelling.lattice import AS_TYPED, MERGE, SPLIT, Beliefs, Change, Lattice
+from neuralseq.spelling.suspects import Suspects
+from neuralseq.spelling.typed import has_dotless_i, typed
+from neuralseq.tagging.segmenter import LearnedSplitter
 
 BELIEFS = tuple(field.name for field in fields(Beliefs))
 _DETECTOR = "detector/"
 _SUGGESTIONS = 5
+_MOST_CANDIDATES = 100  # Memory grows with the square of this.
 
 
 @register("noisy_channel")
@@ -44,23 +40,19 @@ class NoisyChannel(Model):
     def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:
         self.description, self._weights = description, dict(weights)
         self.beliefs = call(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
-        self.threshold, candidates = description["threshold"], description["candidates"]
-        if not (0 <= self.threshold <= 1 and candidates >= 1):
-            raise ConfigError(
-                f"expected a threshold from 0 to 1 and candidates above 0, got {self.threshold}, {candidates}"
-            )
-        if isinstance(description["words"], str):
-            raise ConfigError(f"expected a list of words, got {description['words']!r}")
-        added = [key for word in description["words"] if (key := typed(word).key)]
+        call(
+            _check_search, "noisy_channel", {name: description[name] for name in ("threshold", "candidates")}
+        )
+        self.threshold, dotless_i = description["threshold"], has_dotless_i(description["lexicon"])
+        added = [key for word in description["words"] if (key := typed(word, dotless_i).key)]
         arrays = (weights[name].numpy() for name in ("counts", "pairs", "pair_counts"))
         self.language = LanguageModel(description["lexicon"], *arrays).with_words(added)
         self.channel = Channel(Alphabet(description["alphabet"]), weights["channel"].numpy())
-        self._builder = LatticeBuilder(
-            Proposer(self.language, self.channel),
-            candidates=candidates,
-            kept=frozenset(added),
-            names_have_capitals=description["names_have_capitals"],
+        suspects = Suspects(
+            self.language, kept=frozenset(added), names_have_capitals=description["names_have_capitals"]
         )
+        proposer = Proposer(self.language, self.channel)
+        self._builder = LatticeBuilder(proposer, suspects, description["candidates"])
         self.detector: Model | None = None
         if detector := description["detector"]:
             own = {
@@ -98,8 +90,11 @@ class NoisyChannel(Model):
     @classmethod
     def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
         """`words` are added to those that the model has."""
-        changed, words = super().with_decoding(description, options), options.get("words", ())
-        return changed if isinstance(words, str) else changed | {"words": [*description["words"], *words]}
+        given = options.get("words", ())
+        words = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
+        if words is None or not all(isinstance(word, str) for word in words):
+            raise ConfigError(f"expected a list of words, got {given!r:.80}")
+        return super().with_decoding(description, options) | {"words": [*description["words"], *words]}
 
     def weights(self) -> dict[str, Tensor]:
         return self._weights
@@ -132,15 +127,20 @@ class NoisyChannel(Model):
             for change in lattice.changes(paths.masked_fill(confidences < self.threshold, AS_TYPED)):
                 sentence = sentences[change.sentence]
                 chances = table[change.row, change.start].tolist()
-                sentence.spans[CORRECTION].append(self._span(sentence, change, chances))
+                span = self._span(sentence, change, chances)
+                # Where no spaces part the words, a split or a merger only moves a token's edge.
+                if change.state < SPLIT or span.label != sentence.text_of(span):
+                    sentence.spans[CORRECTION].append(span)
 
     def replacements(self, sentence: Sentence, change: Change, states: Iterable[int]) -> list[str]:
         """What each of the states puts in the place of the change's tokens."""
-        token, words, first = typed(sentence.tokens[change.start]), self.language.words, change.first
+        words, first = self.language.words, change.first
+        token = typed(sentence.tokens[change.start], self.language.dotless_i)
         if change.state == MERGE:
             token = token._replace(after=typed(sentence.tokens[change.start + 1]).after)
+        space = "" if isinstance(self.splitter, LearnedSplitter) else " "
         return [
-            token.replaced(f"{words[first[s]]} {words[change.second]}" if s == SPLIT else words[first[s]])
+            token.replaced(words[first[s]] + space + words[change.second] if s == SPLIT else words[first[s]])
             for s in states
         ]
 
@@ -155,3 +155,10 @@ class NoisyChannel(Model):
             zip(self.replacements(sentence, change, states), map(chances.__getitem__, states), strict=True)
         )
         return sentence.span(change.start, change.end, *suggestions[0], suggestions=suggestions)
+
+
+def _check_search(*, threshold: float, candidates: int) -> None:
+    if threshold > 1:
+        raise ConfigError(f"expected a threshold from 0 to 1, got {threshold}")
+    if not 1 <= candidates <= _MOST_CANDIDATES:
+        raise ConfigError(f"expected from 1 to {_MOST_CANDIDATES} candidates, got {candidates}")

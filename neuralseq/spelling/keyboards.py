@@ -18,8 +18,8 @@ _AROUND = {(0, -1), (0, 1), (-1, 0), (-1, 1), (1, -1), (1, 0)}
 
 def neighbours(name: str) -> set[tuple[str, str]]:
     """The pairs of characters on keys that touch, or on one key with shift and without."""
-    if name not in KEYBOARDS:
-        raise ConfigError(f"unknown keyboard {name!r}; {choices(name, KEYBOARDS)}")
+    if not isinstance(name, str) or name not in KEYBOARDS:
+        raise ConfigError(f"unknown keyboard {name!r}; {choices(str(name), KEYBOARDS)}")
     keys = [
         (character, shift, row, column)
         for shift, rows in enumerate(KEYBOARDS[name])

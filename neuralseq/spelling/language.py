@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from neuralseq.spelling.alphabet import EDGE, Alphabet
+from neuralseq.spelling.typed import has_dotless_i
 
 _DISCOUNT = 0.75
 _UNIGRAM_SHARE = 0.1
@@ -27,6 +28,7 @@ class LanguageModel:
         self.words = words
         self.counts, self.pairs, self.pair_counts = counts, pairs, pair_counts
         self.numbers = {word: number for number, word in enumerate(words)}
+        self.dotless_i = has_dotless_i(words)
         self.other = size = len(words)
         self.log_probs = np.append(np.log(counts / counts.sum()), 0.0)
 

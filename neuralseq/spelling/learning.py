@@ -17,7 +17,7 @@ from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.candidates import Proposer
 from neuralseq.spelling.channel import Channel
 from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.typed import typed
+from neuralseq.spelling.typed import has_dotless_i, typed
 
 logger = logging.getLogger(__name__)
 
@@ -47,12 +47,13 @@ def _added(counts: Mapping[Key, float], others: Mapping[Key, float], scale: floa
     return {**counts, **{key: counts.get(key, 0) + scale * count for key, count in others.items()}}
 
 
-def count_words(text: Iterable[Sentence]) -> Counts:
+def count_words(text: Sequence[Sentence]) -> Counts:
     """The words of the text as it was meant, and the pairs that nothing parts."""
     words: Counter[str] = Counter()
     bigrams: Counter[tuple[str, str]] = Counter()
+    dotless_i = has_dotless_i(token for sentence in text for token in sentence.tokens)
     for sentence in text:
-        keys = [typed(token).key for token in meant_tokens(sentence)]
+        keys = [typed(token, dotless_i).key for token in meant_tokens(sentence)]
         words.update(filter(None, keys))
         bigrams.update(filter(all, pairwise(keys)))
     return Counts(words, bigrams)
@@ -65,12 +66,12 @@ def names_have_capitals(text: Iterable[Sentence]) -> bool:
     return capitals[True] <= _CAPITALS_IN_GERMAN * capitals.total()
 
 
-def misspellings(sentences: Iterable[Sentence]) -> Counter[tuple[str, str]]:
+def misspellings(sentences: Iterable[Sentence], dotless_i: bool = False) -> Counter[tuple[str, str]]:
     """How often each word was typed for each other, which is "" where that is not known."""
     found: Counter[tuple[str, str]] = Counter()
     for sentence in sentences:
         for span in sentence.spans.get(CORRECTION, ()):
-            found[typed(sentence.text_of(span)).key, typed(span.label).key] += 1
+            found[typed(sentence.text_of(span), dotless_i).key, typed(span.label, dotless_i).key] += 1
     return Counter({(wrong, right): n for (wrong, right), n in found.items() if wrong and wrong != right})
 
 
@@ -112,13 +113,14 @@ def _guessed_pairs(proposer: Proposer, counts: Mapping[str, int]) -> list[tuple[
     ]
 
 
-def inject(sentences: Iterable[Sentence], channel: Channel, rate: float, seed: int) -> list[Sentence]:
+def inject(sentences: Sequence[Sentence], channel: Channel, rate: float, seed: int) -> list[Sentence]:
     """Copies with about `rate` of the words misspelt by one or two edits, and with the corrections."""
     generator, result = np.random.default_rng(seed), []
+    dotless_i = has_dotless_i(token for sentence in sentences for token in sentence.tokens)
     for sentence in sentences:
         tokens, spans = meant_tokens(sentence), []
         for place in np.flatnonzero(generator.random(len(tokens)) < rate).tolist():
-            token = typed(tokens[place])
+            token = typed(tokens[place], dotless_i)
             for _ in range(_ATTEMPTS * (len(token.key) > 1)):
                 wrong = channel.misspell(token.key, generator)
                 is_one_word = wrong.count(" ") == token.key.count(" ") and typed(wrong).key == wrong != ""

@@ -12,13 +12,14 @@ from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import BIO, OUTSIDE, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
-from neuralseq.nn.batch import Tensors, length_mask, pad
+from neuralseq.nn.batch import Tensors, group_by_length, length_mask, pad
 from neuralseq.nn.crf import CRF
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.decoding import Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet
 
 _HIDDEN_SIZE = 128
+_BATCH_TOKENS = 8192
 
 
 class Nest(NamedTuple):
@@ -64,8 +65,13 @@ class InnerSpans(nn.Module):
         seen, depth = set(parents), 1
         while parents:
             pieces = [self._piece(sentences[row], span, depth) for row, span in parents]
-            inputs = {name: tensor[:-1].to(states.device) for name, tensor in self._inputs(parents).items()}
-            plain.annotate(Lattice(pieces, self._chain(states, inputs)), self.tagset)
+            # By length, or one long span among thousands of short ones would have them all padded.
+            for group in group_by_length(range(len(pieces)), list(map(len, pieces)), _BATCH_TOKENS):
+                inputs = self._inputs([parents[n] for n in group])
+                chain = self._chain(
+                    states, {name: rows[:-1].to(states.device) for name, rows in inputs.items()}
+                )
+                plain.annotate(Lattice([pieces[n] for n in group], chain), self.tagset)
             found = [
                 (row, span)
                 for (row, parent), piece in zip(parents, pieces, strict=True)

@@ -57,3 +57,13 @@ def test_detection_equals_scikit_learn(seed):
     assert scores["layers"]["tag"]["gini"] == pytest.approx(100 * (2 * roc_auc_score(wrong, chances) - 1))
     best = max(fbeta_score(wrong, chances >= threshold, beta=0.5) for threshold in set(chances))
     assert fbeta_score(wrong, chances >= best_threshold(chances, wrong), beta=0.5) == best
+
+
+def test_gini_leaves_out_unknown_tags():
+    guess = Sentence(list("abc"), {"tag": list("iic")}, confidences={"tag": [0.9, 0.8, 0.9]})
+    assert score([guess], [Sentence(list("abc"), {"tag": list("?ic")})])["layers"]["tag"]["gini"] == 100
+
+
+def test_text_that_is_all_errors_is_still_scored_as_detection():
+    wrong = [Sentence(["teh"], {"tag": ["i"]})]
+    assert score(wrong, wrong)["layers"]["tag"]["f05"] == 100

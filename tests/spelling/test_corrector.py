@@ -4,10 +4,12 @@ import json
 import shutil
 
 import pytest
+from omegaconf import OmegaConf
 
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
+from neuralseq.training.spelling import load_detection_splits
 
 TEXT = """we had a piece of cake and some tea
 they want peace and quiet in the world
@@ -158,3 +160,12 @@ def test_the_detector_learns_labelled_tokens_and_names_other_labels(train, tmp_p
         NeuralseqError, match=r"'c' \(correct\) and 'i' \(incorrect\), but layer 'tag' has 0, 1"
     ):
         train(tmp_path / "b", *quick, f"data.train={tmp_path}/bad.tsv")
+
+
+def test_a_detector_with_no_errors_in_dev_is_warned_of(settings, tmp_path, caplog):
+    (tmp_path / "train.tsv").write_text("he\tc\ngo\ti\n\n" * 2)
+    (tmp_path / "dev.tsv").write_text("he\tc\ngoes\tc\n\n" * 2)
+    data = [f"data.{name}={tmp_path}/{name}.tsv" for name in ("train", "dev")]
+    config = OmegaConf.to_container(settings(tmp_path, "model=error_detector", *data), resolve=True)
+    load_detection_splits(config, None)
+    assert "dev has no errors" in caplog.text

@@ -105,3 +105,12 @@ def test_layered_columns_that_cross_can_still_be_scored_and_drawn(tmp_path):
     figures = score(gold, gold)["layers"]["tag"]
     assert (figures["correct"], figures["accuracy"]) == (2, 100)
     assert "Y" in str(gold[0])
+
+
+def test_spans_are_looked_into_in_batches_of_any_size(folder, monkeypatch):
+    generator = random.Random(1)
+    texts = [example(generator)[0].split() for _ in range(20)]
+    together = neuralseq.load(folder).predict(texts)
+    monkeypatch.setattr("neuralseq.tagging.nested._BATCH_TOKENS", 1)
+    assert any("|" in tag for sentence in together for tag in sentence.tags["tag"])
+    assert neuralseq.load(folder).predict(texts) == together

@@ -1,0 +1,95 @@
+"""The text, counts and errors that a spelling config names."""
+
+import logging
+from collections import Counter
+from typing import Any
+
+from neuralseq.corpus.counts import is_counts, read_counts
+from neuralseq.corpus.formats import FORMATS
+from neuralseq.corpus.formats.base import Document, Fit
+from neuralseq.corpus.io import read
+from neuralseq.corpus.lines import read_lines
+from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.splitting import Splitter
+from neuralseq.errors import DataError
+from neuralseq.evaluation.spelling import check_corrections
+from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.learning import Counts, count_words, inject
+from neuralseq.spelling.typed import has_dotless_i, typed
+from neuralseq.training.splits import Splits, hold_out, load_splits
+
+logger = logging.getLogger(__name__)
+
+_SPLITS = ("dev", "test", "train")  # A split's place here gives it errors of its own.
+
+
+def load_corrector_data(
+    config: dict[str, Any], splitter: Splitter | None
+) -> tuple[Splits, Counts, list[Sentence]]:
+    """The splits, the words of `data.train`, and the errors. Word counts leave the train split empty."""
+    data = config["data"]
+    is_file = data["train"] and not (data["dataset"] or data["format"])
+    from_counts = is_file and is_counts(str(data["train"]), data["encoding"])
+    splits, errors = load_text(config, splitter, with_train=not from_counts), load_errors(data)
+    if from_counts and not splits.dev and sum(map(_has_answer, errors)) > 1:
+        paired, splits.dev = hold_out(list(filter(_has_answer, errors)), data["held_out"], config["seed"])
+        errors = [*paired, *(sentence for sentence in errors if not _has_answer(sentence))]
+    if from_counts:
+        counts = Counts(
+            {word: n for (word,), n in _read_keys(data["train"], 1, data["encoding"]).items()}, {}
+        )
+    else:
+        counts = count_words(splits.train)
+    if data["bigrams"]:
+        counts = counts._replace(bigrams=_read_keys(data["bigrams"], 2, data["encoding"]))
+    return splits, counts, errors
+
+
+def load_text(config: dict[str, Any], splitter: Splitter | None, *, with_train: bool = True) -> Splits:
+    data = {key: value for key, value in config["data"].items() if key not in ("errors", "bigrams")}
+    data["train"] = data["train"] if with_train else None
+    splits = load_splits(**data, seed=config["seed"], needs_train=with_train, splitter=splitter or Splitter())
+    check_corrections([*splits.train, *splits.dev, *splits.test])
+    return splits
+
+
+def load_errors(data: dict[str, Any]) -> list[Sentence]:
+    paths = data["errors"] if isinstance(data["errors"], list) else filter(None, [data["errors"]])
+    return [sentence for path in paths for sentence in _read_errors(str(path), data["encoding"])]
+
+
+def with_errors(
+    splits: Splits, name: str, channel: Channel, config: dict[str, Any], copies: int = 1
+) -> list[Sentence]:
+    """The split itself if it marks its errors, and otherwise `copies` of it with synthetic ones."""
+    split: list[Sentence] = getattr(splits, name)
+    if not split or any(CORRECTION in sentence.spans for sentence in split):
+        return split
+    source = getattr(split[0].source, "name", "The sample")
+    logger.info("%s marks no errors, so synthetic ones are injected for %s", source, name)
+    seed = len(_SPLITS) * config["seed"] + _SPLITS.index(name)
+    return inject(split * copies, channel, config["channel"]["error_rate"], seed)
+
+
+def _read_errors(path: str, encoding: str | None) -> list[Sentence]:
+    """Text with corrections, or else a list of misspellings in any of its layouts."""
+    head = Document(path, read_lines(path, encoding)).head
+    is_text = any(FORMATS[name].recognise(head) == Fit.CERTAIN for name in ("marked_errors", "jsonl"))
+    sentences = read(path, encoding=encoding, format=None if is_text else "misspellings")
+    if not any(sentence.spans.get(CORRECTION) for sentence in sentences):
+        raise DataError(f"{path} holds no errors: it has no spans of the layer {CORRECTION!r}")
+    check_corrections(sentences)
+    return sentences
+
+
+def _has_answer(sentence: Sentence) -> bool:
+    return all(typed(span.label).key for span in sentence.spans.get(CORRECTION, ()))
+
+
+def _read_keys(path: str, size: int, encoding: str | None) -> Counter[Any]:
+    found = read_counts(str(path), size, encoding)
+    dotless_i = has_dotless_i(word for words in found for word in words)
+    counts: Counter[Any] = Counter()
+    for words, count in found.items():
+        counts[tuple(typed(word, dotless_i).key for word in words)] += count
+    return Counter({keys: count for keys, count in counts.items() if all(keys)})
