@@ -2,6 +2,8 @@ defaults:
   - _self_
   - data: files
   - model: bilstm_crf
+  - search: null
+  - launcher: null
   - override hydra/help: neuralseq
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -11,7 +13,7 @@ features: []  # Layers that the input brings besides the words, in training and 
 vectors: null  # A file of pretrained word vectors.
 segmenter: null  # A trained model=segmenter, which this model will carry to find the words of raw text.
 calibrate: true  # Fit a tagger's confidences to the dev data.
-plugins: []  # Python files to run first, for the names that they register.
+plugins: []  # Python files or modules to import first, for the names that they register.
 seed: 1
 out: runs/${now:%Y-%m-%d_%H-%M-%S}
 resume: false  # Go on with the run in `out`.
@@ -22,6 +24,9 @@ scoring:  # Of dependencies; these are the CoNLL 2018 shared task's rules.
   subtypes: false
 
 hydra:
+  callbacks:
+    sweep:
+      _target_: neuralseq.cli.train.SweepStart
   output_subdir: null
   run:
     dir: ${out}

@@ -37,7 +37,8 @@ trainer:  # Lightning's own arguments; add others as +trainer.max_time=...
   max_epochs: null
   max_steps: -1
   accelerator: auto
-  devices: 1
+  devices: 1  # On each node. More than one in all train with DDP.
+  num_nodes: 1
   precision: 32-true
   gradient_clip_val: 1.0
   accumulate_grad_batches: 1

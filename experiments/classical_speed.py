@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import neuralseq
 import neuralseq.saving
 from neuralseq import Model, Sentence
-from neuralseq.cli.train import CONFIGS
+from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.words import fold, shape
 from neuralseq.evaluation.scorer import score

@@ -12,7 +12,7 @@ from neuralseq.errors import NeuralseqError
 if TYPE_CHECKING:
     from neuralseq.model import Model
     from neuralseq.nn.crf import CRF
-    from neuralseq.saving import load, save
+    from neuralseq.saving import load, predict_in_parallel, save
     from neuralseq.structures.chain import Chain
 
 __all__ = [
@@ -24,13 +24,21 @@ __all__ = [
     "Span",
     "Tree",
     "load",
+    "predict_in_parallel",
     "read",
     "save",
     "write",
 ]
 
 # These need torch, which takes seconds to import; reading and converting files should not wait for it.
-_LAZY = {"CRF": "nn.crf", "Chain": "structures.chain", "Model": "model", "load": "saving", "save": "saving"}
+_LAZY = {
+    "CRF": "nn.crf",
+    "Chain": "structures.chain",
+    "Model": "model",
+    "load": "saving",
+    "predict_in_parallel": "saving",
+    "save": "saving",
+}
 
 
 def __getattr__(name: str) -> Any:

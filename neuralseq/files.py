@@ -1,5 +1,6 @@
 """Writing that leaves either the old contents or the new, whatever interrupts it."""
 
+import errno
 import json
 import os
 import shutil
@@ -8,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+_SCRATCH = ".unfinished-"
 
 
 @contextmanager
@@ -19,12 +22,31 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     # Beside the target, because a rename is atomic only within one file system.
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    scratch = target.with_name(f"{_SCRATCH}{uuid.uuid4().hex[:8]}.{target.name}")
     try:
         yield scratch
+        for file in [scratch, *scratch.rglob("*")]:
+            _flush(file)
         _replace(scratch, target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # These name no file.
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
         remove(scratch)
+
+
+def remove_scratch(folder: Path) -> None:
+    """Delete what writes that were killed have left in a folder. No other may be under way there."""
+    for path in folder.glob(f"{_SCRATCH}*"):
+        remove(path)
+
+
+def _flush(path: Path) -> None:
+    """Or after a power cut the new name could stand for contents that never reached the disk."""
+    if path.is_file():
+        with path.open("ab") as file:
+            os.fsync(file.fileno())
 
 
 def _replace(new: Path, target: Path) -> None:

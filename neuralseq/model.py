@@ -115,17 +115,9 @@ class Model(ABC):
 
     def stream(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """As `predict`, but lazily and in constant memory."""
-        chunk: list[Sentence] = []
-        size = 0
-        for sentence in self.prepare_all(inputs):
-            chunk.append(sentence)
-            size += len(sentence) + 1
-            if size >= _TOKENS_IN_FLIGHT:
-                self.annotate(chunk)
-                yield from chunk
-                chunk, size = [], 0
-        self.annotate(chunk)
-        yield from chunk
+        for chunk in chunks(self.prepare_all(inputs), _TOKENS_IN_FLIGHT):
+            self.annotate(chunk)
+            yield from chunk
 
     def prepare_all(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         if isinstance(inputs, Sentence):
@@ -178,6 +170,25 @@ class ClassicalModel(Model):
         cls, corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str], **options: Any
     ) -> Self:
         """`options` are the keys under `model` in the config."""
+
+
+def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence]]:
+    """Runs of sentences that have about `tokens` each."""
+    chunk: list[Sentence] = []
+    size = 0
+    for sentence in sentences:
+        chunk.append(sentence)
+        size += len(sentence.tokens) + 1
+        if size >= tokens:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+def weights_under(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Those of a model that is saved inside another."""
+    return {name.removeprefix(prefix): tensor for name, tensor in weights.items() if name.startswith(prefix)}
 
 
 def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:

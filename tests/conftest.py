@@ -19,7 +19,7 @@ def settings():
     """Compose a config as the command line does."""
     from hydra import compose, initialize_config_dir
 
-    from neuralseq.cli.train import CONFIGS
+    from neuralseq.cli.overrides import CONFIGS
 
     def make(out, *overrides):
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
@@ -50,3 +50,20 @@ def run(train, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     train(folder, "trainer.max_epochs=8", "encoder.size=32", "schedule.batch_tokens=150")
     return folder
+
+
+@pytest.fixture
+def forked():
+    """Run functions side by side, each in a copy of this process, and return their exit statuses."""
+    import multiprocessing
+
+    def run(*functions):
+        processes = [multiprocessing.get_context("fork").Process(target=function) for function in functions]
+        for process in processes:
+            process.start()
+        for process in processes:
+            process.join(200)
+            process.kill()
+        return [process.exitcode for process in processes]
+
+    return run

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import neuralseq
 from neuralseq.corpus import summary
 from neuralseq.corpus.counts import read_words
 from neuralseq.corpus.formats.table import SKIP, WORD
@@ -28,6 +29,7 @@ def predict(
     to: str | None,
     constrain: bool,
     least_certain_first: bool,
+    workers: int,
     reading: Options,
     loading: Options,
 ) -> None:
@@ -36,9 +38,16 @@ def predict(
         if to not in (None, "jsonl"):
             raise ConfigError(f"only jsonl can hold the k best and the entropy, not {to}")
         to = "jsonl"
+    if workers != 1 and loading.get("device", "cpu") != "cpu":
+        raise ConfigError("workers run on the CPU; leave out --device or --workers")
     loaded = _load(model, **loading)
     sentences = stream(input, usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading)
-    results: Iterable[Sentence] = loaded.stream(fixing(sentences, loaded.fixable) if constrain else sentences)
+    sentences = fixing(sentences, loaded.fixable) if constrain else sentences
+    results: Iterable[Sentence] = (
+        loaded.stream(sentences)
+        if workers == 1
+        else neuralseq.predict_in_parallel(loaded, sentences, workers=workers)
+    )
     if least_certain_first:
         results = sorted(results, key=lambda sentence: sentence.certainty)
     write(results, output, format=to)
@@ -133,7 +142,8 @@ def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
     import_plugins(plugins)
     if "words" in options:
         options["words"] = read_words(options["words"])
-    return load(path, **options)
+    is_list = "," in path and not Path(path).exists()
+    return load(path.split(",") if is_list else path, **options)
 
 
 def _describe_model(facts: dict[str, Any]) -> str:

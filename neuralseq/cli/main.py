@@ -1,21 +1,29 @@
 """The `neuralseq` command and its arguments."""
 
 import sys
-from argparse import ArgumentParser, BooleanOptionalAction
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from neuralseq.cli import commands
-from neuralseq.cli.messages import reporting
+from neuralseq.cli.reporting import reporting
 from neuralseq.corpus.formats import FORMATS, READABLE
 from neuralseq.corpus.io import SPLITS
+from neuralseq.corpus.limits import Limits
 
-_MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
+_MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file; several taggers, as A,B, are an ensemble"
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.strip("[]").split(",")]
+
+
+def _limit(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    if not value.isdecimal():
+        raise ArgumentTypeError(f"expected a name and a number, as sentence=50000, got {text!r}")
+    return name, int(value)
 
 
 # Options that several commands share. A command gets those that were given as one dictionary a group.
@@ -24,6 +32,12 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "format": {"choices": READABLE, "help": "default: recognised from the file"},
         "encoding": {"metavar": "NAME", "help": "default: UTF-8, or else a guess that is announced"},
         "columns": {"metavar": "NAMES", "type": _names, "help": "the columns' names, as word,pos,chunk,ner"},
+        "limit": {
+            "metavar": "NAME=N",
+            "type": _limit,
+            "action": "append",
+            "help": "read a longer line, token or sentence, or a greater depth, than by default",
+        },
         "split": {
             "choices": SPLITS,
             "help": "what to find in plain text: the sentences of running text, the words of each line "
@@ -40,7 +54,11 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "default: as calibrated; 1 for no calibration",
         },
         "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
-        "plugins": {"metavar": "FILES", "type": _names, "help": "Python files with the model's own features"},
+        "plugins": {
+            "metavar": "FILES",
+            "type": _names,
+            "help": "Python files or modules with your own parts",
+        },
         "decoder": {"choices": ("viterbi", "beam", "marginal", "sample"), "help": "how a chain chooses tags"},
         "beam": {"metavar": "N", "type": int, "help": "search with a beam of this width"},
         "max-length": {"metavar": "N", "type": int, "help": "longer sentences get a flat fallback tree"},
@@ -77,6 +95,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if value is not None:
             members[name] = value
     with reporting():
+        if limits := options.get("reading", {}).pop("limit", None):
+            options["reading"]["limits"] = Limits.of(dict(limits))
         options.pop("command")(**options)
 
 
@@ -118,6 +138,7 @@ def _parser() -> ArgumentParser:
         const=True,
         help="give each sentence's entropy, in JSON Lines",
     )
+    predict.add_argument("--workers", metavar="N", type=int, default=1, help="processes to share the work")
     predict.add_argument(
         "--constrain", action="store_true", help="keep to the input's own tags, and fill in those that are ?"
     )

@@ -1,37 +1,50 @@
 """`python train.py` and `neuralseq train`, whose arguments are Hydra's."""
 
+import os
 import re
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
 from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
 
-from neuralseq.cli.messages import reporting
-from neuralseq.errors import ConfigError
+from neuralseq.cli.overrides import CONFIGS, explaining_overrides
+from neuralseq.cli.reporting import reporting
+from neuralseq.sweeping import grid, table
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel has the configs inside the package, and a checkout has them beside it.
-CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else _PACKAGE.parent / "conf"
-
-_finished: list[tuple[str, ...]] = []  # A row for each run of a sweep.
+_sweeps: list[Path] = []
 
 
 def main() -> None:
     sys.argv[1:] = map(_quoted, sys.argv[1:])
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Or Hydra prints its errors itself, with no suggestion.
     with reporting():
-        _run()
-    if len(_finished) > 1:
-        print(_table(_finished))
+        try:
+            with explaining_overrides(sys.argv[1:]):
+                _run()
+        finally:  # What has finished is ranked even if the sweep was stopped.
+            outcomes = grid.collect(_sweeps[-1]) if _sweeps else []
+            if outcomes:
+                print(table.publish(table.rank(outcomes), _sweeps[-1]))
+            _sweeps.clear()
+    if failed := sum(bool(outcome.note) for outcome in outcomes):
+        sys.exit(f"error: {failed} of the {len(outcomes)} runs failed")
 
 
-def _table(rows: list[tuple[str, ...]]) -> str:
-    rows = [("run", "dev", "test", "seconds", "folder"), *rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+class SweepStart(Callback):
+    """Hydra calls this in the launching process, which is how `main` learns the sweep's folder."""
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        folder = Path(config.hydra.sweep.dir).resolve()
+        with reporting():
+            grid.begin(folder, may_exist=config.resume or config.overwrite)
+        _sweeps.append(folder)
 
 
 def _quoted(argument: str) -> str:
@@ -44,30 +57,46 @@ def _quoted(argument: str) -> str:
 
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
 def _run(settings: DictConfig) -> float | None:
-    """Train, print the scores, and give the dev score to whatever sweeps."""
-    # Imported here so that --help and mistyped keys do not wait for Lightning.
-    from neuralseq.evaluation.report import describe
-    from neuralseq.training.run import train
-
-    out = Path(HydraConfig.get().runtime.output_dir)  # In a sweep, this job's folder inside `out`.
+    """Do one job, and give its dev score to whatever sweeps."""
+    job = HydraConfig.get()
+    out = Path(job.runtime.output_dir)  # In a sweep, this job's folder inside `out`.
     settings.out = str(out)
     with reporting():
         try:
-            metrics = train(settings)
-        except OmegaConfBaseException as error:
-            raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+            if settings.get("search"):
+                _search(
+                    settings,
+                    out.parent
+                    if job.mode == RunMode.MULTIRUN and settings.search.worker is not None
+                    else out,
+                )
+            elif job.mode == RunMode.MULTIRUN:
+                return grid.run_job(partial(_train, settings), out, job.overrides.task).scores.get("dev")
+            else:
+                _print_scores(_train(settings))
         finally:
             with suppress(OSError):
                 out.rmdir()  # Hydra makes the folder; it is still empty if the run was refused.
-        name = _swept()
-        for split in ("dev", "test"):
-            if split in metrics:
-                print(f"== {f'{name}: ' if name else ''}{split} ==\n{describe(metrics[split])}")
-    scores = (f"{metrics[split]['score']:.2f}" if split in metrics else "-" for split in ("dev", "test"))
-    _finished.append((name, *scores, str(metrics["seconds"]), str(out)))
-    return metrics["dev"]["score"] if "dev" in metrics else None
+    return None
 
 
-def _swept() -> str:
-    """The overrides that tell this run from the others of its sweep."""
-    return " ".join(override for override in HydraConfig.get().overrides.task if override not in sys.argv)
+# These import late, so that --help and mistyped keys do not wait for Lightning.
+def _train(settings: DictConfig) -> dict[str, Any]:
+    from neuralseq.training.run import train
+
+    return train(settings)
+
+
+def _search(settings: DictConfig, folder: Path) -> None:
+    from neuralseq.sweeping.search import Search
+
+    settings.out = str(folder)
+    print(Search(settings).run())
+
+
+def _print_scores(metrics: dict[str, Any]) -> None:
+    from neuralseq.evaluation.report import describe
+
+    for split in ("dev", "test"):
+        if split in metrics:
+            print(f"== {split} ==\n{describe(metrics[split])}")

@@ -31,6 +31,7 @@ class Text:
 class Batch:
     """What a network computes with. No sentence in it is empty."""
 
+    sentences: Sequence[Sentence]
     mask: Tensor  # [batch, time]
     inputs: list[Tensors]  # for each embedder
     gold: list[Tensors]  # for each head, in training
@@ -39,7 +40,7 @@ class Batch:
         def move(groups: list[Tensors]) -> list[Tensors]:
             return [{name: tensor.to(device) for name, tensor in group.items()} for group in groups]
 
-        return Batch(self.mask.to(device), move(self.inputs), move(self.gold))
+        return Batch(self.sentences, self.mask.to(device), move(self.inputs), move(self.gold))
 
 
 def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:

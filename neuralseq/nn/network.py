@@ -39,6 +39,7 @@ class Network(nn.Module, Model):
         self.targets = tuple(head.layer for head in self.heads)
         self.fixable = tuple(head.layer for head in self.heads if head.keeps_fixed_tags)
         self.detects_errors = all(head.detects_errors for head in self.heads)
+        self.hints = tuple(layer for embedder in self.embedders for layer in embedder.hints)
         self.features = tuple(layer for embedder in self.embedders for layer in embedder.features)
 
     @classmethod
@@ -86,6 +87,10 @@ class Network(nn.Module, Model):
         return super().with_decoding(description | {"heads": heads}, unused)
 
     @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    @property
     def parts(self) -> list[Part]:
         return [*self.embedders, self.encoder, *self.heads]
 
@@ -100,6 +105,7 @@ class Network(nn.Module, Model):
         """The tensors for `sentences`; training also passes each one's example for each head."""
         text = Text.of(sentences)
         return Batch(
+            sentences,
             mask=length_mask([len(sentence) for sentence in sentences]),
             inputs=[embedder.encode(text) for embedder in self.embedders],
             gold=[
@@ -152,10 +158,10 @@ class Network(nn.Module, Model):
 
     def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
         """For each batch of the sentences that have tokens: their places, their states and the mask."""
-        lengths, device = [len(sentence) for sentence in sentences], next(self.parameters()).device
+        lengths = [len(sentence) for sentence in sentences]
         filled = (index for index, length in enumerate(lengths) if length)
         for group in group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS):
-            batch = self.batch([sentences[index] for index in group]).to(device)
+            batch = self.batch([sentences[index] for index in group]).to(self.device)
             yield group, self(batch), batch.mask
 
 

@@ -39,6 +39,8 @@ class Embedder(Part):
     output_size: int
     features: tuple[str, ...] = ()
     """The layers of the input that it reads besides the tokens."""
+    hints: tuple[str, ...] = ()
+    """The layers of gold spans that it reads in training alone."""
 
     def encode(self, text: Text) -> Tensors:
         """All the work on strings, done on the CPU before `forward`."""

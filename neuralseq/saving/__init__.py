@@ -9,5 +9,6 @@ import neuralseq.nn.network
 import neuralseq.spelling
 import neuralseq.tagging  # noqa: F401
 from neuralseq.saving.store import load, save
+from neuralseq.saving.workers import predict_in_parallel
 
-__all__ = ["load", "save"]
+__all__ = ["load", "predict_in_parallel", "save"]

@@ -1,9 +1,10 @@
 """The saved forms of a model: a folder of JSON and safetensors, or a Lightning checkpoint."""
 
+import io
 import json
 import os
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from torch import Tensor
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic
-from neuralseq.model import Model, lookup
+from neuralseq.model import Model, lookup, weights_under
+from neuralseq.tagging.ensemble import Ensemble
 from neuralseq.tagging.segmenter import LearnedSplitter, Segmenter, segmenter_of
 
 FORMAT_VERSION = 1
@@ -56,25 +58,30 @@ def carried(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     device: str | torch.device = "cpu",
     segmenter: str | os.PathLike[str] | None = None,
     **decoding: Any,
 ) -> Model:
-    """Open a run folder, its `model/` folder or a `.ckpt` file.
+    """Open a run folder, its `model/` folder or a `.ckpt` file; or a list of taggers, as an ensemble.
 
     `segmenter` is another saved model, to find the words of raw text for this one. `decoding` overrules
     how the model was set to decode: `beam=8`, or `projective=True`.
     """
+    if not isinstance(path, str | os.PathLike):
+        if not path:
+            raise ConfigError("expected at least one model, got an empty list")
+        members = [load(member, device=device, segmenter=segmenter) for member in path]
+        ensemble = Ensemble(members, **decoding)
+        ensemble.splitter = members[0].splitter
+        return ensemble
     place = Path(path).expanduser()
     document, weights = (
         _read_checkpoint_parts(place) if place.is_file() else _read_folder(_find_folder(place))
     )
-    prefix = f"{_SEGMENTER}/"
-    extra = {
-        name.removeprefix(prefix): weights.pop(name) for name in list(weights) if name.startswith(prefix)
-    }
+    extra = weights_under(f"{_SEGMENTER}/", weights)
+    weights = {name: tensor for name, tensor in weights.items() if not name.startswith(f"{_SEGMENTER}/")}
     model = _restore(place, document.get("model"), weights, decoding)
     if segmenter is not None:
         model.splitter = load_splitter(segmenter)
@@ -104,8 +111,10 @@ def redescribe_checkpoint(path: Path, model: Model) -> None:
 
 
 def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        torch.save(checkpoint, file)
+    contents = io.BytesIO()  # Writing to a full disk itself, torch would hide the cause.
+    torch.save(checkpoint, contents)
+    with atomic(path) as scratch:
+        scratch.write_bytes(contents.getbuffer())
 
 
 def _read_checkpoint_parts(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:

@@ -28,6 +28,7 @@ class ChainTagger(ClassicalModel):
 
     name: ClassVar[str]
     takes_features: ClassVar[bool] = False
+    states_are_tags: ClassVar[bool] = True
     decoding_options = DECODING_OPTIONS
 
     def __init__(self, description: Description, tensors: Mapping[str, Tensor]) -> None:

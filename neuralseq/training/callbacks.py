@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from neuralseq.saving.store import write_checkpoint
 from neuralseq.training.module import DEV_SCORE, TRAIN_LOSS
 
 logger = logging.getLogger(__name__)
+
+_SECONDS_WORTH_A_PICTURE = 30
 
 
 class RecentAverage(WeightAveraging):
@@ -50,7 +53,8 @@ class AtomicCheckpoints(TorchCheckpointIO):
 class LearningCurves(Callback):
     """Keeps each epoch's loss and dev score, whatever the logger, and draws them at the end."""
 
-    def __init__(self, picture: Path) -> None:
+    def __init__(self, picture: Path, observer: Callable[[int, float], None] | None = None) -> None:
+        self.observer = observer
         self.picture = picture
         self.epochs: list[dict[str, float]] = []
         self._started = 0.0
@@ -65,8 +69,16 @@ class LearningCurves(Callback):
         if trainer.progress_bar_callback is None:
             count = f"{len(self.epochs)}/{trainer.max_epochs}"
             logger.info("Epoch %s: loss %.4f, dev score %.2f, %.1f s", count, loss, score, seconds)
+        if self.observer is not None and DEV_SCORE in trainer.callback_metrics:
+            self.observer(len(self.epochs), score)
+        if trainer.is_global_zero and seconds > _SECONDS_WORTH_A_PICTURE:  # A long run can be watched.
+            self._draw()
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.is_global_zero:
+            self._draw()
+
+    def _draw(self) -> None:
         figure = Figure(figsize=(9, 3.4), layout="constrained")
         titles = {"loss": "Training loss per token", "score": "Dev score"}
         for axes, (key, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):

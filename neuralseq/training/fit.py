@@ -1,84 +1,89 @@
-"""Building the network that a config describes, and fitting it with Lightning."""
+"""Fitting a network with Lightning."""
 
 import logging
 import math
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+import torch
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
-from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.nn.network import Network
-from neuralseq.options import call
 from neuralseq.saving.store import read_checkpoint
 from neuralseq.training.callbacks import AtomicCheckpoints, LearningCurves, RecentAverage
 from neuralseq.training.folder import RunFolder
-from neuralseq.training.layers import own_layers
-from neuralseq.training.loaders import dev_loader, training_loader
-from neuralseq.training.module import DEV_SCORE, NetworkModule
+from neuralseq.training.loaders import Examples, dev_loader, training_loader
+from neuralseq.training.module import DEV_SCORE, STOPPED_EARLY, NetworkModule
+from neuralseq.training.processes import is_launched, is_launched_from_outside
 from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
 
-
-def build_network(
-    config: dict[str, Any], corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str]
-) -> Network:
-    embedders = [options for options in config["embedders"].values() if options is not None]
-    embedders += [{**config["feature_embedder"], "layer": layer} for layer in features]
-    if config["vectors"] is not None:
-        embedders.append({**config["vector_embedder"], "path": str(config["vectors"])})
-    encoder = dict(config["encoder"])
-    if encoder.pop("unless_features", False) and features:
-        logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")
-        encoder = {"name": "none"}
-    own, options = own_layers(config), {key: value for key, value in config["model"].items() if key != "name"}
-    heads = [{**own.get(layer, config["head"]), "layer": layer} for layer in targets]
-    parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
-    return call(Network.for_corpus, "model", options | parts, corpus)
+Observer = Callable[[int, float], None]
+"""Is told each epoch's number and dev score, and may end the run by raising."""
 
 
-def fit_network(network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder) -> None:
-    """Train, and leave the network as it was at its best dev score in the folder's checkpoints."""
+def fit_network(
+    network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder, observer: Observer | None
+) -> None:
+    """Train, and leave the network as it was at its best dev score in the folder's checkpoints.
+
+    This empties `splits.train`, once it has been packed.
+    """
     schedule, seed = config["schedule"], config["seed"]
+    scorer = Scorer(network.targets, splits.dev, splits.train, **config["scoring"])
     module = NetworkModule(
-        network.description,
-        **config["optimizer"],
-        seed=seed,
-        network=network,
-        scorer=Scorer(network.targets, splits.dev, splits.train, **config["scoring"]),
+        network.description, **config["optimizer"], seed=seed, network=network, scorer=scorer
     )
-    loader = training_loader(network, splits.train, schedule["batch_tokens"], seed)
-    last = folder.last
-    resume = config["resume"] and last.exists()
-    if resume:
-        _check_resumable(read_checkpoint(last), network)
-    elif config["resume"]:
+    examples = Examples(network, splits.train)
+    splits.train.clear()
+    resume = config["resume"] and folder.last.exists()
+    if resume and _has_stopped(read_checkpoint(folder.last), network):
+        return
+    if config["resume"] and not resume:
         logger.info("There is no checkpoint in %s, so this starts from the beginning", folder.path)
     with _quiet_lightning():
-        trainer = _trainer(config, folder, _epochs(schedule, sum(map(len, splits.train))))
-        folder.begin(config)
+        trainer = _trainer(config, folder, _epochs(schedule, sum(examples.lengths)), observer)
+        share = trainer.global_rank, trainer.world_size
+        loader = training_loader(examples, schedule["batch_tokens"], seed, *share)
+        if trainer.is_global_zero:
+            folder.begin(config)
         logger.info("Training %s parameters", f"{sum(p.numel() for p in network.parameters()):,}")
         try:
-            trainer.fit(
-                module, loader, dev_loader(splits.dev), ckpt_path=last if resume else None, weights_only=True
-            )
+            start = folder.last if resume else None
+            trainer.fit(module, loader, dev_loader(splits.dev, *share), ckpt_path=start, weights_only=True)
         except SystemExit:  # Lightning exits on a signal, and after SIGTERM as if all were well.
             logger.warning(
                 "training was stopped; to go on, repeat the command with resume=true out=%s", folder.path
             )
             sys.exit(128 + (signal.SIGTERM if trainer.received_sigterm else signal.SIGINT))
+        finally:
+            if trainer.world_size > 1 and torch.distributed.is_initialized():
+                torch.distributed.destroy_process_group()
+
+
+def devices_to_start(config: dict[str, Any]) -> int:
+    """How many processes this one must start on its node, or 0 if it trains by itself."""
+    arguments = config.get("trainer", {})
+    if arguments.get("devices", 1) == 1 or is_launched():
+        return 0
+    with _quiet_lightning(), _naming_wrong_settings():
+        chosen = {key: arguments[key] for key in ("accelerator", "devices")}
+        count = Trainer(**chosen, barebones=True, plugins=[LightningEnvironment()]).num_devices
+    return count if count > 1 else 0
 
 
 def _epochs(schedule: dict[str, Any], corpus_tokens: int) -> int:
@@ -88,27 +93,35 @@ def _epochs(schedule: dict[str, Any], corpus_tokens: int) -> int:
     )
 
 
-def _check_resumable(checkpoint: dict[str, Any], network: Network) -> None:
+def _has_stopped(checkpoint: dict[str, Any], network: Network) -> bool:
+    """Whether only the saving and scoring were left to do. Lightning would train on."""
     if checkpoint["hyper_parameters"]["description"] != network.description:
         raise ConfigError("cannot resume: the training data has changed since the run began")
+    return checkpoint.get(STOPPED_EARLY, False)
 
 
-def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int) -> Trainer:
+def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int, observer: Observer | None) -> Trainer:
     arguments = {key: value for key, value in config["trainer"].items() if value is not None}
     arguments = {"max_epochs": epochs, "enable_progress_bar": sys.stderr.isatty(), **arguments}
-    try:
+    plugins: list[Any] = [AtomicCheckpoints()]
+    if not is_launched_from_outside():  # Or one task under Slurm would take the job's size for its own.
+        plugins.append(LightningEnvironment())
+    if "strategy" in arguments:
+        raise ConfigError("trainer.strategy cannot be set: several devices or nodes always use DDP")
+    if arguments["num_nodes"] > 1 or (is_launched() and arguments["devices"] != 1):
+        # No buffer ever changes, and sending them would tie the processes' dev steps together.
+        arguments["strategy"] = DDPStrategy(broadcast_buffers=False)
+    with _naming_wrong_settings():
         own_callbacks = instantiate(arguments.pop("callbacks", []), _convert_="all")
+        callbacks = _callbacks(config["schedule"], folder, arguments["max_epochs"], observer)
         trainer = Trainer(
             default_root_dir=folder.path,
             logger=instantiate(config["logger"], _convert_="all") if config["logger"]["_target_"] else False,
-            callbacks=[*_callbacks(config["schedule"], folder, arguments["max_epochs"]), *own_callbacks],
-            plugins=[AtomicCheckpoints()],
+            callbacks=[*callbacks, *own_callbacks],
+            plugins=plugins,
+            use_distributed_sampler=False,
             **arguments,
         )
-    except (MisconfigurationException, InstantiationException, TypeError, ValueError) as error:
-        raise ConfigError(f"the trainer or logger settings are wrong: {error.__cause__ or error}") from None
-    if trainer.world_size > 1:
-        raise ConfigError(f"training runs on one device, but {trainer.world_size} were asked for")
     if trainer.precision != "32-true" and "mixed" not in trainer.precision:
         raise ConfigError(
             f"expected trainer.precision 32-true, bf16-mixed or 16-mixed, got {trainer.precision}"
@@ -116,17 +129,27 @@ def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int) -> Trainer:
     return trainer
 
 
-def _callbacks(schedule: dict[str, Any], folder: RunFolder, epochs: int) -> list[Callback]:
+def _callbacks(
+    schedule: dict[str, Any], folder: RunFolder, epochs: int, observer: Observer | None
+) -> list[Callback]:
     patience = schedule["patience"] or max(5, epochs // 3)
     place: dict[str, Any] = {"dirpath": folder.checkpoints, "enable_version_counter": False}
     return [
         *([RecentAverage(schedule["averaging"])] if schedule["averaging"] else []),
-        LearningCurves(folder.curves),
+        LearningCurves(folder.curves, observer),
         EarlyStopping(DEV_SCORE, mode="max", patience=patience, strict=False),
         ModelCheckpoint(filename="best", monitor=DEV_SCORE, mode="max", **place),
         # A second callback, because one that monitors a score lets its `last.ckpt` go stale.
         ModelCheckpoint(filename="last", **place),
     ]
+
+
+@contextmanager
+def _naming_wrong_settings() -> Iterator[None]:
+    try:
+        yield
+    except (MisconfigurationException, InstantiationException, TypeError, ValueError) as error:
+        raise ConfigError(f"the trainer or logger settings are wrong: {error.__cause__ or error}") from None
 
 
 @contextmanager
@@ -136,7 +159,7 @@ def _quiet_lightning() -> Iterator[None]:
     levels = [log.level for log in logs]
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):
         warnings.simplefilter("ignore", PossibleUserWarning)
-        warnings.filterwarnings("ignore", message=".*(exists and is not empty|LeafSpec)")
+        warnings.filterwarnings("ignore", message=".*(exists and is not empty|LeafSpec|broadcast_buffers)")
         try:
             for log in logs:
                 log.setLevel(logging.WARNING)

@@ -16,9 +16,11 @@ from neuralseq.model import Description, Input
 from neuralseq.nn.batch import Batch
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, carried, load
+from neuralseq.training.divergence import cause
 
 DEV_SCORE = "dev/score"
 TRAIN_LOSS = "train/loss"
+STOPPED_EARLY = "stopped_early"
 
 
 class NetworkModule(LightningModule):
@@ -60,6 +62,9 @@ class NetworkModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         document, checkpoint[CARRIED_WEIGHTS_KEY] = carried(self.network)
         checkpoint.update(document)
+        checkpoint[STOPPED_EARLY] = any(
+            stopper.wait_count >= stopper.patience for stopper in self.trainer.early_stopping_callbacks
+        )
 
     def predict(self, inputs: Iterable[Input] | str) -> list[Sentence]:
         return self.network.predict(inputs)
@@ -69,18 +74,22 @@ class NetworkModule(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         # Checkpoints hold no random state, so each epoch takes its own from the seed.
-        torch.manual_seed(
-            np.random.SeedSequence([self.hparams["seed"], self.current_epoch]).generate_state(1)[0]
-        )
+        sequence = np.random.SeedSequence([self.hparams["seed"], self.current_epoch])
+        torch.manual_seed(sequence.generate_state(self.trainer.world_size)[self.global_rank])
 
     def training_step(self, batch: Batch) -> Tensor:
         tokens = int(batch.mask.sum())
         loss = self.network.loss(batch) / tokens
         if not loss.isfinite():
-            raise ConfigError(
-                f"the loss became {loss.item()} at step {self.global_step}; lower optimizer.learning_rate"
-            )
-        self.log(TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens)
+            why = cause(self.network, batch, self.trainer.precision)
+            raise ConfigError(f"the loss became {loss.item()} at step {self.global_step}: {why}")
+        self.log(
+            TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens, sync_dist=True
+        )
+        if (
+            self.trainer.world_size > 1
+        ):  # DDP waits for a gradient of every weight, used in this batch or not.
+            loss = loss + 0 * sum(p.flatten()[:1].sum() for p in self.parameters() if p.requires_grad)
         return loss
 
     def validation_step(self, gold: list[Sentence]) -> None:
@@ -91,9 +100,12 @@ class NetworkModule(LightningModule):
         assert self.scorer is not None
         scores = self.scorer.compute()
         self.scorer.reset()
+        # The counts have been summed over the processes, so all of them log the same and stop together.
         self.log(DEV_SCORE, scores["score"], prog_bar=True)
         for layer, figures in scores["layers"].items():
-            self.log_dict({f"dev/{layer}/{key}": v for key, v in figures.items() if isinstance(v, float)})
+            self.log_dict(
+                {f"dev/{layer}/{key}": float(v) for key, v in figures.items() if not isinstance(v, dict)}
+            )
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         optimizer = torch.optim.AdamW(

@@ -7,22 +7,25 @@ from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 from pytorch_lightning import seed_everything
 
 from neuralseq.corpus.segmentation import as_characters
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.corpus.splitting import Splitter
+from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
-from neuralseq.model import ClassicalModel, Model, lookup
+from neuralseq.model import Model
 from neuralseq.nn.network import Network
-from neuralseq.options import call
 from neuralseq.plugins import import_plugins
 from neuralseq.saving import load, save
 from neuralseq.saving.store import load_splitter, redescribe_checkpoint
 from neuralseq.tagging.segmenter import Segmenter
-from neuralseq.training.fit import build_network, fit_network
+from neuralseq.training.building import build
+from neuralseq.training.fit import Observer, devices_to_start, fit_network
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.layers import choose_layers, segments_words
+from neuralseq.training.processes import is_writer, run_on_each_device
 from neuralseq.training.settings import check_settings
 from neuralseq.training.spelling import fit_corrector, load_detection_splits
 from neuralseq.training.splits import Splits, load_splits
@@ -30,25 +33,60 @@ from neuralseq.training.splits import Splits, load_splits
 logger = logging.getLogger(__name__)
 
 
-def train(settings: DictConfig) -> dict[str, Any]:
-    """Do the run that `settings` describe, and return what it writes to `metrics.json`."""
-    config = cast(dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True))
-    check_settings(config)
+def train(settings: DictConfig, observer: Observer | None = None) -> dict[str, Any]:
+    """Do the run that `settings` describe, and return what it writes to `metrics.json`.
+
+    That is nothing on any node but the first. The `observer` is heard only in a run of one process.
+    """
+    config = resolve(settings)
     folder = RunFolder(Path(config["out"]))
-    folder.check(config)
+    if is_writer(config):
+        folder.check(config)
     if config["resume"] and folder.metrics.exists():
         logger.info("The run in %s has already finished", folder.path)
-        return json.loads(folder.metrics.read_bytes())
+    elif devices := devices_to_start(config):
+        run_on_each_device(_run, config, devices)
+    else:
+        _run(config, observer)
+    return json.loads(folder.metrics.read_bytes()) if is_writer(config) else {}
 
+
+def resolve(settings: DictConfig) -> dict[str, Any]:
+    """The settings as plain data, checked."""
+    try:
+        config = cast(dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True))
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    check_settings(config)
+    return config
+
+
+def score_test(config: dict[str, Any], folder: RunFolder) -> dict[str, Any] | None:
+    """The scores of a finished run on the test data that `config` names, if it names any."""
+    if config["data"]["test"] is None:
+        return None
+    model = load(folder.path)
+    data = {key: value for key, value in config["data"].items() if key not in ("errors", "bigrams")}
+    splits = load_splits(
+        **data | {"train": None, "dev": None}, seed=0, needs_train=False, splitter=model.splitter
+    )
+    return evaluate(model, splits.test, **config["scoring"])
+
+
+def _run(config: dict[str, Any], observer: Observer | None = None) -> None:
+    folder, started = RunFolder(Path(config["out"])), time.perf_counter()
     import_plugins(config["plugins"])
-    started = time.perf_counter()
     seed_everything(config["seed"], verbose=False)
     splitter = load_splitter(str(config["segmenter"])) if config["segmenter"] is not None else None
     if config["model"]["name"] == "noisy_channel":
         model, splits = _fit_corrector(config, splitter, folder)
     else:
         splits = _load_splits(config, splitter)
-        model = _fit(config, splits, splitter, folder)
+        model = _fit(config, splits, splitter, folder, observer)
+    if not is_writer(config):
+        return
+    if folder.best.exists():  # There is none if validation was turned off, or never reached.
+        model = load(folder.best)
     if config["calibrate"] and splits.dev:
         model.calibrate(splits.dev)
         if folder.best.exists():
@@ -59,10 +97,8 @@ def train(settings: DictConfig) -> dict[str, Any]:
         if gold:
             logger.info("Scoring %s %s sentences", f"{len(gold):,}", name)
             metrics[name] = evaluate(model, gold, **config["scoring"])
-    summary = {**metrics, "seconds": round(time.perf_counter() - started, 1)}
-    folder.finish(summary)
+    folder.finish({**metrics, "seconds": round(time.perf_counter() - started, 1)})
     logger.info("Saved the run in %s", folder.path)
-    return summary
 
 
 def _load_splits(config: dict[str, Any], splitter: Splitter | None) -> Splits:
@@ -82,34 +118,26 @@ def _fit_corrector(
     return model, splits
 
 
-def _fit(config: dict[str, Any], splits: Splits, splitter: Splitter | None, folder: RunFolder) -> Model:
+def _fit(
+    config: dict[str, Any],
+    splits: Splits,
+    splitter: Splitter | None,
+    folder: RunFolder,
+    observer: Observer | None,
+) -> Model:
     if segments_words(config):
         splits = splits.map(as_characters)
     targets, features = choose_layers(config, splits)
     if splits.train:
         sizes = (f"{count:,}" for count in (len(splits.train), sum(map(len, splits.train))))
         logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *sizes)
-    model = _build(config, splits, targets, features)
+    model = build(config, splits.train, targets, features)
     if isinstance(config["data"]["columns"], list):
         model.description["columns"] = config["data"]["columns"]
     if splitter is not None:
         model.splitter = splitter
     if isinstance(model, Network):
-        fit_network(model, splits, config, folder)
+        fit_network(model, splits, config, folder, observer)
     else:
         folder.begin(config)
-    if folder.best.exists():  # There is none if validation was turned off, or never reached.
-        return load(folder.best)
     return Segmenter(model) if WORDS in targets else model
-
-
-def _build(config: dict[str, Any], splits: Splits, targets: list[str], features: list[str]) -> Model:
-    """A network that is still to be trained, or a classical model that is already fitted."""
-    name = config["model"]["name"]
-    kind = lookup(Model, name)  # type: ignore[type-abstract]
-    if not issubclass(kind, ClassicalModel):
-        return build_network(config, splits.train, targets, features)
-    options = {key: value for key, value in config["model"].items() if key not in ("name", "layer")}
-    if config["vectors"] is not None:
-        options["vectors"] = str(config["vectors"])
-    return call(kind.fit, name, options, splits.train, targets, features)

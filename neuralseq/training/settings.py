@@ -37,6 +37,14 @@ _SETTINGS: dict[str, _Expected] = {
     **dict.fromkeys(("resume", "overwrite", "calibrate", "scoring.punctuation", "scoring.subtypes"), _FLAG),
     **dict.fromkeys(("out", "vectors", "segmenter", "data.train", "data.dev", "data.test"), _TEXT),
     **dict.fromkeys(("data.format", "data.encoding", "data.dataset", "data.name", "data.revision"), _TEXT),
+    "search": _GROUP.optional(),
+    "search.space": _Expected("a group of settings, with choices or ranges", (dict,)),
+    "search.trials": _SIZE,
+    "search.random_trials": _COUNT,
+    "search.prune_after": _COUNT.optional(),
+    "search.seeds": _Expected("a list of seeds", (list,)),
+    **dict.fromkeys(("search.storage", "search.name", "search.worker"), _TEXT),
+    "trainer.num_nodes": _SIZE,
     "target": _NAMES,
     "features": _NAMES,
     "plugins": _Expected("a list of files", (list,)),
@@ -48,6 +56,7 @@ _SETTINGS: dict[str, _Expected] = {
     "channel.iterations": _COUNT,
     "channel.error_rate": _SHARE,
     "channel.copies": _COUNT,
+    "data.limits": _Expected("limits on line, token, sentence and depth", (dict,)),
     "data.held_out": _SHARE,
     "optimizer.learning_rate": _AMOUNT,
     "optimizer.beta2": _Expected("a number from 0 to below 1", (int, float), 0, math.nextafter(1, 0)),
@@ -63,7 +72,7 @@ _SETTINGS: dict[str, _Expected] = {
     "trainer.max_epochs": _SIZE.optional(),
     "trainer.accumulate_grad_batches": _SIZE,
 }
-_CLOSED_GROUPS = ("", "data", "channel", "scoring", "optimizer", "schedule")
+_CLOSED_GROUPS = ("", "data", "channel", "scoring", "optimizer", "schedule", "search")
 
 
 def check_settings(settings: dict[str, Any], group: str = "") -> None:
@@ -75,5 +84,5 @@ def check_settings(settings: dict[str, Any], group: str = "") -> None:
             raise ConfigError(f"unknown setting {key!r}; {choices(key, siblings)}")
         if expected is not None and not expected.admits(value):
             raise ConfigError(f"expected {key} to be {expected.words}, got {value!r}")
-        if expected is _GROUP:
+        if expected is not None and isinstance(value, dict) and expected.words == _GROUP.words:
             check_settings(value, key)

@@ -8,6 +8,7 @@ from typing import Any
 
 from neuralseq.corpus.huggingface import is_dataset, read_dataset
 from neuralseq.corpus.io import read
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.splitting import Splitter
@@ -70,13 +71,15 @@ def _read_split(
     encoding: str | None,
     columns: Any,
     splitter: Splitter | None,
+    limits: dict[str, int | None],
 ) -> list[Sentence]:
+    shared: dict[str, Any] = {"columns": columns, "limits": Limits.of(limits)}
     if dataset is not None:
-        sentences = read_dataset(dataset, place, name=name, revision=revision, columns=columns)
+        sentences = read_dataset(dataset, place, name=name, revision=revision, **shared)
     elif is_dataset(place):
-        sentences = read_dataset(place, None, columns=columns)
+        sentences = read_dataset(place, None, **shared)
     else:
-        sentences = read(place, format=format, encoding=encoding, columns=columns, splitter=splitter)
+        sentences = read(place, format=format, encoding=encoding, splitter=splitter, **shared)
     filled = [sentence for sentence in sentences if sentence.tokens]
     if not filled:
         raise DataError(f"{place} holds no sentences")

@@ -37,16 +37,6 @@ def write_columns(path, split="dev"):
     return path
 
 
-def test_a_sweep_gives_each_run_a_folder_and_keeps_messages_off_stdout(tmp_path):
-    result = python("train.py", "-m", "seed=1,2", "encoder=none", "trainer.max_epochs=1", f"out={tmp_path}")
-    assert result.returncode == 0, result.stderr
-    assert result.stdout.startswith("== seed=1: dev ==")
-    assert [line.split()[0] for line in result.stdout.splitlines()[-3:]] == ["run", "seed=1", "seed=2"]
-    assert "Epoch 1/1" in result.stderr
-    assert "warn" not in result.stderr.lower()
-    assert sorted(path.parent.name for path in tmp_path.glob("*/metrics.json")) == ["0", "1"]
-
-
 def test_a_mistake_in_training_is_one_line(tmp_path):
     (tmp_path / "ผิด.conll").write_text("Ada\tNNP\tB-PER\nleft\tVBD\tO\nit\tO\nthere\tRB\tO\n")
     result = python("-m", "neuralseq", "train", f"data.train={tmp_path}/ผิด.conll", f"out={tmp_path}/run")

@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.cli.train import CONFIGS
+from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.sample import load_sample
 from neuralseq.nn.batch import Text
 from neuralseq.nn.embedders.transformer import TransformerEmbedder

@@ -91,6 +91,23 @@ def test_a_function_named_in_a_checkpoint_is_not_called(copy):
     assert isinstance(NetworkModule.load_from_checkpoint(path), NetworkModule)
 
 
+@pytest.mark.parametrize("load", [neuralseq.load, NetworkModule.load_from_checkpoint])
+@pytest.mark.parametrize("named", [True, False])
+def test_a_foreign_target_is_refused_and_not_run(copy, load, named):
+    def poison(description):
+        foreign = {"_target_": "os.mkdir", "path": str(copy / "ran")}
+        description["encoder"] = (description["encoder"] if named else {"name": "os.mkdir"}) | foreign
+
+    edit_checkpoint(copy / "checkpoints/best.ckpt", lambda c: poison(c["hyper_parameters"]["description"]))
+    document = json.loads((copy / "model/model.json").read_text())
+    poison(document["model"])
+    (copy / "model/model.json").write_text(json.dumps(document))
+    for opening in (lambda: load(copy / "checkpoints/best.ckpt"), lambda: neuralseq.load(copy)):
+        with pytest.raises(NeuralseqError, match="no option '_target_'" if named else "unknown encoder"):
+            opening()
+    assert not (copy / "ran").exists()
+
+
 def test_an_unfinished_run_points_to_its_checkpoint(copy):
     shutil.rmtree(copy / "model")
     with pytest.raises(NeuralseqError, match=r"best\.ckpt can be used"):

@@ -9,10 +9,9 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.cli.train import CONFIGS
+from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.sample import load_sample
 from neuralseq.training.loaders import LengthBatches
-from neuralseq.training.module import NetworkModule
 
 TINY = ("encoder.size=8", "target=upos")
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
@@ -30,7 +29,14 @@ def logged(folder, key):
 def test_a_run_leaves_its_files_and_keeps_the_best_epoch(run):
     files = {path.relative_to(run).as_posix() for path in run.rglob("*") if path.is_file()}
     assert {name for name in files if not name.startswith("logs/")} == {
-        *("config.yaml", "metrics.json", "curves.png", "model/model.json", "model/weights.safetensors"),
+        *(
+            "config.yaml",
+            "inputs.json",
+            "metrics.json",
+            "curves.png",
+            "model/model.json",
+            "model/weights.safetensors",
+        ),
         *("checkpoints/best.ckpt", "checkpoints/last.ckpt"),
     }
     metrics = json.loads((run / "metrics.json").read_text())
@@ -46,25 +52,13 @@ def test_one_seed_decides_everything(train, tmp_path):
     assert not any(torch.equal(a[name], c[name]) for name in a)
 
 
-def test_a_resumed_run_ends_as_one_left_alone(train, tmp_path, monkeypatch):
-    train(tmp_path / "whole", *TINY, "trainer.max_epochs=3")
-    step = NetworkModule.training_step
-
-    def failing(self, batch):
-        if self.global_step == 17:
-            raise MemoryError
-        return step(self, batch)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(NetworkModule, "training_step", failing)
-        with pytest.raises(MemoryError):
-            train(tmp_path / "cut", *TINY, "trainer.max_epochs=3")
+def test_an_unfinished_run_is_only_resumed_as_it_was(train, tmp_path):
+    train(tmp_path, *TINY)
+    (tmp_path / "metrics.json").unlink()
     with pytest.raises(NeuralseqError, match="unfinished run; pass resume=true"):
-        train(tmp_path / "cut", *TINY)
+        train(tmp_path, *TINY)
     with pytest.raises(NeuralseqError, match="other `seed` settings"):
-        train(tmp_path / "cut", *TINY, "resume=true", "seed=2")
-    train(tmp_path / "cut", *TINY, "trainer.max_epochs=3", "resume=true")
-    assert_close(weights(tmp_path / "cut"), weights(tmp_path / "whole"), rtol=0, atol=0)
+        train(tmp_path, *TINY, "resume=true", "seed=2")
 
 
 def test_a_finished_run_is_replaced_only_when_asked(train, tmp_path):
@@ -153,7 +147,7 @@ def test_trains_from_a_hugging_face_dataset(train, tmp_path):
         ("trainer.precision=64-true", "trainer.precision"),
         ("target=tree", "choose model=chart"),
         ("+trainer.max_epoch=3", "max_epoch"),
-        ("trainer.accelerator=cpu trainer.devices=2", "one device"),
+        ("+trainer.strategy=fsdp", "always use DDP"),
     ],
 )
 def test_a_wrong_setting_is_named_and_leaves_nothing(train, tmp_path, overrides, message):

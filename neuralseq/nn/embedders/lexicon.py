@@ -25,6 +25,7 @@ class LexiconEmbedder(Embedder):
     count, or every word there would be in the lexicon, and the network would never learn to find new ones.
     """
 
+    hints = (WORDS,)
     frequencies: Tensor
 
     def __init__(self, *, counts: dict[str, int], size: int) -> None:

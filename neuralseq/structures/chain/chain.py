@@ -1,7 +1,8 @@
 """A distribution over tag sequences."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import reduce
 from importlib import import_module
 from typing import Self, cast
 
@@ -186,6 +187,16 @@ class Chain:
         if self._time == 0:
             return values[:, :0]
         return values if self._order is None else _reorder(values, self._order.argsort(dim=1))
+
+
+def average(chains: Sequence[Chain]) -> Chain:
+    """The chain of the mean scores of some that have one mask, with no holes in it."""
+    emissions, transitions, start, end = (
+        reduce(torch.add, scores) / len(chains)
+        for scores in zip(*(c._potentials[:4] for c in chains), strict=True)
+    )
+    are_independent = all(chain._backend is independent for chain in chains)
+    return Chain(emissions, None if are_independent else transitions, start, end, mask=chains[0]._mask)
 
 
 def _reorder(values: Tensor, order: Tensor) -> Tensor:

@@ -31,6 +31,7 @@ class TnT(ChainTagger):
     """
 
     name = "tnt"
+    states_are_tags = False
 
     def __init__(self, description: Description, tensors: Mapping[str, Tensor]) -> None:
         super().__init__(description, tensors)

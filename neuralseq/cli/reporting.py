@@ -1,30 +1,20 @@
-"""Progress and errors, on stderr."""
+"""How a command ends when it cannot go on."""
 
-import logging
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from neuralseq.errors import NeuralseqError
-
-
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+from neuralseq.messages import showing_messages
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show the package's messages, and end on a user's mistake with one line and a non-zero status."""
-    log, handler = logging.getLogger("neuralseq"), logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter())
-    level = log.level
-    if not log.handlers:
-        log.addHandler(handler)
-    log.setLevel(logging.INFO)
     try:
-        yield
+        with showing_messages():
+            yield
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Keep Python from complaining when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -34,6 +24,3 @@ def reporting() -> Iterator[None]:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)

@@ -1,0 +1,11 @@
+# For bilstm_crf, bilstm and error_detector.
+defaults:
+  - network
+  - _self_
+
+space:
+  embedders:
+    word:
+      dropout: {low: 0.25, high: 16.0, log: true}
+    affix:
+      dropout: {low: 0.0, high: 0.6}

@@ -1,0 +1,1 @@
+"""Many runs: grids, Bayesian search, and the table that ranks them."""

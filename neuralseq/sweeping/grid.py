@@ -1,0 +1,61 @@
+"""The record that each job of a Hydra grid leaves, wherever its launcher ran it."""
+
+import json
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from neuralseq.errors import ConfigError, NeuralseqError
+from neuralseq.files import write_json
+from neuralseq.sweeping.table import Outcome
+
+logger = logging.getLogger(__name__)
+
+_RECORD = "job.json"
+
+
+def begin(folder: Path, *, may_exist: bool) -> None:
+    records = list(folder.glob(f"*/{_RECORD}"))
+    if records and not may_exist:
+        raise ConfigError(
+            f"{folder} holds a sweep; choose another out=, or pass resume=true or overwrite=true"
+        )
+    for record in records:
+        record.unlink()
+
+
+def attempt(run: Callable[[], dict[str, Any]], outcome: Outcome) -> Outcome:
+    """Fill in the `outcome` of a run. Its failure is noted there, and ends nothing else."""
+    try:
+        metrics = run()
+    except Exception as error:
+        is_expected = isinstance(error, NeuralseqError | OSError)
+        outcome.note = f"failed: {error if is_expected else repr(error)}"
+        logger.warning("the run in %s %s", outcome.folder, outcome.note, exc_info=not is_expected)
+    else:
+        outcome.scores = {split: metrics[split]["score"] for split in ("dev", "test") if split in metrics}
+        outcome.seconds = metrics["seconds"]
+    return outcome
+
+
+def run_job(run: Callable[[], dict[str, Any]], folder: Path, overrides: Sequence[str]) -> Outcome:
+    settings = {
+        key.lstrip("+"): value for key, _, value in (override.partition("=") for override in overrides)
+    }
+    outcome = Outcome(settings, str(folder), note="did not finish")
+    write_json(folder / _RECORD, asdict(outcome))  # This stands if the process is killed.
+    outcome.note = ""
+    write_json(folder / _RECORD, asdict(attempt(run, outcome)))
+    return outcome
+
+
+def collect(folder: Path) -> list[Outcome]:
+    """Each with only the settings in which the jobs differ, and without its seed."""
+    outcomes = [Outcome(**json.loads(record.read_bytes())) for record in sorted(folder.glob(f"*/{_RECORD}"))]
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.settings if key != "seed")
+    varied = [key for key in keys if len({outcome.settings.get(key) for outcome in outcomes}) > 1]
+    for outcome in outcomes:
+        outcome.settings = {key: outcome.settings[key] for key in varied if key in outcome.settings}
+    return outcomes

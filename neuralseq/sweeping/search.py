@@ -1,0 +1,202 @@
+"""Bayesian search with Optuna. Any number of workers may run it on one study, and stop and start again."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+import optuna
+from filelock import FileLock, Timeout
+from omegaconf import DictConfig, OmegaConf
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.trial import FrozenTrial, TrialState
+
+from neuralseq.errors import ConfigError
+from neuralseq.files import remove, write_json
+from neuralseq.sweeping.grid import attempt
+from neuralseq.sweeping.space import admits, distributions
+from neuralseq.sweeping.table import Outcome, best_model, publish, rank
+from neuralseq.training.folder import RunFolder, computed
+from neuralseq.training.run import resolve, score_test, train
+
+logger = logging.getLogger(__name__)
+
+_INTERRUPTED = "interrupted"
+
+
+class _Pruned(BaseException):
+    """Not an `Exception`, which would count as the run's failure."""
+
+
+class Search:
+    """One worker. Trials never see the test data: only the best is scored on it, when the last has ended."""
+
+    def __init__(self, settings: DictConfig) -> None:
+        self.settings, self.config = settings, resolve(settings)
+        self.options, self.folder = self.config["search"], Path(self.config["out"]).resolve()
+        self.space = distributions(self.options["space"], self.config)
+        if not self.space:
+            raise ConfigError("search.space is empty")
+        if self.config["overwrite"] or RunFolder(self.folder).config.exists():
+            raise ConfigError(
+                f"a search replaces nothing; to start anew, choose another out= than {self.folder}"
+            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self._turn = FileLock(self.folder / ".study.lock")
+        with self._turn:
+            self.study = self._open()
+
+    def run(self) -> str:
+        """Work until the study has enough trials, and return its table."""
+        while True:
+            with self._turn:
+                self._requeue_interrupted()
+                if sum(map(_counts, self.study.trials)) >= self.options["trials"]:
+                    return self._conclude()
+                trial, claim = self._next()
+            try:
+                self._try(trial)
+            finally:
+                claim.release()
+
+    def _open(self) -> optuna.Study:
+        pruner = optuna.pruners.MedianPruner(
+            n_startup_trials=3, n_warmup_steps=self.options["prune_after"] or 0
+        )
+        storage = self.options["storage"] or JournalStorage(
+            JournalFileBackend(str(self.folder / "study.log"))
+        )
+        try:
+            study = optuna.create_study(
+                storage=storage,
+                study_name=self.options["name"],
+                direction="maximize",
+                pruner=pruner,
+                load_if_exists=True,
+            )
+        except Exception as error:  # Each database's driver has errors of its own.
+            raise ConfigError(f"cannot open search.storage: {str(error).splitlines()[0]}") from None
+        # As JSON, which is how they come back from the storage.
+        own = json.loads(
+            json.dumps(computed(self.config) | {"search": [self.options[k] for k in ("space", "seeds")]})
+        )
+        saved = study.user_attrs.get("settings")
+        if saved is None:
+            study.set_user_attr("settings", own)
+            given = {key: OmegaConf.select(self.settings, key) for key in self.space}
+            study.enqueue_trial(
+                {key: value for key, value in given.items() if admits(self.space[key], value)}
+            )
+        elif different := [key for key in saved | own if saved.get(key) != own.get(key)]:
+            raise ConfigError(
+                f"the study was begun with other `{different[0]}` settings; choose another out and name"
+            )
+        return study
+
+    def _requeue_interrupted(self) -> None:
+        """A running trial whose lock is free has lost its worker. It will go on from its checkpoint."""
+        for trial in self.study.get_trials(states=[TrialState.RUNNING]):
+            folder = Path(trial.user_attrs.get("folder", ""))
+            if folder.parent == self.folder and not _is_claimed(folder):
+                self.study.tell(trial.number, state=TrialState.FAIL)
+                self.study.enqueue_trial(trial.params, {"folder": str(folder)})
+
+    def _next(self) -> tuple[optuna.Trial, FileLock]:
+        # Seeded by the study's progress, or every worker and every restart would draw the same.
+        seed = (self.config["seed"] * 100_003 + len(self.study.trials)) % 2**32
+        self.study.sampler = optuna.samplers.TPESampler(
+            n_startup_trials=self.options["random_trials"], seed=seed
+        )
+        trial = self.study.ask(self.space)
+        folder = Path(trial.user_attrs.get("folder", self.folder / f"trial-{trial.number}"))
+        claim = _claim(folder)
+        claim.acquire()
+        trial.set_user_attr("folder", str(folder))
+        return trial, claim
+
+    def _try(self, trial: optuna.Trial) -> None:
+        shown = {
+            key: f"{value:.3g}" if isinstance(value, float) else str(value)
+            for key, value in trial.params.items()
+        }
+        logger.info("Trial %d: %s", trial.number, " ".join(f"{key}={value}" for key, value in shown.items()))
+        seeds, outcomes = self.options["seeds"] or [self.config["seed"]], []
+        for seed in seeds:
+            folder = Path(trial.user_attrs["folder"]) / (f"seed-{seed}" if len(seeds) > 1 else "")
+            settings = self.settings.copy()
+            launch = {
+                "seed": seed,
+                "out": str(folder),
+                "resume": folder.exists(),
+                "search": None,
+                "data.test": None,
+            }
+            for key, value in (trial.params | launch).items():
+                OmegaConf.update(settings, key, value, merge=False)
+            may_prune = self.options["prune_after"] is not None and not outcomes
+            outcomes.append(
+                outcome := Outcome(
+                    {"trial": Path(trial.user_attrs["folder"]).name.rpartition("-")[2]} | shown, str(folder)
+                )
+            )
+            try:
+                attempt(partial(train, settings, partial(_observe, trial) if may_prune else None), outcome)
+            except _Pruned as pruned:
+                outcome.note = str(pruned)
+                remove(RunFolder(folder).checkpoints)
+            if "dev" not in outcome.scores:
+                break
+        trial.set_user_attr("outcomes", [asdict(outcome) for outcome in outcomes])
+        if "dev" in outcome.scores:
+            self.study.tell(trial, fmean(outcome.scores["dev"] for outcome in outcomes))
+        else:
+            self.study.tell(
+                trial, state=TrialState.PRUNED if outcome.note.startswith("pruned") else TrialState.FAIL
+            )
+
+    def _conclude(self) -> str:
+        trials = self.study.trials
+        rows = rank(
+            [Outcome(**outcome) for trial in trials for outcome in trial.user_attrs.get("outcomes", ())]
+        )
+        if any(trial.state == TrialState.RUNNING for trial in trials):
+            return "Other workers are still on this study; the last of them will give the table."
+        if best_model(rows) is None:
+            raise ConfigError(f"no trial gave a dev score; {rows[0].note or 'name data.dev'}")
+        self._score_best(rows[0].runs)
+        return publish(rows, self.folder)
+
+    def _score_best(self, runs: Sequence[Outcome]) -> None:
+        for run in runs:
+            kept = Path(run.folder) / "test.json"
+            if not kept.exists() and (scores := score_test(self.config, RunFolder(Path(run.folder)))):
+                write_json(kept, scores)
+            if kept.exists():
+                run.scores["test"] = json.loads(kept.read_bytes())["score"]
+
+
+def _observe(trial: optuna.Trial, epoch: int, score: float) -> None:
+    trial.report(score, epoch)
+    if trial.should_prune():
+        raise _Pruned(f"pruned at epoch {epoch}, with {score:.2f}")
+
+
+def _counts(trial: FrozenTrial) -> bool:
+    """One that was interrupted has no outcomes, and counts only when it is run again."""
+    return trial.state == TrialState.RUNNING or "outcomes" in trial.user_attrs
+
+
+def _claim(folder: Path) -> FileLock:
+    return FileLock(folder.with_name(f".{folder.name}.lock"))
+
+
+def _is_claimed(folder: Path) -> bool:
+    try:
+        with _claim(folder).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True

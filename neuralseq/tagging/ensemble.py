@@ -1,0 +1,100 @@
+"""Several taggers that decode as one."""
+
+from collections.abc import Container, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from neuralseq.corpus.sentence import WORDS, Sentence
+from neuralseq.errors import ConfigError
+from neuralseq.model import Description, Model, lookup, register, weights_under
+from neuralseq.nn.batch import group_by_length
+from neuralseq.nn.network import Network
+from neuralseq.options import call
+from neuralseq.structures.chain.chain import Chain, average
+from neuralseq.tagging.classical import ChainTagger, batch_tokens
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
+from neuralseq.tagging.heads import TagHead
+from neuralseq.tagging.tagset import TagSet
+
+
+@register("ensemble")
+class Ensemble(Model):
+    """Averages its members' emission and transition scores, each at its own calibrated temperature."""
+
+    decoding_options = DECODING_OPTIONS
+
+    def __init__(self, members: Sequence[Model], **decoding: Any) -> None:
+        self.members = members
+        self.description = {
+            "name": "ensemble",
+            "members": [member.description for member in members],
+            **decoding,
+        }
+        self.description["columns"] = members[0].description.get("columns")
+        self.decoding = call(Decoding, "an ensemble", decoding)
+        self.tagsets, *others = (_tagsets(member, number) for number, member in enumerate(members, 1))
+        for number, tagsets in enumerate(others, 2):
+            if [(t.layer, t.tags) for t in tagsets] != [(t.layer, t.tags) for t in self.tagsets]:
+                raise ConfigError(
+                    f"model {number} has other layers or tags than the first; "
+                    "an ensemble needs the same targets, labels and tag scheme"
+                )
+        self.targets = self.fixable = members[0].targets
+        self.features = tuple(dict.fromkeys(layer for member in members for layer in member.features))
+
+    @classmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        members = [
+            lookup(Model, member["name"]).restore(member, weights_under(f"{number}/", weights))  # type: ignore[type-abstract]
+            for number, member in enumerate(description["members"])
+        ]
+        return cls(members, **{name: description[name] for name in DECODING_OPTIONS if name in description})
+
+    def weights(self) -> dict[str, Tensor]:
+        members = enumerate(self.members)
+        return {
+            f"{n}/{name}": tensor.clone()
+            for n, member in members
+            for name, tensor in member.weights().items()
+        }
+
+    @cached_property
+    def vocabulary(self) -> Container[str]:
+        return frozenset().union(*(member.description["vocabulary"] for member in self.members))
+
+    @torch.no_grad()
+    def annotate(self, sentences: Sequence[Sentence]) -> None:
+        lengths = list(map(len, sentences))
+        for sentence in sentences:
+            for tagset in () if sentence.tokens else self.tagsets:
+                self.decoding.annotate_empty(tagset, sentence)
+        filled = (index for index, length in enumerate(lengths) if length)
+        for group in group_by_length(filled, lengths, batch_tokens(max(map(len, self.tagsets)))):
+            batch = [sentences[index] for index in group]
+            for tagset, *chains in zip(self.tagsets, *(_chains(m, batch) for m in self.members), strict=True):
+                self.decoding.annotate(Lattice(batch, average(chains)), tagset)
+
+
+def _tagsets(member: Model, number: int) -> list[TagSet]:
+    if WORDS not in member.targets:
+        if isinstance(member, ChainTagger) and member.states_are_tags:
+            return [member.tagset]
+        heads = member.heads if isinstance(member, Network) and not member.detects_errors else ()
+        tagsets = [head.tagset for head in heads if isinstance(head, TagHead) and not head.inner]
+        if heads and len(tagsets) == len(heads):
+            return tagsets
+    raise ConfigError(
+        f"model {number} cannot join an ensemble, which is of first-order taggers without nesting"
+    )
+
+
+def _chains(member: Model, sentences: Sequence[Sentence]) -> list[Chain]:
+    if isinstance(member, ChainTagger):
+        return [member.lattice(sentences)[0].tempered(member.decoding.temperature)]
+    assert isinstance(member, Network)
+    batch = member.batch(sentences).to(member.device)
+    states, heads = member(batch), (head for head in member.heads if isinstance(head, TagHead))
+    return [head.chain(states, batch.mask).tempered(head.decoding.temperature) for head in heads]

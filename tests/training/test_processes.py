@@ -1,0 +1,55 @@
+"""Training in two processes on gloo."""
+
+import csv
+
+import pytest
+
+import neuralseq
+from neuralseq import NeuralseqError
+from neuralseq.corpus.sample import load_sample
+from neuralseq.training.loaders import LengthBatches, dev_loader
+
+
+def test_two_processes_count_an_odd_dev_set_as_one_does(train, tmp_path):
+    for name, sentences in (("train", load_sample("train")), ("dev", load_sample("dev")[:49])):
+        neuralseq.write(sentences, tmp_path / f"{name}.jsonl")
+    data = [f"data.{name}={tmp_path}/{name}.jsonl" for name in ("train", "dev")]
+    quick = "encoder.size=16 embedders=[word,affix] optimizer.learning_rate=0.03 schedule.batch_tokens=60"
+    several = (
+        "trainer.max_epochs=2 trainer.accelerator=cpu trainer.devices=2 trainer.accumulate_grad_batches=2"
+    )
+    metrics = train(tmp_path / "run", "target=[upos,tag]", *data, *quick.split(), *several.split())
+
+    [log] = (tmp_path / "run/logs").glob("*/metrics.csv")
+    with log.open() as file:
+        epochs = [row for row in csv.DictReader(file) if row["dev/score"]]
+    assert len(epochs) == 2
+    together = max(epochs, key=lambda row: float(row["dev/score"]))
+    # The final scores are of the same weights, in one process.
+    for layer, keys in (
+        ("upos", ("sentences", "tokens", "accuracy")),
+        ("tag", ("correct", "predicted", "gold")),
+    ):
+        alone = metrics["dev"]["layers"][layer]
+        assert [float(together[f"dev/{layer}/{key}"]) for key in keys] == pytest.approx(
+            [alone[key] for key in keys]
+        )
+    assert metrics["dev"]["layers"]["upos"]["sentences"] == 49
+    assert metrics["dev"]["layers"]["upos"]["accuracy"] > 70
+    assert metrics["dev"]["layers"]["tag"]["correct"] > 0
+
+
+@pytest.mark.parametrize("processes", [1, 2, 3, 7])
+def test_each_process_has_as_many_batches_and_each_sentence_is_in_one(processes):
+    lengths = [length % 9 + 1 for length in range(101)]
+    samplers = [LengthBatches(lengths, 60, 1, rank, processes) for rank in range(processes)]
+    assert {len(list(sampler)) for sampler in samplers} == {len(samplers[0])}
+    assert sorted(index for sampler in samplers for batch in sampler for index in batch) == list(range(101))
+    loaders = [dev_loader(range(5), rank, processes) for rank in range(processes)]
+    assert {len(loader) for loader in loaders} == {1}
+    assert sorted(item for loader in loaders for step in loader for item in step) == list(range(5))
+
+
+def test_too_few_sentences_to_share():
+    with pytest.raises(NeuralseqError, match="cannot be shared by 4 processes"):
+        LengthBatches([1, 1, 1], 60, 1, 0, 4)
