@@ -36,6 +36,7 @@ def stream(
     usual_columns: Sequence[Sequence[str]] = (),
     split: Split | None = None,
     splitter: Splitter | None = None,
+    expects_text: bool = False,
     limits: Limits | None = None,
 ) -> Iterator[Sentence]:
     """The sentences of a file, one at a time. Tags are not turned into spans, which takes the whole file.
@@ -51,6 +52,7 @@ def stream(
             with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
             like. The default is "words" if there is a `splitter`, and otherwise "spaces".
         splitter: What finds the words of plain text, and of JSON records that have no tokens.
+        expects_text: Take what could be prose for prose, such as lines with tabs, as a speller should.
         limits: The longest line, token and sentence, and the deepest nesting, that are read.
     """
     path = os.fspath(path)
@@ -67,7 +69,7 @@ def stream(
         is_running_text=split == "sentences",
         limits=limits,
     )
-    chosen = format_named(format) if format else format_to_read(document)
+    chosen = format_named(format) if format else format_to_read(document, expects_text=expects_text)
     notes = Notes()
     if columns is not None and not chosen.has_columns:
         notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
@@ -92,6 +94,7 @@ def read(
     usual_columns: Sequence[Sequence[str]] = (),
     split: Split | None = None,
     splitter: Splitter | None = None,
+    expects_text: bool = False,
     limits: Limits | None = None,
 ) -> list[Sentence]:
     """All the sentences of a file, with the spans that their tags mark. The arguments are `stream`'s."""
@@ -104,6 +107,7 @@ def read(
             usual_columns=usual_columns,
             split=split,
             splitter=splitter,
+            expects_text=expects_text,
             limits=limits,
         )
     )

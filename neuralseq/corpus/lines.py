@@ -48,8 +48,8 @@ def read_lines(path: str, encoding: str | None = None, limits: Limits | None = N
             if "\n" in text or "\r" in text or size > limits.line:
                 lines, rest = _split_lines("".join(unfinished))
                 if size > limits.line:
-                    for number, line in enumerate([*lines, rest.rstrip("\r")], count + 1):
-                        if len(line) > limits.line:
+                    for number, length in enumerate(map(len, [*lines, rest.rstrip("\r")]), count + 1):
+                        if length > limits.line:
                             raise limits.error("line", f"{name}, line {number}")
                 unfinished, size = [rest], len(rest)
                 count += len(lines)
@@ -150,3 +150,5 @@ def _decode_as(encoding: str, chunks: Iterable[bytes], name: str) -> Iterator[st
     except UnicodeDecodeError as error:
         error.encoding = encoding  # Code pages all call themselves "charmap".
         raise
+    except UnicodeError as error:
+        raise DataError(f"{name} cannot be read as {encoding}: {error}") from None

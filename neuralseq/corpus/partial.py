@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, read_spans, split_tag, unstack
+from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, is_span_tag, read_spans, split_tag, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
@@ -35,6 +35,12 @@ def is_partial(tag: str) -> bool:
 
 def any_partial(tags: Sequence[str]) -> bool:
     return any(map(is_partial, set(tags)))
+
+
+def are_span_tags(tags: Iterable[str]) -> bool:
+    """Whether these, as far as they are known, are span tags; at least one must be known."""
+    members = {member for tag in tags for member in candidates(tag)}
+    return bool(members) and all(map(is_span_tag, members))
 
 
 def fixing(sentences: Iterable[Sentence], layers: Sequence[str]) -> Iterator[Sentence]:

@@ -26,8 +26,12 @@ def split_tag(tag: str) -> tuple[str, str]:
 
 
 def is_span_tag(tag: str) -> bool:
-    if STACK in tag and all(map(is_span_tag, tag.split(STACK))):
-        return True
+    if STACK in tag:
+        levels = tag.split(STACK)
+        if all(map(is_span_tag, levels)):
+            return True
+        if any(level in ("", "?", "_") or level[0] == "{" for level in levels):
+            return False  # A faulty stack, and not a label with a bar in it.
     prefix, label = split_tag(tag)
     return tag == OUTSIDE or (prefix in _PREFIXES and (tag == prefix or bool(label.strip("-"))))
 

@@ -3,19 +3,20 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from statistics import mode
 
 import numpy as np
 
+from neuralseq.corpus.limits import Limits, batches
 from neuralseq.corpus.lines import STANDARD_STREAM, read_chunks, read_lines
 from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
 
-_HEADER = re.compile(r"([0-9]+)[ \t]+([1-9][0-9]*)\s*")
-_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf(inity)?)", re.IGNORECASE)
+_HEADER = re.compile(r"([0-9]{1,18})[ \t]+([1-9][0-9]{0,5})\s*")
+_NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf(inity)?)", re.IGNORECASE)
 # Not `str.split`, which also splits at the no-break spaces that real vocabularies hold.
 _SEPARATOR = re.compile(r"[ \t]+")
 _FASTTEXT_MAGIC = (793712314).to_bytes(4, "little")
@@ -86,6 +87,8 @@ def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_
             )
         yield words, vectors
         found, data = found + len(words), data[position:]
+        if len(data) > Limits().token + 4 * size:
+            raise DataError(f"{path}, vector {found + 1}: the word has no end; the file is damaged")
     if data.strip():
         raise DataError(f"{path}, vector {found + 1}: the file is cut short")
     _check_count(count, found, f"{path}, line 1")
@@ -93,7 +96,7 @@ def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_
 
 def _read_text(lines: Iterable[str], path: str) -> Iterator[_Block]:
     rows = ((number, row) for number, line in enumerate(lines, 1) if (row := line.rstrip(" \t")))
-    first = list(islice(rows, 100))
+    first = next(batches(rows, 100, lambda row: len(row[1])), [])
     if not first:
         return
     place = f"{path}, line {first[0][0]}"
@@ -106,7 +109,7 @@ def _read_text(lines: Iterable[str], path: str) -> Iterator[_Block]:
     if not size:
         raise DataError(f"{place}: expected a word and then numbers, found {first[0][1][:60]!r}")
     found, remaining = 0, chain(first, rows)
-    while block := list(islice(remaining, _BLOCK_ROWS)):
+    for block in batches(remaining, _BLOCK_ROWS, lambda row: len(row[1])):
         yield _parse_block(block, size, path)
         found += len(block)
     if header:
@@ -125,7 +128,7 @@ def _parse_block(block: list[tuple[int, str]], size: int, path: str) -> _Block:
 def _split_row(row: str, size: int, path: str, line: int) -> tuple[str, str]:
     """The word, and its numbers with one space between them."""
     word, _, numbers = row.partition(" ")
-    if word and numbers.count(" ") == size - 1 and "\t" not in row and "  " not in row:
+    if word and numbers and numbers.count(" ") == size - 1 and "\t" not in row and "  " not in row:
         return word, numbers
     fields = _fields(row)
     parts = [part for part in fields[:-size] if part]

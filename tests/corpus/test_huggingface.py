@@ -9,6 +9,7 @@ from datasets import ClassLabel, Dataset, DatasetDict, Features, List, Value
 from hydra import compose, initialize_config_dir
 
 from neuralseq.corpus.huggingface import is_dataset, read_dataset
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, DataError
@@ -251,3 +252,9 @@ def test_a_local_read_is_silent_and_caches_nothing(tmp_path, capfd, caplog):
 def test_datasets_is_imported_only_to_read():
     code = "import sys, neuralseq.corpus.huggingface; assert 'datasets' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_limits(tmp_path):
+    Dataset.from_dict({"tokens": [["a"], ["a", "b"]]}).to_parquet(tmp_path / "rows.parquet")
+    with pytest.raises(DataError, match="row 1: over the limit of 1 tokens"):
+        read_dataset(tmp_path / "rows.parquet", None, limits=Limits(sentence=1))

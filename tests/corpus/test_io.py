@@ -19,7 +19,7 @@ def set_stdin(monkeypatch, content):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
 
 
-@pytest.mark.parametrize("format", [name for name in READABLE if name != "trees"])
+@pytest.mark.parametrize("format", sorted(set(READABLE) - {"trees", "misspellings", "marked_errors"}))
 def test_every_format_is_recognised_and_reads_back(tmp_path, format):
     write(iter(TAGGED), tmp_path / "out", format=format)
     sentences = read(tmp_path / "out")

@@ -39,7 +39,7 @@ FORMATS: dict[str, Format] = {
     )
 }
 READABLE = tuple(name for name, format in FORMATS.items() if format not in pictures.FORMATS)
-_JUDGED_CHARACTERS = 1 << 16
+_UNLIKE_PROSE = (jsonl.FORMAT, conllu.FORMAT, marked_errors.FORMAT)
 
 
 def format_named(name: str) -> Format:
@@ -56,15 +56,24 @@ def format_of_extension(path: str) -> Format | None:
     return next((format for format in FORMATS.values() if _extension(path) in format.extensions), None)
 
 
-def format_to_read(document: Document) -> Format:
+def format_to_read(document: Document, *, expects_text: bool = False) -> Format:
     """Content that leaves no doubt decides, and then the extension. Any other choice is announced."""
-    candidates = [format for format in FORMATS.values() if format is not text.FORMAT]
-    head = [line[:_JUDGED_CHARACTERS] for line in document.head]
-    fits = {format.name: format.recognise(head) for format in candidates}
+    ruled_out = (text.FORMAT,) if document.columns is None else (text.FORMAT, misspellings.FORMAT)
+    candidates = [format for format in FORMATS.values() if format not in ruled_out]
+    fits = {format.name: format.recognise(document.sample) for format in candidates}
     best = max(candidates, key=lambda format: fits[format.name])
-    if fits[best.name] == Fit.CERTAIN:
+    named = format_of_extension(document.name)
+    is_certain = fits[best.name] == Fit.CERTAIN
+    if expects_text and not named and document.columns is None and not (is_certain and best in _UNLIKE_PROSE):
+        if is_certain:
+            _announce(document, f"read as plain text, but it could be {best.name}")
+        return text.FORMAT
+    if fits.get(misspellings.FORMAT.name) == Fit.LIKELY:
+        _announce(document, "read as misspellings, but it could be columns")
+        return misspellings.FORMAT
+    if is_certain:
         return best
-    if named := format_of_extension(document.name):
+    if named:
         if fits.get(named.name) == Fit.NO and any(document.head):
             _announce(document, f"read as {named.name} for its extension, though it does not look like it")
         return named

@@ -26,10 +26,16 @@ split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
 
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 1 << 18
+_SAMPLED_CHARACTERS = 1 << 16
 # What a reader may take without giving a sentence: one full line, a row for each token, and a batch ahead.
 _ROW_CHARACTERS = 100
 _LOOK_AHEAD = 1 << 21
 _LINE_COST = 16  # So that blank lines count for something too.
+
+
+def is_number(text: str) -> bool:
+    """Whether it could be an index or a head. `int` refuses thousands of digits."""
+    return text.isdecimal() and len(text) < 20
 
 
 class Document:
@@ -73,15 +79,24 @@ class Document:
                     break
         return self._head
 
+    @property
+    def sample(self) -> list[str]:
+        """The head with its long lines cut short, to judge a format and its layout by."""
+        return [line[:_SAMPLED_CHARACTERS] for line in self.head]
+
     def __iter__(self) -> Iterator[tuple[int, str]]:
         """Each line with its number. Whatever a reader holds back, no more than a bounded size piles up."""
         most = self.limits.line + self.limits.sentence * _ROW_CHARACTERS + _LOOK_AHEAD
-        for numbered in enumerate(chain(self._head, self._lines), 1):
+        for numbered in self.separate_lines():
             self._taken += len(numbered[1]) + _LINE_COST
             if self._taken > most:
                 hint = "the lines up to here end no sentence, so they count as one"
                 raise self.error(numbered[0], self.limits.excess("line", hint))
             yield numbered
+
+    def separate_lines(self) -> Iterator[tuple[int, str]]:
+        """The same, for a reader that holds none back."""
+        return enumerate(chain(self._head, self._lines), 1)
 
     def within_limits(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
         """The sentences that a reader makes of these lines, each checked."""

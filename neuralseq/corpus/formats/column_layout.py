@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from neuralseq.corpus.formats.base import BLANKS, split_words
+from neuralseq.corpus.formats.base import BLANKS, is_number, split_words
 from neuralseq.corpus.formats.table import LABEL_HEADING, WORD_HEADING
+from neuralseq.corpus.partial import are_span_tags, is_partial
 from neuralseq.corpus.schemes import is_span_tag
 
 _DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
@@ -64,9 +65,9 @@ class Layout:
         return fields[self.width - 1] in self.labels or not self._could_be_label(fields[-1])
 
     def _could_be_label(self, value: str) -> bool:
-        if value in self.labels:
+        if value in self.labels or is_partial(value):
             return True
-        if self.labels and all(map(is_span_tag, self.labels)):
+        if are_span_tags(self.labels):
             return is_span_tag(value)
         return value == value.upper() or any(label != label.upper() for label in self.labels)
 
@@ -123,7 +124,7 @@ def infer_layout(head: Iterable[str], named: int | None = None) -> Layout:
     width = max(widths, key=lambda width: (widths[width], width == named, width > 1))
     header = tuple(tables[0].pop(0)) if _is_header(rows[0], width) else None
     labels = frozenset(row[-1] for table in tables for row in table if len(row) == width > 1)
-    indexed = width > 1 and _is_indexed(tables) and not (width == 2 and all(map(is_span_tag, labels)))
+    indexed = width > 1 and _is_indexed(tables) and not (width == 2 and are_span_tags(labels))
     return Layout(separator, width, indexed, labels, header)
 
 
@@ -134,7 +135,7 @@ def _is_header(row: list[str], width: int) -> bool:
 
 
 def _is_indexed(tables: list[list[list[str]]]) -> bool:
-    if not all(row[0].isdecimal() for table in tables for row in table):
+    if not all(is_number(row[0]) for table in tables for row in table):
         return False
     steps = [int(right[0]) - int(left[0]) for table in tables for left, right in pairwise(table)]
     return 2 * steps.count(1) > len(steps)

@@ -4,6 +4,7 @@ from statistics import median
 
 from neuralseq.corpus.formats.base import Fit, split_words
 from neuralseq.corpus.formats.column_layout import infer_layout, is_docstart, sample_blocks
+from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.schemes import is_span_tag
 
 # A line of a script without spaces is one long "word", and is a sentence rather than a token.
@@ -25,11 +26,13 @@ def recognise(head: list[str]) -> Fit:
 
     # A bare I or B ends many a line of prose, such as "plan B".
     tagged = sum(is_span_tag(value) and (value == "O" or "-" in value) for value in last)
-    if layout.header or (tagged and 2 * tagged >= len(rows)):
+    partial = sum(map(is_partial, last)) if is_even else 0
+    if layout.header or (tagged and 2 * (tagged + partial) >= len(rows)):
         return Fit.CERTAIN
     if layout.separator == "\t":
         # Many more words than fields: whole sentences, each beside an id or a class.
         is_table = sum("\t" in line.strip() for line in lines) > len(lines) / 2  # Prose has the odd tab too.
+        is_table = is_table and 3 * sum(map(_ends_in_a_phrase, lines)) < len(lines)
         return Fit.CERTAIN if is_table and median(map(len, rows)) <= layout.width + 1 else Fit.POSSIBLE
     if not is_even or len(rows) == 1:
         return Fit.NO
@@ -38,6 +41,13 @@ def recognise(head: list[str]) -> Fit:
             return Fit.NO
         return Fit.LIKELY if has_sentences else Fit.POSSIBLE if len(rows) > 2 else Fit.NO
     return Fit.CERTAIN if layout.indexed and has_sentences else _fit_of_labels(rows, has_sentences)
+
+
+def _ends_in_a_phrase(line: str) -> bool:
+    """As after a speaker's name. A lemma has no more words than its token, and a tag is not in lower case."""
+    *others, last = line.strip().split("\t")
+    is_longest = len(split_words(last)) > max((len(split_words(field)) for field in others), default=1)
+    return len(others) == 1 and is_longest and any(map(str.islower, last.split()))
 
 
 def _fit_of_labels(rows: list[list[str]], has_sentences: bool) -> Fit:

@@ -44,7 +44,7 @@ class ColumnSource(FileSource):
 
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
-    layout = infer_layout(document.head, len(document.columns) if document.columns else None)
+    layout = infer_layout(document.sample, len(document.columns) if document.columns else None)
     table = name_columns(document, layout.width, layout.header, leading=int(layout.indexed))
     layout, header = replace(layout, indexed=layout.indexed and table.word > 0), layout.header
 

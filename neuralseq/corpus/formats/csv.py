@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Format, Notes, split_words
+from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Format, Notes, is_number, split_words
 from neuralseq.corpus.formats.csv_layout import (
     Sheet,
     infer_sheet,
@@ -22,7 +22,7 @@ from neuralseq.corpus.formats.layers import (
     table_layers,
     whole_sentence_layers,
 )
-from neuralseq.corpus.formats.table import WORD, WORD_HEADING, Table, name_columns
+from neuralseq.corpus.formats.table import WORD, WORD_HEADING, Table, check_width, name_columns
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 
@@ -51,7 +51,7 @@ class CsvSource(FileSource):
 
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
-    sheet = infer_sheet(document.head, document.columns)
+    sheet = infer_sheet(document.sample, document.columns)
     if not sheet.sample:
         return
     table = _table(sheet, document, notes)
@@ -65,6 +65,7 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
 
 
 def _table(sheet: Sheet, document: Document, notes: Notes) -> Table:
+    check_width(document, sheet.width)
     columns = list(zip(*sheet.sample, strict=True))
     ids = {sheet.sentence, sheet.document, sheet.index}
     sparse = [n for n, cells in enumerate(columns) if n not in ids and 2 * cells.count("") > len(cells)]
@@ -132,7 +133,7 @@ def _restarts(sheet: Sheet, previous: list[str], cells: list[str]) -> bool:
     if sheet.index is None:
         return False
     before, after = previous[sheet.index], cells[sheet.index]
-    return before.isdecimal() and after.isdecimal() and int(after) <= int(before)
+    return is_number(before) and is_number(after) and int(after) <= int(before)
 
 
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:

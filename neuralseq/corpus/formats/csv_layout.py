@@ -9,13 +9,14 @@ from itertools import pairwise
 
 from neuralseq.corpus.formats.base import BLANKS, Fit, split_words
 from neuralseq.corpus.formats.table import INDEX_HEADING, LABEL_HEADING, WORD_HEADING
+from neuralseq.corpus.partial import are_span_tags
 from neuralseq.corpus.schemes import is_span_tag
 
 SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _DOCUMENT_HEADING = re.compile(r"(document|doc)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _ID = re.compile(r"|(s|sent|sentence)?[ _:#-]*[0-9]+", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
-_TITLE_LINES = 10
+TITLE_LINES = 10
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Cells that already
 # have apostrophes there get one more, so that reading can always take one away.
 _FORMULA = re.compile(r"'*[=+@\t-]")
@@ -102,7 +103,7 @@ def infer_sheet(head: list[str], names: Sequence[str] | None = None) -> Sheet:
 
 def _find_header(head: list[str]) -> tuple[str, int] | None:
     """The delimiter, and the number of the line that names the columns."""
-    for number, line in enumerate(head[:_TITLE_LINES], 1):
+    for number, line in enumerate(head[:TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
             cells = split_cells(line, delimiter)
             kinds = [
@@ -136,6 +137,6 @@ def recognise(head: list[str]) -> Fit:
     labels = [row[-1] for row in sheet.sample]
     if any(len(split_words(label)) > 1 for label in labels):
         return Fit.NO
-    if len(labels) > 1 and all(map(is_span_tag, labels)):
+    if len(labels) > 1 and are_span_tags(labels):
         return Fit.CERTAIN
     return Fit.LIKELY if 2 * sum(map(str.isupper, labels)) > len(labels) > 1 else Fit.POSSIBLE

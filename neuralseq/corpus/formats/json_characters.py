@@ -181,10 +181,13 @@ def add_words_and_spans(sentence: Sentence, marked: Marked, words: Ranges, notes
     sentence.tokens = [text[start:end] for start, end in words]
     first = [start for start, _ in words]
     for layer, found in marked.marks.items():
-        sentence.spans[layer] = in_order(
+        spans = dict.fromkeys(
             sentence.span(bisect_left(first, m.start), bisect_left(first, m.end), m.label, m.confidence)
             for m in found
         )
+        if len(spans) < len(found):  # Kept, it would be a span nested in itself.
+            notes.add(sentence.place, "a span that is marked twice is read once")
+        sentence.spans[layer] = in_order(spans)
 
 
 def _cut(text: str, words: Ranges, marks: list[Mark]) -> Ranges:

@@ -7,7 +7,7 @@ from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, FileSource, Notes, offsets_fit
 from neuralseq.corpus.formats.json_characters import Marked, Ranges, add_words_and_spans
 from neuralseq.corpus.formats.json_keys import RESERVED_KEYS, Keys, is_layer_key, is_spans_key, layer_of
-from neuralseq.corpus.formats.json_shapes import Mark, Record, marks_of
+from neuralseq.corpus.formats.json_shapes import Mark, Record, is_confidence, marks_of
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.tree_layers import add_tree
 from neuralseq.corpus.formats.tree_parser import BracketError, parse_tree, unescape
@@ -90,7 +90,9 @@ def _with_layers(
         add_tree(sentence, _over_tokens(tree, sentence))
     if isinstance(confidences := record.get("confidences"), dict):
         sentence.confidences = {
-            name: values for name, values in confidences.items() if _is_list_of(values, int, float)
+            name: values
+            for name, values in confidences.items()
+            if isinstance(values, list) and all(map(is_confidence, values))
         }
     return check_lengths(sentence), keys
 

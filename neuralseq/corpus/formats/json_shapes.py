@@ -39,9 +39,13 @@ def marks_of(item: Any) -> list[Mark] | None:
             if labels and all(isinstance(name, str) for name in labels):
                 text, confidence = details.get("text"), details.get("confidence", details.get("score"))
                 text = text if isinstance(text, str) else None
-                confidence = confidence if isinstance(confidence, int | float) else None
+                confidence = confidence if is_confidence(confidence) else None
                 return [Mark(int(start), int(end), name, text, confidence) for name in labels]
     return None
+
+
+def is_confidence(value: Any) -> bool:
+    return isinstance(value, float) or value in (0, 1)
 
 
 def as_record(value: Any) -> Any:

@@ -19,7 +19,7 @@ def json_values(document: Document) -> Iterator[tuple[Any, JsonSource]]:
     lines = iter(document)
     filled = ((number, text) for number, line in lines if (text := line.removeprefix("\ufeff").strip()))
     for position, (number, line) in enumerate(filled):
-        if position == 0 and (line == "{" or (line.startswith("[") and not line.startswith('["'))):
+        if position == 0 and (line[-1] in "{[," or (line.startswith("[") and not line.startswith('["'))):
             yield from _laid_out(line, number, (text for _, text in lines), document)
             return
         try:
@@ -33,7 +33,7 @@ def _laid_out(
     text: str, line: int, rest: Iterator[str], document: Document
 ) -> Iterator[tuple[Any, JsonSource]]:
     """`text` holds whole lines, and takes more from `rest` whenever a value does not end in it."""
-    decoder, is_array = json.JSONDecoder(), text.startswith("[")
+    decoder, is_array = json.JSONDecoder(), text.startswith("[") and not text.startswith('["')
     counted, start = 0, int(is_array)  # `line` is the number of the line that `counted` is in.
 
     def read_on() -> bool:

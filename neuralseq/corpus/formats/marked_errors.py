@@ -11,8 +11,9 @@ from neuralseq.corpus.offsets import located
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import Splitter
 
-_ERROR = re.compile(r"<ERR targ=([^<>]*)> ?([^<>]*?) ?</ERR>")
-_MARK = re.compile("</?ERR\\b")
+_ERROR = re.compile(r"<ERR +targ=([^<>]*)> ?([^<>]*?) ?</ERR>", re.IGNORECASE)
+_MARK = re.compile(r"<(/?)ERR\b", re.IGNORECASE)
+_QUOTED = re.compile(r'"(.+)"')
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,10 +29,10 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     splitter = document.splitter or Splitter()
     lines = iter(document)
     for number, line in lines:
-        if line.count("<ERR") > line.count("</ERR"):  # The corpus itself breaks a line inside an error.
+        if _MARK.findall(line)[-1:] == [""]:  # The corpus itself breaks a line inside an error.
             line += " " + next(lines, (0, ""))[1]
         pieces = _ERROR.split(line)
-        labels = pieces[1::3]
+        labels = [(_QUOTED.fullmatch(label.strip()) or ("", label))[1] for label in pieces[1::3]]
         del pieces[1::3]  # What is left is text and errors in turn.
         if any(map(_MARK.search, pieces)):
             raise document.error(number, "expected each error as <ERR targ=meant> typed </ERR>")

@@ -8,17 +8,22 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from itertools import starmap
 from typing import ClassVar
 
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
+from neuralseq.corpus.formats.column_layout import infer_layout, sample_blocks
+from neuralseq.corpus.formats.csv_layout import TITLE_LINES, split_cells
 from neuralseq.corpus.formats.layers import not_empty, note_loss
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import CORRECTION, Sentence, joined
 
-_COUNT = re.compile(r"[*\t](\d{1,4})$")
-_HEADING = re.compile(
-    r"(wrong|typo|error|misspel\w+|typed|incorrect)s?\W+(right|correct\w*|meant|target|word)s?", re.I
-)
+_COUNT = re.compile(r"(?:\*|[ \t]+)(\d+)$")
+_COUNT_DIGITS = 4
+_WRONG = re.compile(r"(wrong|typo|error|misspel\w+|typed|incorrect)s?", re.IGNORECASE)
+_RIGHT = re.compile(r"(right|correct\w*|meant|target|word)s?", re.IGNORECASE)
+_NOT_IN_WORDS = re.compile(r"[\d!?,;:()]")
+_JUDGED_LINES = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,60 +32,102 @@ class MisspellingSource(FileSource):
 
 
 def recognise(head: list[str]) -> Fit:
-    """Only by the two sides being spelt alike can this be told from a chat log or a file of lemmas."""
+    """Two columns with no heading are never certain, as they could hold lemmas or old spellings."""
+    head = head[:_JUDGED_LINES]
     try:
-        pairs = [(wrong, right) for _, wrong, right in _entries(Document("", head[:200]))]
+        pairs = [(wrong, right) for _, wrong, right, _ in _entries(Document("", head))]
     except ValueError:
         return Fit.NO
-    alike = sum(
-        a != b and SequenceMatcher(None, a[:40].lower(), b[:40].lower()).ratio() >= 0.5 for a, b in pairs
-    )
-    return Fit.CERTAIN if pairs and alike >= 0.8 * len(pairs) else Fit.NO
+    if not pairs or sum(starmap(_are_alike, pairs)) < 0.8 * len(pairs):
+        return Fit.NO
+    lines = [line for line in head if line.strip(BLANKS) and not line.startswith("# ")]
+    if _heading(head)[0] or "->" in lines[0] or lines[0].startswith("$"):
+        return Fit.CERTAIN
+    if len(pairs) == 1:
+        return Fit.NO
+    if all(":" in line for line in lines):
+        return Fit.CERTAIN
+    has_sentences = len(sample_blocks(head)) > 1
+    is_lemmas = 2 * sum(starmap(_is_inflected, pairs)) > len(pairs) or infer_layout(head).header
+    if has_sentences or is_lemmas or 10 * sum(wrong == right for wrong, right in pairs) > len(pairs):
+        return Fit.NO
+    could_be_prose = all(" " in line and "\t" not in line for line in lines) and len(pairs) < 10
+    return Fit.POSSIBLE if could_be_prose else Fit.LIKELY
+
+
+def _are_alike(wrong: str, right: str) -> bool:
+    is_tag = right.isupper() and not wrong.isupper()
+    if wrong == right or is_tag or _NOT_IN_WORDS.search(right):
+        return False
+    return SequenceMatcher(None, wrong[:40].lower(), right[:40].lower()).ratio() >= 0.5
+
+
+def _is_inflected(word: str, lemma: str) -> bool:
+    return len(word) > len(lemma) and word.startswith(lemma[:-1]) and word[-1] != lemma[-1]
 
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
-    for number, wrong, right in _entries(document):
+    for number, wrong, right, count in _entries(document):
         tokens = split_words(wrong)
         text, offsets = joined(tokens, " ")
-        sentence = Sentence(
-            tokens, text=text, offsets=offsets, source=MisspellingSource(document.name, number)
-        )
-        sentence.spans[CORRECTION] = [sentence.span(0, len(tokens), right)]
-        yield sentence
+        for _ in range(count):
+            source = MisspellingSource(document.name, number)
+            sentence = Sentence(list(tokens), text=text, offsets=list(offsets), source=source)
+            sentence.spans[CORRECTION] = [sentence.span(0, len(tokens), right)]
+            yield sentence
 
 
-def _entries(document: Document) -> Iterator[tuple[int, str, str]]:
-    heading = None
+def _heading(head: list[str]) -> tuple[int, bool]:
+    """The number of the line that names the two sides, or 0, and whether the right word is first."""
+    for number, line in enumerate(head[:TITLE_LINES], 1):
+        first, second, *_ = *_cells(line), "", ""
+        if _WRONG.fullmatch(first) and _RIGHT.fullmatch(second):
+            return number, False
+        if _RIGHT.fullmatch(first) and _WRONG.fullmatch(second):
+            return number, True
+    return 0, False
+
+
+def _entries(document: Document) -> Iterator[tuple[int, str, str, int]]:
+    """The line, what was typed, what was meant, and how often."""
+    (start, right_is_first), word = _heading(document.sample), None
     for number, line in document:
         line = line.strip(BLANKS + "\ufeff")
-        if not line or line.startswith("# ") or (number == 1 and _HEADING.fullmatch(line)):
+        if number <= start or not line.strip(',;"') or line.startswith(("# ", "sep=")):
             continue
-        if line.startswith("$"):
-            heading = line[1:]
+        if line.startswith("$") and "\t" not in line:
+            word = line[1:]
             continue
-        wrongs, right = ([line], heading) if heading else _sides(line)
+        wrongs, right = ([line], word) if word else _sides(line, right_is_first)
         for wrong in wrongs:
-            count = _COUNT.search(wrong)
-            sides = (side.replace("_", " ").strip(BLANKS) for side in (_COUNT.sub("", wrong), right))
-            wrong, meant = sides
-            if not (wrong and meant) or "\t" in meant or len(split_words(wrong)) > 4:
+            count = found[1] if (found := _COUNT.search(wrong[-80:])) else "1"
+            typed = wrong.removesuffix(found[0]) if found else wrong
+            typed, meant = (side.replace("_", " ").strip(BLANKS) for side in (typed, right))
+            if not (typed and meant) or "\t" in typed + meant or len(split_words(typed)) > 4:
                 raise document.error(
                     number, f"expected a misspelling and the word that was meant, found {line[:80]!r}"
                 )
-            yield from [(number, wrong, meant)] * (int(count[1]) if count else 1)
+            if len(count) > _COUNT_DIGITS:
+                raise document.error(number, f"the count {count} is over 9,999; scale the counts down")
+            yield number, typed, meant, int(count)
 
 
-def _sides(line: str) -> tuple[list[str], str]:
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in "\t;," if mark in line), None)
+    return [cell for cell in split_cells(line, delimiter) if cell] if delimiter else split_words(line)
+
+
+def _sides(line: str, right_is_first: bool) -> tuple[list[str], str]:
     """What was typed, each perhaps with `*count`, and what was meant."""
     if "->" in line:
         wrong, _, rights = line.partition("->")
         return [wrong], rights.partition(",")[0]
-    if ":" in line:
-        right, _, wrongs = line.partition(":")
+    right, colon, wrongs = line.partition(":")
+    if colon and "\t" not in right:
         return split_words(wrongs.replace(",", " ")) or [""], right
-    separator = next((mark for mark in "\t;," if mark in line), " +")
-    wrong, *rest = (field.strip('" ') for field in re.split(separator, line))
-    count = f"*{rest.pop()}" if rest and rest[-1].isdecimal() else ""
+    cells = _cells(line) or [""]
+    count = f"*{cells.pop()}" if len(cells) > 1 and cells[-1].isdecimal() else "*1"
+    wrong, *rest = reversed(cells) if right_is_first else cells
     return [wrong + count], "\t".join(rest) or UNKNOWN
 
 

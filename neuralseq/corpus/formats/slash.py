@@ -44,7 +44,8 @@ def recognise(head: list[str]) -> Fit:
 
 def read(document: Document, notes: Notes) -> Iterator[Sentence]:
     for number, line in document:
-        tokens, tags = [], []
+        tokens: list[str] = []
+        tags: list[str] = []
         for item in split_words(line):
             if len(tokens) == document.limits.sentence:
                 raise document.endless_sentence(number, "a line end after each sentence")

@@ -14,6 +14,7 @@ from neuralseq.corpus.formats.base import (
     Document,
     FileSource,
     Notes,
+    is_number,
     token_place,
 )
 from neuralseq.corpus.partial import UNKNOWN, is_partial
@@ -24,6 +25,7 @@ from neuralseq.errors import DataError
 WORD = "word"
 SKIP = "_"
 _PREDICTED = "predicted_"
+_MOST_COLUMNS = 1000
 WORD_HEADING = re.compile(r"(word|token|form)s?", re.IGNORECASE)
 LABEL_HEADING = re.compile(r"(\w+[ _])?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)
 INDEX_HEADING = re.compile(r"#|unnamed: 0|(word|token)?[ _]?(id|index|idx|no|position)", re.IGNORECASE)
@@ -55,7 +57,7 @@ class Table:
                 raise DataError(f"{token_place(sentence, values.index(''))}: the column {name!r} is empty")
         for name, inner in self.inner.items():
             tags[name] = _stacked([tags[name], *(columns[column] for column in inner)], name, sentence)
-        if HEAD in tags and all(head.isdecimal() for head in tags[HEAD]):
+        if HEAD in tags and all(map(is_number, tags[HEAD])):
             sentence.heads, sentence.relations = list(map(int, tags.pop(HEAD))), tags.pop(RELATION, None)
             if fault := tree_fault(sentence.heads):
                 raise DataError(f"{source}: {fault}")
@@ -95,6 +97,12 @@ def _stacked(levels: list[Sequence[str]], name: str, sentence: Sentence) -> list
     return [outer if is_partial(outer) else tag for outer, tag in zip(levels[0], stack(levels), strict=True)]
 
 
+def check_width(document: Document, width: int) -> None:
+    if width > _MOST_COLUMNS:
+        number = next(n for n, line in enumerate(document.head, 1) if len(line) >= _MOST_COLUMNS)
+        raise document.error(number, f"expected one token a row, found over {_MOST_COLUMNS:,} columns")
+
+
 def name_columns(
     document: Document,
     width: int,
@@ -109,6 +117,7 @@ def name_columns(
         leading: How many columns come before the word, where no name says which it is.
         unused: The columns that hold no layer.
     """
+    check_width(document, width)
     given = document.columns
     if given is None and not header:
         given = next((names for names in document.usual_columns if len(names) == width), None)

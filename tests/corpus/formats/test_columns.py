@@ -68,7 +68,7 @@ def test_named_columns(file):
     [
         (["word", "ner"], "the file has 3"),
         (["a", "b", "c"], "must include 'word'"),
-        (["word", "a", "a"], "twice"),
+        (["word", "word", "a"], "twice"),
     ],
 )
 def test_names_that_do_not_fit_are_refused(file, columns, message):
@@ -113,3 +113,18 @@ def test_labels_before_the_word_are_pointed_out(file, caplog):
     assert not caplog.text
     read(path)
     assert "the tokens look like tags" in caplog.text
+
+
+def test_partial_tags_are_labels_like_any_other(file):
+    [sentence] = read(file("# ?\na ?\nb {B-X,O}\nc B-X\n"))
+    assert (sentence.tokens, sentence.tags["tag"]) == (["#", "a", "b", "c"], ["?", "?", "{B-X,O}", "B-X"])
+
+
+@pytest.mark.parametrize("tag", ["I-X|?", "I-X|", "I-X|_"])
+def test_a_faulty_stack_is_no_label_of_a_span(file, caplog, tag):
+    assert read(file(f"a\tB-X|B-Y\nb\t{tag}\n"))[0].spans == {}
+    assert f"line 2: the tag {tag!r} does not fit" in caplog.text
+
+
+def test_a_dialogue_with_tabs_is_text(file):
+    assert read(file("Ada\thello there\nBob\thi\n"))[0].tokens == ["Ada", "hello", "there"]

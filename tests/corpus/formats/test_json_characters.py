@@ -159,3 +159,14 @@ def test_what_was_skipped_is_unknown(one, record):
 def test_refusals_name_the_line(file, span, message):
     with pytest.raises(DataError, match=f"line 2: .*{message}"):
         read(file('{"text": "a"}\n' + json.dumps({"text": TEXT, "label": [span]})))
+
+
+def test_a_span_marked_twice_is_not_nested_in_itself(file, caplog):
+    [sentence] = read(file('{"text": "a b",\n "label": [[0, 1, "X"], [0, 1, "X"]]}'))
+    assert sentence.tags == {"tag": ["B-X", "O"]}
+    assert "marked twice" in caplog.text
+
+
+def test_half_an_emoji_is_refused_by_line(file):
+    with pytest.raises(DataError, match=r"line 2: .*half of a character"):
+        read(file('{"text": "\\ud83d\\ude00"}\n{"text": "\\ud83d"}\n'))

@@ -5,6 +5,7 @@ import pytest
 
 from neuralseq.corpus.formats.trees import parse_tree
 from neuralseq.corpus.io import read, stream
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
@@ -92,9 +93,9 @@ def test_a_tree_without_words_is_an_empty_sentence(file, written, caplog):
     assert written(sentences) == f"{SECOND}\n\n\n{SECOND}\n"
 
 
-def test_no_tree_is_too_deep(file, written):
+def test_only_the_limit_bounds_the_depth(file, written):
     text = "(S " * 20_000 + "deep" + ")" * 20_000 + "\n"
-    [found] = read(file(text))
+    [found] = read(file(text), limits=Limits(depth=20_000))
     assert found.tree.depth == 20_000
     assert written([found]) == written([replace(found, source=None)]) == text
 
