@@ -169,7 +169,7 @@ def test_off_the_cpu_no_value_is_read_back():
         (lambda e, t: Chain(e[0], t), r"\[batch, time, tags\], got \[3, 4\]"),
         (lambda e, t: Chain(e, t[:3]), r"transitions of shape \[4, 4\], got \[3, 4\]"),
         (lambda e, t: Chain(e, t, mask=torch.ones(3, 2)), r"mask of shape \[2, 3\], got \[3, 2\]"),
-        (lambda e, t: Chain(e, t, backend="fast"), "compiled, vectorised, got 'fast'"),
+        (lambda e, t: Chain(e, t, backend="fast"), "compiled, vectorised, triton, got 'fast'"),
         (lambda e, t: Chain(e, t).log_prob(torch.full((2, 3), 4)), "from 0 to 3 .* got 4"),
         (lambda e, t: Chain(e, t).log_prob(torch.full((2, 3), -100)), "mask=tags != -100"),
         (lambda e, t: Chain(e, t).log_prob(torch.zeros(2, 3)), "integer type"),

@@ -13,7 +13,7 @@ from neuralseq.structures.chain import independent, paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials
 from neuralseq.structures.chain.vectorised import Trellis
 
-BACKENDS = ("compiled", "vectorised")
+BACKENDS = ("compiled", "vectorised", "triton")
 
 
 class Chain:
@@ -31,7 +31,8 @@ class Chain:
         end: [tags], 0 if not given.
         mask: [batch, time], true at tokens. Other positions are skipped wherever they are and whatever
             they hold, so the tokens on either side of a hole are neighbours.
-        backend: "compiled" or "vectorised". By default the first on the CPU and the second elsewhere.
+        backend: "compiled", "vectorised" or "triton". By default the first on the CPU and the second
+            elsewhere.
     """
 
     def __init__(
@@ -228,5 +229,7 @@ def _choose_backend(name: str | None, *, can_compile: bool) -> Backend:
         raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
     if name == "compiled" and not can_compile:
         raise ValueError("the compiled backend needs tensors on the CPU, and one table of transitions")
-    # Imported on demand, so that those who never use the CPU do not wait for Numba.
+    if name == "vectorised":  # torch.compile cannot trace an import by name.
+        return cast(Backend, vectorised)
+    # Imported on demand, so that nobody waits for Numba or needs Triton without using it.
     return cast(Backend, import_module(f"neuralseq.structures.chain.{name}"))
