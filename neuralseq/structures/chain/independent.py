@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from neuralseq.structures.chain.backend import Potentials
-from neuralseq.structures.chain.vectorised import Trellis
+from neuralseq.structures.chain.trellis import Trellis
 from neuralseq.structures.semiring import finite_max, log_sum, normalise
 
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.vectorised import Trellis, follow
+from neuralseq.structures.chain.trellis import Trellis
 from neuralseq.structures.semiring import finite_max, log_sum, normalise
 
 
@@ -21,7 +21,7 @@ def top_paths(trellis: Trellis, k: int) -> Tensor:
         best = torch.where(mask[:, t, None, None], top + scores[:, t, :, None], best)
         pointers.append(torch.where(mask[:, t, None], pointer.flatten(1), stay))
     top, last = best.flatten(1).topk(k)
-    return (follow(last, pointers) // k).masked_fill(~mask[:, None] | top.isneginf()[..., None], -1)
+    return (_follow(last, pointers) // k).masked_fill(~mask[:, None] | top.isneginf()[..., None], -1)
 
 
 @torch.no_grad()
@@ -49,6 +49,14 @@ def entropy(trellis: Trellis) -> Tensor:
         step = _choose(alpha[:, t, :, None] + move, before[:, :, None])
         before = torch.where(mask[:, t + 1, None], step, before)
     return _choose(trellis.at_end(alpha), before).masked_fill(~mask[:, 0], 0.0)
+
+
+def _follow(last: Tensor, pointers: list[Tensor]) -> Tensor:
+    """The paths [batch, paths, time] that lead back from `last` [batch, paths]."""
+    path = [last]
+    for pointer in reversed(pointers):
+        path.append(pointer.gather(1, path[-1]))
+    return torch.stack(path[::-1], dim=2)
 
 
 def _choose(weights: Tensor, afterwards: Tensor) -> Tensor:
