@@ -8,6 +8,7 @@ from typing import Self, cast
 
 import torch
 from torch import Tensor
+from torch._subclasses import FakeTensor
 
 from neuralseq.structures.chain import independent, paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials
@@ -205,7 +206,7 @@ def _reorder(values: Tensor, order: Tensor) -> Tensor:
 
 
 def _can_read(tensor: Tensor) -> bool:
-    return not (tensor.is_meta or torch.compiler.is_compiling())
+    return not (torch.compiler.is_compiling() or tensor.is_meta or isinstance(tensor, FakeTensor))
 
 
 def _may_have_holes(mask: Tensor) -> bool:
