@@ -61,6 +61,12 @@ def _mostly_single(rows: Iterable[list[str]]) -> bool:
     return 1 in multimode(map(len, rows))
 
 
+def _points_may_group(counts: list[str]) -> bool:
+    """As in `2.300` beside `35`. Fractions have a point in every row, or differ in their digits."""
+    pointed = [count for count in counts if "." in count]
+    return 0 < len(pointed) < len(counts) and all(re.fullmatch(r"[1-9]\d?\d?(\.\d{3})+", x) for x in pointed)
+
+
 def _is_gap(line: str) -> bool:
     return not line.strip(_DELIMITERS + BLANKS + '"')
 
@@ -94,6 +100,7 @@ def read_counts(
     has_phrases = (
         layout.delimiter == " " and size == 1 and _mostly_single(layout.row(line)[0] for line in start)
     )
+    has_points = _points_may_group([count for _, count in layout.rows(start)])
     counts: Counter[tuple[str, ...]] = Counter()
     for number, line in document.separate_lines():
         words, count = layout.row(line)
@@ -103,7 +110,7 @@ def read_counts(
             words = [" ".join(words)]
         elif len(words) == 1 < size:
             words = split_words(words[0])
-        if len(words) != size or not _COUNT.fullmatch(count):
+        if len(words) != size or not _COUNT.fullmatch(count) or (has_points and "." in count):
             expected = "a word" if size == 1 else f"{size} words"
             raise document.error(number, f"expected {expected} and a count such as 1234, found {line[:80]!r}")
         if len(line) > document.limits.token and max(map(len, words)) > document.limits.token:

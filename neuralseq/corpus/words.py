@@ -21,25 +21,31 @@ def compose(word: str) -> str:
 
 def fold(word: str) -> str:
     """The word in lower case, with 0 for each digit."""
-    return _DIGIT.sub("0", compose(word).lower())
+    word = compose(word).lower()
+    return word if word.isalpha() else _DIGIT.sub("0", word)
 
 
 def shape(word: str) -> str:
     """The kinds of character in a word, a run counted once: `McCoy-2000` is `XxXx-0`."""
+    if word.isascii() and word.isalpha() and (word.islower() or word.istitle()):  # Most words, and quickly.
+        return "x" if word.islower() else "Xx"[: len(word)]
     return "".join([kind for kind, _ in groupby(filter(None, map(_kind, word)))])
 
 
 def affixes_of(word: str, longest: int) -> list[str]:
     """The word's shape, its first and last pieces, and its prefixes and suffixes, each marked as such."""
-    folded, sizes = fold(word), range(1, longest + 1)
-    pieces = _JOINERS.split(folded)
-    return [
-        f"={shape(word)}",
-        f"({pieces[0]}",
-        f"){pieces[-1]}",
-        *(f"{n}<{folded[:n]}" for n in sizes),
-        *(f"{n}>{folded[-n:]}" for n in sizes),
-    ]
+    folded = fold(word)
+    pieces = (folded,) if folded.isalpha() else _JOINERS.split(folded)
+    affixes = ["=" + shape(word), "(" + pieces[0], ")" + pieces[-1]]
+    for mark, part in _parts(longest):
+        affixes.append(mark + folded[part])
+    return affixes
+
+
+@lru_cache
+def _parts(longest: int) -> list[tuple[str, slice]]:
+    sizes = range(1, longest + 1)
+    return [*((f"{n}<", slice(n)) for n in sizes), *((f"{n}>", slice(-n, None)) for n in sizes)]
 
 
 def forms_of(word: str) -> Iterator[str]:

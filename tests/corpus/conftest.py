@@ -11,6 +11,7 @@ def file(tmp_path):
 
     def make(content, name="data.txt"):
         path = tmp_path / name
+        path.unlink(missing_ok=True)  # Overwriting makes some file systems wait for the disk.
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 

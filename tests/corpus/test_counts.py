@@ -26,7 +26,17 @@ def test_bigrams(file, text):
 
 
 @pytest.mark.parametrize(
-    "first", ["the 1,234", "the\t1,234", "the\t1 234", "the\t1.234.567", "the\t-3", "1\tthe\t9", "the\t1e999"]
+    "first",
+    [
+        "the 1,234",
+        "the\t1,234",
+        "the\t1 234",
+        "the\t1.234",
+        "the\t1.234.567",
+        "the\t-3",
+        "1\tthe\t9",
+        "the\t1e999",
+    ],
 )
 def test_a_doubtful_row_is_refused_and_not_taken_for_a_heading(file, first):
     path = str(file(first + "\n" + ("of\t12\n" if "\t" in first else "of 12\n")))

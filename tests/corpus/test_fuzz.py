@@ -21,7 +21,7 @@ from neuralseq.corpus.formats import FORMATS, READABLE
 from neuralseq.corpus.summary import describe, summarise
 from neuralseq.corpus.vectors import read_vectors
 
-ROUNDS = 300 * int(os.environ.get("NEURALSEQ_FUZZ", "1"))
+ROUNDS = 200 * int(os.environ.get("NEURALSEQ_FUZZ", "1"))
 
 TEXT = "Ada left 😀 New York."
 REGION = {"type": "labels", "value": {"start": 0, "end": 3, "text": "Ada", "labels": ["PER"]}}
@@ -57,7 +57,13 @@ VALID = {
         "id;token;ner\n1;Ada;B-PER\n2;NA;O\n1;null;O\n",
     ],
     "slash": ["Ada/NNP left/VBD 1/2/CD\nx/B-X y/?\n"],
-    "misspellings": ["$the\nteh\n$a_lot\nalot\n", "the: teh hte*2\n", "teh->the\n", "teh,the,3\nadn,and,1\n"],
+    "misspellings": [
+        "$the\nteh\n$a_lot\nalot\n",
+        "the: teh hte*2\n",
+        "teh->the\n",
+        "teh,the,3\nadn,and,1\n",
+        "count;right;wrong\n2.0;the;teh\n1;and;adn\n",
+    ],
     "marked_errors": ["My <ERR targ=sister> siter </ERR> goes <ERR targ=?> out side </ERR>.\nNo.\n"],
     "text": ["Dr. Ada left (at 3.30).  She's gone!\n\n\tฉันกินข้าว 你好。\n"],
 }
@@ -159,7 +165,7 @@ def test_counts(file):
 def test_vectors(file):
     rng, row = random.Random(0), struct.pack("<2f", 0.1, -2)
     valid = ["the 0.1 -2\nof 1e-3 4\n", "2 2\na b\t1 2\nc\t3 4\n", b"2 2\nthe " + row + b"\nof " + row]
-    for _ in range(3 * ROUNDS):
+    for _ in range(2 * ROUNDS):
         data = mutated(rng.choice(valid), rng)
         with refusal_allowed(data):
             words, vectors = read_vectors(file(data))

@@ -11,7 +11,7 @@ from neuralseq.corpus.offsets import located
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import Splitter
 
-_ERROR = re.compile(r"<ERR +targ=([^<>]*)> ?([^<>]*?) ?</ERR>", re.IGNORECASE)
+_ERROR = re.compile(r"<ERR\s+targ=([^<>]*)> ?([^<>]*?) ?</ERR>", re.IGNORECASE)
 _MARK = re.compile(r"<(/?)ERR\b", re.IGNORECASE)
 _QUOTED = re.compile(r'"(.+)"')
 

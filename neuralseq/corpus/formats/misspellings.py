@@ -6,10 +6,11 @@ there was one.
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from itertools import starmap
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
 from neuralseq.corpus.formats.column_layout import infer_layout, sample_blocks
@@ -17,11 +18,18 @@ from neuralseq.corpus.formats.csv_layout import TITLE_LINES, split_cells
 from neuralseq.corpus.formats.layers import not_empty, note_loss
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import CORRECTION, Sentence, joined
+from neuralseq.errors import DataError
 
 _COUNT = re.compile(r"(?:\*|[ \t]+)(\d+)$")
 _COUNT_DIGITS = 4
-_WRONG = re.compile(r"(wrong|typo|error|misspel\w+|typed|incorrect)s?", re.IGNORECASE)
-_RIGHT = re.compile(r"(right|correct\w*|meant|target|word)s?", re.IGNORECASE)
+_HEADINGS = [
+    re.compile(f"({names})s?", re.IGNORECASE)
+    for names in (
+        r"wrong|typo|error|misspel\w+|typed|incorrect",
+        r"right|correct\w*|meant|target|word",
+        "count|freq(uency)?",
+    )
+]
 _NOT_IN_WORDS = re.compile(r"[\d!?,;:()]")
 _JUDGED_LINES = 200
 
@@ -34,14 +42,18 @@ class MisspellingSource(FileSource):
 def recognise(head: list[str]) -> Fit:
     """Two columns with no heading are never certain, as they could hold lemmas or old spellings."""
     head = head[:_JUDGED_LINES]
+    pairs: list[tuple[str, str]] = []
+    has_heading = _heading(head) is not None
     try:
-        pairs = [(wrong, right) for _, wrong, right, _ in _entries(Document("", head))]
-    except ValueError:
-        return Fit.NO
-    if not pairs or sum(starmap(_are_alike, pairs)) < 0.8 * len(pairs):
+        for _, wrong, right, _ in _entries(Document("", head)):
+            pairs.append((wrong, right))
+    except DataError:
+        if not has_heading:
+            return Fit.NO
+    if not pairs or sum(starmap(_are_alike, pairs)) < (0.5 if has_heading else 0.8) * len(pairs):
         return Fit.NO
     lines = [line for line in head if line.strip(BLANKS) and not line.startswith("# ")]
-    if _heading(head)[0] or "->" in lines[0] or lines[0].startswith("$"):
+    if has_heading or "->" in lines[0] or lines[0].startswith("$"):
         return Fit.CERTAIN
     if len(pairs) == 1:
         return Fit.NO
@@ -56,7 +68,7 @@ def recognise(head: list[str]) -> Fit:
 
 
 def _are_alike(wrong: str, right: str) -> bool:
-    is_tag = right.isupper() and not wrong.isupper()
+    is_tag = (right.isupper() and not wrong.isupper()) or (len(wrong) == 1 and len(right) > 2)
     if wrong == right or is_tag or _NOT_IN_WORDS.search(right):
         return False
     return SequenceMatcher(None, wrong[:40].lower(), right[:40].lower()).ratio() >= 0.5
@@ -77,30 +89,45 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
             yield sentence
 
 
-def _heading(head: list[str]) -> tuple[int, bool]:
-    """The number of the line that names the two sides, or 0, and whether the right word is first."""
+class _Heading(NamedTuple):
+    """The line that names the columns, and the places of the wrong word, the right one and any count."""
+
+    line: int
+    delimiter: str
+    columns: list[int]
+
+    def cells(self, line: str) -> list[str]:
+        cells = split_cells(line, self.delimiter) if self.delimiter != " " else split_words(line)
+        return [cells[n] if n < len(cells) else "" for n in self.columns]
+
+
+def _heading(head: list[str]) -> _Heading | None:
     for number, line in enumerate(head[:TITLE_LINES], 1):
-        first, second, *_ = *_cells(line), "", ""
-        if _WRONG.fullmatch(first) and _RIGHT.fullmatch(second):
-            return number, False
-        if _RIGHT.fullmatch(first) and _WRONG.fullmatch(second):
-            return number, True
-    return 0, False
+        delimiter = _delimiter(line) or " "
+        names = split_cells(line, delimiter) if delimiter != " " else split_words(line)
+        wrong, right, count = ([n for n, x in enumerate(names) if h.fullmatch(x)][:1] for h in _HEADINGS)
+        if wrong and right and (delimiter != " " or len(names) == len(wrong + right + count)):
+            return _Heading(number, delimiter, wrong + right + count)
+    return None
 
 
 def _entries(document: Document) -> Iterator[tuple[int, str, str, int]]:
     """The line, what was typed, what was meant, and how often."""
-    (start, right_is_first), word = _heading(document.sample), None
-    for number, line in document:
-        line = line.strip(BLANKS + "\ufeff")
-        if number <= start or not line.strip(',;"') or line.startswith(("# ", "sep=")):
+    heading, word = _heading(document.sample), None
+    for number, row in document:
+        line = row.strip(BLANKS + "\ufeff")
+        if (heading and number <= heading.line) or not line.strip(',;"') or line.startswith(("# ", "sep=")):
             continue
-        if line.startswith("$") and "\t" not in line:
+        if line.startswith("$") and "\t" not in line and not heading:
             word = line[1:]
             continue
-        wrongs, right = ([line], word) if word else _sides(line, right_is_first)
+        if heading:
+            wrong, right, *counts = heading.cells(row)
+            wrongs, right = [f"{wrong}*{_count(''.join(counts), document, number)}"], right or UNKNOWN
+        else:
+            wrongs, right = ([line], word) if word else _sides(line)
         for wrong in wrongs:
-            count = found[1] if (found := _COUNT.search(wrong[-80:])) else "1"
+            count = found[1] if (found := _COUNT.search(wrong[-400:])) else "1"
             typed = wrong.removesuffix(found[0]) if found else wrong
             typed, meant = (side.replace("_", " ").strip(BLANKS) for side in (typed, right))
             if not (typed and meant) or "\t" in typed + meant or len(split_words(typed)) > 4:
@@ -112,12 +139,19 @@ def _entries(document: Document) -> Iterator[tuple[int, str, str, int]]:
             yield number, typed, meant, int(count)
 
 
-def _cells(line: str) -> list[str]:
-    delimiter = next((mark for mark in "\t;," if mark in line), None)
-    return [cell for cell in split_cells(line, delimiter) if cell] if delimiter else split_words(line)
+def _count(cell: str, document: Document, line: int) -> int:
+    """A spreadsheet may write 2 as `2.0`."""
+    with suppress(ValueError):
+        if (count := float(cell or 1)) >= 0 and count.is_integer():
+            return int(count)
+    raise document.error(line, f"the count {cell[:80]!r} is no whole number")
 
 
-def _sides(line: str, right_is_first: bool) -> tuple[list[str], str]:
+def _delimiter(line: str) -> str | None:
+    return next((mark for mark in "\t;," if mark in line), None)
+
+
+def _sides(line: str) -> tuple[list[str], str]:
     """What was typed, each perhaps with `*count`, and what was meant."""
     if "->" in line:
         wrong, _, rights = line.partition("->")
@@ -125,17 +159,23 @@ def _sides(line: str, right_is_first: bool) -> tuple[list[str], str]:
     right, colon, wrongs = line.partition(":")
     if colon and "\t" not in right:
         return split_words(wrongs.replace(",", " ")) or [""], right
-    cells = _cells(line) or [""]
+    delimiter = _delimiter(line)
+    cells = list(filter(None, split_cells(line, delimiter) if delimiter else split_words(line))) or [""]
     count = f"*{cells.pop()}" if len(cells) > 1 and cells[-1].isdecimal() else "*1"
-    wrong, *rest = reversed(cells) if right_is_first else cells
+    wrong, *rest = cells
     return [wrong + count], "\t".join(rest) or UNKNOWN
 
 
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for _, sentence in not_empty(sentences, notes, "misspellings"):
         note_loss(sentence, set(sentence.layers) - {CORRECTION}, notes, "misspellings")
-        typed = sentence.text or " ".join(sentence.tokens)
-        yield "\t".join(" ".join(split_words(side)) for side in (typed, sentence.corrected)) + "\n"
+        pairs = [(sentence.text_of(span), span.label) for span in sentence.spans.get(CORRECTION, ())]
+        if isinstance(sentence.source, MisspellingSource):
+            pairs = [(sentence.text or " ".join(sentence.tokens), sentence.corrected)]
+        elif sum(span.end - span.start for span in sentence.spans.get(CORRECTION, ())) < len(sentence):
+            notes.add(sentence.place, "only the errors are written, and not the words around them")
+        for pair in pairs:
+            yield "\t".join(" ".join(side.split()) for side in pair) + "\n"
 
 
 FORMAT = Format("misspellings", (), recognise, read, write)

@@ -15,6 +15,7 @@ from neuralseq import NeuralseqError, read
         "wrong\tright\nrecieve\treceive\nreceve\treceive\t1\n\nalot\ta lot\n",
         'recieve,receive\nreceve,receive\n"alot","a lot"\n',
         "$receive\nrecieve 1\nreceve 1\n$a_lot\nalot 1\n",
+        "count,right,note,wrong\n1.0,receive,x,recieve\n1,receive,,receve\n,a lot,x,alot\n",
         "My list;;\ncorrect;typo;count\nreceive;recieve;1\n;;\nreceive;receve;1\na lot;alot;1\n",
     ],
 )
@@ -31,6 +32,7 @@ def test_every_layout_of_a_list_gives_the_same_pairs(file, written, text):
         "dogs\tdog\nbarked\tbark\nrunning\trun\n",
         "word\tlemma\nsang\tsing\nmen\tman\nran\trun\nsat\tsit\ngot\tget\n",
         "vnd\tund\nseyn\tsein\n\nthun\ttun\njhr\tihr\n",
+        "word\terror\nteh\ti\ncat\tc\n",
         "to TO\nin IN\n",
         "no\tO\n",
         "good food\n",
@@ -97,6 +99,7 @@ def test_marked_errors(file, written):
     assert [(span.start, span.end) for span in first.spans["correction"]] == [(1, 2), (3, 5)]
     assert second.spans == {"correction": []}
     assert written(sentences, "marked_errors") == text
+    assert written(sentences, "misspellings") == "siter\tsister\nout side\toutside\n"
     assert read(file("a <ERR targ=b> c\n</ERR> d <ERR targ=e> f </ERR>\n"))[0].corrected == "a b d e"
     with pytest.raises(NeuralseqError, match="line 2: expected each error as"):
         read(file(text.replace("No", "<ERR targ=x> No")))
