@@ -32,25 +32,26 @@ def marginals(potentials: Potentials) -> Tensor:
     return trellis.marginals(potentials)
 
 
-@torch.no_grad()
 def argmax(potentials: Potentials, width: int | None = None) -> Tensor:
     """With a `width`, only that many of the best tags at each position are carried on."""
-    scores, moves, mask = Trellis.of(potentials)
-    # Constants are taken out, here and every few steps, to keep long rows precise in float32.
-    first, *later = (scores - finite_max(scores, 2)).unbind(1)
-    bests = [first]  # The score of the best path into each tag.
-    for t, (score, move) in enumerate(zip(later, moves.unbind(1), strict=True)):
-        kept = bests[-1] if t % 4 else bests[-1] - finite_max(bests[-1], 1)
-        if width is not None and width < scores.shape[2]:
-            kept, tags = kept.topk(width)
-            move = move.take_along_dim(tags[:, :, None], dim=1)
-            bests[-1] = torch.full_like(score, -torch.inf).scatter(1, tags, kept)
-        bests.append((kept.unsqueeze(2) + move).amax(1) + score)
+    scores, moves, mask = Trellis.of(Potentials(*(tensor.detach() for tensor in potentials)))
+    batch, _, size = scores.shape
+    # Constants are taken out, here and every few steps, to keep long rows precise in float32. The batch
+    # comes last, as a maximum over an outer dimension is the quickest.
+    first, *later = (scores - finite_max(scores, 2)).permute(1, 2, 0).contiguous().unbind()
+    steps = moves.permute(1, 2, 3, 0).expand(-1, -1, -1, batch).unbind()  # [from, to, batch] each
+    bests = [first]  # [tags, batch] each: the score of the best path into a tag
+    for t, (score, move) in enumerate(zip(later, steps, strict=True)):
+        kept = bests[-1] if t % 4 else bests[-1] - finite_max(bests[-1], 0)
+        if width is not None and width < size:
+            kept, tags = kept.topk(width, dim=0)
+            move = move.take_along_dim(tags[:, None], dim=0)
+            bests[-1] = torch.full_like(score, -torch.inf).scatter(0, tags, kept)
+        bests.append((kept.unsqueeze(1) + move).amax(0).add_(score))
 
     # A maximum costs several times as much with its index, so only the path's own pointers are found.
-    path = [bests.pop().argmax(1, keepdim=True)]
-    into = moves.mT.expand(len(mask), -1, -1, -1).unbind(1)
-    for best, move, padding in zip(bests[::-1], into[::-1], (~mask[..., None]).unbind(1)[:0:-1], strict=True):
-        onward = move.gather(1, path[-1].unsqueeze(2).expand(-1, 1, scores.shape[2])).squeeze(1)
-        path.append(onward.masked_fill_(padding, 0.0).add_(best).argmax(1, keepdim=True))
-    return torch.cat(path[::-1], dim=1).masked_fill(~mask, -1)
+    path = [bests.pop().argmax(0)]
+    for best, move, padding in zip(bests[::-1], steps[::-1], (~mask).unbind(1)[:0:-1], strict=True):
+        onward = move.gather(1, path[-1].expand(size, 1, batch)).squeeze(1)
+        path.append(onward.masked_fill_(padding, 0.0).add_(best).argmax(0))
+    return torch.stack(path[::-1], dim=1).masked_fill(~mask, -1)
