@@ -230,7 +230,7 @@ def _choose_backend(name: str | None, *, can_compile: bool) -> Backend:
         raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
     if name == "compiled" and not can_compile:
         raise ValueError("the compiled backend needs tensors on the CPU, and one table of transitions")
-    if name == "vectorised":  # torch.compile cannot trace an import by name.
-        return cast(Backend, vectorised)
+    if name == "vectorised":  # torch.compile can follow neither an import by name nor a cast module.
+        return vectorised
     # Imported on demand, so that nobody waits for Numba or needs Triton without using it.
     return cast(Backend, import_module(f"neuralseq.structures.chain.{name}"))
