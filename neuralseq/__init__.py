@@ -1,13 +1,13 @@
 """Sequence labelling and parsing in PyTorch."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from neuralseq.corpus.io import read, write
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.errors import NeuralseqError
+from neuralseq.lazy import importer
 
 if TYPE_CHECKING:
     from neuralseq.model import Model
@@ -39,12 +39,7 @@ _LAZY = {
     "predict_in_parallel": "saving",
     "save": "saving",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+__getattr__ = importer(__name__, _LAZY)
 
 
 def __dir__() -> list[str]:

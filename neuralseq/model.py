@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from importlib import import_module
 from itertools import groupby, repeat
 from typing import Any, Self, TypeVar
 
@@ -19,6 +20,19 @@ Description = dict[str, Any]
 
 T = TypeVar("T")
 _REGISTRY: dict[str, list[type]] = {}
+# What registers the package's own names. Each is imported only when those before it lack a name, as the later
+# ones bring SciPy and Numba, which take longer to import than a tagger does to load and run.
+_BUILT_IN = (
+    *("nn.network", "nn.embedders", "nn.encoders", "tagging.heads", "tagging.ensemble", "tagging.markov.tnt"),
+    *(
+        "tagging.markov.tagger",
+        "dependency",
+        "spelling",
+        "tagging.linear.conditional",
+        "tagging.linear.counted",
+        "constituency",
+    ),
+)
 # How much of a stream is held at once: enough for batches of like lengths, and little memory.
 _TOKENS_IN_FLIGHT = 50_000
 
@@ -34,11 +48,16 @@ def register(name: str) -> Callable[[type[T]], type[T]]:
 
 
 def lookup(kind: type[T], name: str) -> type[T]:
-    """The subclass of `kind` last registered as `name`. Nothing is ever imported by name."""
-    known = {key: cls for key, classes in _REGISTRY.items() for cls in classes if issubclass(cls, kind)}
-    if name not in known:
-        raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {choices(name, known)}")
-    return known[name]
+    """The subclass of `kind` that is registered as `name`; a user's own comes before the package's.
+
+    Nothing is ever imported because a file names it.
+    """
+    for module in _BUILT_IN:
+        import_module(f"neuralseq.{module}")
+        if found := [cls for cls in _REGISTRY.get(name, ()) if issubclass(cls, kind)]:
+            return max(reversed(found), key=lambda cls: not cls.__module__.startswith("neuralseq."))
+    known = [key for key, classes in _REGISTRY.items() if any(issubclass(cls, kind) for cls in classes)]
+    raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {choices(name, known)}")
 
 
 class Model(ABC):

@@ -12,7 +12,7 @@ from neuralseq.corpus.counts import read_words
 from neuralseq.corpus.formats.table import SKIP, WORD
 from neuralseq.corpus.io import read, stream, write
 from neuralseq.corpus.partial import fixing
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.plugins import import_plugins
 
@@ -41,7 +41,13 @@ def predict(
     if workers != 1 and loading.get("device", "cpu") != "cpu":
         raise ConfigError("workers run on the CPU; leave out --device or --workers")
     loaded = _load(model, **loading)
-    sentences = stream(input, usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading)
+    sentences = stream(
+        input,
+        usual_columns=loaded.usual_columns,
+        splitter=loaded.splitter,
+        expects_text=CORRECTION in loaded.targets,
+        **reading,
+    )
     sentences = fixing(sentences, loaded.fixable) if constrain else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +12,9 @@ from torch import Tensor
 from neuralseq.corpus.sentence import Sentence
 
 Tensors = dict[str, Tensor]
+FEW_TOKENS = 200
+"""With fewer than this, a compiled kernel saves less time than it takes to load."""
+_TYPES_AT_ONCE = 1024
 
 
 @dataclass
@@ -41,6 +46,24 @@ class Batch:
             return [{name: tensor.to(device) for name, tensor in group.items()} for group in groups]
 
         return Batch(self.sentences, self.mask.to(device), move(self.inputs), move(self.gold))
+
+
+def distinct_tokens(sentences: Sequence[Sentence], layers: Sequence[str]) -> tuple[list[Sentence], Tensor]:
+    """Tokens that differ in their word or their tags of `layers`, in a few runs; and each token's number."""
+    filled = [sentence for sentence in sentences if sentence.tokens]
+    words = chain.from_iterable(sentence.tokens for sentence in filled)
+    tags = [list(chain.from_iterable(sentence.tags[layer] for sentence in filled)) for layer in layers]
+    keys = list(zip(words, *tags, strict=True) if layers else words)
+    places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    numbers = np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
+    columns: list[Any] = list(zip(*places, strict=True)) if layers else [list(places)]
+    runs = (
+        [list(column[n : n + _TYPES_AT_ONCE]) for column in columns]
+        for n in range(0, len(places), _TYPES_AT_ONCE)
+    )
+    return [Sentence(run[0], dict(zip(layers, run[1:], strict=True))) for run in runs], torch.from_numpy(
+        numbers
+    )
 
 
 def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:

@@ -1,6 +1,7 @@
 """The ways to put token vectors in context."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -48,14 +49,15 @@ class RecurrentEncoder(Encoder):
         self.leftward = nn.ModuleList(self.cell(width, size, batch_first=True) for width in sizes)
         self.dropout = Dropout(dropout)
 
-    def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
+    def forward(self, vectors: Tensor, mask: Tensor, first_layer: int = 0) -> Tensor:
         index = torch.arange(mask.numel(), device=mask.device).view(mask.shape)
         mirrored = torch.where(mask, 2 * index[:, :1] + mask.sum(1, keepdim=True) - 1 - index, index)
 
         def reverse(values: Tensor) -> Tensor:
             return values.flatten(0, 1).index_select(0, mirrored.flatten()).view(values.shape)
 
-        for depth, (rightward, leftward) in enumerate(zip(self.rightward, self.leftward, strict=True)):
+        for depth in range(first_layer, len(self.rightward)):
+            rightward, leftward = self.rightward[depth], self.leftward[depth]
             vectors = self.dropout(vectors) if depth else vectors
             vectors = torch.cat(
                 [recur(rightward, vectors)[0], reverse(recur(leftward, reverse(vectors))[0])], dim=2
@@ -66,6 +68,14 @@ class RecurrentEncoder(Encoder):
 @register("bilstm")
 class BiLSTM(RecurrentEncoder):
     cell = nn.LSTM
+
+    def over(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+        if not vectors.is_cpu or vectors.dtype != torch.float32 or torch.is_autocast_enabled("cpu"):
+            return super().over(vectors)
+        from neuralseq.nn.recurrence import SharedInputs  # Late, as it brings Numba.
+
+        first = SharedInputs((cast(nn.LSTM, self.rightward[0]), cast(nn.LSTM, self.leftward[0])), vectors)
+        return lambda types, mask: self(first(types, mask), mask, first_layer=1)
 
 
 @register("gru")

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description, Model, lookup, register
-from neuralseq.nn.batch import Batch, Text, group_by_length, length_mask, spread
+from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, group_by_length, length_mask, spread
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.options import call
@@ -115,9 +115,11 @@ class Network(nn.Module, Model):
 
     def forward(self, batch: Batch) -> Tensor:
         """Each token's vector in context, [batch, time, size]."""
+        return self.output_dropout(self.encoder(self.input_dropout(self._embed(batch)), batch.mask))
+
+    def _embed(self, batch: Batch) -> Tensor:
         vectors = [embedder(**inputs) for embedder, inputs in zip(self.embedders, batch.inputs, strict=True)]
-        joined = torch.cat([self.embedder_dropout(vector) for vector in vectors], dim=2)
-        return self.output_dropout(self.encoder(self.input_dropout(joined), batch.mask))
+        return torch.cat([self.embedder_dropout(vector) for vector in vectors], dim=2)
 
     def loss(self, batch: Batch) -> Tensor:
         """The sum over the heads and the batch."""
@@ -158,11 +160,24 @@ class Network(nn.Module, Model):
 
     def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
         """For each batch of the sentences that have tokens: their places, their states and the mask."""
-        lengths = [len(sentence) for sentence in sentences]
+        lengths = [len(sentence.tokens) for sentence in sentences]
         filled = (index for index, length in enumerate(lengths) if length)
-        for group in group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS):
-            batch = self.batch([sentences[index] for index in group]).to(self.device)
-            yield group, self(batch), batch.mask
+        groups = group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS)
+        is_plain = self.training or torch.is_grad_enabled() or any(e.sees_context for e in self.embedders)
+        if is_plain or sum(lengths) < FEW_TOKENS:
+            for group in groups:
+                batch = self.batch([sentences[index] for index in group]).to(self.device)
+                yield group, self(batch), batch.mask
+            return
+        types, numbers = distinct_tokens(sentences, self.features)
+        read = self.encoder.over(
+            torch.cat([self._embed(self.batch([part]).to(self.device))[0] for part in types])
+        )
+        starts, sizes = torch.tensor([0, *lengths]).cumsum(0), torch.tensor(lengths)
+        for group in groups:
+            mask = torch.arange(lengths[group[-1]]) < sizes[group, None]
+            places = starts[group, None] + torch.arange(mask.shape[1]) * mask
+            yield group, read(numbers[places].to(self.device), mask := mask.to(self.device)), mask
 
 
 def _submodules(parts: list[P]) -> Sequence[P]:

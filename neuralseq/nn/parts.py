@@ -1,6 +1,6 @@
 """The three kinds of part that a network is made of."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from torch import Tensor, nn
@@ -39,6 +39,8 @@ class Embedder(Part):
     output_size: int
     features: tuple[str, ...] = ()
     """The layers of the input that it reads besides the tokens."""
+    sees_context = True
+    """Whether a token's vector depends on others. If none does, prediction embeds each distinct one once."""
     hints: tuple[str, ...] = ()
     """The layers of gold spans that it reads in training alone."""
 
@@ -55,6 +57,10 @@ class Encoder(Part):
     def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
         """[batch, time, input_size] to [batch, time, output_size]"""
         raise NotImplementedError
+
+    def over(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+        """`forward` for prediction, taking each token's row of `vectors` [types, input_size] and the mask."""
+        return lambda types, mask: self(nn.functional.embedding(types, vectors), mask)
 
 
 class Head(Part):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import repeat
 
 UNKNOWN = 0
 
@@ -19,8 +20,7 @@ class Vocabulary:
         return self._numbers.get(entry, UNKNOWN)
 
     def encode(self, entries: Iterable[str]) -> list[int]:
-        get = self._numbers.get
-        return [get(entry, UNKNOWN) for entry in entries]
+        return list(map(self._numbers.get, entries, repeat(UNKNOWN)))
 
 
 def frequent(entries: Iterable[str], min_count: int = 1) -> dict[str, int]:

@@ -10,9 +10,8 @@ import torch
 from torch import Tensor
 
 from neuralseq.corpus.partial import UNKNOWN
-from neuralseq.corpus.schemes import BIO, OUTSIDE, read_spans
+from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.span import Span
 from neuralseq.corpus.spans import scheme_of_prefixes
 from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.structures.chain import Chain
@@ -77,16 +76,17 @@ class Decoding:
         if tags is not None:
             marginals = marginals.new_zeros(*tags.shape[:2], len(tagset)).scatter_add(2, tags, marginals)
         paths = (marginals.argmax(2) if self.decoder == "marginal" else paths).clamp_min(0).cpu()
-        for sentence, path in zip(sentences, paths.tolist(), strict=True):
-            sentence.tags[tagset.layer] = [tagset.tags[number] for number in path[: len(sentence.tokens)]]
         if tagset.scheme is None:
+            names = np.array(tagset.tags, dtype=object)[paths.numpy()]
             confidences = marginals.cpu().gather(2, paths[..., None])[..., 0]
         else:
-            for row, span in self._add_spans(lattice, tagset, of_states):
-                paths[row, span.start : span.end] = tagset.tags.index(OUTSIDE)
+            names = self._add_spans(lattice, tagset, paths.numpy(), of_states)
             confidences = (marginals.cpu() * tagset.alike[paths]).sum(2)
-        for sentence, values in zip(sentences, confidences.clamp_max(1.0).tolist(), strict=True):
-            sentence.confidences[tagset.layer] = values[: len(sentence.tokens)]
+        for sentence, row, values in zip(
+            sentences, names.tolist(), confidences.clamp_max(1.0).tolist(), strict=True
+        ):
+            length = len(sentence.tokens)
+            sentence.tags[tagset.layer], sentence.confidences[tagset.layer] = row[:length], values[:length]
         if self.k_best:
             _add_alternatives(lattice, tagset, self.k_best)
         if self.entropy:
@@ -109,23 +109,36 @@ class Decoding:
             return chain.beam(self.beam or _USUAL_BEAM)
         return chain.argmax
 
-    def _add_spans(self, lattice: Lattice, tagset: TagSet, marginals: Tensor) -> list[tuple[int, Span]]:
-        """Turn the sentences' tags into spans and BIO, and return the spans that were dropped, by row."""
+    def _add_spans(
+        self, lattice: Lattice, tagset: TagSet, paths: np.ndarray, marginals: Tensor
+    ) -> np.ndarray:
+        """Give the sentences the spans of `paths` [batch, time], and return their tags in BIO.
+
+        Padding, and any span that is dropped, becomes `O` in `paths`.
+        """
         sentences, chain, tags = lattice
-        layer = tagset.layer
-        found = [(row, span) for row, s in enumerate(sentences) for span in read_spans(s.tags[layer])]
-        queries = [(row, span.start, span.end, tagset.label_number(span.label)) for row, span in found]
+        outside, lengths = tagset.tags.index(OUTSIDE), np.array([len(s.tokens) for s in sentences])
+        paths[np.arange(paths.shape[1]) >= lengths[:, None]] = outside
+        labels, joined = tagset.labels[paths], np.zeros((len(paths), paths.shape[1] + 1), bool)
+        joined[:, 1:-1] = tagset.joins[paths[:, :-1], paths[:, 1:]]
+        (rows, starts), (_, lasts) = (
+            np.nonzero((labels >= 0) & ~edges) for edges in (joined[:, :-1], joined[:, 1:])
+        )
+        queries = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1).tolist()
         probabilities = span_probabilities(chain, marginals, queries, tagset.labels, tagset.joins, tags)
-        kept: list[list[Span]] = [[] for _ in sentences]
-        dropped = []
-        for (row, span), probability in zip(found, probabilities, strict=True):
-            if probability < self.threshold - 1e-6:  # A span that is certain must survive rounding.
-                dropped.append((row, span))
+        layer, names, least = (
+            tagset.layer,
+            tagset.label_names,
+            self.threshold - 1e-6,
+        )  # 1 must survive rounding.
+        for sentence in sentences:
+            sentence.spans[layer] = []
+        for (row, start, end, label), probability in zip(queries, probabilities, strict=True):
+            if probability < least:
+                paths[row, start:end], labels[row, start:end] = outside, -1
             else:
-                kept[row].append(sentences[row].span(span.start, span.end, span.label, probability))
-        for sentence, spans in zip(sentences, kept, strict=True):
-            sentence.spans[layer], sentence.tags[layer] = spans, BIO.write(spans, len(sentence.tokens))
-        return dropped
+                sentences[row].spans[layer].append(sentences[row].span(start, end, names[label], probability))
+        return tagset.in_bio[labels, joined[:, :-1].astype(int)]
 
 
 def fixed_tags(sentences: Sequence[Sentence], tagset: TagSet) -> Tensor | None:

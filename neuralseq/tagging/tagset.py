@@ -76,6 +76,15 @@ class TagSet:
         """[tags]: each tag's `label_number`, and -1 outside."""
         return np.array([-1 if tag == OUTSIDE else self.label_number(split_tag(tag)[1]) for tag in self.tags])
 
+    @cached_property
+    def in_bio(self) -> np.ndarray:
+        """[labels + 1, 2]: by a label's number, the tag that opens its span and the one that goes on it."""
+        return np.array([*(BIO.tags([label])[1:] for label in self._labels), [OUTSIDE] * 2], dtype=object)
+
+    @cached_property
+    def label_names(self) -> list[str]:
+        return list(self._labels)
+
     def label_number(self, label: str) -> int:
         return self._labels[label]
 

@@ -8,19 +8,23 @@ import torch
 from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
+from torch.optim import Optimizer
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.model import Description, Input
 from neuralseq.nn.batch import Batch
+from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, carried, load
 from neuralseq.training.divergence import cause
+from neuralseq.training.optimiser import SparseAdamW, clip_norm
 
 DEV_SCORE = "dev/score"
 TRAIN_LOSS = "train/loss"
 STOPPED_EARLY = "stopped_early"
+_SPARSE_FROM = 2_000_000  # The weights in a table from which stepping all of it costs too much.
 
 
 class NetworkModule(LightningModule):
@@ -72,6 +76,26 @@ class NetworkModule(LightningModule):
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch.to(device) if isinstance(batch, Batch) else batch
 
+    def on_fit_start(self) -> None:
+        for embedder in self.network.embedders:
+            if isinstance(embedder, WordEmbedder):  # NCCL cannot add sparse gradients up.
+                embedder.embedding.sparse = (
+                    embedder.embedding.weight.numel() >= _SPARSE_FROM and self.trainer.world_size == 1
+                )
+
+    def configure_gradient_clipping(
+        self,
+        optimizer: Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        if gradient_clip_algorithm == "value":
+            raise ConfigError(
+                "gradients are clipped by their norm; leave trainer.gradient_clip_algorithm out"
+            )
+        if gradient_clip_val:
+            clip_norm(self.parameters(), gradient_clip_val)
+
     def on_train_epoch_start(self) -> None:
         # Checkpoints hold no random state, so each epoch takes its own from the seed.
         sequence = np.random.SeedSequence([self.hparams["seed"], self.current_epoch])
@@ -108,7 +132,7 @@ class NetworkModule(LightningModule):
             )
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        optimizer = torch.optim.AdamW(
+        optimizer = SparseAdamW(
             self._parameter_groups(),
             lr=self.hparams["learning_rate"],
             betas=(0.9, self.hparams["beta2"]),

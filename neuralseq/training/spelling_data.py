@@ -8,6 +8,7 @@ from neuralseq.corpus.counts import is_counts, read_counts
 from neuralseq.corpus.formats import FORMATS
 from neuralseq.corpus.formats.base import Document, Fit
 from neuralseq.corpus.io import read
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.lines import read_lines
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import Splitter
@@ -29,19 +30,17 @@ def load_corrector_data(
     """The splits, the words of `data.train`, and the errors. Word counts leave the train split empty."""
     data = config["data"]
     is_file = data["train"] and not (data["dataset"] or data["format"])
-    from_counts = is_file and is_counts(str(data["train"]), data["encoding"])
+    from_counts = is_file and is_counts(str(data["train"]), data["encoding"], Limits.of(data["limits"]))
     splits, errors = load_text(config, splitter, with_train=not from_counts), load_errors(data)
     if from_counts and not splits.dev and sum(map(_has_answer, errors)) > 1:
         paired, splits.dev = hold_out(list(filter(_has_answer, errors)), data["held_out"], config["seed"])
         errors = [*paired, *(sentence for sentence in errors if not _has_answer(sentence))]
     if from_counts:
-        counts = Counts(
-            {word: n for (word,), n in _read_keys(data["train"], 1, data["encoding"]).items()}, {}
-        )
+        counts = Counts({word: n for (word,), n in _read_keys(data["train"], 1, data).items()}, {})
     else:
         counts = count_words(splits.train)
     if data["bigrams"]:
-        counts = counts._replace(bigrams=_read_keys(data["bigrams"], 2, data["encoding"]))
+        counts = counts._replace(bigrams=_read_keys(data["bigrams"], 2, data))
     return splits, counts, errors
 
 
@@ -55,7 +54,7 @@ def load_text(config: dict[str, Any], splitter: Splitter | None, *, with_train: 
 
 def load_errors(data: dict[str, Any]) -> list[Sentence]:
     paths = data["errors"] if isinstance(data["errors"], list) else filter(None, [data["errors"]])
-    return [sentence for path in paths for sentence in _read_errors(str(path), data["encoding"])]
+    return [sentence for path in paths for sentence in _read_errors(str(path), data)]
 
 
 def with_errors(
@@ -71,11 +70,12 @@ def with_errors(
     return inject(split * copies, channel, config["channel"]["error_rate"], seed)
 
 
-def _read_errors(path: str, encoding: str | None) -> list[Sentence]:
+def _read_errors(path: str, data: dict[str, Any]) -> list[Sentence]:
     """Text with corrections, or else a list of misspellings in any of its layouts."""
-    head = Document(path, read_lines(path, encoding)).head
+    encoding, limits = data["encoding"], Limits.of(data["limits"])
+    head = Document(path, read_lines(path, encoding, limits)).head
     is_text = any(FORMATS[name].recognise(head) == Fit.CERTAIN for name in ("marked_errors", "jsonl"))
-    sentences = read(path, encoding=encoding, format=None if is_text else "misspellings")
+    sentences = read(path, encoding=encoding, format=None if is_text else "misspellings", limits=limits)
     if not any(sentence.spans.get(CORRECTION) for sentence in sentences):
         raise DataError(f"{path} holds no errors: it has no spans of the layer {CORRECTION!r}")
     check_corrections(sentences)
@@ -86,8 +86,8 @@ def _has_answer(sentence: Sentence) -> bool:
     return all(typed(span.label).key for span in sentence.spans.get(CORRECTION, ()))
 
 
-def _read_keys(path: str, size: int, encoding: str | None) -> Counter[Any]:
-    found = read_counts(str(path), size, encoding)
+def _read_keys(path: str, size: int, data: dict[str, Any]) -> Counter[Any]:
+    found = read_counts(str(path), size, data["encoding"], Limits.of(data["limits"]))
     dotless_i = has_dotless_i(word for words in found for word in words)
     counts: Counter[Any] = Counter()
     for words, count in found.items():

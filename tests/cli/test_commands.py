@@ -140,3 +140,12 @@ def test_a_mistake_is_one_line_and_a_failure(cli, capsys, run, tmp_path, argumen
         cli(*arguments.format(run=run, folder=tmp_path, text=tmp_path / "text.txt").split())
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_a_limit_can_be_set_in_a_command_and_in_training(cli, train, capsys, tmp_path):
+    path = write_columns(tmp_path / "gold.txt")
+    with pytest.raises(SystemExit):
+        cli("inspect", path, "--limit", "sentence=5", "--limit", "token=99")
+    assert "over the limit of 5 tokens in a sentence" in capsys.readouterr().err
+    with pytest.raises(neuralseq.NeuralseqError, match="over the limit of 3 characters in a token"):
+        train(tmp_path / "run", "model=hmm", f"data.train={path}", "data.limits.token=3")

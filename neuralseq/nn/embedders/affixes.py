@@ -25,6 +25,8 @@ class AffixEmbedder(Embedder):
     Only those that `min_count` distinct training words share are kept: any other merely names its word.
     """
 
+    sees_context = False
+
     def __init__(self, *, affixes: list[str], size: int, longest: int, dropout: float) -> None:
         super().__init__()
         self.output_size = size
@@ -44,8 +46,10 @@ class AffixEmbedder(Embedder):
         return {**options, "longest": longest, "affixes": list(counts)}
 
     def encode(self, text: Text) -> Tensors:
-        affixes = np.array(self._cache.get(text.words, self._encode_word))
-        return {"affixes": torch.from_numpy(affixes), "positions": text.positions}
+        # Training meets each word again and again; prediction is given it once.
+        encode = self._encode_word
+        rows = self._cache.get(text.words, encode) if self.training else list(map(encode, text.words))
+        return {"affixes": torch.from_numpy(np.array(rows, np.int64)), "positions": text.positions}
 
     def _encode_word(self, word: str) -> list[int]:
         return self.vocabulary.encode(affixes_of(word, self.longest))
@@ -54,4 +58,6 @@ class AffixEmbedder(Embedder):
         if self.training:
             dropped = torch.rand(affixes.shape, device=affixes.device) < self.dropout
             affixes = affixes.masked_fill(dropped, UNKNOWN)
-        return nn.functional.embedding(positions, self.embedding(affixes).sum(1))
+        return nn.functional.embedding(
+            positions, nn.functional.embedding_bag(affixes, self.embedding.weight, mode="sum")
+        )

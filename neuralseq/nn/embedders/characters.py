@@ -11,10 +11,9 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import compose
 from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
-from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.encoders import recur
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import Vocabulary, frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
 
 _BEGIN, _END = "<word>", "</word>"
 
@@ -22,11 +21,15 @@ _BEGIN, _END = "<word>", "</word>"
 class CharacterEmbedder(Embedder):
     """Spells the batch's distinct words end to end, so that one long word pads no other."""
 
+    sees_context = False
+
     def __init__(self, characters: list[str], character_size: int) -> None:
         super().__init__()
         self.vocabulary = Vocabulary([_BEGIN, _END, *characters])
         self.embedding = nn.Embedding(len(self.vocabulary), character_size)
-        self._cache = WordCache()
+        # By code point. The last entry is for all that are higher.
+        self._numbers = np.full(max(map(ord, characters), default=0) + 2, UNKNOWN)
+        self._numbers[list(map(ord, characters))] = self.vocabulary.encode(characters)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -35,15 +38,17 @@ class CharacterEmbedder(Embedder):
         return {**options, "characters": list(characters)}
 
     def encode(self, text: Text) -> Tensors:
-        spellings = self._cache.get(text.words, self._spell)
+        words = list(map(compose, text.words))
+        lengths = np.array(list(map(len, words))) + 2
+        # Each word has a place before it and after it for the marks of its ends.
+        codes = np.frombuffer(f" {'  '.join(words)} ".encode("utf-32-le", "surrogatepass"), np.int32)
+        characters, ends = self._numbers.take(codes, mode="clip"), lengths.cumsum()
+        characters[ends - lengths], characters[ends - 1] = self.vocabulary[_BEGIN], self.vocabulary[_END]
         return {
-            "characters": torch.from_numpy(np.concatenate(spellings)),
-            "lengths": torch.tensor([len(spelling) for spelling in spellings]),
+            "characters": torch.from_numpy(characters),
+            "lengths": torch.from_numpy(lengths),
             "positions": text.positions,
         }
-
-    def _spell(self, word: str) -> list[int]:
-        return self.vocabulary.encode([_BEGIN, *compose(word), _END])
 
 
 @register("char_cnn")

@@ -16,6 +16,8 @@ from neuralseq.nn.vocabulary import Vocabulary, frequent
 class FeatureEmbedder(Embedder):
     """A learned vector for each tag of one input layer."""
 
+    sees_context = False
+
     def __init__(self, *, layer: str, tags: list[str], size: int) -> None:
         super().__init__()
         self.output_size = size

@@ -30,6 +30,8 @@ class VectorEmbedder(Embedder):
     it stays on the CPU in half precision, and only the rows that a batch needs go to the device.
     """
 
+    sees_context = False
+
     def __init__(self, *, words: list[str], size: int, table: Tensor | None = None) -> None:
         super().__init__()
         self.output_size = size

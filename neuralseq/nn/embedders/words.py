@@ -23,6 +23,7 @@ class WordEmbedder(Embedder):
     (Kiperwasser and Goldberg 2016), which teaches the network what to do with new words.
     """
 
+    sees_context = False
     drop_probability: Tensor
 
     def __init__(self, *, counts: dict[str, int], size: int, dropout: float) -> None:
@@ -51,6 +52,8 @@ class WordEmbedder(Embedder):
 @register("bigram")
 class BigramEmbedder(WordEmbedder):
     """Looks up a token together with the one before it, and together with the one after it."""
+
+    sees_context = True
 
     def __init__(self, *, counts: dict[str, int], size: int, dropout: float) -> None:
         super().__init__(counts=counts, size=size, dropout=dropout)

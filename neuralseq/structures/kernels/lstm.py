@@ -1,0 +1,71 @@
+"""The part of an LSTM's step that is no matrix product."""
+
+import numpy as np
+from numpy import ndarray
+
+from neuralseq.structures.kernels import kernel
+
+_ONE, _TWO = np.float32(1), np.float32(2)
+_SATURATED = np.float32(18)
+_HALVINGS = 5
+_TAYLOR = tuple(np.float32(1 / n) for n in (5040, 720, 120, 24, 6, 2, 1))
+
+
+@kernel
+def _expm1(x: np.float32) -> np.float32:
+    """exp(x) - 1, where a sigmoid of it is not yet 0 or 1. Unlike the library's, this vectorises."""
+    x = min(max(x, -_SATURATED), _SATURATED) * np.float32(0.5**_HALVINGS)
+    value = np.float32(0)
+    for coefficient in _TAYLOR:
+        value = (value + coefficient) * x
+    for _ in range(_HALVINGS):
+        value *= value + _TWO
+    return value
+
+
+@kernel
+def step(
+    inputs: ndarray,
+    types: ndarray,
+    recurrent: ndarray,
+    places: ndarray,
+    cells: ndarray,
+    hidden: ndarray,
+    out: ndarray,
+    column: int,
+) -> None:
+    """Move the first `len(places)` rows of `cells` and `hidden` [rows, size] on by one token.
+
+    Args:
+        inputs: [types, 4 × size], each kind of token's share of the gates, in torch's order.
+        types: [tokens], each token's row of `inputs`.
+        recurrent: [rows, 4 × size], the share of the last hidden state.
+        places: The token that each row reads now.
+        out: [tokens, _], which gets the new hidden states from `column` on.
+    """
+    size = cells.shape[1]
+    gates = np.empty(4 * size, np.float32)
+    enter, forget, new, leave = (
+        gates[:size],
+        gates[size : 2 * size],
+        gates[2 * size : 3 * size],
+        gates[3 * size :],
+    )
+    for row, place in enumerate(places):
+        own, earlier, cell, state = inputs[types[place]], recurrent[row], cells[row], hidden[row]
+        for unit in range(4 * size):
+            gates[unit] = own[unit] + earlier[unit]
+        for unit in range(size):
+            new[unit] *= _TWO
+        for unit in range(4 * size):
+            gates[unit] = _expm1(gates[unit])
+        # With e = expm1(x), sigmoid(x) is (e + 1) / (e + 2), and tanh(x / 2) is e / (e + 2).
+        for unit in range(size):
+            added = (enter[unit] + _ONE) * new[unit] / ((enter[unit] + _TWO) * (new[unit] + _TWO))
+            cell[unit] = cell[unit] * (forget[unit] + _ONE) / (forget[unit] + _TWO) + added
+        for unit in range(size):
+            value = _expm1(_TWO * cell[unit])
+            state[unit] = (leave[unit] + _ONE) * value / ((leave[unit] + _TWO) * (value + _TWO))
+        written = out[place, column : column + size]
+        for unit in range(size):
+            written[unit] = state[unit]
