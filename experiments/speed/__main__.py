@@ -78,6 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
     runs = results.read(path)
     for name in arguments.only:
         logger.info("Running %s", name)
+        bench.warn_if_busy()
         module, function = BENCHMARKS[name]
         comparisons = list(getattr(import_module(f"{__package__}.{module}"), function)(bench))
         runs = results.add(path, results.Run(name, bench.device, bench.threads, bench.machine, comparisons))

@@ -42,6 +42,11 @@ class Bench:
                 raise ConfigError(f"--{name}: there is no {path}")
         torch.set_num_threads(self.threads)
 
+    def warn_if_busy(self) -> None:
+        """Threads that wait for a core can make either side a hundred times slower."""
+        if hasattr(os, "getloadavg") and (load := os.getloadavg()[0]) > (os.cpu_count() or 1):
+            logger.warning("warning: the machine is busy (load %.1f), so these times mean little", load)
+
     @cached_property
     def machine(self) -> str:
         gpu = f", {torch.cuda.get_device_name()}" if self.device == "cuda" else ""

@@ -67,11 +67,17 @@ def _bars(
         found = {y - 0.4 + (index + 0.5) * height: r[condition] for y, r in enumerate(rows) if condition in r}
         if not found:
             continue
-        bars = axes.barh(list(found), list(map(value, found.values())), height, color=colour, label=condition)
-        labels = axes.bar_label(bars, [c.outcome for c in found.values()], padding=3, fontsize=8)
-        for label, comparison in zip(labels, found.values(), strict=True):
-            label.set(color=_MISSED if comparison.misses_target else "black")
-            label.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0})
+        axes.barh(list(found), list(map(value, found.values())), height, color=colour, label=condition)
+        for y, comparison in found.items():
+            axes.annotate(
+                comparison.outcome,
+                (max(value(comparison), target(comparison)), y),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=8,
+                color=_MISSED if comparison.misses_target else "black",
+            )
     firsts, places = list(map(_first, rows)), range(len(rows))
     tops, bottoms = [y - 0.48 for y in places], [y + 0.48 for y in places]
     axes.vlines(list(map(target, firsts)), tops, bottoms, color="black", linewidth=2, label="Target")

@@ -24,7 +24,7 @@ NOTE = (
     "same weights, and their losses, gradients and best paths are checked to agree. pytorch-crf gives its "
     "paths as lists, and ours as a tensor."
 )
-_SECONDS_A_TURN = 0.03
+_SECONDS_A_TURN = 0.05
 
 
 class Problem:
