@@ -16,7 +16,7 @@ class Posterior(NamedTuple):
     log_partition: Tensor  # [batch], in float64, so that a path's score cancels against it without loss
     marginals: Tensor  # [batch, time, tags]
     # From a weight for each row to the weighted sum [from, to] of the expected counts of transitions.
-    count: Callable[[Tensor], Tensor]
+    count_transitions: Callable[[Tensor], Tensor]
 
 
 def needs_gradient(potentials: Potentials) -> bool:
@@ -57,7 +57,7 @@ class _Inference(torch.autograd.Function):
             return None, None, *_differentiable_gradients(Potentials(*ctx.saved_tensors), tags, upstream)
         weights = (upstream if tags is None else -upstream).masked_fill(is_impossible, 0.0)
         emissions = posterior.marginals * weights[:, None, None]
-        transitions, size = posterior.count(weights), emissions.shape[2]
+        transitions, size = posterior.count_transitions(weights), emissions.shape[2]
         if tags is not None:
             taken = torch.where(padding, 0.0, -weights[:, None])
             emissions.scatter_add_(2, tags[..., None], taken[..., None].to(emissions.dtype))

@@ -70,7 +70,7 @@ def attempt(potentials: Potentials) -> tuple[Posterior, Tensor]:
     shares = totals.reciprocal().masked_fill_(padding, 0.0)
     onward = onward[1:].mul_(shares[1:])
 
-    def count(row_weights: Tensor) -> Tensor:
+    def count_transitions(row_weights: Tensor) -> Tensor:
         return (leaving[:-1, 0] * row_weights[:, None]).flatten(0, 1).T.mm(onward.flatten(0, 1)).mul_(moves)
 
     # What was taken out of each position, and of each step from one token to the next.
@@ -79,7 +79,7 @@ def attempt(potentials: Potentials) -> tuple[Posterior, Tensor]:
     # A forbidden tag that only the floor reaches gets exactly 0.
     marginals = torch.threshold_(marginals.mul_(shares), _FLOOR / _LEAST, 0.0).transpose(0, 1)
     marginals = marginals.to(emissions.dtype, memory_format=torch.contiguous_format)
-    return Posterior(log_partition, marginals, count), (totals >= _LEAST).all()
+    return Posterior(log_partition, marginals, count_transitions), (totals >= _LEAST).all()
 
 
 def _sweep(weights: Tensor, moves: Tensor) -> tuple[Tensor, Tensor]:
