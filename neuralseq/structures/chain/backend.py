@@ -15,6 +15,13 @@ class Potentials(NamedTuple):
     lengths: Tensor  # [batch]
 
 
+def tag_out_of_range(tag: int, size: int) -> ValueError:
+    return ValueError(
+        f"expected tags from 0 to {size - 1} where the mask is true, got {tag}; "
+        f"if it marks padding, pass mask=tags != {tag}"
+    )
+
+
 class Backend(Protocol):
     """A module with these functions. `Chain` documents what each returns."""
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch._subclasses import FakeTensor
 
 from neuralseq.structures.chain import independent, paths, vectorised
-from neuralseq.structures.chain.backend import Backend, Potentials
+from neuralseq.structures.chain.backend import Backend, Potentials, tag_out_of_range
 from neuralseq.structures.chain.vectorised import Trellis
 
 BACKENDS = ("compiled", "vectorised", "triton")
@@ -59,13 +59,15 @@ class Chain:
         _check_shape("start scores", start, size)
         _check_shape("end scores", end, size)
         _check_shape("a mask", mask, batch, self._time)
-        self._backend = _choose_backend(backend, can_compile=emissions.is_cpu and not varying)
-        if is_independent:
-            self._backend = cast(Backend, independent)
+        backend = _choose_backend(backend, can_compile=emissions.is_cpu and not varying)
+        self._backend = independent if is_independent else _import_backend(backend)
+        self._is_compiled = backend == "compiled" and not is_independent
         self._mask = mask
 
+        count_tokens = self._backend.count_tokens if self._is_compiled else _count_tokens  # type: ignore[attr-defined]
+        lengths, may_have_holes = count_tokens(mask)
         # [batch, time]: where each position comes from once the tokens have been moved to the front.
-        self._order = (~mask).argsort(dim=1, stable=True) if _may_have_holes(mask) else None
+        self._order = (~mask).argsort(dim=1, stable=True) if may_have_holes else None
         dtype = torch.float64 if torch.float64 in (emissions.dtype, transitions.dtype) else torch.float32
         scores = (
             self._close_holes(emissions),
@@ -73,8 +75,8 @@ class Chain:
             start,
             end,
         )
-        emissions, transitions, start, end = (tensor.to(dtype) for tensor in scores)
-        self._potentials = Potentials(emissions, transitions, start, end, mask.sum(1))
+        emissions, transitions, start, end = (s if s.dtype == dtype else s.to(dtype) for s in scores)
+        self._potentials = Potentials(emissions, transitions, start, end, lengths)
 
     @property
     def log_partition(self) -> Tensor:
@@ -90,7 +92,7 @@ class Chain:
         if tags.is_floating_point():
             raise ValueError(f"expected tags of an integer type, got {tags.dtype}")
         tags = tags.long()
-        if _can_read(tags):
+        if not self._is_compiled and _can_read(tags):
             self._check_range(tags)
         return self._backend.log_prob(self._potentials, self._close_holes(tags))
 
@@ -172,13 +174,9 @@ class Chain:
 
     def _check_range(self, tags: Tensor) -> None:
         size = self._potentials.emissions.shape[2]
-        present = (tags * self._mask).flatten()
-        for tag in map(int, present.aminmax() if len(present) else ()):
-            if not 0 <= tag < size:
-                raise ValueError(
-                    f"expected tags from 0 to {size - 1} where the mask is true, got {tag}; "
-                    f"if it marks padding, pass mask=tags != {tag}"
-                )
+        is_wrong = ((tags < 0) | (tags >= size)) & self._mask
+        if is_wrong.any():
+            raise tag_out_of_range(int(tags[is_wrong][0]), size)
 
     def _close_holes(self, values: Tensor) -> Tensor:
         if self._time == 0:  # One position of padding spares the back ends a special case.
@@ -209,9 +207,10 @@ def _can_read(tensor: Tensor) -> bool:
     return not (torch.compiler.is_compiling() or tensor.is_meta or isinstance(tensor, FakeTensor))
 
 
-def _may_have_holes(mask: Tensor) -> bool:
+def _count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
+    """The rows' lengths, and whether there may be a hole."""
     # On an accelerator, sorting costs less than waiting for the answer.
-    return not (mask.is_cpu and _can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
+    return mask.sum(1), not (mask.is_cpu and _can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
 
 
 def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
@@ -224,12 +223,16 @@ def _check_positive(name: str, value: int) -> None:
         raise ValueError(f"expected {name} of at least 1, got {value}")
 
 
-def _choose_backend(name: str | None, *, can_compile: bool) -> Backend:
+def _choose_backend(name: str | None, *, can_compile: bool) -> str:
     name = name or ("compiled" if can_compile else "vectorised")
     if name not in BACKENDS:
         raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
     if name == "compiled" and not can_compile:
         raise ValueError("the compiled backend needs tensors on the CPU, and one table of transitions")
+    return name
+
+
+def _import_backend(name: str) -> Backend:
     if name == "vectorised":  # torch.compile can follow neither an import by name nor a cast module.
         return vectorised
     # Imported on demand, so that nobody waits for Numba or needs Triton without using it.

@@ -8,34 +8,48 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neuralseq.structures.chain import vectorised
-from neuralseq.structures.chain.backend import Potentials
-from neuralseq.structures.kernels import chain as kernels
+from neuralseq.structures.chain.backend import Potentials, tag_out_of_range
+from neuralseq.structures.chain.sums import Sums
+from neuralseq.structures.kernels import chain_paths, lanes
 
 _NO_PATH = np.empty((0, 0), np.int64)
 
 
+def count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
+    """The rows' lengths, and whether there is a hole. In torch this would take as long as a small Viterbi."""
+    lengths = np.empty(mask.shape[0], np.int64)
+    has_holes = chain_paths.count_tokens(_array(mask), lengths)
+    return torch.from_numpy(lengths), has_holes
+
+
 def log_partition(potentials: Potentials) -> Tensor:
-    return _Inference.apply(None, _needs_gradient(potentials), *potentials)
+    return _Inference.apply(None, *potentials)
 
 
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
-    return _Inference.apply(tags, _needs_gradient(potentials), *potentials)
+    """Unlike the other back ends, this checks the range of the tags, as it reads them."""
+    return _Inference.apply(tags, *potentials)
 
 
 def marginals(potentials: Potentials) -> Tensor:
     if _needs_gradient(potentials):
         # Their gradient is a second derivative of the log-partition, which the kernels do not have.
         return vectorised.marginals(potentials)
-    return torch.from_numpy(kernels.forward_backward(*_arrays(potentials), with_marginals=True)[1])
+    return torch.from_numpy(Sums(*_arrays(potentials)).marginals())
 
 
 def messages(potentials: Potentials) -> tuple[Tensor, Tensor]:
-    forward, backward = torch.from_numpy(kernels.messages(*_arrays(potentials)))
+    forward, backward = torch.from_numpy(Sums(*_arrays(potentials)).messages())
     return forward, backward
 
 
 def argmax(potentials: Potentials) -> Tensor:
-    return torch.from_numpy(kernels.viterbi(*_arrays(potentials)))
+    batch, time, size = potentials.emissions.shape
+    width = lanes.padded(size)
+    moves, best = lanes.empty(1, width, width)[0], lanes.empty(1, time, width)[0]
+    paths = np.full((batch, time), -1, np.int64)
+    chain_paths.viterbi(*_arrays(potentials), moves, best, paths)
+    return torch.from_numpy(paths)
 
 
 def _needs_gradient(potentials: Potentials) -> bool:
@@ -55,22 +69,24 @@ class _Inference(torch.autograd.Function):
     """The log-probability of `tags`, or without them the log-partition."""
 
     @staticmethod
-    def forward(ctx: Any, tags: Tensor | None, with_gradient: bool, *potentials: Tensor) -> Tensor:
+    def forward(ctx: Any, tags: Tensor | None, *potentials: Tensor) -> Tensor:
         arrays = _arrays(potentials)
-        result, marginals, counts = kernels.forward_backward(*arrays, with_marginals=with_gradient)
-        # A copy, as the kernels check no bounds and the caller may reuse the tensor before backward.
-        path = _NO_PATH if tags is None else _array(tags).copy()
-        if tags is not None:
-            # Both terms are still float64 here, so that large scores cancel without loss.
-            scores = kernels.path_scores(*arrays, tags=path)
-            result = np.minimum(scores - np.where(result == -np.inf, 0.0, result), 0.0)
-        ctx.statistics = marginals, counts, arrays[-1], path
-        # An impossible row has no gradient.
-        ctx.sign = np.where(result == -np.inf, 0.0, 1.0 if tags is None else -1.0)
-        return torch.from_numpy(result.astype(marginals.dtype))
+        sums = Sums(*arrays)
+        result = sums.log_partition.astype(arrays[0].dtype)
+        # A copy, as the caller may reuse the tensor before backward, which checks no bounds.
+        path = _NO_PATH if tags is None else tags.numpy().copy()
+        if tags is not None and (wrong := chain_paths.log_probs(*arrays, path, sums.log_partition, result)):
+            raise tag_out_of_range(wrong, len(arrays[1]))
+        ctx.state = sums, arrays[-1], path, result != -np.inf  # An impossible row has no gradient.
+        return torch.from_numpy(result)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        gradients = kernels.gradients(*ctx.statistics, upstream.numpy(force=True) * ctx.sign)  # type: ignore[call-arg]
-        return None, None, *map(torch.from_numpy, gradients), None
+        sums, lengths, path, is_possible = ctx.state
+        weights = np.multiply(upstream.numpy(), is_possible, dtype=np.float64)
+        weights = weights if path is _NO_PATH else -weights
+        emissions, transitions = sums.expected_counts(weights)
+        start, end = np.zeros(len(transitions), emissions.dtype), np.zeros(len(transitions), emissions.dtype)
+        chain_paths.finish_gradients(lengths, path, weights, emissions, transitions, start, end)
+        return None, *map(torch.from_numpy, (emissions, transitions, start, end)), None

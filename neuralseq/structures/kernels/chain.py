@@ -1,273 +1,209 @@
-"""Forward-backward and Viterbi for a batch of chains, one row at a time, accumulated in float64.
+"""Forward-backward for a batch of chains, on scaled probabilities in float64 (Rabiner 1989).
 
-Shapes: emissions [batch, time, tags]; transitions [from, to]; start and end [tags]; lengths [batch].
+Shapes: emissions and marginals [batch, time, tags]; start and end [tags]; lengths [batch]. The kernels'
+tables are [time, batch, tags] and [from, to], with the tags padded to whole lanes. Their rows are in
+`order`, longest first, so that a step is one matrix product over the rows that have not ended.
 """
+
+import math
 
 import numpy as np
 from numpy import ndarray
 
-from neuralseq.structures.kernels import kernel
+from neuralseq.structures.kernels.lanes import (
+    WIDTH,
+    exp,
+    full,
+    inlined,
+    kernel,
+    largest,
+    load,
+    maximum,
+    repeat,
+    store,
+    total,
+    where,
+)
 
-# Sums of probabilities are several times faster than log-sum-exp, but can underflow. While every
+# Sums of probabilities are many times faster than log-sum-exp, but can underflow. While every
 # factor is either 0 or above this floor, no product of three can, so the sums are exact.
 _FLOOR = 1e-100
+_LOG_FLOOR = math.log(_FLOOR)
 
 
 @kernel
-def forward_backward(
+def forward(
     emissions: ndarray,
     transitions: ndarray,
     start: ndarray,
     end: ndarray,
     lengths: ndarray,
-    with_marginals: bool,
-) -> tuple[ndarray, ndarray, ndarray]:
-    """Log-partitions [batch], marginals [batch, time, tags] and expected transitions [batch, from, to]."""
-    batch, time, size = emissions.shape
-    log_partition = np.zeros(batch)
-    marginals = np.zeros((batch, time if with_marginals else 0, size), emissions.dtype)
-    counts = np.zeros((batch, size if with_marginals else 0, size), emissions.dtype)
-    moves = transitions.astype(np.float64)
-    weights = np.empty((size, size))
-    shift = _exponentiate(moves.ravel(), weights.ravel())
-    reverse_weights = np.ascontiguousarray(weights.T)
-    factors, alpha, scales = np.empty((time, size)), np.empty((time, size)), np.empty(time)
-
-    for row in range(batch):
-        length = lengths[row]
-        if length == 0:
-            continue
-        scores = emissions[row, :length].astype(np.float64)
-        scores[0] += start
-        scores[-1] += end
-        total = np.nan if np.isnan(shift) else _scaled_forward(scores, weights, factors, alpha, scales)
-        if np.isnan(total):
-            log_partition[row] = _log_forward(scores, moves, alpha)
-            if with_marginals and log_partition[row] != -np.inf:
-                _log_backward(scores, moves, alpha, log_partition[row], marginals[row], counts[row])
-        else:
-            log_partition[row] = total + (length - 1) * shift
-            if with_marginals:
-                _scaled_backward(
-                    factors[:length], reverse_weights, alpha, scales, marginals[row], counts[row]
-                )
-    return log_partition, marginals, counts
-
-
-@kernel
-def messages(
-    emissions: ndarray, transitions: ndarray, start: ndarray, end: ndarray, lengths: ndarray
-) -> ndarray:
-    """[2, batch, time, tags]: the forward recursion in logs, and the same on the reversed chain."""
-    batch, time, size = emissions.shape
-    result = np.zeros((2, batch, time, size))
-    factors, alpha, scales = np.empty((time, size)), np.empty((time, size)), np.empty(time)
-    weights = np.empty((size, size))
-    for way in range(2):
-        moves = np.ascontiguousarray(transitions.T if way else transitions).astype(np.float64)
-        shift = _exponentiate(moves.ravel(), weights.ravel())
-        for row, length in enumerate(lengths):
-            if length == 0:
-                continue
-            scores = emissions[row, :length].astype(np.float64)
-            scores[0] += start
-            scores[-1] += end
-            scores = scores[::-1].copy() if way else scores
-            in_logs = np.isnan(shift) or np.isnan(_scaled_forward(scores, weights, factors, alpha, scales))
-            if in_logs:
-                _log_forward(scores, moves, alpha)
-            for t in range(length):
-                out = result[way, row, length - 1 - t if way else t]
-                for j in range(size):
-                    out[j] = alpha[t, j] if in_logs else np.log(alpha[t, j])
-    return result
-
-
-@kernel
-def _exponentiate(scores: ndarray, out: ndarray) -> float:
-    """Write exp(scores - max) and return the max, or NaN if a possible choice falls below the floor."""
-    top = -np.inf
-    for score in scores:
-        top = max(top, score)
-    for i in range(len(scores)):
-        out[i] = np.exp(scores[i] - top)
-        if not (out[i] >= _FLOOR or (scores[i] == -np.inf and top > -np.inf)):
-            return np.nan
-    return top
-
-
-@kernel
-def _scaled_forward(
-    scores: ndarray, weights: ndarray, factors: ndarray, alpha: ndarray, scales: ndarray
-) -> float:
-    """Rabiner's recursion, each alpha scaled to sum to 1. NaN means that it could not stay exact."""
-    length, size = scores.shape
-    total = 0.0
-    for t in range(length):
-        total += _exponentiate(scores[t], factors[t])
-        current = alpha[t]
-        current[:] = 1.0 if t == 0 else 0.0
-        if t > 0:
-            for i in range(size):
-                before = alpha[t - 1, i]
-                for j in range(size):
-                    current[j] += before * weights[i, j]
-        scale = 0.0
-        for j in range(size):
-            current[j] *= factors[t, j]
-            scale += current[j]
-        if np.isnan(total) or not scale > 0:
-            return np.nan
-        for j in range(size):
-            current[j] /= scale
-            if 0 < current[j] < _FLOOR:
-                return np.nan
-        scales[t] = scale
-        total += np.log(scale)
-    return total
-
-
-@kernel
-def _scaled_backward(
+    order: ndarray,
+    weights: ndarray,
     factors: ndarray,
-    reverse_weights: ndarray,
     alpha: ndarray,
-    scales: ndarray,
+    log_partition: ndarray,
+) -> bool:
+    """Fill in the last four. A log-partition starts at 0, and ends as NaN if inexact. Return if any does.
+
+    Each alpha is scaled to sum to 1, and `factors` are the exponentiated emissions on that scale.
+    """
+    size, active = len(start), len(order)
+    read_moves(transitions, weights)
+    shift = _exponentiate(weights)
+    for t in range(len(alpha)):
+        while active and lengths[order[active - 1]] <= t:
+            active -= 1
+        for n in range(active):
+            read_scores(emissions[order[n]], start, end, lengths[order[n]], t, factors[t], n)
+        for n in range(active):
+            log_partition[order[n]] += _exponentiate(factors[t, n : n + 1]) + (shift if t else 0.0)
+        if t:
+            _multiply(alpha[t - 1], weights, alpha[t], active, size, False)
+        for n in range(active):
+            log_partition[order[n]] += np.log(_emit(alpha[t], factors[t], n, t == 0))
+    is_inexact = False
+    for value in log_partition:
+        is_inexact |= math.isnan(value)
+    return is_inexact
+
+
+@kernel
+def backward(
+    lengths: ndarray,
+    order: ndarray,
+    upstream: ndarray,
+    weights: ndarray,
+    factors: ndarray,
+    alpha: ndarray,
+    squares: ndarray,
+    steps: ndarray,
     marginals: ndarray,
     counts: ndarray,
 ) -> None:
-    length, size = factors.shape
-    beta, ahead, pairs = np.ones(size), np.empty(size), np.zeros((size, size))
-    for t in range(length - 1, -1, -1):
-        for j in range(size):
-            marginals[t, j] = alpha[t, j] * beta[j]
-            # The beta of a tag that cannot be reached has no bound, and could overflow.
-            ahead[j] = factors[t, j] * beta[j] / scales[t] if alpha[t, j] > 0 else 0.0
-        if t > 0:
-            beta[:] = 0.0
-            for j in range(size):
-                after = ahead[j]
-                for i in range(size):
-                    beta[i] += reverse_weights[j, i] * after
-                    pairs[j, i] += alpha[t - 1, i] * after
-    for i in range(size):
-        for j in range(size):
-            counts[i, j] = pairs[j, i] * reverse_weights[j, i]
+    """Write each row's marginals and the batch's expected transitions, with each row times its `upstream`.
 
-
-@kernel
-def _log_dot(left: ndarray, right: ndarray) -> float:
-    """log(sum(exp(left + right)))"""
-    top, total = -np.inf, 0.0
-    for i in range(len(left)):
-        top = max(top, left[i] + right[i])
-    if top == -np.inf:
-        top = 0.0
-    for i in range(len(left)):
-        total += np.exp(left[i] + right[i] - top)
-    return top + np.log(total)
-
-
-@kernel
-def _log_forward(scores: ndarray, moves: ndarray, alpha: ndarray) -> float:
-    length, size = scores.shape
-    for t in range(length):
-        for j in range(size):
-            alpha[t, j] = scores[t, j] + (_log_dot(alpha[t - 1], moves[:, j]) if t else 0.0)
-    return _log_dot(alpha[length - 1], np.zeros(size))
-
-
-@kernel
-def _log_backward(
-    scores: ndarray, moves: ndarray, alpha: ndarray, total: float, marginals: ndarray, counts: ndarray
-) -> None:
-    length, size = scores.shape
-    beta, ahead = np.zeros(size), np.empty(size)
-    for t in range(length - 1, -1, -1):
-        for j in range(size):
-            marginals[t, j] = np.exp(alpha[t, j] + beta[j] - total)
-            ahead[j] = scores[t, j] + beta[j]
-        if t > 0:
-            for i in range(size):
-                beta[i] = _log_dot(moves[i], ahead)
-                for j in range(size):
-                    counts[i, j] += np.exp(alpha[t - 1, i] + moves[i, j] + ahead[j] - total)
-
-
-@kernel
-def path_scores(
-    emissions: ndarray, transitions: ndarray, start: ndarray, end: ndarray, lengths: ndarray, tags: ndarray
-) -> ndarray:
-    """The score of each row's path `tags` [batch, time]."""
-    scores = np.zeros(len(lengths))
-    for row, length in enumerate(lengths):
-        path = tags[row]
-        for t in range(length):
-            scores[row] += emissions[row, t, path[t]]
-            scores[row] += transitions[path[t - 1], path[t]] if t else start[path[0]]
-        if length:
-            scores[row] += end[path[length - 1]]
-    return scores
-
-
-@kernel
-def gradients(
-    marginals: ndarray, counts: ndarray, lengths: ndarray, tags: ndarray, upstream: ndarray
-) -> tuple[ndarray, ndarray, ndarray, ndarray]:
-    """The gradient of sum(upstream * (log-partition - score of `tags`)): expected less observed counts.
-
-    `tags` with no rows stands for no path, which leaves the gradient of the log-partition alone.
+    Args:
+        squares: [2, from, to], room to work in.
+        steps: [1 + time, batch, tags] keeps factors × beta after its first table; [2, batch, tags] is enough.
+        counts: [from, to], or empty if they are not wanted.
     """
-    size = marginals.shape[2]
-    emissions, transitions = np.zeros_like(marginals), np.zeros((size, size), marginals.dtype)
-    start, end = np.zeros(size, marginals.dtype), np.zeros(size, marginals.dtype)
-    for row, length in enumerate(lengths):
-        weight = upstream[row]
-        if length == 0:
-            continue
-        for i in range(size):
+    size, active = marginals.shape[2], 0
+    reverse_weights, pairs, beta, ahead = squares[0], squares[1], steps[0], steps[1:]
+    for j in range(len(weights)):
+        for i in range(len(weights)):
+            # Rows that met a NaN weight are done in logs.
+            reverse_weights[j, i], pairs[j, i] = weights[i, j] if weights[i, j] > 0 else 0.0, 0.0
+    for t in range(len(alpha) - 1, -1, -1):
+        while active < len(order) and lengths[order[active]] > t:
+            for j in range(0, beta.shape[1], WIDTH):
+                store(beta, active, j, full(upstream[order[active]]))
+            active += 1
+        after = ahead[t % len(ahead)]
+        for n in range(active):
+            for j in range(0, beta.shape[1], WIDTH):
+                store(after, n, j, load(factors[t], n, j) * load(beta, n, j))
+            out = marginals[order[n], t]
             for j in range(size):
-                transitions[i, j] += weight * counts[row, i, j]
-        for t in range(length):
-            for j in range(size):
-                emissions[row, t, j] = weight * marginals[row, t, j]
-            if len(tags):
-                emissions[row, t, tags[row, t]] -= weight
-                if t > 0:
-                    transitions[tags[row, t - 1], tags[row, t]] -= weight
-        for j in range(size):
-            start[j] += emissions[row, 0, j]
-            end[j] += emissions[row, length - 1, j]
-    return emissions, transitions, start, end
+                out[j] = alpha[t, n, j] * beta[n, j]
+        if t and active:
+            _multiply(after, reverse_weights, beta, active, size, False)
+            if len(counts):
+                _multiply(alpha[t - 1].T, after, pairs, size, active, True)
+    for i in range(len(counts)):
+        for j in range(len(counts)):
+            counts[i, j] = pairs[i, j] * reverse_weights[j, i]
 
 
 @kernel
-def viterbi(
-    emissions: ndarray, transitions: ndarray, start: ndarray, end: ndarray, lengths: ndarray
-) -> ndarray:
-    """The best path of each row [batch, time], padded with -1. The lowest tag wins a tie."""
-    batch, time, size = emissions.shape
-    paths = np.full((batch, time), -1, np.int64)
-    moves = transitions.astype(np.float64)
-    best = np.empty((time, size))
-    for row, length in enumerate(lengths):
-        # No back-pointers: a plain maximum vectorises, and the way back costs one column a step.
-        for t in range(length):
-            current = best[t]
-            for j in range(size):
-                current[j] = -np.inf if t else start[j]
-            for i in range(size if t else 0):
-                before = best[t - 1, i]
-                for j in range(size):
-                    score = before + moves[i, j]
-                    current[j] = score if score > current[j] else current[j]
-            for j in range(size):
-                current[j] += emissions[row, t, j]
-        for t in range(length - 1, -1, -1):
-            top, choice = -np.inf, 0
-            for i in range(size):
-                score = best[t, i] + (end[i] if t == length - 1 else moves[i, paths[row, t + 1]])
-                if score > top:
-                    top, choice = score, i
-            paths[row, t] = choice
-    return paths
+def take_logs(lengths: ndarray, order: ndarray, table: ndarray, out: ndarray) -> None:
+    """From one of the tables to [batch, time, tags]."""
+    for n in range(len(order)):
+        for t in range(lengths[order[n]]):
+            for j in range(out.shape[2]):
+                out[order[n], t, j] = np.log(table[t, n, j])
+
+
+@inlined
+def read_moves(transitions: ndarray, table: ndarray) -> None:
+    """Copy the transitions, and forbid the padding."""
+    for i in range(len(table)):
+        for j in range(0, len(table), WIDTH):
+            store(table, i, j, full(-np.inf))
+    for i in range(len(transitions)):
+        for j in range(len(transitions)):
+            table[i, j] = transitions[i, j]
+
+
+@inlined
+def read_scores(
+    emissions: ndarray, start: ndarray, end: ndarray, length: int, t: int, table: ndarray, n: int
+) -> None:
+    """Copy `emissions[t]` to `table[n]`, with any start and end scores added in, and forbid the padding."""
+    store(table, n, table.shape[1] - WIDTH, full(-np.inf))
+    scores, given = table[n], emissions[t]
+    for j in range(len(given)):
+        scores[j] = given[j]
+    if t == 0 or t == length - 1:
+        for j in range(len(given)):
+            scores[j] = scores[j] + (start[j] if t == 0 else 0.0) + (end[j] if t == length - 1 else 0.0)
+
+
+@inlined
+def _exponentiate(table: ndarray) -> float:
+    """Turn scores into exp(score - max), or NaN for a possible choice below the floor. Return the max."""
+    tops = full(-np.inf)
+    for i in range(len(table)):
+        for j in range(0, table.shape[1], WIDTH):
+            tops = maximum(tops, load(table, i, j))
+    top = largest(tops)
+    for i in range(len(table)):
+        for j in range(0, table.shape[1], WIDTH):
+            score = load(table, i, j) - top
+            too_small = where(score > -np.inf, np.nan, 0.0)
+            store(table, i, j, where(full(_LOG_FLOOR) > score, too_small, exp(score)))
+    return top
+
+
+@inlined
+def _emit(alpha: ndarray, factors: ndarray, n: int, is_first: bool) -> float:
+    """Multiply `alpha[n]` by `factors[n]`, and divide both by its sum. Return it, or NaN below the floor."""
+    sums = lost = full(0.0)
+    for j in range(0, alpha.shape[1], WIDTH):
+        current = load(factors, n, j) if is_first else load(factors, n, j) * load(alpha, n, j)
+        store(alpha, n, j, current)
+        sums = sums + current
+    scale = total(sums)
+    for j in range(0, alpha.shape[1], WIDTH):
+        current = load(alpha, n, j) * (1 / scale)
+        store(alpha, n, j, current)
+        # The beta of a tag that cannot be reached has no bound, and must not be passed on.
+        store(factors, n, j, where(current > 0.0, load(factors, n, j) * (1 / scale), 0.0))
+        lost = lost + where(current > _FLOOR, 0.0, current)
+    return scale if total(lost) == 0 else np.nan
+
+
+@inlined
+def _multiply(left: ndarray, right: ndarray, out: ndarray, rows: int, inner: int, add: bool) -> None:
+    """Write or `add` left[:rows, :inner] @ right[:inner] to `out`, four rows for each read of `right`."""
+    for j in range(0, right.shape[1], WIDTH):
+        for a in range(0, rows, 4):
+            b, c, d = min(a + 1, rows - 1), min(a + 2, rows - 1), min(a + 3, rows - 1)
+            sum_a = sum_b = sum_c = sum_d = full(0.0)
+            if add:
+                sum_a, sum_b, sum_c, sum_d = (
+                    load(out, a, j),
+                    load(out, b, j),
+                    load(out, c, j),
+                    load(out, d, j),
+                )
+            for k in range(inner):
+                shared = load(right, k, j)
+                sum_a = sum_a + repeat(left, a, k) * shared
+                sum_b = sum_b + repeat(left, b, k) * shared
+                sum_c = sum_c + repeat(left, c, k) * shared
+                sum_d = sum_d + repeat(left, d, k) * shared
+            store(out, a, j, sum_a)
+            store(out, b, j, sum_b)
+            store(out, c, j, sum_c)
+            store(out, d, j, sum_d)
