@@ -11,7 +11,7 @@ from neuralseq.structures.chain.chain import Chain
 def span_probabilities(
     chain: Chain,
     marginals: Tensor,
-    spans: Sequence[tuple[int, int, int, int]],
+    spans: Sequence[Sequence[int]] | np.ndarray,
     labels: np.ndarray,
     joins: np.ndarray,
     tags: Tensor | None = None,
@@ -25,7 +25,7 @@ def span_probabilities(
         joins: bool [tags, tags], true for neighbours that are in the same span.
         tags: [batch, time, states], each state's tag, where the chain's states are not the tags.
     """
-    if not spans:
+    if not len(spans):
         return []
     # Imported on demand, as `Chain` imports its back ends.
     from neuralseq.structures.kernels import spans as kernels
@@ -36,5 +36,13 @@ def span_probabilities(
     states = np.broadcast_to(np.arange(shape[2]) if tags is None else tags.numpy(force=True), shape)
     lengths = potentials.lengths.numpy(force=True)
     return kernels.span_probabilities(
-        marginals.numpy(force=True), forward, backward, moves, states, lengths, labels, joins, np.array(spans)
+        marginals.numpy(force=True),
+        forward,
+        backward,
+        moves,
+        states,
+        lengths,
+        labels,
+        joins,
+        np.asarray(spans),
     ).tolist()

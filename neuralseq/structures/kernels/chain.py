@@ -19,6 +19,7 @@ from neuralseq.structures.kernels.lanes import (
     largest,
     load,
     maximum,
+    prefetch,
     repeat,
     store,
     total,
@@ -29,6 +30,7 @@ from neuralseq.structures.kernels.lanes import (
 # factor is either 0 or above this floor, no product of three can, so the sums are exact.
 _FLOOR = 1e-100
 _LOG_FLOOR = math.log(_FLOOR)
+_DRIFT = 1e8  # How far the sum of an alpha may be from 1, which saves most divisions and logarithms.
 
 
 @kernel
@@ -46,7 +48,7 @@ def forward(
 ) -> bool:
     """Fill in the last four. A log-partition starts at 0, and ends as NaN if inexact. Return if any does.
 
-    Each alpha is scaled to sum to 1, and `factors` are the exponentiated emissions on that scale.
+    A row's last alpha sums to 1. `factors` are the exponentiated emissions, scaled as their alpha was.
     """
     size, active = len(start), len(order)
     read_moves(transitions, weights)
@@ -55,13 +57,22 @@ def forward(
         while active and lengths[order[active - 1]] <= t:
             active -= 1
         for n in range(active):
+            prefetch(emissions[order[n]], t + 2, 0)
             read_scores(emissions[order[n]], start, end, lengths[order[n]], t, factors[t], n)
         for n in range(active):
+            for j in range(0, len(weights), WIDTH):
+                prefetch(alpha[t], n, j)
+                prefetch(factors[t + 1], n, j)
             log_partition[order[n]] += _exponentiate(factors[t, n : n + 1]) + (shift if t else 0.0)
         if t:
             _multiply(alpha[t - 1], weights, alpha[t], active, size, False)
         for n in range(active):
-            log_partition[order[n]] += np.log(_emit(alpha[t], factors[t], n, t == 0))
+            scale = _emit(alpha[t], factors[t], n, t == 0)
+            if t == lengths[order[n]] - 1 or not 1 / _DRIFT < scale < _DRIFT:
+                for j in range(0, len(weights), WIDTH):
+                    store(alpha[t], n, j, load(alpha[t], n, j) * (1 / scale))
+                    store(factors[t], n, j, load(factors[t], n, j) * (1 / scale))
+                log_partition[order[n]] += np.log(scale) if scale > 0 else np.nan
     is_inexact = False
     for value in log_partition:
         is_inexact |= math.isnan(value)
@@ -102,7 +113,10 @@ def backward(
         after = ahead[t % len(ahead)]
         for n in range(active):
             for j in range(0, beta.shape[1], WIDTH):
+                prefetch(factors[t - 1], n, j)
+                prefetch(alpha[t - 2], n, j)
                 store(after, n, j, load(factors[t], n, j) * load(beta, n, j))
+            prefetch(marginals[order[n]], t - 2, 0)
             out = marginals[order[n], t]
             for j in range(size):
                 out[j] = alpha[t, n, j] * beta[n, j]
@@ -141,12 +155,17 @@ def read_scores(
 ) -> None:
     """Copy `emissions[t]` to `table[n]`, with any start and end scores added in, and forbid the padding."""
     store(table, n, table.shape[1] - WIDTH, full(-np.inf))
-    scores, given = table[n], emissions[t]
-    for j in range(len(given)):
-        scores[j] = given[j]
+    size = emissions.shape[1]
+    if size >= WIDTH:
+        for j in range(0, size, WIDTH):
+            first = min(j, size - WIDTH)  # The last lanes overlap those before them.
+            store(table, n, first, load(emissions, t, first))
+    else:
+        for j in range(size):
+            table[n, j] = emissions[t, j]
     if t == 0 or t == length - 1:
-        for j in range(len(given)):
-            scores[j] = scores[j] + (start[j] if t == 0 else 0.0) + (end[j] if t == length - 1 else 0.0)
+        for j in range(size):
+            table[n, j] = table[n, j] + (start[j] if t == 0 else 0.0) + (end[j] if t == length - 1 else 0.0)
 
 
 @inlined
@@ -167,20 +186,16 @@ def _exponentiate(table: ndarray) -> float:
 
 @inlined
 def _emit(alpha: ndarray, factors: ndarray, n: int, is_first: bool) -> float:
-    """Multiply `alpha[n]` by `factors[n]`, and divide both by its sum. Return it, or NaN below the floor."""
-    sums = lost = full(0.0)
+    """Multiply `alpha[n]` by `factors[n]`. Return its sum, or NaN if a possible tag falls below the floor."""
+    sums = full(0.0)
     for j in range(0, alpha.shape[1], WIDTH):
-        current = load(factors, n, j) if is_first else load(factors, n, j) * load(alpha, n, j)
-        store(alpha, n, j, current)
-        sums = sums + current
-    scale = total(sums)
-    for j in range(0, alpha.shape[1], WIDTH):
-        current = load(alpha, n, j) * (1 / scale)
+        factor = load(factors, n, j)
+        current = factor if is_first else factor * load(alpha, n, j)
         store(alpha, n, j, current)
         # The beta of a tag that cannot be reached has no bound, and must not be passed on.
-        store(factors, n, j, where(current > 0.0, load(factors, n, j) * (1 / scale), 0.0))
-        lost = lost + where(current > _FLOOR, 0.0, current)
-    return scale if total(lost) == 0 else np.nan
+        store(factors, n, j, where(current > 0.0, factor, 0.0))
+        sums = sums + where(current > 0.0, where(current > _FLOOR, current, np.nan), current)
+    return total(sums)
 
 
 @inlined

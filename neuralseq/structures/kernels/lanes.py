@@ -121,12 +121,14 @@ def full(_: Any, value: Any) -> Any:
 
 @intrinsic
 def load(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """`table[row, column : column + WIDTH]`, of a C-contiguous float64 table."""
+    """`table[row, column : column + WIDTH]`, of a C-contiguous table of float32 or float64."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        return builder.load(_address(context, builder, signature, values, _FLOATS), align=8)
+        stored = ir.VectorType(context.get_data_type(table.dtype), WIDTH)
+        value = builder.load(_address(context, builder, signature, values, stored), align=4)
+        return value if stored == _FLOATS else builder.fpext(value, _FLOATS)
 
-    return _lanes(types.float64[:, ::1], types.intp, types.intp), emit
+    return _lanes(table.copy(layout="C"), types.intp, types.intp), emit
 
 
 @intrinsic
@@ -145,6 +147,21 @@ def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
         builder.store(values[3], _address(context, builder, signature, values, _FLOATS), align=8)
 
     return types.void(types.float64[:, ::1], types.intp, types.intp, _lanes), emit
+
+
+@intrinsic
+def prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """Start bringing `table[row, column]` into the cache. It need not exist."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        options = [ir.IntType(32)(option) for option in (0, 3, 1)]  # To read; into the first level; data.
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (address, *options)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *options]
+        )
+
+    return types.void(table, types.intp, types.intp), emit
 
 
 @intrinsic
