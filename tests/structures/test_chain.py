@@ -105,6 +105,40 @@ def test_a_path_that_underflows_early_can_still_win(backend):
     assert chain.argmax.tolist() == [[1] * 11]
 
 
+@pytest.mark.parametrize("size", [1, 7, 8, 9, 17, 40])
+def test_compiled_rows_of_any_size_equal_the_textbook_recursion_alone_and_together(size):
+    # Long enough to be rescaled on the way; the third row underflows, so it is done in logs among the others.
+    torch.manual_seed(size)
+    lengths = torch.tensor([3, 60, 20, 0, 60, 1, 31])
+    emissions, *shared = (
+        3 * torch.randn(shape).double() for shape in ((7, 60, size), (size, size), size, size)
+    )
+    emissions[2] *= 1e3
+    scores = emissions, transitions, start, end = [tensor.requires_grad_() for tensor in (emissions, *shared)]
+    totals, best = [], []
+    for row, length in zip(emissions, lengths, strict=True):
+        alpha = top = start + row[0]
+        for token in row[1:length]:
+            alpha = (alpha[:, None] + transitions).logsumexp(0) + token
+            top = (top[:, None] + transitions).amax(0) + token
+        totals.append((alpha + end).logsumexp(0) * (length > 0))
+        best.append((top + end).max() * (length > 0))
+    totals, best = torch.stack(totals), torch.stack(best)
+
+    chain = Chain(*scores, mask=torch.arange(60) < lengths[:, None], backend="compiled")
+    for ours, expected in ((chain.log_partition, totals), (chain.log_prob(chain.argmax), best - totals)):
+        assert_close(ours, expected, rtol=1e-12, atol=1e-9)
+        for _ in range(2):  # The first backward pass must leave its tables as they were.
+            assert_close(gradients(ours, scores), gradients(expected, scores), rtol=1e-9, atol=1e-9)
+    assert_close(Chain(emissions[4:5], *shared).log_partition, chain.log_partition[4:5], rtol=1e-14, atol=0)
+
+
+def test_the_lowest_tag_wins_a_tie(backend):
+    emissions = torch.zeros(1, 3, 11)
+    emissions[0, 1, :9] = -1
+    assert Chain(emissions, torch.zeros(11, 11), backend=backend).argmax.tolist() == [[0, 9, 0]]
+
+
 def test_a_long_confident_row_keeps_a_small_loss_exact(backend):
     emissions = torch.tensor([1e4, 1e4 - 8]).expand(1, 2000, 2)
     log_prob = Chain(emissions, torch.zeros(2, 2), backend=backend).log_prob(torch.zeros(1, 2000, dtype=int))
