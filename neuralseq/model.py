@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from copy import copy
 from functools import cached_property
 from importlib import import_module
 from itertools import groupby, repeat
@@ -164,20 +164,20 @@ class Model(ABC):
         if sentence is not item:  # Made just now from tokens, so there is nothing to copy or to hide.
             sentence.predicted = self.targets
             return sentence
-        parses = DEPENDENCIES in self.targets
-        return replace(
-            sentence,
-            tags=_without(sentence.tags, self.targets),
-            spans=_without(sentence.spans, self.targets),
-            confidences=_without(sentence.confidences, self.targets),
-            alternatives=_without(sentence.alternatives, self.targets),
-            entropies=_without(sentence.entropies, self.targets),
-            heads=None if parses else sentence.heads,
-            relations=None if parses else sentence.relations,
-            tree=None if TREE in self.targets else sentence.tree,
-            label=None if LABEL in self.targets else sentence.label,
-            predicted=tuple(dict.fromkeys(sentence.predicted + self.targets)),
+        sentence, targets = copy(sentence), self.targets
+        for name in ("tags", "spans", "confidences", "alternatives", "entropies"):
+            layers = getattr(sentence, name).copy()
+            for target in targets if layers else ():
+                layers.pop(target, None)
+            setattr(sentence, name, layers)
+        if DEPENDENCIES in targets:
+            sentence.heads = sentence.relations = None
+        sentence.tree = None if TREE in targets else sentence.tree
+        sentence.label = None if LABEL in targets else sentence.label
+        sentence.predicted = (
+            tuple(dict.fromkeys(sentence.predicted + targets)) if sentence.predicted else targets
         )
+        return sentence
 
 
 class ClassicalModel(Model):
@@ -208,10 +208,6 @@ def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence
 def weights_under(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """Those of a model that is saved inside another."""
     return {name.removeprefix(prefix): tensor for name, tensor in weights.items() if name.startswith(prefix)}
-
-
-def _without(layers: dict[str, T], names: Container[str]) -> dict[str, T]:
-    return {name: layer for name, layer in layers.items() if name not in names} if layers else {}
 
 
 def _as_sentence(item: Sentence | Sequence[str]) -> Sentence:

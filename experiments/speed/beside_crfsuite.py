@@ -1,6 +1,6 @@
 """Tagging beside CRFsuite, with a usual set of features made in Python."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -16,11 +16,17 @@ from .bench import Bench, corpus
 from .results import Comparison
 from .tagging import LAYER, TEST, TRAIN, Tagger, compare, load_ours, unseen_text
 
+Extractor = Callable[[list[str]], list[list[str]]]
+
 
 def tagging(bench: Bench) -> Iterator[Comparison]:
-    load = partial(_load, bench.model("crfsuite", _train))
-    rows = unseen_text()
-    labelled = [Sentence(tokens, {LAYER: tags}) for tokens, tags in zip(rows, load()(rows), strict=True)]
+    path, rows = bench.model("crfsuite", _train), unseen_text()
+    if any(_features(tokens) != _unrolled_features(tokens) for tokens in rows):
+        raise AssertionError("the two extractors differ")
+    labelled = [
+        Sentence(tokens, {LAYER: tags})
+        for tokens, tags in zip(rows, _load(path, _features)(rows), strict=True)
+    ]
     ours, theirs = (score(s, corpus(TEST), [LAYER])["score"] for s in (load_ours(bench)(rows), labelled))
     note = (
         "Tagging is from token lists to labelled sentences, on the CoNLL-2003 test file, with both models "
@@ -28,7 +34,10 @@ def tagging(bench: Bench) -> Iterator[Comparison]:
         f"file: our F1 is {ours:.2f}, and CRFsuite's {theirs:.2f}. Its time includes making 18 features a "
         "token in Python, and ours includes spans and confidences. CRFsuite can use only one CPU thread."
     )
-    yield compare(bench, "CRFsuite", load, target=1, rounds=5, note=note)
+    yield compare(bench, "CRFsuite", partial(_load, path, _features), target=1, rounds=7, note=note)
+    note = "The same features cost CRFsuite less when their loops are written out by hand, so both are shown."
+    load = partial(_load, path, _unrolled_features)
+    yield compare(bench, "CRFsuite, features unrolled", load, target=1, rounds=7, note=note)
 
 
 def _shape(word: str) -> str:
@@ -37,7 +46,20 @@ def _shape(word: str) -> str:
 
 
 def _features(tokens: list[str]) -> list[list[str]]:
-    """Written out without inner loops, which would slow the peer down."""
+    lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
+    shapes = ["<s>", *map(_shape, tokens), "</s>"]
+    rows = []
+    for i, token in enumerate(tokens):
+        row = ["bias", f"word={token}"]
+        row += [f"{offset}={lower[i + 2 + offset]}" for offset in range(-2, 3)]
+        row += [f"shape{offset}={shapes[i + 1 + offset]}" for offset in range(-1, 2)]
+        row += [f"p{size}={lower[i + 2][:size]}" for size in range(1, 5)]
+        row += [f"s{size}={lower[i + 2][-size:]}" for size in range(1, 5)]
+        rows.append(row)
+    return rows
+
+
+def _unrolled_features(tokens: list[str]) -> list[list[str]]:
     lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
     shapes = ["<s>", *map(_shape, tokens), "</s>"]
     return [
@@ -61,7 +83,7 @@ def _train(path: Path) -> None:
         trainer.train(str(scratch))
 
 
-def _load(path: Path) -> Tagger:
+def _load(path: Path, features: Extractor) -> Tagger:
     tagger = pycrfsuite.Tagger()
     tagger.open(str(path))
-    return lambda rows: [tagger.tag(_features(tokens)) for tokens in rows]
+    return lambda rows: [tagger.tag(features(tokens)) for tokens in rows]

@@ -1,8 +1,9 @@
 """The one record that readers produce, models fill in, and metrics and writers consume."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import accumulate, chain
+from operator import attrgetter
 
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
@@ -84,6 +85,9 @@ class Sentence:
 
         return drawing.to_html(self)
 
+    def __copy__(self) -> "Sentence":
+        return Sentence(*_FIELDS(self))  # Several times as fast as the default, or `dataclasses.replace`.
+
     def span(
         self,
         start: int,
@@ -146,13 +150,16 @@ class Sentence:
 
     def require(self, layer: str, purpose: str) -> None:
         """Raise a `DataError` unless `layer` is there and fits the tokens. `purpose` follows "which"."""
-        if layer not in self.layers:
+        if layer not in self.tags and layer not in self.layers:
             raise DataError(
                 f"{self.place}: no layer {layer!r}, which {purpose}; {choices(layer, self.layers)}"
             )
         labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
-        if labels is not None and len(labels) != len(self):
+        if labels is not None and len(labels) != len(self.tokens):
             raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")
+
+
+_FIELDS = attrgetter(*(each.name for each in fields(Sentence)))
 
 
 def joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:

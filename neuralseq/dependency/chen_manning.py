@@ -1,6 +1,7 @@
 """The transition-based parser."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,9 +28,7 @@ from neuralseq.structures.kernels.arc_standard import (
     TOKEN_FEATURES,
     replay,
 )
-from neuralseq.structures.kernels.transition_search import search
-
-_NO_GOLD = np.empty(0, np.int64)
+from neuralseq.structures.kernels.transition_search import parse, search
 
 
 class Derivation(NamedTuple):
@@ -53,6 +52,7 @@ class ChenManning(ParserHead):
     """
 
     decoding_options = ("beam",)
+    batch_tokens = 16_384  # The more, the more words share their products.
 
     def __init__(
         self,
@@ -136,13 +136,14 @@ class ChenManning(ParserHead):
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
         vectors, rows = _distinct(states[mask])
-        layers, offset = self.scorer.for_search(self.scorer.products(vectors), self.moves), 0
-        for sentence in sentences:
-            tokens = _rows(rows[offset : (offset := offset + len(sentence))])
-            beam, probabilities = search(layers, tokens, self.beam, not self.global_training, _NO_GOLD)
-            moves = self.moves[beam[0, beam[0] >= 0]]
-            _, _, heads, steps = replay(len(sentence), moves)
-            self.write(sentence, heads.tolist(), moves[steps, 1].tolist(), probabilities[0, steps].tolist())
+        layers, lengths = (
+            self.scorer.for_search(self.scorer.products(vectors), self.moves),
+            mask.sum(1).tolist(),
+        )
+        found = parse(layers, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
+        heads, labels, chances = (column.tolist() for column in found)
+        for sentence, (start, end) in zip(sentences, pairwise(accumulate(lengths, initial=0)), strict=True):
+            self.write(sentence, heads[start:end], labels[start:end], chances[start:end])
 
     def _follow(self, length: int, actions: np.ndarray) -> Derivation:
         features, legal, _, _ = replay(length, self.moves[actions])
@@ -167,8 +168,8 @@ def _join(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:
 
 def _distinct(vectors: Tensor) -> tuple[Tensor, np.ndarray]:
     """The distinct vectors and each one's number. With no encoder, a word that recurs is multiplied once."""
-    array = vectors.float().numpy(force=True)
-    _, first, numbers = np.unique(
-        array.view(f"V{array[0].nbytes}")[:, 0], return_index=True, return_inverse=True
-    )
+    bits = vectors.float().cpu().view(torch.int32).long()
+    # Sorting 64-bit hashes of the vectors is several times as fast as sorting the vectors.
+    factors = np.random.default_rng(0).integers(2**62, size=bits.shape[1]) | 1
+    _, first, numbers = np.unique(bits.numpy() @ factors, return_index=True, return_inverse=True)
     return vectors[first], numbers

@@ -45,7 +45,7 @@ class ParserHead(Head):
         self, sentence: Sentence, heads: list[int], relations: list[int], confidences: list[float]
     ) -> None:
         sentence.heads = heads
-        sentence.relations = [self.relations[number] for number in relations]
+        sentence.relations = self.relations.named(relations)
         sentence.confidences[DEPENDENCIES] = confidences
 
     def annotate_empty(self, sentence: Sentence) -> None:

@@ -1,6 +1,6 @@
 """Numbering the labels of a tree's arcs or nodes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Generic, TypeVar
 
 import torch
@@ -25,6 +25,9 @@ class RootedLabels(Generic[Label]):
 
     def __getitem__(self, number: int) -> Label:
         return self._labels[number]
+
+    def named(self, numbers: Iterable[int]) -> list[Label]:
+        return list(map(self._labels.__getitem__, numbers))
 
     def number(self, label: Label, is_root: bool) -> int:
         return self._numbers[label, is_root]

@@ -16,7 +16,6 @@ from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.options import call
 
 P = TypeVar("P", bound=Part)
-_PREDICTION_BATCH_TOKENS = 4096
 _CALIBRATION_TOKENS = 60_000
 
 
@@ -162,7 +161,7 @@ class Network(nn.Module, Model):
         """For each batch of the sentences that have tokens: their places, their states and the mask."""
         lengths = [len(sentence.tokens) for sentence in sentences]
         filled = (index for index, length in enumerate(lengths) if length)
-        groups = group_by_length(filled, lengths, _PREDICTION_BATCH_TOKENS)
+        groups = group_by_length(filled, lengths, min(head.batch_tokens for head in self.heads))
         is_plain = self.training or torch.is_grad_enabled() or any(e.sees_context for e in self.embedders)
         if is_plain or sum(lengths) < FEW_TOKENS:
             for group in groups:

@@ -67,6 +67,8 @@ class Head(Part):
     """Learns and predicts one layer. It is built with an `input_size` and the name of that `layer`."""
 
     layer: str
+    batch_tokens = 4096
+    """The most, with padding, that it is given at once in prediction."""
     keeps_fixed_tags = False
     detects_errors = False
     decoding_options: tuple[str, ...] = ()

@@ -67,6 +67,9 @@ def test_the_command_gives_text_line_for_line_or_ranked_suggestions(folder, tmp_
     chances = [suggestion["probability"] for suggestion in error["suggestions"]]
     assert [suggestion["text"] for suggestion in error["suggestions"]][:2] == ["went", "want"]
     assert chances == sorted(chances, reverse=True)
+    main(["predict", str(folder / "run"), str(tmp_path / "in.txt"), "-o", str(tmp_path / "out.jsonl")])
+    [span] = neuralseq.read(tmp_path / "out.jsonl")[2].spans["correction"]
+    assert [chance for _, chance in span.suggestions] == chances
 
 
 def test_added_words_are_kept_and_suggested(folder, tmp_path, capsys):

@@ -176,7 +176,7 @@ def _span(mark: Mark, sentence: Sentence) -> Span:
     prefix = f"{sentence.place}: the span {mark.start} to {mark.end} ({mark.label})"
     if not 0 <= mark.start < mark.end <= len(sentence):
         raise DataError(f"{prefix} does not fit {len(sentence)} tokens; {_TOKEN_OFFSETS}")
-    span = sentence.span(mark.start, mark.end, mark.label, mark.confidence)
+    span = sentence.span(mark.start, mark.end, mark.label, mark.confidence, mark.suggestions)
     covered = " ".join(sentence.tokens[span.start : span.end])
     spellings = ("".join(text.split()) for text in (covered, sentence.text_of(span)))
     if mark.text is not None and "".join(mark.text.split()) not in spellings:

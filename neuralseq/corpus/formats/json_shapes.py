@@ -20,6 +20,7 @@ class Mark:
     label: str
     text: str | None = None
     confidence: float | None = None
+    suggestions: tuple[tuple[str, float], ...] = ()
 
 
 def marks_of(item: Any) -> list[Mark] | None:
@@ -40,8 +41,18 @@ def marks_of(item: Any) -> list[Mark] | None:
                 text, confidence = details.get("text"), details.get("confidence", details.get("score"))
                 text = text if isinstance(text, str) else None
                 confidence = confidence if is_confidence(confidence) else None
-                return [Mark(int(start), int(end), name, text, confidence) for name in labels]
+                return [
+                    Mark(int(start), int(end), name, text, confidence, _suggestions(details))
+                    for name in labels
+                ]
     return None
+
+
+def _suggestions(details: Record) -> tuple[tuple[str, float], ...]:
+    pairs = ((item.get("text"), item.get("probability")) for item in _objects(details.get("suggestions")))
+    return tuple(
+        (text, chance or 0.0) for text, chance in pairs if isinstance(text, str) and is_confidence(chance)
+    )
 
 
 def is_confidence(value: Any) -> bool:

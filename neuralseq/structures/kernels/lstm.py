@@ -8,18 +8,18 @@ from neuralseq.structures.kernels import kernel
 _ONE, _TWO = np.float32(1), np.float32(2)
 _SATURATED = np.float32(18)
 _HALVINGS = 5
-_TAYLOR = tuple(np.float32(1 / n) for n in (5040, 720, 120, 24, 6, 2, 1))
+_TAYLOR = tuple(np.float32(1 / n) for n in (6, 2, 1, 1))
 
 
 @kernel
-def _expm1(x: np.float32) -> np.float32:
-    """exp(x) - 1, where a sigmoid of it is not yet 0 or 1. Unlike the library's, this vectorises."""
+def _exp(x: np.float32) -> np.float32:
+    """Close enough to exp(x) for a sigmoid or tanh of it to be right to 2e-6. Unlike that, it vectorises."""
     x = min(max(x, -_SATURATED), _SATURATED) * np.float32(0.5**_HALVINGS)
-    value = np.float32(0)
+    value = np.float32(1 / 24)
     for coefficient in _TAYLOR:
-        value = (value + coefficient) * x
+        value = value * x + coefficient
     for _ in range(_HALVINGS):
-        value *= value + _TWO
+        value *= value
     return value
 
 
@@ -58,14 +58,14 @@ def step(
         for unit in range(size):
             new[unit] *= _TWO
         for unit in range(4 * size):
-            gates[unit] = _expm1(gates[unit])
-        # With e = expm1(x), sigmoid(x) is (e + 1) / (e + 2), and tanh(x / 2) is e / (e + 2).
+            gates[unit] = _exp(gates[unit])
+        # With e = exp(x), sigmoid(x) is e / (e + 1), and tanh(x / 2) is (e - 1) / (e + 1).
         for unit in range(size):
-            added = (enter[unit] + _ONE) * new[unit] / ((enter[unit] + _TWO) * (new[unit] + _TWO))
-            cell[unit] = cell[unit] * (forget[unit] + _ONE) / (forget[unit] + _TWO) + added
+            added = enter[unit] * (new[unit] - _ONE) / ((enter[unit] + _ONE) * (new[unit] + _ONE))
+            cell[unit] = cell[unit] * forget[unit] / (forget[unit] + _ONE) + added
         for unit in range(size):
-            value = _expm1(_TWO * cell[unit])
-            state[unit] = (leave[unit] + _ONE) * value / ((leave[unit] + _TWO) * (value + _TWO))
+            value = _exp(_TWO * cell[unit])
+            state[unit] = leave[unit] * (value - _ONE) / ((leave[unit] + _ONE) * (value + _ONE))
         written = out[place, column : column + size]
         for unit in range(size):
             written[unit] = state[unit]

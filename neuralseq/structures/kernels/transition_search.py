@@ -16,6 +16,7 @@ from neuralseq.structures.kernels.arc_standard import (
     find_features,
     find_legal,
     move,
+    replay,
     start,
 )
 
@@ -37,6 +38,28 @@ class Layers(NamedTuple):
     weights: ndarray  # [actions, hidden]
     bias: ndarray  # [actions]
     moves: ndarray  # [actions, (kind, label)]
+
+
+@kernel
+def parse(
+    layers: Layers, rows: ndarray, lengths: ndarray, width: int, normalise: bool
+) -> tuple[ndarray, ndarray, ndarray]:
+    """Each word's head, its label and that action's probability. The sentences' `rows` are end to end."""
+    heads, labels, chances = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), np.empty(len(rows))
+    first = 0
+    for length in lengths:
+        own = np.empty(length + 2, np.int64)
+        own[NONE], own[ROOT] = NONE, ROOT
+        for word in range(length):
+            own[ROOT + 1 + word] = rows[first + word]
+        beam, probabilities = search(layers, own, width, normalise, own[:0])
+        moves = layers.moves[beam[0][beam[0] >= 0]]
+        _, _, found, steps = replay(length, moves)
+        for word, step in enumerate(steps):
+            heads[first + word], labels[first + word] = found[word], moves[step, 1]
+            chances[first + word] = probabilities[0, step]
+        first += length
+    return heads, labels, chances
 
 
 @kernel
@@ -131,14 +154,22 @@ def _score(
             value = hidden[unit]
             hidden[unit] = value * value * value if layers.activation == CUBE else max(value, np.float32(0))
 
+    # Four actions at a time share each load of the hidden layer, and keep four sums in flight.
+    last, kinds = len(scores) - 1, layers.moves[:, 0]
+    for first in range(0, len(scores), 4):
+        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        if legal[kinds[a]] or legal[kinds[b]] or legal[kinds[c]] or legal[kinds[d]]:
+            sum_a = sum_b = sum_c = sum_d = np.float32(0)
+            for unit in range(size):
+                sum_a += weights[a, unit] * hidden[unit]
+                sum_b += weights[b, unit] * hidden[unit]
+                sum_c += weights[c, unit] * hidden[unit]
+                sum_d += weights[d, unit] * hidden[unit]
+            scores[a], scores[b], scores[c], scores[d] = sum_a, sum_b, sum_c, sum_d
     top, total = -np.inf, 0.0
     for action in range(len(scores)):
-        score = np.float32(-np.inf)
-        if legal[layers.moves[action, 0]]:
-            score = layers.bias[action]
-            for unit in range(size):
-                score += weights[action, unit] * hidden[unit]
-        scores[action], top = score, max(top, float(score))
+        scores[action] = scores[action] + layers.bias[action] if legal[kinds[action]] else -np.inf
+        top = max(top, float(scores[action]))
     for score in scores:
         if score - top > _NEGLIGIBLE:
             total += np.exp(score - top)
