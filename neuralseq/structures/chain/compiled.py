@@ -1,6 +1,8 @@
 """The CPU back end: Numba kernels, with forward-backward as the analytic gradient."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import torch
@@ -14,7 +16,22 @@ from neuralseq.structures.kernels import chain_paths, lanes
 
 _NO_PATH = np.empty((0, 0), np.int64)
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
+
+def _untraced(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Keep torch.compile out of Numba. `torch.compiler.disable` by itself would import it, which is slow."""
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        chosen = torch.compiler.disable(function) if torch.compiler.is_compiling() else function
+        return chosen(*args, **kwargs)
+
+    return call
+
+
+@_untraced
 def count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
     """The rows' lengths, and whether there is a hole. In torch this would take as long as a small Viterbi."""
     lengths = np.empty(mask.shape[0], np.int64)
@@ -22,15 +39,18 @@ def count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
     return torch.from_numpy(lengths), has_holes
 
 
+@_untraced
 def log_partition(potentials: Potentials) -> Tensor:
     return _Inference.apply(None, *potentials)
 
 
+@_untraced
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
     """Unlike the other back ends, this checks the range of the tags, as it reads them."""
     return _Inference.apply(tags, *potentials)
 
 
+@_untraced
 def marginals(potentials: Potentials) -> Tensor:
     if _needs_gradient(potentials):
         # Their gradient is a second derivative of the log-partition, which the kernels do not have.
@@ -38,11 +58,13 @@ def marginals(potentials: Potentials) -> Tensor:
     return torch.from_numpy(Sums(*_arrays(potentials)).marginals())
 
 
+@_untraced
 def messages(potentials: Potentials) -> tuple[Tensor, Tensor]:
     forward, backward = torch.from_numpy(Sums(*_arrays(potentials)).messages())
     return forward, backward
 
 
+@_untraced
 def argmax(potentials: Potentials) -> Tensor:
     batch, time, size = potentials.emissions.shape
     width = lanes.padded(size)
@@ -81,6 +103,7 @@ class _Inference(torch.autograd.Function):
         return torch.from_numpy(result)
 
     @staticmethod
+    @_untraced
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         sums, lengths, path, is_possible = ctx.state

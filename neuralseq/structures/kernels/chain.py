@@ -57,6 +57,7 @@ def forward(
         while active and lengths[order[active - 1]] <= t:
             active -= 1
         for n in range(active):
+            # A step reads from every row, which is more streams than the processor foresees.
             prefetch(emissions[order[n]], t + 2, 0)
             read_scores(emissions[order[n]], start, end, lengths[order[n]], t, factors[t], n)
         for n in range(active):

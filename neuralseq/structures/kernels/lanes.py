@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -20,9 +20,6 @@ from neuralseq.structures import kernels
 from neuralseq.structures.kernels import Function
 
 WIDTH = 8
-
-Lanes = Any
-"""For annotations: the type exists only in compiled code."""
 
 _FLOATS, _INTEGERS = (ir.VectorType(element, WIDTH) for element in (ir.DoubleType(), ir.IntType(64)))
 _FUSED = ("contract",)  # A product and a sum may become one instruction; nothing may be reordered.
