@@ -92,8 +92,13 @@ def default_backends(bench: Bench) -> list[str]:
 
 
 def race(bench: Bench, *sides: Callable[[], object], rounds: int) -> list[list[float]]:
-    """Checking the answers has warmed both sides up."""
-    return bench.take_turns(*(partial(bench.seconds, side, _SECONDS_A_TURN) for side in sides), rounds=rounds)
+    """Each turn begins with calls that are not timed, which pay for the memory that the other side freed."""
+
+    def turn(side: Callable[[], object]) -> float:
+        bench.seconds(side, 2 * _SECONDS_A_TURN)
+        return bench.seconds(side, _SECONDS_A_TURN)
+
+    return bench.take_turns(*(partial(turn, side) for side in sides), rounds=rounds)
 
 
 def check_agreement(label: str, ours: Gradient, theirs: Gradient) -> None:

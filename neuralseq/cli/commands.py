@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +36,9 @@ def predict(
     loading: Options,
 ) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
+    from neuralseq.nn.batch import has_few_tokens
+    from neuralseq.structures.chain.chain import brief_work
+
     if loading.get("k_best") or loading.get("entropy"):
         if to not in (None, "jsonl"):
             raise ConfigError(f"only jsonl can hold the k best and the entropy, not {to}")
@@ -48,15 +53,19 @@ def predict(
         expects_text=CORRECTION in loaded.targets,
         **reading,
     )
+    is_brief, sentences = has_few_tokens(sentences)
     sentences = fixing(sentences, loaded.fixable) if constrain else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)
         if workers == 1
         else neuralseq.predict_in_parallel(loaded, sentences, workers=workers)
     )
-    if least_certain_first:
-        results = sorted(results, key=lambda sentence: sentence.certainty)
-    write(results, output, format=to)
+    with brief_work() if is_brief else nullcontext():
+        write(
+            sorted(results, key=attrgetter("certainty")) if least_certain_first else results,
+            output,
+            format=to,
+        )
 
 
 def evaluate(

@@ -52,7 +52,7 @@ class ChenManning(ParserHead):
     """
 
     decoding_options = ("beam",)
-    batch_tokens = 16_384  # The more, the more words share their products.
+    batch_tokens = 65_536  # The more, the more words share their products.
 
     def __init__(
         self,

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from neuralseq.errors import ConfigError, choices
 from neuralseq.nn.dropout import Dropout
+from neuralseq.nn.tables import tabulate
 from neuralseq.structures.kernels.arc_standard import LABEL_FEATURES, NONE, TOKEN_FEATURES
 from neuralseq.structures.kernels.transition_search import CUBE, RELU, TANH, Layers
 
@@ -65,7 +66,7 @@ class StateScorer(nn.Module):
         # The sum of many features would otherwise move too far at each step for the cube to bear.
         scale = (self.positions + LABEL_FEATURES) ** -0.5
         return (
-            self.token_weights(tokens * scale).float().view(len(tokens), -1, size),
+            tabulate(tokens * scale, self.token_weights.weight).float().view(len(tokens), -1, size),
             self.label_weights(labels * scale).float().view(len(labels), -1, size),
         )
 

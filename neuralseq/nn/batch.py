@@ -94,6 +94,16 @@ def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -
         yield group
 
 
+def has_few_tokens(sentences: Iterator[Sentence]) -> tuple[bool, Iterator[Sentence]]:
+    """Whether a stream ends within `FEW_TOKENS`, and the whole stream."""
+    seen, tokens = [], 0
+    for sentence in sentences:
+        seen.append(sentence)
+        if (tokens := tokens + max(1, len(sentence))) >= FEW_TOKENS:
+            break
+    return tokens < FEW_TOKENS, chain(seen, sentences)
+
+
 def spread(sentences: Sequence[Sentence], tokens: int) -> Sequence[Sentence]:
     """Every n-th sentence, for no more than about `tokens` in all."""
     return sentences[:: sum(map(len, sentences)) // tokens + 1]

@@ -75,6 +75,8 @@ class BiLSTM(RecurrentEncoder):
         from neuralseq.nn.recurrence import SharedInputs  # Late, as it brings Numba.
 
         first = SharedInputs((cast(nn.LSTM, self.rightward[0]), cast(nn.LSTM, self.leftward[0])), vectors)
+        if len(self.rightward) == 1:
+            return first
         return lambda types, mask: self(first(types, mask), mask, first_layer=1)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralseq.nn.tables import tabulate
 from neuralseq.structures.kernels.lstm import step
 
 
@@ -13,10 +14,9 @@ class SharedInputs:
     def __init__(self, directions: tuple[nn.LSTM, nn.LSTM], vectors: Tensor) -> None:
         self.size = directions[0].hidden_size
         weights = [dict(lstm.named_parameters()) for lstm in directions]
-        self._inputs = [
-            torch.addmm(w["bias_ih_l0"] + w["bias_hh_l0"], vectors, w["weight_ih_l0"].T).numpy()
-            for w in weights
-        ]
+        vectors = nn.functional.pad(vectors, (0, 1), value=1.0)  # For the biases.
+        joined = (torch.column_stack([w["weight_ih_l0"], w["bias_ih_l0"] + w["bias_hh_l0"]]) for w in weights)
+        self._inputs = [tabulate(vectors, weight).numpy() for weight in joined]
         self._recurrent = [w["weight_hh_l0"].T.contiguous() for w in weights]
 
     def __call__(self, types: Tensor, mask: Tensor) -> Tensor:

@@ -124,7 +124,7 @@ class Decoding:
         (rows, starts), (_, lasts) = (
             np.nonzero((labels >= 0) & ~edges) for edges in (joined[:, :-1], joined[:, 1:])
         )
-        queries = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1).tolist()
+        queries = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1)
         probabilities = span_probabilities(chain, marginals, queries, tagset.labels, tagset.joins, tags)
         layer, names, least = (
             tagset.layer,
@@ -133,7 +133,7 @@ class Decoding:
         )  # 1 must survive rounding.
         for sentence in sentences:
             sentence.spans[layer] = []
-        for (row, start, end, label), probability in zip(queries, probabilities, strict=True):
+        for (row, start, end, label), probability in zip(queries.tolist(), probabilities, strict=True):
             if probability < least:
                 paths[row, start:end], labels[row, start:end] = outside, -1
             else:

@@ -77,7 +77,15 @@ def test_predict_reads_stdin_and_imports_no_training_library(run):
     assert [json.loads(line)["tokens"] for line in result.stdout.splitlines()] == [["Hi", "!"], [], ["Maria"]]
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "torch" in imported
-    assert not imported & {"pytorch_lightning", "hydra", "torchmetrics", "datasets", "matplotlib"}
+    assert not imported & {
+        "pytorch_lightning",
+        "hydra",
+        "torchmetrics",
+        "datasets",
+        "matplotlib",
+        "numba",
+        "scipy",
+    }
 
 
 def test_prediction_starts_before_the_input_ends(run):

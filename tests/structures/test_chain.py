@@ -1,4 +1,4 @@
-"""Both back ends against enumeration of every path, in values and in gradients."""
+"""The back ends against enumeration of every path, in values and in gradients."""
 
 import itertools
 import math
@@ -8,11 +8,6 @@ import torch
 from torch.testing import assert_close
 
 from neuralseq import Chain
-
-
-@pytest.fixture(params=["compiled", "vectorised"])
-def backend(request):
-    return request.param
 
 
 def enumerate_row(emissions, transitions, start, end):

@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections import Counter
+from contextlib import nullcontext
 
 import pytest
 import torch
@@ -12,11 +13,19 @@ from neuralseq import CRF, Chain, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.schemes import Scheme, read_spans
+from neuralseq.structures.chain.chain import brief_work
 from neuralseq.tagging.calibration import fit_temperature
 from neuralseq.tagging.decoding import Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet
 
 
+@pytest.fixture(params=[nullcontext, brief_work], ids=["kernel", "torch"])
+def either_way(request):
+    with request.param():
+        yield
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("kind", ["compiled", "vectorised", "unconstrained", "independent", "extreme"])
 @pytest.mark.parametrize("scheme", ["bio", "bioes", "iob1", "io"])
 def test_spans_and_tags_have_their_exact_probabilities(scheme, kind):
@@ -50,6 +59,7 @@ def test_spans_and_tags_have_their_exact_probabilities(scheme, kind):
             )
 
 
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("model", ["tnt", "memm", "hmm"])
 def test_a_classical_span_is_as_probable_as_all_the_paths_that_have_it(train, tmp_path, model):
     (tmp_path / "train.txt").write_text(

@@ -1,6 +1,7 @@
 """A distribution over tag sequences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from functools import reduce
 from importlib import import_module
@@ -8,13 +9,29 @@ from typing import Self, cast
 
 import torch
 from torch import Tensor
-from torch._subclasses import FakeTensor
 
 from neuralseq.structures.chain import independent, paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials, tag_out_of_range
-from neuralseq.structures.chain.vectorised import Trellis
+from neuralseq.structures.chain.scaled import can_read
+from neuralseq.structures.chain.trellis import Trellis
 
 BACKENDS = ("compiled", "vectorised", "triton")
+_is_brief = False
+
+
+@contextmanager
+def brief_work() -> Iterator[None]:
+    """For a process with so little to do that loading the compiled kernels would cost more than it saves."""
+    global _is_brief
+    before, _is_brief = _is_brief, True
+    try:
+        yield
+    finally:
+        _is_brief = before
+
+
+def may_use_kernels() -> bool:
+    return not _is_brief
 
 
 class Chain:
@@ -92,7 +109,7 @@ class Chain:
         if tags.is_floating_point():
             raise ValueError(f"expected tags of an integer type, got {tags.dtype}")
         tags = tags.long()
-        if not self._is_compiled and _can_read(tags):
+        if not self._is_compiled and can_read(tags):
             self._check_range(tags)
         return self._backend.log_prob(self._potentials, self._close_holes(tags))
 
@@ -203,14 +220,10 @@ def _reorder(values: Tensor, order: Tensor) -> Tensor:
     return values.take_along_dim(order.view(*order.shape, *[1] * (values.dim() - 2)), dim=1)
 
 
-def _can_read(tensor: Tensor) -> bool:
-    return not (torch.compiler.is_compiling() or tensor.is_meta or isinstance(tensor, FakeTensor))
-
-
 def _count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
     """The rows' lengths, and whether there may be a hole."""
     # On an accelerator, sorting costs less than waiting for the answer.
-    return mask.sum(1), not (mask.is_cpu and _can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
+    return mask.sum(1), not (mask.is_cpu and can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
 
 
 def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
@@ -224,7 +237,7 @@ def _check_positive(name: str, value: int) -> None:
 
 
 def _choose_backend(name: str | None, *, can_compile: bool) -> str:
-    name = name or ("compiled" if can_compile else "vectorised")
+    name = name or ("compiled" if can_compile and may_use_kernels() else "vectorised")
     if name not in BACKENDS:
         raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
     if name == "compiled" and not can_compile:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.chain import Chain
+from neuralseq.structures.chain.chain import Chain, may_use_kernels
+from neuralseq.structures.semiring import normalise
 
 
 def span_probabilities(
@@ -27,22 +29,53 @@ def span_probabilities(
     """
     if not len(spans):
         return []
+    spans, (_, transitions, _, _, lengths) = np.asarray(spans), chain._potentials
+    shape, device = marginals.shape, marginals.device
+    states = torch.arange(shape[2], device=device) if tags is None else tags
+    messages = (message.detach() for message in chain._backend.messages(chain._potentials))
+    tensors = [
+        marginals,
+        *messages,
+        transitions.detach().expand(*shape, shape[2]),
+        states.expand(shape),
+        lengths,
+    ]
+    if not (marginals.is_cpu and may_use_kernels()):
+        tensors += [torch.from_numpy(array).to(device) for array in (labels, joins, spans)]
+        return _in_torch(*tensors).tolist()
     # Imported on demand, as `Chain` imports its back ends.
     from neuralseq.structures.kernels import spans as kernels
 
-    shape, potentials = marginals.shape, chain._potentials
-    forward, backward = (message.numpy(force=True) for message in chain._backend.messages(potentials))
-    moves = np.broadcast_to(potentials.transitions.numpy(force=True), (*shape, shape[2]))
-    states = np.broadcast_to(np.arange(shape[2]) if tags is None else tags.numpy(force=True), shape)
-    lengths = potentials.lengths.numpy(force=True)
     return kernels.span_probabilities(
-        marginals.numpy(force=True),
-        forward,
-        backward,
-        moves,
-        states,
-        lengths,
-        labels,
-        joins,
-        np.asarray(spans),
+        *(tensor.numpy(force=True) for tensor in tensors), labels, joins, spans
     ).tolist()
+
+
+def _in_torch(
+    marginals: Tensor,
+    forward: Tensor,
+    backward: Tensor,
+    moves: Tensor,
+    tags: Tensor,
+    lengths: Tensor,
+    labels: Tensor,
+    joins: Tensor,
+    spans: Tensor,
+) -> Tensor:
+    """The kernel's recursion, for all the spans at once."""
+    rows, starts, ends, wanted = spans.unbind(1)
+
+    def joined(t: Tensor) -> Tensor:
+        return joins[tags[rows, t - 1, :, None], tags[rows, t, None]]
+
+    before = normalise(forward[rows, starts - 1, :, None] + moves[rows, starts], 1)
+    opens = torch.where(starts[:, None] > 0, (before * ~joined(starts)).sum(1), 1.0)
+    here = marginals[rows, starts] * (labels[tags[rows, starts]] == wanted[:, None]) * opens
+    for offset in range(1, int((ends - starts).max()) + 1):
+        is_running = (starts + offset <= ends) & (starts + offset < lengths[rows])
+        t = (starts + offset) * is_running
+        steps = normalise(moves[rows, t] + backward[rows, t, None], 2) * (
+            joined(t) == (t < ends)[:, None, None]
+        )
+        here = torch.where(is_running[:, None], (here[:, :, None] * steps).sum(1), here)
+    return here.sum(1).clamp_max(1.0)

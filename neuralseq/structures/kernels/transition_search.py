@@ -9,8 +9,10 @@ from neuralseq.structures.kernels import kernel
 from neuralseq.structures.kernels.arc_standard import (
     KINDS,
     LABEL_FEATURES,
+    LEFT_ARC,
     NONE,
     ROOT,
+    ROOT_ARC,
     SWAP,
     TOKEN_FEATURES,
     find_features,
@@ -22,6 +24,7 @@ from neuralseq.structures.kernels.arc_standard import (
 
 CUBE, RELU, TANH = range(3)
 _SWAPS_A_WORD = 4  # Far above what any treebank needs; it keeps parsing linear whatever the scores.
+_SHIFT_ACTION = 0
 _NEGLIGIBLE = -16.0
 
 # A hypothesis is its state, how often it has swapped, and the hypothesis and action that led to it.
@@ -37,7 +40,7 @@ class Layers(NamedTuple):
     activation: int
     weights: ndarray  # [actions, hidden]
     bias: ndarray  # [actions]
-    moves: ndarray  # [actions, (kind, label)]
+    moves: ndarray  # [actions, (kind, label)], the shift first
 
 
 @kernel
@@ -96,12 +99,15 @@ def search(
                 candidates = _offer(best, candidates, totals[state], state, -1, 0.0)
                 continue
             finished = False
+            if normalise and not (legal[SWAP] or legal[LEFT_ARC] or legal[ROOT_ARC]):  # It can only shift.
+                candidates = _offer(best, candidates, totals[state], state, _SHIFT_ACTION, 0.0)
+                continue
             find_features(nodes, stack, buffer, features)
             log_total = _score(layers, rows, features, legal, hidden, scores)
             base = totals[state] - (log_total if normalise else 0.0)
             for action in range(len(scores)):
                 total = base + scores[action]
-                if legal[layers.moves[action, 0]] and (candidates < width or total > best[-1, 0]):
+                if (candidates < width or total > best[width - 1, 0]) and legal[layers.moves[action, 0]]:
                     candidates = _offer(best, candidates, total, state, action, scores[action] - log_total)
         if finished:
             break
