@@ -124,7 +124,8 @@ class Search:
             for key, value in trial.params.items()
         }
         logger.info("Trial %d: %s", trial.number, " ".join(f"{key}={value}" for key, value in shown.items()))
-        seeds, outcomes = self.options["seeds"] or [self.config["seed"]], []
+        seeds = self.options["seeds"] or [self.config["seed"]]
+        outcomes: list[Outcome] = []
         for seed in seeds:
             folder = Path(trial.user_attrs["folder"]) / (f"seed-{seed}" if len(seeds) > 1 else "")
             settings = self.settings.copy()

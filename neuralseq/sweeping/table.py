@@ -63,7 +63,7 @@ def publish(rows: Sequence[Row], folder: Path) -> str:
     """Write `results.csv` and `results.png`, and return the table as text."""
     write_text(folder / "results.csv", _csv(rows))
     _plot([row for row in rows if row.values("dev")][:_PLOTTED], folder / "results.png")
-    lines = [("rank", "dev", "test", "runs", "seconds", "settings")]
+    lines: list[tuple[str, ...]] = [("rank", "dev", "test", "runs", "seconds", "settings")]
     for place, row in enumerate(rows, 1):
         scores = (_plus_or_minus(*row.spread(split)) for split in ("dev", "test"))
         seconds, note = fmean(run.seconds for run in row.runs), f"  ({row.note})" if row.note else ""

@@ -85,8 +85,11 @@ class Examples(Dataset[Batch]):
 
     def __getitem__(self, indices: list[int]) -> Batch:
         rows = [pickle.loads(self._buffer[self._edges[i] : self._edges[i + 1]]) for i in indices]
-        sentences = [Sentence(*row[:3], source=row[3] and Source(*row[3])) for row in rows]
-        return self.network.batch(sentences, [row[4] for row in rows])
+        sentences = [
+            Sentence(tokens, tags, spans, source=place and Source(*place))
+            for tokens, tags, spans, place, _ in rows
+        ]
+        return self.network.batch(sentences, [examples for *_, examples in rows])
 
 
 def training_loader(
