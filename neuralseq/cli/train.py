@@ -64,12 +64,8 @@ def _run(settings: DictConfig) -> float | None:
     with reporting():
         try:
             if settings.get("search"):
-                _search(
-                    settings,
-                    out.parent
-                    if job.mode == RunMode.MULTIRUN and settings.search.worker is not None
-                    else out,
-                )
+                shares_a_study = job.mode == RunMode.MULTIRUN and settings.search.worker is not None
+                _search(settings, out.parent if shares_a_study else out)
             elif job.mode == RunMode.MULTIRUN:
                 return grid.run_job(partial(_train, settings), out, job.overrides.task).scores.get("dev")
             else:

@@ -1,6 +1,7 @@
 """Predicting in several processes, each of which loads the model."""
 
 import multiprocessing
+import signal
 import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 import torch
 
 from neuralseq import plugins
+from neuralseq.children import end_with_parent
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Input, Model, chunks
@@ -46,6 +48,8 @@ def predict_in_parallel(model: Model, inputs: Iterable[Input] | str, *, workers:
 
 def _start(folder: Path, plugin_names: Sequence[str]) -> None:
     global _worker_model
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them all, and the parent ends the rest.
+    end_with_parent()
     torch.set_num_threads(1)
     plugins.import_plugins(plugin_names)
     _worker_model = load(folder)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
@@ -19,12 +20,10 @@ from neuralseq.files import remove, write_json
 from neuralseq.sweeping.grid import attempt
 from neuralseq.sweeping.space import admits, distributions
 from neuralseq.sweeping.table import Outcome, best_model, publish, rank
-from neuralseq.training.folder import RunFolder, computed
-from neuralseq.training.run import resolve, score_test, train
+from neuralseq.training.folder import RunFolder, computed, digests, refuse_pipes
+from neuralseq.training.run import read_data, resolve, score_test, train
 
 logger = logging.getLogger(__name__)
-
-_INTERRUPTED = "interrupted"
 
 
 class _Pruned(BaseException):
@@ -32,7 +31,7 @@ class _Pruned(BaseException):
 
 
 class Search:
-    """One worker. Trials never see the test data: only the best is scored on it, when the last has ended."""
+    """One worker. Only the best trial is scored on the test data, when the last has ended."""
 
     def __init__(self, settings: DictConfig) -> None:
         self.settings, self.config = settings, resolve(settings)
@@ -44,6 +43,10 @@ class Search:
             raise ConfigError(
                 f"a search replaces nothing; to start anew, choose another out= than {self.folder}"
             )
+        # What is wrong with the data must be said now, and not by every trial or after the last.
+        refuse_pipes(self.config, "a search")
+        if not read_data(self.config).dev:
+            raise ConfigError("a search needs dev data to rank its trials by; name data.dev")
         self.folder.mkdir(parents=True, exist_ok=True)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._turn = FileLock(self.folder / ".study.lock")
@@ -79,22 +82,25 @@ class Search:
                 load_if_exists=True,
             )
         except Exception as error:  # Each database's driver has errors of its own.
-            raise ConfigError(f"cannot open search.storage: {str(error).splitlines()[0]}") from None
-        # As JSON, which is how they come back from the storage.
-        own = json.loads(
-            json.dumps(computed(self.config) | {"search": [self.options[k] for k in ("space", "seeds")]})
-        )
-        saved = study.user_attrs.get("settings")
+            cause = _without_password(str(error.__cause__ or error).partition("\n")[0], str(storage))
+            raise ConfigError(f"cannot open search.storage: {cause}") from None
+        searched = {"search": [self.options["space"], self.options["seeds"]]}
+        own = json.loads(json.dumps(computed(self.config) | searched))  # As it comes back from the storage.
+        saved, inputs = study.user_attrs.get("settings"), digests(self.config)
         if saved is None:
             study.set_user_attr("settings", own)
+            study.set_user_attr("inputs", inputs)
             given = {key: OmegaConf.select(self.settings, key) for key in self.space}
             study.enqueue_trial(
                 {key: value for key, value in given.items() if admits(self.space[key], value)}
             )
-        elif different := [key for key in saved | own if saved.get(key) != own.get(key)]:
+        elif different := [key for key in saved if saved[key] != own.get(key)]:
             raise ConfigError(
                 f"the study was begun with other `{different[0]}` settings; choose another out and name"
             )
+        for name, digest in study.user_attrs.get("inputs", {}).items():
+            if inputs.get(name) != digest:
+                raise ConfigError(f"{name} has changed since the study began; choose another out and name")
         return study
 
     def _requeue_interrupted(self) -> None:
@@ -123,41 +129,35 @@ class Search:
             key: f"{value:.3g}" if isinstance(value, float) else str(value)
             for key, value in trial.params.items()
         }
-        logger.info("Trial %d: %s", trial.number, " ".join(f"{key}={value}" for key, value in shown.items()))
+        folder = Path(trial.user_attrs["folder"])
+        number = folder.name.removeprefix("trial-")  # One that was interrupted keeps its first number.
+        logger.info("Trial %s: %s", number, " ".join(f"{key}={value}" for key, value in shown.items()))
         seeds = self.options["seeds"] or [self.config["seed"]]
         outcomes: list[Outcome] = []
         for seed in seeds:
-            folder = Path(trial.user_attrs["folder"]) / (f"seed-{seed}" if len(seeds) > 1 else "")
-            settings = self.settings.copy()
-            launch = {
-                "seed": seed,
-                "out": str(folder),
-                "resume": folder.exists(),
-                "search": None,
-                "data.test": None,
-            }
-            for key, value in (trial.params | launch).items():
-                OmegaConf.update(settings, key, value, merge=False)
-            may_prune = self.options["prune_after"] is not None and not outcomes
-            outcomes.append(
-                outcome := Outcome(
-                    {"trial": Path(trial.user_attrs["folder"]).name.rpartition("-")[2]} | shown, str(folder)
-                )
-            )
-            try:
-                attempt(partial(train, settings, partial(_observe, trial) if may_prune else None), outcome)
-            except _Pruned as pruned:
-                outcome.note = str(pruned)
-                remove(RunFolder(folder).checkpoints)
-            if "dev" not in outcome.scores:
+            out = folder / f"seed-{seed}" if len(seeds) > 1 else folder
+            outcomes.append(Outcome({"trial": number} | shown, str(out)))
+            state = self._train(trial, seed, outcomes[-1], is_first=len(outcomes) == 1)
+            if state != TrialState.COMPLETE:
                 break
         trial.set_user_attr("outcomes", [asdict(outcome) for outcome in outcomes])
-        if "dev" in outcome.scores:
-            self.study.tell(trial, fmean(outcome.scores["dev"] for outcome in outcomes))
-        else:
-            self.study.tell(
-                trial, state=TrialState.PRUNED if outcome.note.startswith("pruned") else TrialState.FAIL
-            )
+        mean = fmean(outcome.scores["dev"] for outcome in outcomes) if state == TrialState.COMPLETE else None
+        self.study.tell(trial, mean, state)
+
+    def _train(self, trial: optuna.Trial, seed: int, outcome: Outcome, *, is_first: bool) -> TrialState:
+        """Fill in the `outcome` of one seed. Only a trial's first can be pruned."""
+        settings, folder = self.settings.copy(), RunFolder(Path(outcome.folder))
+        launch = {"seed": seed, "out": outcome.folder, "resume": folder.path.exists(), "search": None}
+        for key, value in (trial.params | launch).items():
+            OmegaConf.update(settings, key, value, merge=False)
+        observer = partial(_observe, trial) if is_first and self.options["prune_after"] is not None else None
+        try:
+            attempt(partial(train, settings, observer, tested=False), outcome)
+        except _Pruned as pruned:
+            outcome.note = str(pruned)
+            remove(folder.checkpoints)
+            return TrialState.PRUNED
+        return TrialState.COMPLETE if "dev" in outcome.scores else TrialState.FAIL
 
     def _conclude(self) -> str:
         trials = self.study.trials
@@ -167,17 +167,22 @@ class Search:
         if any(trial.state == TrialState.RUNNING for trial in trials):
             return "Other workers are still on this study; the last of them will give the table."
         if best_model(rows) is None:
-            raise ConfigError(f"no trial gave a dev score; {rows[0].note or 'name data.dev'}")
+            raise ConfigError(f"no trial gave a dev score; the first {rows[0].note}")
         self._score_best(rows[0].runs)
         return publish(rows, self.folder)
 
     def _score_best(self, runs: Sequence[Outcome]) -> None:
         for run in runs:
             kept = Path(run.folder) / "test.json"
-            if not kept.exists() and (scores := score_test(self.config, RunFolder(Path(run.folder)))):
+            if not kept.exists() and (scores := score_test(RunFolder(Path(run.folder)))):
                 write_json(kept, scores)
             if kept.exists():
                 run.scores["test"] = json.loads(kept.read_bytes())["score"]
+
+
+def _without_password(message: str, url: str) -> str:
+    password = re.search(r"//[^:/@]*:(.+)@", url)
+    return message.replace(password[1], "***") if password else message
 
 
 def _observe(trial: optuna.Trial, epoch: int, score: float) -> None:

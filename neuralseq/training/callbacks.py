@@ -1,6 +1,8 @@
 """What happens around the training steps: averaging, checkpoints and learning curves."""
 
 import logging
+import math
+import signal
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +12,7 @@ import torch
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.callbacks import WeightAveraging
+from pytorch_lightning.callbacks import ModelCheckpoint, WeightAveraging
 from pytorch_lightning.plugins import TorchCheckpointIO
 from torch import Tensor
 
@@ -41,6 +43,42 @@ class RecentAverage(WeightAveraging):
 
     def should_update(self, step_idx: int | None = None, epoch_idx: int | None = None) -> bool:
         return step_idx is not None and step_idx % self._STEPS_BETWEEN_UPDATES == 0
+
+
+class ScheduleByEpoch(Callback):
+    """Puts the learning rate's schedule where the epoch says that it is.
+
+    A checkpoint counts steps, of which a run that is resumed on more devices has fewer in all: it would
+    spend its last epochs past the schedule's end, at a rate of 0.
+    """
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        steps = math.ceil(trainer.num_training_batches / trainer.accumulate_grad_batches)
+        for config in trainer.lr_scheduler_configs:
+            config.scheduler.last_epoch = trainer.current_epoch * steps  # torch's name for the step.
+
+
+class PlainSigterm(Callback):
+    """Lets SIGTERM simply end each of several processes.
+
+    Lightning's handler broadcasts, in the middle of whatever else they are exchanging, and they hang.
+    """
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.world_size > 1:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+class MovableCheckpoint(ModelCheckpoint):
+    """Lightning's forgets its best score when the run folder has moved, and would keep a worse epoch."""
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        def moved(path: str) -> str:
+            return path and str(Path(str(self.dirpath), Path(path).name))
+
+        paths = {key: moved(path) for key, path in state_dict.items() if key.endswith("_model_path")}
+        best = {moved(path): score for path, score in state_dict["best_k_models"].items()}
+        super().load_state_dict(state_dict | paths | {"dirpath": self.dirpath, "best_k_models": best})
 
 
 class AtomicCheckpoints(TorchCheckpointIO):

@@ -9,11 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-import torch
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
+from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
@@ -23,11 +22,18 @@ from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import read_checkpoint
-from neuralseq.training.callbacks import AtomicCheckpoints, LearningCurves, RecentAverage
+from neuralseq.training.callbacks import (
+    AtomicCheckpoints,
+    LearningCurves,
+    MovableCheckpoint,
+    PlainSigterm,
+    RecentAverage,
+    ScheduleByEpoch,
+)
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.loaders import Examples, dev_loader, training_loader
 from neuralseq.training.module import DEV_SCORE, STOPPED_EARLY, NetworkModule
-from neuralseq.training.processes import is_launched, is_launched_from_outside
+from neuralseq.training.processes import is_launched, is_launched_from_outside, leave_group, say_stopped
 from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
@@ -51,12 +57,13 @@ def fit_network(
     examples = Examples(network, splits.train)
     splits.train.clear()
     resume = config["resume"] and folder.last.exists()
-    if resume and _has_stopped(read_checkpoint(folder.last), network):
+    epochs = config["trainer"]["max_epochs"] or _epochs(schedule, sum(examples.lengths))
+    if resume and _has_stopped(read_checkpoint(folder.last), network, epochs):
         return
     if config["resume"] and not resume:
         logger.info("There is no checkpoint in %s, so this starts from the beginning", folder.path)
     with _quiet_lightning():
-        trainer = _trainer(config, folder, _epochs(schedule, sum(examples.lengths)), observer)
+        trainer = _trainer(config, folder, epochs, observer)
         share = trainer.global_rank, trainer.world_size
         loader = training_loader(examples, schedule["batch_tokens"], seed, *share)
         if trainer.is_global_zero:
@@ -66,13 +73,10 @@ def fit_network(
             start = folder.last if resume else None
             trainer.fit(module, loader, dev_loader(splits.dev, *share), ckpt_path=start, weights_only=True)
         except SystemExit:  # Lightning exits on a signal, and after SIGTERM as if all were well.
-            logger.warning(
-                "training was stopped; to go on, repeat the command with resume=true out=%s", folder.path
-            )
+            say_stopped(config)
             sys.exit(128 + (signal.SIGTERM if trainer.received_sigterm else signal.SIGINT))
-        finally:
-            if trainer.world_size > 1 and torch.distributed.is_initialized():
-                torch.distributed.destroy_process_group()
+    if trainer.world_size > 1:  # Not after an error, which must be reported before the others miss this one.
+        leave_group()
 
 
 def devices_to_start(config: dict[str, Any]) -> int:
@@ -93,10 +97,12 @@ def _epochs(schedule: dict[str, Any], corpus_tokens: int) -> int:
     )
 
 
-def _has_stopped(checkpoint: dict[str, Any], network: Network) -> bool:
+def _has_stopped(checkpoint: dict[str, Any], network: Network, epochs: int) -> bool:
     """Whether only the saving and scoring were left to do. Lightning would train on."""
     if checkpoint["hyper_parameters"]["description"] != network.description:
         raise ConfigError("cannot resume: the training data has changed since the run began")
+    if (done := checkpoint["epoch"] + 1) > epochs:
+        raise ConfigError(f"cannot resume with {epochs} as trainer.max_epochs: {done} epochs are done")
     return checkpoint.get(STOPPED_EARLY, False)
 
 
@@ -136,11 +142,13 @@ def _callbacks(
     place: dict[str, Any] = {"dirpath": folder.checkpoints, "enable_version_counter": False}
     return [
         *([RecentAverage(schedule["averaging"])] if schedule["averaging"] else []),
+        PlainSigterm(),
+        ScheduleByEpoch(),
         LearningCurves(folder.curves, observer),
         EarlyStopping(DEV_SCORE, mode="max", patience=patience, strict=False),
-        ModelCheckpoint(filename="best", monitor=DEV_SCORE, mode="max", **place),
+        MovableCheckpoint(filename="best", monitor=DEV_SCORE, mode="max", **place),
         # A second callback, because one that monitors a score lets its `last.ckpt` go stale.
-        ModelCheckpoint(filename="last", **place),
+        MovableCheckpoint(filename="last", **place),
     ]
 
 

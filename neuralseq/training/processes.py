@@ -6,7 +6,7 @@ import os
 import signal
 import socket
 import sys
-import threading
+import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -14,10 +14,11 @@ from typing import Any
 
 import torch
 
+from neuralseq.children import end_with_parent
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.messages import showing_messages
 
-_SECONDS_TO_STOP = 30
+logger = logging.getLogger(__name__)
 
 
 def is_launched_from_outside() -> bool:
@@ -47,35 +48,39 @@ def run_on_each_device(
     a user's mistake into a traceback.
     """
     context, level = multiprocessing.get_context("spawn"), logging.getLogger("neuralseq").getEffectiveLevel()
-    shared = (
-        {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": _free_port()}
-        if config["trainer"]["num_nodes"] == 1
-        else {}
-    )
-    errors, sink = context.Pipe(duplex=False)
+    is_alone = config["trainer"]["num_nodes"] == 1
+    shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": _free_port()} if is_alone else {}
+    errors, sinks = zip(*(context.Pipe(duplex=False) for _ in range(devices)), strict=True)
     threads = max(1, torch.get_num_threads() // devices)
-    processes = [
+    processes: list[BaseProcess] = [
         context.Process(
             target=_run, args=(work, config, shared | {"LOCAL_RANK": str(rank)}, threads, level, sink)
         )
-        for rank in range(devices)
+        for rank, sink in enumerate(sinks)
     ]
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         for process in processes:
             process.start()
-        failed = _first_failure(list(processes))
+        if _any_fails(processes):
+            raise _first_cause(processes, [pipe.recv() for pipe in errors if pipe.poll()])
+    except (SystemExit, KeyboardInterrupt):
+        say_stopped(config)
+        raise
     finally:
         signal.signal(signal.SIGTERM, previous)
-        _end(list(processes))
-    if failed is not None:
-        if errors.poll():
-            raise errors.recv()
-        if failed.exitcode in (128 + signal.SIGTERM, 128 + signal.SIGINT):
-            sys.exit(failed.exitcode)
-        raise ConfigError(
-            f"a training process ended with status {failed.exitcode}; resume=true goes on from here"
-        )
+        _end(processes)
+
+
+def say_stopped(config: dict[str, Any]) -> None:
+    logger.warning(
+        "training was stopped; to go on, repeat the command with resume=true out=%s", config["out"]
+    )
+
+
+def leave_group() -> None:
+    if torch.distributed.is_available() and torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
 
 
 def _run(
@@ -86,45 +91,48 @@ def _run(
     level: int,
     errors: Connection,
 ) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them all, and the parent ends the rest.
     os.environ.update(environment)
     torch.set_num_threads(threads)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    end_with_parent()
     try:
         with showing_messages(level if is_writer(config) else logging.ERROR):
             work(config)
-    except (NeuralseqError, OSError) as error:
-        errors.send(error)
-        sys.exit(1)
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+    except Exception as error:  # Only the parent can tell a cause from the lost connections that follow it.
+        is_expected = isinstance(error, NeuralseqError | OSError)
+        errors.send(error if is_expected else RuntimeError(traceback.format_exc()))
+        os._exit(1)  # An orderly exit might wait for the others.
 
 
-def _die_with_parent() -> None:
-    """A parent that was killed outright must leave no one writing in the folder that it will resume."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _first_failure(running: list[BaseProcess]) -> BaseProcess | None:
+def _any_fails(processes: list[BaseProcess]) -> bool:
+    running = {process.sentinel: process for process in processes}
     while running:
-        ended = wait([process.sentinel for process in running])
-        for process in [process for process in running if process.sentinel in ended]:
-            process.join()
-            if process.exitcode:
-                return process
-            running.remove(process)
-    return None
+        for sentinel in running.keys() & wait(list(running)):
+            running[sentinel].join()
+            if running.pop(sentinel).exitcode:
+                return True
+    return False
+
+
+def _first_cause(processes: list[BaseProcess], errors: list[Exception]) -> BaseException:
+    """A user's mistake, or else a signal, or else whatever was raised."""
+    if expected := [error for error in errors if not isinstance(error, RuntimeError)]:
+        return expected[0]
+    status = min(process.exitcode for process in processes if process.exitcode)
+    if status in (-signal.SIGTERM, 128 + signal.SIGTERM):
+        return SystemExit(128 + signal.SIGTERM)
+    if errors and status > 0:
+        return RuntimeError("\n".join(["a training process failed", *map(str, errors)]))
+    return ConfigError(f"a training process ended with status {status}; resume=true goes on from here")
 
 
 def _end(processes: list[BaseProcess]) -> None:
+    """They have nothing to save: checkpoints are written whole, at the ends of epochs."""
     alive = [process for process in processes if process.is_alive()]
     for process in alive:
-        process.terminate()
-    for process in alive:
-        process.join(_SECONDS_TO_STOP)
         process.kill()
+    for process in alive:
+        process.join()
 
 
 def _free_port() -> str:

@@ -3,6 +3,8 @@
 import json
 import logging
 import time
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,35 +22,43 @@ from neuralseq.nn.network import Network
 from neuralseq.plugins import import_plugins
 from neuralseq.saving import load, save
 from neuralseq.saving.store import load_splitter, redescribe_checkpoint
+from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.tagging.segmenter import Segmenter
 from neuralseq.training.building import build
 from neuralseq.training.fit import Observer, devices_to_start, fit_network
-from neuralseq.training.folder import RunFolder
+from neuralseq.training.folder import RunFolder, refuse_pipes
 from neuralseq.training.layers import choose_layers, segments_words
-from neuralseq.training.processes import is_writer, run_on_each_device
+from neuralseq.training.processes import is_writer, leave_group, run_on_each_device
 from neuralseq.training.settings import check_settings
 from neuralseq.training.spelling import fit_corrector, load_detection_splits
+from neuralseq.training.spelling_data import load_corrector_data, with_errors
 from neuralseq.training.splits import Splits, load_splits
 
 logger = logging.getLogger(__name__)
 
 
-def train(settings: DictConfig, observer: Observer | None = None) -> dict[str, Any]:
+def train(settings: DictConfig, observer: Observer | None = None, *, tested: bool = True) -> dict[str, Any]:
     """Do the run that `settings` describe, and return what it writes to `metrics.json`.
 
-    That is nothing on any node but the first. The `observer` is heard only in a run of one process.
+    That is nothing on any node but the first. The `observer` is heard only in a run of one process. A run
+    that is not `tested` leaves its test data to `score_test`.
     """
     config = resolve(settings)
-    folder = RunFolder(Path(config["out"]))
-    if is_writer(config):
-        folder.check(config)
-    if config["resume"] and folder.metrics.exists():
-        logger.info("The run in %s has already finished", folder.path)
-    elif devices := devices_to_start(config):
-        run_on_each_device(_run, config, devices)
-    else:
-        _run(config, observer)
-    return json.loads(folder.metrics.read_bytes()) if is_writer(config) else {}
+    folder, writes = RunFolder(Path(config["out"])), is_writer(config)
+    with folder.claimed() if writes else nullcontext():
+        if writes:
+            folder.check(config)
+        if config["resume"] and folder.metrics.exists():
+            logger.info("The run in %s has already finished", folder.path)
+        elif devices := devices_to_start(config):
+            refuse_pipes(config, "a run on several devices")
+            run_on_each_device(partial(_run, tested=tested), config, devices)
+        else:
+            try:
+                _run(config, observer, tested=tested)
+            finally:
+                leave_group()  # Or the other nodes would wait for one that has failed.
+        return json.loads(folder.metrics.read_bytes()) if writes else {}
 
 
 def resolve(settings: DictConfig) -> dict[str, Any]:
@@ -61,24 +71,32 @@ def resolve(settings: DictConfig) -> dict[str, Any]:
     return config
 
 
-def score_test(config: dict[str, Any], folder: RunFolder) -> dict[str, Any] | None:
-    """The scores of a finished run on the test data that `config` names, if it names any."""
-    if config["data"]["test"] is None:
-        return None
-    model = load(folder.path)
-    data = {key: value for key, value in config["data"].items() if key not in ("errors", "bigrams")}
-    splits = load_splits(
-        **data | {"train": None, "dev": None}, seed=0, needs_train=False, splitter=model.splitter
+def read_data(config: dict[str, Any]) -> Splits:
+    """The splits, refused for whatever the run itself would refuse them."""
+    import_plugins(config["plugins"])
+    if _corrects_spelling(config):
+        return load_corrector_data(config, _splitter(config))[0]
+    splits = _load_splits(config, _splitter(config))
+    choose_layers(config, splits)
+    return splits
+
+
+def score_test(folder: RunFolder) -> dict[str, Any] | None:
+    """The test scores that a finished run would have had if it had been `tested`."""
+    config = resolve(cast(DictConfig, OmegaConf.load(folder.config)))
+    splits, model = read_data(config), load(folder.path)
+    gold = (
+        with_errors(splits, "test", model.channel, config) if isinstance(model, NoisyChannel) else splits.test
     )
-    return evaluate(model, splits.test, **config["scoring"])
+    return evaluate(model, gold, **config["scoring"]) if gold else None
 
 
-def _run(config: dict[str, Any], observer: Observer | None = None) -> None:
+def _run(config: dict[str, Any], observer: Observer | None = None, *, tested: bool = True) -> None:
     folder, started = RunFolder(Path(config["out"])), time.perf_counter()
     import_plugins(config["plugins"])
     seed_everything(config["seed"], verbose=False)
-    splitter = load_splitter(str(config["segmenter"])) if config["segmenter"] is not None else None
-    if config["model"]["name"] == "noisy_channel":
+    splitter = _splitter(config)
+    if _corrects_spelling(config):
         model, splits = _fit_corrector(config, splitter, folder)
     else:
         splits = _load_splits(config, splitter)
@@ -93,7 +111,7 @@ def _run(config: dict[str, Any], observer: Observer | None = None) -> None:
             redescribe_checkpoint(folder.best, model)
     save(model, folder.model, overwrite=True)
     metrics = {}
-    for name, gold in (("dev", splits.dev), ("test", splits.test)):
+    for name, gold in (("dev", splits.dev), ("test", splits.test if tested else [])):
         if gold:
             logger.info("Scoring %s %s sentences", f"{len(gold):,}", name)
             metrics[name] = evaluate(model, gold, **config["scoring"])
@@ -101,11 +119,20 @@ def _run(config: dict[str, Any], observer: Observer | None = None) -> None:
     logger.info("Saved the run in %s", folder.path)
 
 
+def _corrects_spelling(config: dict[str, Any]) -> bool:
+    return config["model"]["name"] == "noisy_channel"
+
+
+def _splitter(config: dict[str, Any]) -> Splitter | None:
+    return None if config["segmenter"] is None else load_splitter(str(config["segmenter"]))
+
+
 def _load_splits(config: dict[str, Any], splitter: Splitter | None) -> Splits:
     if "channel" in config:
         return load_detection_splits(config, splitter)
     needs_train = not config["model"].get("grammar")
-    return load_splits(**config["data"], seed=config["seed"], needs_train=needs_train, splitter=splitter)
+    splits = load_splits(**config["data"], seed=config["seed"], needs_train=needs_train, splitter=splitter)
+    return splits.map(as_characters) if segments_words(config) else splits
 
 
 def _fit_corrector(
@@ -125,8 +152,6 @@ def _fit(
     folder: RunFolder,
     observer: Observer | None,
 ) -> Model:
-    if segments_words(config):
-        splits = splits.map(as_characters)
     targets, features = choose_layers(config, splits)
     if splits.train:
         sizes = (f"{count:,}" for count in (len(splits.train), sum(map(len, splits.train))))

@@ -49,11 +49,11 @@ def test_two_workers_share_one_study(linear, forked, tmp_path):
     def worker():
         train = search.train
 
-        def waiting_for_the_other(*arguments):
+        def waiting_for_the_other(*arguments, **options):
             (tmp_path / f"worker-{os.getpid()}").touch()
             while len(list(tmp_path.glob("worker-*"))) < 2:
                 os.sched_yield()
-            return train(*arguments)
+            return train(*arguments, **options)
 
         search.train = waiting_for_the_other
         linear("search.trials=5", f"search.storage={url}").run()
@@ -87,8 +87,8 @@ def test_a_killed_search_goes_on_with_the_trial_that_it_was_at(linear, forked, t
     def doomed():
         train, calls = search.train, []
 
-        def killing(*arguments):
-            calls.append(train(*arguments))
+        def killing(*arguments, **options):
+            calls.append(train(*arguments, **options))
             return os.kill(os.getpid(), signal.SIGKILL) if len(calls) == 2 else calls[-1]
 
         search.train = killing
@@ -129,6 +129,8 @@ def test_weak_trials_are_pruned(settings, data, tmp_path):
         ("+search.space.model.iteration=[1,2]", "did you mean 'iterations'"),
         ("search.space.model.l1.low=5.0", r"search\.space\.model\.l1 as a list"),
         ("search.storage=nonsense", "cannot open search.storage"),
+        ("data.test=missing.txt", "missing.txt: no such file"),
+        ("data.test=-", "is a pipe"),
         ("overwrite=true", "a search replaces nothing"),
     ],
 )
@@ -143,3 +145,39 @@ def test_a_wrong_search_is_refused(linear, override, message):
 )
 def test_the_ready_spaces_fit_their_models(settings, tmp_path, space, model):
     assert Search(settings(tmp_path, f"search={space}", f"model={model}")).space
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "model=noisy_channel +search.space.model.candidates=[3]",
+        "model=error_detector channel.copies=1 trainer.max_epochs=1 +search.space.encoder.size=[8]",
+        "model=segmenter trainer.max_epochs=1 +search.space.encoder.size=[8]",
+    ],
+)
+def test_the_best_has_the_test_score_of_a_plain_run(settings, train, data, tmp_path, overrides):
+    *given, space = overrides.split()
+    given += [*data, space.removeprefix("+search.space.").replace("[", "").rstrip("]")]
+    Search(settings(tmp_path / "out", *given, "search=study", "search.trials=1", space)).run()
+    scores = json.loads((tmp_path / "out/trial-0/test.json").read_text())
+    assert scores == train(tmp_path / "plain", *given)["test"]
+
+
+def test_no_trial_is_scored_on_the_samples_test_data(settings, tmp_path):
+    space = "+search.space.model.iterations=[1,2]"
+    Search(settings(tmp_path / "out", "model=maxent", "search=study", "search.trials=2", space)).run()
+    assert [bool(row["test_mean"]) for row in rows(tmp_path)] == [True, False]
+
+
+def test_a_study_is_not_joined_with_other_data(linear, tmp_path):
+    neuralseq.write(load_sample("dev"), path := tmp_path / "train.conllu")
+    linear(f"data.train={path}")
+    neuralseq.write(load_sample("test"), path)
+    with pytest.raises(NeuralseqError, match="has changed since the study began"):
+        linear(f"data.train={path}")
+
+
+def test_a_password_is_in_no_message(linear):
+    with pytest.raises(NeuralseqError, match=r"cannot open search\.storage") as caught:
+        linear("search.storage='sqlite://me:sesame@/study.db'")
+    assert "sesame" not in str(caught.value)

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 
 import pytest
@@ -13,6 +14,7 @@ from neuralseq import NeuralseqError
 from neuralseq.corpus.sample import load_sample
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.training import run as run_module
+from neuralseq.training.folder import RunFolder
 from neuralseq.training.module import NetworkModule
 
 TINY = (
@@ -131,3 +133,48 @@ def test_a_loss_that_is_no_number_stops_with_its_cause(train, tmp_path, monkeypa
         NeuralseqError, match=r"the word embedder gives no finite vectors for .*conllu, line \d+"
     ):
         train(tmp_path / "b", *TINY, f"data.train={tmp_path}/train.conllu")
+
+
+def test_a_folder_at_work_is_refused(train, tmp_path):
+    with RunFolder(tmp_path).claimed(), pytest.raises(NeuralseqError, match="another run is at work"):
+        train(tmp_path, "model=hmm", "resume=true")
+
+
+def test_epochs_that_cannot_be_given_or_taken_back_are_refused(train, whole, tmp_path):
+    shutil.copytree(whole[0], tmp_path, dirs_exist_ok=True)
+    with pytest.raises(NeuralseqError, match=r"the finished run .* other `trainer` settings"):
+        train(tmp_path, *TINY, "resume=true", "trainer.max_epochs=4")
+    (tmp_path / "metrics.json").unlink()
+    with pytest.raises(NeuralseqError, match="3 epochs are done"):
+        train(tmp_path, *TINY, "resume=true", "trainer.max_epochs=2")
+
+
+def test_a_run_resumed_with_fewer_steps_an_epoch_still_learns(train, whole, tmp_path):
+    shutil.copytree(whole[0], tmp_path, dirs_exist_ok=True)
+    (tmp_path / "metrics.json").unlink()
+    train(tmp_path, *TINY, "resume=true", "trainer.max_epochs=4", "trainer.accumulate_grad_batches=4")
+    before, after = (
+        torch.load(folder / "checkpoints/last.ckpt", weights_only=True)["current_model_state"]
+        for folder in (whole[0], tmp_path)
+    )
+    assert any(not torch.equal(before[name], after[name]) for name in before)
+
+
+def test_a_run_that_is_moved_keeps_its_best_epoch(train, tmp_path):
+    still = (*TINY, "optimizer.learning_rate=0")
+    train(tmp_path / "a", *still, "trainer.max_epochs=1")
+    folder = (tmp_path / "a").rename(tmp_path / "b")
+    (folder / "metrics.json").unlink()
+    train(folder, *still, "trainer.max_epochs=2", "resume=true")
+    assert torch.load(folder / "checkpoints/best.ckpt", weights_only=True)["epoch"] == 0
+
+
+def test_a_pipe_is_read_once_or_refused(train, tmp_path):
+    reader, writer = os.pipe()
+    os.write(writer, b"Ada\tX\nleft\tY\n\n" * 10)
+    os.close(writer)
+    data = f"data.train=/dev/fd/{reader}"
+    with pytest.raises(NeuralseqError, match="is a pipe"):
+        train(tmp_path, data, "trainer.accelerator=cpu", "trainer.devices=2")
+    assert train(tmp_path, "model=hmm", data)["dev"]["score"] == 100
+    os.close(reader)

@@ -1,6 +1,8 @@
 """Training in two processes on gloo."""
 
 import csv
+import signal
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,7 @@ import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.corpus.sample import load_sample
 from neuralseq.training.loaders import LengthBatches, dev_loader
+from neuralseq.training.processes import _first_cause
 
 
 def test_two_processes_count_an_odd_dev_set_as_one_does(train, tmp_path):
@@ -53,3 +56,17 @@ def test_each_process_has_as_many_batches_and_each_sentence_is_in_one(processes)
 def test_too_few_sentences_to_share():
     with pytest.raises(NeuralseqError, match="cannot be shared by 4 processes"):
         LengthBatches([1, 1, 1], 60, 1, 0, 4)
+
+
+@pytest.mark.parametrize(
+    ("status", "raised", "cause"),
+    [
+        (1, [NeuralseqError("no number")], "NeuralseqError('no number')"),
+        (-signal.SIGTERM, [], "SystemExit(143)"),
+        (-signal.SIGKILL, [], "ended with status -9"),
+        (1, [RuntimeError("a bug")], "a bug"),
+    ],
+)
+def test_a_lost_connection_does_not_hide_its_cause(status, raised, cause):
+    processes = [SimpleNamespace(exitcode=code) for code in (1, status, None)]
+    assert cause in repr(_first_cause(processes, [RuntimeError("Connection closed by peer"), *raised]))
