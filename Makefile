@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 		| $(BIN)/neuralseq predict runs/demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -166,7 +166,7 @@ def test_no_derivation_and_too_many_tokens_give_a_marked_flat_tree(train, tmp_pa
     assert str(trees[1]) == "(FALLBACK (X sleeps) (X the))"
     assert model.log_probability("sleeps the") == -math.inf
     with pytest.raises(NeuralseqError, match="put it in a list"):
-        model.parses("the man sleeps", 1)
+        model.parses(neuralseq.Sentence(["sleeps"]), 1)
 
 
 @pytest.mark.parametrize(

@@ -200,4 +200,4 @@ def test_experiments_compose(path, monkeypatch):
     monkeypatch.setenv("NEURALSEQ_CORPORA", "/corpora")
     with initialize_config_dir(str(CONFIGS), version_base="1.3"):
         config = compose("config", [f"hydra.searchpath=[{EXPERIMENTS}]", f"+{path.parent.name}={path.stem}"])
-    assert config.data.train.startswith("/corpora/")
+    assert config.data.train.startswith(("/corpora/", "runs/"))

@@ -46,9 +46,8 @@ def span_probabilities(
     # Imported on demand, as `Chain` imports its back ends.
     from neuralseq.structures.kernels import spans as kernels
 
-    return kernels.span_probabilities(
-        *(tensor.numpy(force=True) for tensor in tensors), labels, joins, spans
-    ).tolist()
+    arrays = [*(tensor.numpy(force=True) for tensor in tensors), labels, joins, spans]
+    return kernels.span_probabilities(*arrays).tolist()
 
 
 def _in_torch(
