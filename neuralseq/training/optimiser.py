@@ -56,5 +56,7 @@ def clip_norm(parameters: Iterable[Tensor], most: float) -> None:
         elif parameter.grad is not None:
             gradients.append(parameter.grad)
     scale = (most / (torch.nn.utils.get_total_norm(gradients) + 1e-6)).clamp_max(1.0)
+    if scale.is_cpu and scale == 1:  # Elsewhere, asking would cost more than multiplying.
+        return
     for gradient in gradients:
         gradient.mul_(scale)

@@ -35,7 +35,7 @@ class AffixEmbedder(Embedder):
         self.vocabulary = Vocabulary(affixes)
         self.embedding = nn.Embedding(len(self.vocabulary), size)
         nn.init.normal_(self.embedding.weight, std=0.05)
-        self._cache = WordCache()
+        self._cache = WordCache(len(affixes_of("", longest)))
 
     @classmethod
     def survey(
@@ -47,9 +47,11 @@ class AffixEmbedder(Embedder):
 
     def encode(self, text: Text) -> Tensors:
         # Training meets each word again and again; prediction is given it once.
-        encode = self._encode_word
-        rows = self._cache.get(text.words, encode) if self.training else list(map(encode, text.words))
-        return {"affixes": torch.from_numpy(np.array(rows, np.int64)), "positions": text.positions}
+        encode, words = self._encode_word, text.words
+        rows = (
+            self._cache.get(words, encode) if self.training else np.array(list(map(encode, words)), np.int64)
+        )
+        return {"affixes": torch.from_numpy(rows), "positions": text.positions}
 
     def _encode_word(self, word: str) -> list[int]:
         return self.vocabulary.encode(affixes_of(word, self.longest))

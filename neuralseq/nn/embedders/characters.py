@@ -76,7 +76,9 @@ class CharCNN(CharacterEmbedder):
         }
 
     def forward(self, windows: Tensor, offsets: Tensor, positions: Tensor) -> Tensor:
-        responses = self.filters(self.embedding(windows).flatten(1))  # [windows, size]
+        # The gradient of `index_select` is quicker on a CPU than that of an embedding of so many small rows.
+        spelt = self.embedding.weight.index_select(0, windows.flatten()).view(len(windows), -1)
+        responses = self.filters(spelt)  # [windows, size]
         every = torch.arange(len(windows), device=windows.device)
         words = nn.functional.embedding_bag(every, responses, offsets, mode="max")
         return nn.functional.embedding(positions, words.tanh())

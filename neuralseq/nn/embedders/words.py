@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -40,7 +41,11 @@ class WordEmbedder(Embedder):
         return {**options, "counts": frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
 
     def encode(self, text: Text) -> Tensors:
-        return {"words": torch.tensor(self.vocabulary.encode(map(fold, text.words)))[text.positions]}
+        return {
+            "words": torch.from_numpy(
+                np.array(self.vocabulary.encode(map(fold, text.words)))[text.positions.numpy()]
+            )
+        }
 
     def forward(self, words: Tensor) -> Tensor:
         if self.training:
