@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean, stdev
+from textwrap import shorten
 from typing import NamedTuple
 
 from neuralseq.files import atomic, write_text
 
 _PLOTTED = 30
+_LABEL_WIDTH = 70
 
 
 @dataclass
@@ -63,14 +65,24 @@ def publish(rows: Sequence[Row], folder: Path) -> str:
     """Write `results.csv` and `results.png`, and return the table as text."""
     write_text(folder / "results.csv", _csv(rows))
     _plot([row for row in rows if row.values("dev")][:_PLOTTED], folder / "results.png")
-    lines: list[tuple[str, ...]] = [("rank", "dev", "test", "runs", "seconds", "settings")]
+    keys = _keys(rows)
+    # Dotted keys take two lines, as a search varies many and they are long.
+    groups, names = ([key.rpartition(".")[part] for key in keys] for part in (0, 2))
+    lines = [("",) * 5 + (*groups, "")] if any(groups) else []
+    lines.append(("rank", "dev", "test", "runs", "seconds", *names, ""))
     for place, row in enumerate(rows, 1):
         scores = (_plus_or_minus(*row.spread(split)) for split in ("dev", "test"))
-        seconds, note = fmean(run.seconds for run in row.runs), f"  ({row.note})" if row.note else ""
-        lines.append((str(place), *scores, str(len(row.values("dev"))), f"{seconds:.0f}", row.name + note))
+        counts = str(len(row.values("dev"))), f"{fmean(run.seconds for run in row.runs):.0f}"
+        lines.append(
+            (str(place), *scores, *counts, *(row.runs[0].settings.get(key, "") for key in keys), row.note)
+        )
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     table = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
     return f"{table}\n\nBest model: {best_model(rows) or 'none'}"
+
+
+def _keys(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row.runs[0].settings))
 
 
 def _plus_or_minus(mean: float | None, deviation: float | None) -> str:
@@ -78,7 +90,7 @@ def _plus_or_minus(mean: float | None, deviation: float | None) -> str:
 
 
 def _csv(rows: Sequence[Row]) -> str:
-    keys, text = list(dict.fromkeys(key for row in rows for key in row.runs[0].settings)), io.StringIO()
+    keys, text = _keys(rows), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     headings = ["dev_mean", "dev_deviation", "test_mean", "test_deviation", "runs", "best_run", "note"]
     writer.writerow(["rank", *map(_as_text, keys), *headings])
@@ -105,7 +117,12 @@ def _plot(rows: Sequence[Row], path: Path) -> None:
         mean, deviation = row.spread("dev")
         axes.plot(row.values("dev"), [place] * len(row.values("dev")), ".", color="0.65")
         axes.errorbar(mean or 0.0, place, xerr=deviation, fmt="o", color="C0", capsize=3)
-    axes.set_yticks(range(len(rows)), [row.name for row in rows], fontsize=8, parse_math=False)
+    axes.set_yticks(
+        range(len(rows)),
+        [shorten(row.name, _LABEL_WIDTH, placeholder=" …") for row in rows],
+        fontsize=8,
+        parse_math=False,
+    )
     axes.set(xlabel="Dev score: each seed, and the mean with its deviation", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(alpha=0.3)
     with atomic(path) as scratch:
