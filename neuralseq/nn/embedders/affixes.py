@@ -35,7 +35,7 @@ class AffixEmbedder(Embedder):
         self.vocabulary = Vocabulary(affixes)
         self.embedding = nn.Embedding(len(self.vocabulary), size)
         nn.init.normal_(self.embedding.weight, std=0.05)
-        self._cache = WordCache(len(affixes_of("", longest)))
+        self._cache = WordCache()
 
     @classmethod
     def survey(
@@ -47,10 +47,10 @@ class AffixEmbedder(Embedder):
 
     def encode(self, text: Text) -> Tensors:
         # Training meets each word again and again; prediction is given it once.
-        encode, words = self._encode_word, text.words
-        rows = (
-            self._cache.get(words, encode) if self.training else np.array(list(map(encode, words)), np.int64)
-        )
+        if self.training:
+            rows = np.concatenate(self._cache.get(text.words, self._encode_word)).reshape(len(text.words), -1)
+        else:
+            rows = np.array(list(map(self._encode_word, text.words)), np.int64)
         return {"affixes": torch.from_numpy(rows), "positions": text.positions}
 
     def _encode_word(self, word: str) -> list[int]:
