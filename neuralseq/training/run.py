@@ -77,7 +77,7 @@ def read_data(config: dict[str, Any]) -> Splits:
     if _corrects_spelling(config):
         return load_corrector_data(config, _splitter(config))[0]
     splits = _load_splits(config, _splitter(config))
-    choose_layers(config, splits)
+    choose_layers(config, _as_learned(config, splits))
     return splits
 
 
@@ -100,7 +100,7 @@ def _run(config: dict[str, Any], observer: Observer | None = None, *, tested: bo
         model, splits = _fit_corrector(config, splitter, folder)
     else:
         splits = _load_splits(config, splitter)
-        model = _fit(config, splits, splitter, folder, observer)
+        model = _fit(config, _as_learned(config, splits), splitter, folder, observer)
     if not is_writer(config):
         return
     if folder.best.exists():  # There is none if validation was turned off, or never reached.
@@ -131,7 +131,11 @@ def _load_splits(config: dict[str, Any], splitter: Splitter | None) -> Splits:
     if "channel" in config:
         return load_detection_splits(config, splitter)
     needs_train = not config["model"].get("grammar")
-    splits = load_splits(**config["data"], seed=config["seed"], needs_train=needs_train, splitter=splitter)
+    return load_splits(**config["data"], seed=config["seed"], needs_train=needs_train, splitter=splitter)
+
+
+def _as_learned(config: dict[str, Any], splits: Splits) -> Splits:
+    """A segmenter's tagger learns from characters, but the segmenter is scored on the words."""
     return splits.map(as_characters) if segments_words(config) else splits
 
 
