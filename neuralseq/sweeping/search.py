@@ -107,7 +107,9 @@ class Search:
         """A running trial whose lock is free has lost its worker. It will go on from its checkpoint."""
         for trial in self.study.get_trials(states=[TrialState.RUNNING]):
             folder = Path(trial.user_attrs.get("folder", ""))
-            if folder.parent == self.folder and not _is_claimed(folder):
+            is_free = folder.parent == self.folder and not _is_claimed(folder)
+            # Asked again, as its worker may have finished it and let go just now.
+            if is_free and self.study.trials[trial.number].state == TrialState.RUNNING:
                 self.study.tell(trial.number, state=TrialState.FAIL)
                 self.study.enqueue_trial(trial.params, {"folder": str(folder)})
 

@@ -28,6 +28,7 @@ def linear(settings, data, tmp_path):
     def make(*overrides):
         quick = (
             "model=maxent",
+            "target=upos",
             "model.iterations=3",
             "calibrate=false",
             "search=linear",
@@ -101,6 +102,20 @@ def test_a_killed_search_goes_on_with_the_trial_that_it_was_at(linear, forked, t
     assert sorted(row["trial"] for row in rows(tmp_path)) == ["0", "1", "3"]
     with pytest.raises(NeuralseqError, match="begun with other `model` settings"):
         linear("model.iterations=4")
+
+
+def test_a_trial_that_ends_while_it_is_looked_at_is_not_run_again(linear, monkeypatch):
+    first, second = linear("search.trials=1"), linear("search.trials=1")
+    trial, claim = first._next()
+
+    def finishing(folder):
+        first._try(trial)
+        claim.release()
+        return False
+
+    monkeypatch.setattr(search, "_is_claimed", finishing)
+    second.run()
+    assert [trial.state.name for trial in second.study.trials] == ["COMPLETE"]
 
 
 def test_a_failed_trial_ends_nothing(linear, tmp_path):
