@@ -81,7 +81,7 @@ class Endless(io.RawIOBase):
     ("format", "start", "piece", "name"),
     [
         (None, b"", b"a", "line"),
-        (None, b"", gzip.compress(b"a" * 1_000_000), "line"),
+        (None, b"", gzip.compress(b"a" * 1_000_000, mtime=0), "line"),
         (None, b"", b"a O\n", "sentence"),
         ("columns", b"a O\n", b"\r", "line"),
         ("conllu", b"", b"# a comment and no more\n", "line"),

@@ -80,7 +80,7 @@ def test_a_named_encoding_is_obeyed_in_silence(lines, caplog):
         (b"a\r\nb\xff", "utf-8", "line 2: byte 0xFF"),
         (b"a", "klingon", "unknown encoding 'klingon'"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", None, "binary file"),
-        (gzip.compress(b"word O\n" * 100)[:-9], None, "cut short"),
+        (gzip.compress(b"word O\n" * 100, mtime=0)[:-9], None, "cut short"),
     ],
 )
 def test_refusals(lines, content, encoding, message):

@@ -112,7 +112,7 @@ REFUSED = [
     (binary()[:-5], "vector 3: the file is cut short"),
     (binary(count=4), "line 1: the header promises 4 vectors, but the file holds 3"),
     (binary(vectors=VECTORS * np.array([[1], [np.nan], [1]])), "vector 2: 'café' has a value that is not"),
-    (gzip.compress(TEXT.encode())[:-12], "gzip"),
+    (gzip.compress(TEXT.encode(), mtime=0)[:-12], "gzip"),
     (b"\xba\x16\x4f\x2f\x0c\x00\x00\x00", r"fastText model.*\.vec"),
 ]
 
