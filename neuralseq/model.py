@@ -205,6 +205,11 @@ def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence
         yield chunk
 
 
+def rebuild(description: Description, weights: Mapping[str, Tensor]) -> Model:
+    """The model of whatever kind `description` names."""
+    return lookup(Model, description["name"]).restore(description, weights)  # type: ignore[type-abstract]
+
+
 def weights_under(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """Those of a model that is saved inside another."""
     return {name.removeprefix(prefix): tensor for name, tensor in weights.items() if name.startswith(prefix)}

@@ -94,6 +94,11 @@ def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -
         yield group
 
 
+def filled_groups(lengths: Sequence[int], tokens: int) -> Iterator[list[int]]:
+    """`group_by_length` for prediction: in the given order, and without the sentences that are empty."""
+    return group_by_length((index for index, length in enumerate(lengths) if length), lengths, tokens)
+
+
 def has_few_tokens(sentences: Iterator[Sentence]) -> tuple[bool, Iterator[Sentence]]:
     """Whether a stream ends within `FEW_TOKENS`, and the whole stream."""
     seen, tokens = [], 0

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description, Model, lookup, register
-from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, group_by_length, length_mask, spread
+from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, filled_groups, length_mask, spread
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.options import call
@@ -160,8 +160,7 @@ class Network(nn.Module, Model):
     def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
         """For each batch of the sentences that have tokens: their places, their states and the mask."""
         lengths = [len(sentence.tokens) for sentence in sentences]
-        filled = (index for index, length in enumerate(lengths) if length)
-        groups = group_by_length(filled, lengths, min(head.batch_tokens for head in self.heads))
+        groups = filled_groups(lengths, min(head.batch_tokens for head in self.heads))
         is_plain = self.training or torch.is_grad_enabled() or any(e.sees_context for e in self.embedders)
         if is_plain or sum(lengths) < FEW_TOKENS:
             for group in groups:

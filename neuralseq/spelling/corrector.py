@@ -11,7 +11,7 @@ from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, lookup, register
+from neuralseq.model import Description, Model, rebuild, register, weights_under
 from neuralseq.options import call
 from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.builder import LatticeBuilder
@@ -55,10 +55,7 @@ class NoisyChannel(Model):
         self._builder = LatticeBuilder(proposer, suspects, description["candidates"])
         self.detector: Model | None = None
         if detector := description["detector"]:
-            own = {
-                name.removeprefix(_DETECTOR): v for name, v in weights.items() if name.startswith(_DETECTOR)
-            }
-            self.detector = lookup(Model, detector["name"]).restore(detector, own)  # type: ignore[type-abstract]
+            self.detector = rebuild(detector, weights_under(_DETECTOR, weights))
 
     @classmethod
     def assemble(

@@ -11,7 +11,7 @@ from torch import Tensor
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import ClassicalModel, Description, Input
-from neuralseq.nn.batch import group_by_length, spread
+from neuralseq.nn.batch import filled_groups, spread
 from neuralseq.options import call
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.calibration import fit_temperature
@@ -109,8 +109,7 @@ class ChainTagger(ClassicalModel):
     def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
         """For each batch of the sentences that have tokens."""
         lengths = [len(sentence.tokens) for sentence in sentences]
-        filled = (index for index, length in enumerate(lengths) if length)
-        for group in group_by_length(filled, lengths, batch_tokens(self.states)):
+        for group in filled_groups(lengths, batch_tokens(self.states)):
             members = [sentences[index] for index in group]
             yield Lattice(members, *self.lattice(members))
 

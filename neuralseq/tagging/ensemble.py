@@ -9,8 +9,8 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, lookup, register, weights_under
-from neuralseq.nn.batch import group_by_length
+from neuralseq.model import Description, Model, rebuild, register, weights_under
+from neuralseq.nn.batch import filled_groups
 from neuralseq.nn.network import Network
 from neuralseq.options import call
 from neuralseq.structures.chain.chain import Chain, average
@@ -48,7 +48,7 @@ class Ensemble(Model):
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
         members = [
-            lookup(Model, member["name"]).restore(member, weights_under(f"{number}/", weights))  # type: ignore[type-abstract]
+            rebuild(member, weights_under(f"{number}/", weights))
             for number, member in enumerate(description["members"])
         ]
         return cls(members, **{name: description[name] for name in DECODING_OPTIONS if name in description})
@@ -71,8 +71,7 @@ class Ensemble(Model):
         for sentence in sentences:
             for tagset in () if sentence.tokens else self.tagsets:
                 self.decoding.annotate_empty(tagset, sentence)
-        filled = (index for index, length in enumerate(lengths) if length)
-        for group in group_by_length(filled, lengths, batch_tokens(max(map(len, self.tagsets)))):
+        for group in filled_groups(lengths, batch_tokens(max(map(len, self.tagsets)))):
             batch = [sentences[index] for index in group]
             for tagset, *chains in zip(self.tagsets, *(_chains(m, batch) for m in self.members), strict=True):
                 self.decoding.annotate(Lattice(batch, average(chains)), tagset)

@@ -9,7 +9,7 @@ from neuralseq.corpus.offsets import located
 from neuralseq.corpus.segmentation import as_characters, characters_of, word_offsets
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.corpus.splitting import Splitter
-from neuralseq.model import Description, Input, Model, lookup
+from neuralseq.model import Description, Input, Model, rebuild
 
 
 class Segmenter(Model):
@@ -24,7 +24,7 @@ class Segmenter(Model):
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
-        return cls(lookup(Model, description["name"]).restore(description, weights))  # type: ignore[type-abstract]
+        return cls(rebuild(description, weights))
 
     def weights(self) -> dict[str, Tensor]:
         return self.tagger.weights()

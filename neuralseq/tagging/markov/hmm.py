@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from neuralseq.errors import DataError
-from neuralseq.nn.batch import group_by_length, length_mask
+from neuralseq.nn.batch import filled_groups, length_mask
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.markov.emissions import Categorical, Gaussian, distribution, proportions
 
@@ -83,7 +83,7 @@ class HMM:
     def baum_welch(self, sequences: Sequence[Any], iterations: int) -> tuple["HMM", list[float]]:
         """The model after some steps of EM, and the log-likelihood of `sequences` before each step."""
         lengths = [len(sequence) for sequence in sequences]
-        groups = group_by_length((i for i, length in enumerate(lengths) if length), lengths, _BATCH_TOKENS)
+        groups = filled_groups(lengths, _BATCH_TOKENS)
         batches = [_join([sequences[index] for index in group]) for group in groups]
         if not batches:
             raise DataError("there are no observations to learn from")
