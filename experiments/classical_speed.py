@@ -21,11 +21,11 @@ from threadpoolctl import threadpool_limits
 import neuralseq
 import neuralseq.saving
 from neuralseq import Model, Sentence
-from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.words import fold, shape
 from neuralseq.evaluation.scorer import score
-from neuralseq.model import lookup
+from neuralseq.registry import lookup
+from neuralseq.training.overrides import CONFIGS
 
 LADDER = ("most_frequent", "naive_bayes", "hmm", "tnt", "maxent", "memm", "crf")
 Tagger = Callable[[list[list[str]]], list[Any]]

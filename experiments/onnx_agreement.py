@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 
 import neuralseq
-from neuralseq.saving.exporting import export
+from neuralseq import export
 
 WITHOUT_TORCH = """
 import sys

@@ -1,46 +1,11 @@
-"""Sequence labelling and parsing in PyTorch."""
+"""Sequence labelling and parsing in PyTorch.
 
-from typing import TYPE_CHECKING
+The public names are those of the `__init__.pyi` files, here and in a few subpackages, and docs/api.md says
+what is promised of each. Every other module and name is private. A public name is imported when it is first
+used, as torch takes seconds and reading a file should not wait for it.
+"""
 
-from neuralseq.corpus.io import read, write
-from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
-from neuralseq.errors import NeuralseqError
-from neuralseq.lazy import importer
+import lazy_loader
 
-if TYPE_CHECKING:
-    from neuralseq.model import Model
-    from neuralseq.nn.crf import CRF
-    from neuralseq.saving import load, predict_in_parallel, save
-    from neuralseq.structures.chain import Chain
-
-__all__ = [
-    "CRF",
-    "Chain",
-    "Model",
-    "NeuralseqError",
-    "Sentence",
-    "Span",
-    "Tree",
-    "load",
-    "predict_in_parallel",
-    "read",
-    "save",
-    "write",
-]
-
-# These need torch, which takes seconds to import; reading and converting files should not wait for it.
-_LAZY = {
-    "CRF": "nn.crf",
-    "Chain": "structures.chain",
-    "Model": "model",
-    "load": "saving",
-    "predict_in_parallel": "saving",
-    "save": "saving",
-}
-__getattr__ = importer(__name__, _LAZY)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

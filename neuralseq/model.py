@@ -1,63 +1,25 @@
-"""What every model offers, and the table of names from which saved models are rebuilt."""
+"""What every model offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from importlib import import_module
 from itertools import groupby, repeat
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from torch import Tensor
 
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.registry import lookup
 
 Input = Sentence | str | Sequence[str]
 Description = dict[str, Any]
 """Plain JSON data: a registered `name`, and the arguments with which to build what it names."""
 
-T = TypeVar("T")
-_REGISTRY: dict[str, list[type]] = {}
-# What registers the package's own names. Each is imported only when those before it lack a name, as the later
-# ones bring SciPy and Numba, which take longer to import than a tagger does to load and run.
-_BUILT_IN = (
-    *("nn.network", "nn.embedders", "nn.encoders", "tagging.heads", "tagging.ensemble", "tagging.markov.tnt"),
-    *(
-        "tagging.markov.tagger",
-        "dependency",
-        "spelling",
-        "tagging.linear.conditional",
-        "tagging.linear.counted",
-        "constituency",
-    ),
-)
 # How much of a stream is held at once: enough for batches of like lengths, and little memory.
 _TOKENS_IN_FLIGHT = 50_000
-
-
-def register(name: str) -> Callable[[type[T]], type[T]]:
-    """Let configs and saved models refer to a class by `name`."""
-
-    def add(cls: type[T]) -> type[T]:
-        _REGISTRY.setdefault(name, []).append(cls)
-        return cls
-
-    return add
-
-
-def lookup(kind: type[T], name: str) -> type[T]:
-    """The subclass of `kind` that is registered as `name`; a user's own comes before the package's.
-
-    Nothing is ever imported because a file names it.
-    """
-    for module in _BUILT_IN:
-        import_module(f"neuralseq.{module}")
-        if found := [cls for cls in _REGISTRY.get(name, ()) if issubclass(cls, kind)]:
-            return max(reversed(found), key=lambda cls: not cls.__module__.startswith("neuralseq."))
-    known = [key for key, classes in _REGISTRY.items() if any(issubclass(cls, kind) for cls in classes)]
-    raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {choices(name, known)}")
 
 
 class Model(ABC):
@@ -165,7 +127,7 @@ class Model(ABC):
             sentence.predicted = self.targets
             return sentence
         sentence, targets = copy(sentence), self.targets
-        for name in ("tags", "spans", "confidences", "alternatives", "entropies"):
+        for name in ("tags", "spans", "confidences", "k_best", "entropies"):
             layers = getattr(sentence, name).copy()
             for target in targets if layers else ():
                 layers.pop(target, None)

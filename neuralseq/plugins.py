@@ -2,10 +2,15 @@
 
 import runpy
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 
 from neuralseq.errors import ConfigError
+
+HOW_TO_PLUG_IN = "For one of your own, import its module first, or name that with plugins= or --plugins"
+_ENTRY_POINT_GROUP = "neuralseq"
 
 imported: list[str] = []
 """What a worker process must import in its turn."""
@@ -20,6 +25,22 @@ def import_plugins(names: Iterable[str]) -> None:
             _import(name)
         if name not in imported:
             imported.append(name)
+
+
+def import_installed(name: str) -> None:
+    """Import what any installed package says will register `name`."""
+    for entry_point in _entry_points().select(name=name):
+        try:
+            entry_point.load()
+        except (ImportError, AttributeError) as error:
+            raise ConfigError(
+                f"cannot import {entry_point.value}, which provides {name!r}: {error}"
+            ) from error
+
+
+@cache
+def _entry_points() -> EntryPoints:
+    return entry_points(group=_ENTRY_POINT_GROUP)
 
 
 def _import(name: str) -> None:

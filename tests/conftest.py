@@ -17,15 +17,9 @@ def corpora():
 @pytest.fixture(scope="session")
 def settings():
     """Compose a config as the command line does."""
-    from hydra import compose, initialize_config_dir
+    from neuralseq.training.overrides import compose_settings
 
-    from neuralseq.cli.overrides import CONFIGS
-
-    def make(out, *overrides):
-        with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return compose("config", [f"out={out}", *overrides])
-
-    return make
+    return lambda out, *overrides: compose_settings([f"out={out}", *overrides])
 
 
 @pytest.fixture(scope="session")
@@ -33,15 +27,15 @@ def train(settings):
     """Train on one thread, for one epoch unless told otherwise, and return the metrics."""
     import torch
 
-    from neuralseq.training.run import train
+    from neuralseq.training.run import run
 
     torch.set_num_threads(1)
 
-    def run(out, *overrides):
+    def train(out, *overrides):
         is_network = "trainer" in settings(out, *(item for item in overrides if item.startswith("model=")))
-        return train(settings(out, *["trainer.max_epochs=1"] * is_network, *overrides))
+        return run(settings(out, *["trainer.max_epochs=1"] * is_network, *overrides))
 
-    return run
+    return train
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ defaults:
   - /embedders: [word, affix]
   - /encoder: none
   - /head: crf
-  - /classifier: tree
+  - /classifier: tree_classifier
   - _self_
 
 model:

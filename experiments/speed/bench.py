@@ -115,14 +115,14 @@ def train(out: Path, *overrides: str) -> dict[str, Any]:
     """What `neuralseq train` does, with the configs under experiments/ at hand."""
     from hydra import compose, initialize_config_dir
 
-    from neuralseq.cli.overrides import CONFIGS
     from neuralseq.training import run
+    from neuralseq.training.overrides import CONFIGS
 
     corpora()
     with initialize_config_dir(str(CONFIGS), version_base="1.3"):
         settings = compose("config", [f"hydra.searchpath=['file://{_EXPERIMENTS}']", *overrides])
     settings.out = str(out)
-    return run.train(settings)
+    return run.run(settings)
 
 
 def corpora() -> Path:

@@ -29,7 +29,7 @@ def predict(
     input: str,
     output: str,
     to: str | None,
-    constrain: bool,
+    fixed: bool,
     least_certain_first: bool,
     workers: int,
     reading: Options,
@@ -37,7 +37,7 @@ def predict(
 ) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
     from neuralseq.nn.batch import has_few_tokens
-    from neuralseq.structures.chain.chain import brief_work
+    from neuralseq.structures.brevity import brief_work
 
     if loading.get("k_best") or loading.get("entropy"):
         if to not in (None, "jsonl"):
@@ -54,7 +54,7 @@ def predict(
         **reading,
     )
     is_brief, sentences = has_few_tokens(sentences)
-    sentences = fixing(sentences, loaded.fixable) if constrain else sentences
+    sentences = fixing(sentences, loaded.fixable) if fixed else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)
         if workers == 1
@@ -133,9 +133,7 @@ def score(
 
 def export(model: str, output: str, overwrite: bool) -> None:
     """Write a neural tagger as ONNX, with its vocabularies and a script that runs it without torch."""
-    from neuralseq.saving import exporting
-
-    exporting.export(_load(model), output, overwrite=overwrite)
+    neuralseq.export(_load(model), output, overwrite=overwrite)
 
 
 def convert(input: str, output: str, to: str | None, reading: Options) -> None:
@@ -152,13 +150,11 @@ def inspect(file: str, top: int, plugins: list[str], as_json: bool, reading: Opt
 
 
 def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
-    from neuralseq.saving import load
-
     import_plugins(plugins)
     if "words" in options:
         options["words"] = read_words(options["words"])
     is_list = "," in path and not Path(path).exists()
-    return load(path.split(",") if is_list else path, **options)
+    return neuralseq.load(path.split(",") if is_list else path, **options)
 
 
 def _describe_model(facts: dict[str, Any]) -> str:

@@ -3,9 +3,9 @@
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from typing import Any
 
+import neuralseq
 from neuralseq.cli import commands
 from neuralseq.cli.reporting import reporting
 from neuralseq.corpus.formats import FORMATS, READABLE
@@ -86,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         train()
         return
     if arguments == ["--version"]:
-        print(version("neuralseq"))
+        print(neuralseq.__version__)
         return
     options = vars(_parser().parse_args(arguments))
     for key in [key for key in options if "." in key]:
@@ -140,7 +140,7 @@ def _parser() -> ArgumentParser:
     )
     predict.add_argument("--workers", metavar="N", type=int, default=1, help="processes to share the work")
     predict.add_argument(
-        "--constrain", action="store_true", help="keep to the input's own tags, and fill in those that are ?"
+        "--fixed", action="store_true", help="keep to the input's own tags, and fill in those that are ?"
     )
     predict.add_argument(
         "--least-certain-first", action="store_true", help="sort the sentences, to choose what to label next"

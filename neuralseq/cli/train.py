@@ -1,7 +1,6 @@
 """`python train.py` and `neuralseq train`, whose arguments are Hydra's."""
 
 import os
-import re
 import sys
 from contextlib import suppress
 from functools import partial
@@ -14,20 +13,20 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from neuralseq.cli.overrides import CONFIGS, explaining_overrides
 from neuralseq.cli.reporting import reporting
 from neuralseq.sweeping import grid, table
+from neuralseq.training.overrides import CONFIGS, explaining_overrides, quoted
 
 _sweeps: list[Path] = []
 
 
 def main() -> None:
-    sys.argv[1:] = map(_quoted, sys.argv[1:])
+    sys.argv[1:] = map(quoted, sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Or Hydra prints its errors itself, with no suggestion.
     with reporting():
         try:
             with explaining_overrides(sys.argv[1:]):
-                _run()
+                _job()
         finally:  # What has finished is ranked even if the sweep was stopped.
             outcomes = grid.collect(_sweeps[-1]) if _sweeps else []
             if outcomes:
@@ -47,16 +46,8 @@ class SweepStart(Callback):
         _sweeps.append(folder)
 
 
-def _quoted(argument: str) -> str:
-    """Hydra's grammar takes letters outside ASCII, as in a Thai file name, only inside quotes."""
-    key, equals, value = argument.partition("=")
-    if value.isascii() or key.startswith("-") or any(quote in value for quote in "'\""):
-        return argument
-    return key + equals + re.sub(r"[^,\[\]]+", lambda item: f"'{item[0]}'", value)
-
-
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
-def _run(settings: DictConfig) -> float | None:
+def _job(settings: DictConfig) -> float | None:
     """Do one job, and give its dev score to whatever sweeps."""
     job = HydraConfig.get()
     out = Path(job.runtime.output_dir)  # In a sweep, this job's folder inside `out`.
@@ -78,9 +69,9 @@ def _run(settings: DictConfig) -> float | None:
 
 # These import late, so that --help and mistyped keys do not wait for Lightning.
 def _train(settings: DictConfig) -> dict[str, Any]:
-    from neuralseq.training.run import train
+    from neuralseq.training.run import run
 
-    return train(settings)
+    return run(settings)
 
 
 def _search(settings: DictConfig, folder: Path) -> None:

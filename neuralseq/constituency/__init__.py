@@ -1,6 +1,5 @@
-"""Models that build or classify constituency trees. Importing this registers them."""
+"""Models that build or classify constituency trees."""
 
-from neuralseq.constituency import chart_parser, classifier, pcfg, recursive  # noqa: F401
-from neuralseq.constituency.scoring import phrase_vectors, rerank, score_trees
+import lazy_loader
 
-__all__ = ["phrase_vectors", "rerank", "score_trees"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

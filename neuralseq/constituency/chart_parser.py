@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.constituency.head import Bracket, TreeHead
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.pairs import PairScorer
+from neuralseq.registry import register
 from neuralseq.structures.chart import Chart
 
 

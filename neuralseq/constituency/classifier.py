@@ -15,10 +15,10 @@ from neuralseq.constituency.forest import Forest, search
 from neuralseq.corpus.sentence import LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.parts import Head
+from neuralseq.registry import register
 
 _UNLABELLED = -100
 

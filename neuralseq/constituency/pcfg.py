@@ -17,8 +17,9 @@ from neuralseq.corpus.sentence import PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import UNTAGGED, Tree
 from neuralseq.errors import ConfigError, DataError
-from neuralseq.model import ClassicalModel, Description, Input, register
+from neuralseq.model import ClassicalModel, Description, Input
 from neuralseq.nn.batch import group_by_length
+from neuralseq.registry import register
 from neuralseq.structures.grammar_chart import Item, best_charts, log_partition
 
 _CELLS_A_BATCH = 8_000_000  # Enough to fill the vector units, in 32 MB.

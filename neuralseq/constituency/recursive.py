@@ -12,8 +12,8 @@ from neuralseq.constituency.compositions import build_composition
 from neuralseq.constituency.forest import Forest, search
 from neuralseq.constituency.head import Bracket, TreeHead
 from neuralseq.errors import ConfigError
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
+from neuralseq.registry import register
 
 _NO_PHRASE = 0
 

@@ -48,7 +48,7 @@ class Sentence:
         text_start: Where `text` begins in the input, which may have held several sentences.
         fixed: For some layers, tags that a prediction must keep to; `?` leaves a token free.
         confidences: For each predicted layer, the model's probability of each token's label.
-        alternatives: On request, a layer's best sequences of tags, with their probabilities.
+        k_best: On request, a layer's best sequences of tags, with their probabilities.
         entropies: On request, the entropy in nats over all of a layer's sequences.
         predicted: The layers that a model wrote.
     """
@@ -65,9 +65,7 @@ class Sentence:
     text_start: int = field(default=0, compare=False, repr=False)
     fixed: dict[str, list[str]] = field(default_factory=dict, compare=False, repr=False)
     confidences: dict[str, list[float]] = field(default_factory=dict, compare=False, repr=False)
-    alternatives: dict[str, list[tuple[list[str], float]]] = field(
-        default_factory=dict, compare=False, repr=False
-    )
+    k_best: dict[str, list[tuple[list[str], float]]] = field(default_factory=dict, compare=False, repr=False)
     entropies: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)

@@ -9,9 +9,9 @@ from torch.nn.functional import cross_entropy
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.dependency.head import ParserHead, gold_heads
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, pad
 from neuralseq.nn.pairs import PairScorer
+from neuralseq.registry import register
 from neuralseq.structures.spanning_tree import SpanningTree
 
 _FURTHEST = 20  # Arcs of this length or more share one bias each way.

@@ -14,9 +14,9 @@ from neuralseq.dependency.head import ParserHead, gold_heads
 from neuralseq.dependency.oracle import oracle
 from neuralseq.dependency.state_scorer import StateScorer
 from neuralseq.errors import ConfigError
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
 from neuralseq.options import call
+from neuralseq.registry import register
 from neuralseq.structures.kernels.arc_standard import (
     LEFT_ARC,
     NONE,

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.errors import ConfigError
-from neuralseq.model import register
 from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.parts import Encoder
+from neuralseq.registry import register
 
 
 def recur(layer: nn.Module, inputs: Any) -> Any:
@@ -81,7 +81,9 @@ class BiLSTM(RecurrentEncoder):
 
 
 @register("gru")
-class BiGRU(RecurrentEncoder):
+class GRU(RecurrentEncoder):
+    """It reads both ways, as the LSTM does."""
+
     cell = nn.GRU
 
 

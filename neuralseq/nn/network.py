@@ -9,11 +9,12 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
-from neuralseq.model import Description, Model, lookup, register
+from neuralseq.model import Description, Model
 from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, filled_groups, length_mask, spread
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.options import call
+from neuralseq.registry import lookup, register
 
 P = TypeVar("P", bound=Part)
 _CALIBRATION_TOKENS = 60_000

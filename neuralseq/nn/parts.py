@@ -21,7 +21,7 @@ class Part(nn.Module):
     """A module that is built from keyword arguments which are plain JSON data."""
 
     learning_rate: float | None = None
-    """Its own peak rate, where the optimiser's would undo pretrained weights."""
+    """Its own peak rate, where the optimizer's would undo pretrained weights."""
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:

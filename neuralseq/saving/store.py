@@ -16,7 +16,8 @@ from torch import Tensor
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic
-from neuralseq.model import Model, lookup, weights_under
+from neuralseq.model import Model, weights_under
+from neuralseq.registry import lookup
 from neuralseq.tagging.ensemble import Ensemble
 from neuralseq.tagging.segmenter import LearnedSplitter, Segmenter, segmenter_of
 

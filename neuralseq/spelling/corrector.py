@@ -11,8 +11,9 @@ from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, rebuild, register, weights_under
+from neuralseq.model import Description, Model, rebuild, weights_under
 from neuralseq.options import call
+from neuralseq.registry import register
 from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.builder import LatticeBuilder
 from neuralseq.spelling.candidates import Proposer

@@ -10,8 +10,8 @@ from torch import Tensor
 from neuralseq.corpus.corrections import CORRECT, INCORRECT, error_probabilities
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.model import register
 from neuralseq.nn.parts import Encoded
+from neuralseq.registry import register
 from neuralseq.tagging.heads import SoftmaxHead
 
 

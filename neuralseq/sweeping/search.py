@@ -21,7 +21,7 @@ from neuralseq.sweeping.grid import attempt
 from neuralseq.sweeping.space import admits, distributions
 from neuralseq.sweeping.table import Outcome, best_model, publish, rank
 from neuralseq.training.folder import RunFolder, computed, digests, refuse_pipes
-from neuralseq.training.run import read_data, resolve, score_test, train
+from neuralseq.training.run import read_data, resolve, run, score_test
 
 logger = logging.getLogger(__name__)
 
@@ -154,7 +154,7 @@ class Search:
             OmegaConf.update(settings, key, value, merge=False)
         observer = partial(_observe, trial) if is_first and self.options["prune_after"] is not None else None
         try:
-            attempt(partial(train, settings, observer, tested=False), outcome)
+            attempt(partial(run, settings, observer, tested=False), outcome)
         except _Pruned as pruned:
             outcome.note = str(pruned)
             remove(folder.checkpoints)
@@ -173,13 +173,13 @@ class Search:
         self._score_best(rows[0].runs)
         return publish(rows, self.folder)
 
-    def _score_best(self, runs: Sequence[Outcome]) -> None:
-        for run in runs:
-            kept = Path(run.folder) / "test.json"
-            if not kept.exists() and (scores := score_test(RunFolder(Path(run.folder)))):
+    def _score_best(self, outcomes: Sequence[Outcome]) -> None:
+        for outcome in outcomes:
+            kept = Path(outcome.folder) / "test.json"
+            if not kept.exists() and (scores := score_test(RunFolder(Path(outcome.folder)))):
                 write_json(kept, scores)
             if kept.exists():
-                run.scores["test"] = json.loads(kept.read_bytes())["score"]
+                outcome.scores["test"] = json.loads(kept.read_bytes())["score"]
 
 
 def _without_password(message: str, url: str) -> str:

@@ -44,7 +44,7 @@ class Decoding:
     Attributes:
         decoder: The best path, the best within a `beam`, each token's likeliest tag, or a random path.
             By default the first, or the second if there is a `beam`.
-        k_best: How many of the best paths to list in `Sentence.alternatives`.
+        k_best: How many of the best paths to list in `Sentence.k_best`.
         entropy: Whether to fill in `Sentence.entropies`.
         threshold: Spans of a lower probability are dropped.
         temperature: Divides every score, which changes the probabilities but not the best path.
@@ -88,7 +88,7 @@ class Decoding:
             length = len(sentence.tokens)
             sentence.tags[tagset.layer], sentence.confidences[tagset.layer] = row[:length], values[:length]
         if self.k_best:
-            _add_alternatives(lattice, tagset, self.k_best)
+            _add_k_best(lattice, tagset, self.k_best)
         if self.entropy:
             for sentence, entropy in zip(sentences, chain.entropy.tolist(), strict=True):
                 sentence.entropies[tagset.layer] = entropy
@@ -98,7 +98,7 @@ class Decoding:
         if tagset.scheme is not None:
             sentence.spans[tagset.layer] = []
         if self.k_best:
-            sentence.alternatives[tagset.layer] = [([], 1.0)]
+            sentence.k_best[tagset.layer] = [([], 1.0)]
         if self.entropy:
             sentence.entropies[tagset.layer] = 0.0
 
@@ -165,15 +165,15 @@ def _keeping_fixed_tags(lattice: Lattice, tagset: TagSet) -> Lattice:
     return lattice._replace(chain=chain)
 
 
-def _add_alternatives(lattice: Lattice, tagset: TagSet, k: int) -> None:
+def _add_k_best(lattice: Lattice, tagset: TagSet, k: int) -> None:
     best, log_probs = lattice.chain.topk(k)
     for sentence in lattice.sentences:
-        sentence.alternatives[tagset.layer] = []
+        sentence.k_best[tagset.layer] = []
     for paths, values in zip(best, log_probs.tolist(), strict=True):
         for sentence, path, value in zip(
             lattice.sentences, lattice.as_tags(paths).tolist(), values, strict=True
         ):
-            listed, found = sentence.alternatives[tagset.layer], tagset.decode(path[: len(sentence)])
+            listed, found = sentence.k_best[tagset.layer], tagset.decode(path[: len(sentence)])
             # An ill-formed path may be mended into one that is listed.
             if value > -math.inf and all(found != other for other, _ in listed):
                 listed.append((found, math.exp(value)))

@@ -9,10 +9,11 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, rebuild, register, weights_under
+from neuralseq.model import Description, Model, rebuild, weights_under
 from neuralseq.nn.batch import filled_groups
 from neuralseq.nn.network import Network
 from neuralseq.options import call
+from neuralseq.registry import register
 from neuralseq.structures.chain.chain import Chain, average
 from neuralseq.tagging.classical import ChainTagger, batch_tokens
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice

@@ -8,11 +8,11 @@ import numpy as np
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.options import call
+from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging import supervision
 from neuralseq.tagging.calibration import fit_temperature

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.model import ClassicalModel, Model, lookup
+from neuralseq.model import ClassicalModel, Model
 from neuralseq.nn.network import Network
 from neuralseq.options import call
+from neuralseq.registry import lookup
 from neuralseq.training.layers import own_layers
 
 logger = logging.getLogger(__name__)

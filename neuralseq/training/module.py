@@ -19,7 +19,7 @@ from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, carried, load
 from neuralseq.training.divergence import cause
-from neuralseq.training.optimiser import SparseAdamW, clip_norm
+from neuralseq.training.optimizer import SparseAdamW, clip_norm
 
 DEV_SCORE = "dev/score"
 TRAIN_LOSS = "train/loss"
@@ -137,7 +137,7 @@ class NetworkModule(LightningModule):
             lr=self.hparams["learning_rate"],
             betas=(0.9, self.hparams["beta2"]),
             weight_decay=self.hparams["weight_decay"],
-            # Lightning will not clip the gradients of a fused optimiser under mixed precision.
+            # Lightning will not clip the gradients of a fused optimizer under mixed precision.
             fused=self.device.type in ("cpu", "cuda") and "mixed" not in self.trainer.precision,
         )
         steps = max(1, self.trainer.estimated_stepping_batches)

@@ -14,7 +14,7 @@ from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.model import Model
 from neuralseq.options import call
-from neuralseq.saving import load
+from neuralseq.saving.store import load
 from neuralseq.spelling.channel import Channel
 from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.language import LanguageModel

@@ -12,14 +12,14 @@ from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.embedders.characters import CharCNN
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.nn.embedders.words import WordEmbedder
-from neuralseq.nn.encoders import BiGRU, BiLSTM
+from neuralseq.nn.encoders import GRU, BiLSTM
 
 
 def embed(embedder, *tokens):
     return embedder(**embedder.encode(Text.of([Sentence(list(tokens))])))[0]
 
 
-@pytest.mark.parametrize("kind", [BiLSTM, BiGRU])
+@pytest.mark.parametrize("kind", [BiLSTM, GRU])
 def test_recurrent_encoders_equal_torch_on_packed_sequences(kind):
     torch.manual_seed(0)
     ours = kind(input_size=5, size=4, layers=2, dropout=0.0)

@@ -12,10 +12,10 @@ from omegaconf import OmegaConf
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.sample import load_sample
 from neuralseq.nn.batch import Text
 from neuralseq.nn.embedders.transformer import TransformerEmbedder
+from neuralseq.training.overrides import CONFIGS
 
 transformers = pytest.importorskip("transformers")
 tokenizers = pytest.importorskip("tokenizers")
@@ -211,7 +211,7 @@ def test_a_run_needs_nothing_of_its_source(train, folders, tmp_path, overrides, 
     assert model.predict(dev) == neuralseq.load(run / "checkpoints/best.ckpt").predict(dev)
     assert str(tmp_path) not in (run / "model/model.json").read_text()
     moved = (model.embedders[0].encoder.embeddings.word_embeddings.weight - pretrained).abs().max()
-    assert moved == 0 if frozen else 0 < moved < 1e-3  # The optimiser's own rate would move it by 5e-3.
+    assert moved == 0 if frozen else 0 < moved < 1e-3  # The optimizer's own rate would move it by 5e-3.
 
 
 def test_a_description_rebuilds_the_embedder_and_runs_no_code_that_it_names(bert):

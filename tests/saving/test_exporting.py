@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import torch
 
-from neuralseq import NeuralseqError, Sentence
+from neuralseq import NeuralseqError, Sentence, export
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.schemes import SCHEMES
-from neuralseq.model import ClassicalModel, lookup
-from neuralseq.nn.encoders import BiGRU
+from neuralseq.model import ClassicalModel
+from neuralseq.nn.encoders import GRU
 from neuralseq.nn.network import Network
-from neuralseq.saving.exporting import export
+from neuralseq.registry import lookup
 from neuralseq.tagging.segmenter import LearnedSplitter, Segmenter
 
 onnx = pytest.importorskip("onnx")
@@ -192,7 +192,7 @@ def test_a_graph_that_differs_from_the_model_is_not_written(tmp_path):
 
 
 def test_what_has_no_graph_is_refused_by_name(tmp_path):
-    class Mine(BiGRU):
+    class Mine(GRU):
         pass
 
     own, nested = network(encoder=ENCODERS[1]), network()

@@ -10,9 +10,9 @@ from statistics import fmean, stdev
 import pytest
 from hydra import compose, initialize_config_dir
 
-from neuralseq.cli.overrides import CONFIGS
 from neuralseq.cli.train import main
 from neuralseq.sweeping.table import Outcome, publish, rank
+from neuralseq.training.overrides import CONFIGS
 
 ROOT = Path(__file__).parents[2]
 
@@ -92,7 +92,7 @@ def test_the_slurm_config_is_the_submitit_one_on_a_cluster():
     ("argument", "message"),
     [
         ("model=bilstm_cfr", "unknown model 'bilstm_cfr'; did you mean 'bilstm_crf'?"),
-        ("optimiser.learning_rate=1", "did you mean 'optimizer.learning_rate'?"),
+        ("optimizer.learning_rate=1", "did you mean 'optimizer.learning_rate'?"),
         ("max_epochs=1", "did you mean 'trainer.max_epochs'?"),
         ("modle=hmm", "did you mean 'model'?"),
         ("target=[upos", "error: "),

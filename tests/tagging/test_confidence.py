@@ -13,7 +13,7 @@ from neuralseq import CRF, Chain, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.schemes import Scheme, read_spans
-from neuralseq.structures.chain.chain import brief_work
+from neuralseq.structures.brevity import brief_work
 from neuralseq.tagging.calibration import fit_temperature
 from neuralseq.tagging.decoding import Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet
@@ -69,7 +69,7 @@ def test_a_classical_span_is_as_probable_as_all_the_paths_that_have_it(train, tm
     [sentence] = neuralseq.load(tmp_path / "run", k_best=81).predict(["Ada King left King"])
     assert sentence.spans["tag"]
     for span in sentence.spans["tag"]:
-        total = sum(chance for tags, chance in sentence.alternatives["tag"] if span in read_spans(tags))
+        total = sum(chance for tags, chance in sentence.k_best["tag"] if span in read_spans(tags))
         assert span.confidence == pytest.approx(total, abs=1e-4)
 
 

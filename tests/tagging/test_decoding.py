@@ -59,8 +59,8 @@ def test_the_k_best_and_the_entropy_agree_on_the_command_line(folder, tmp_path, 
         ]
     )
     first, empty = map(json.loads, capsys.readouterr().out.splitlines())
-    chances = [path["probability"] for path in first["alternatives"]["upos"]]
-    assert first["alternatives"]["upos"][0]["tags"] == first["upos"]
+    chances = [path["probability"] for path in first["k_best"]["upos"]]
+    assert first["k_best"]["upos"][0]["tags"] == first["upos"]
     assert sum(chances) == pytest.approx(1, abs=1e-4)
     assert first["entropies"]["upos"] == pytest.approx(-sum(p * math.log(p) for p in chances if p), abs=1e-3)
     assert empty["entropies"] == {"upos": 0}
@@ -73,6 +73,6 @@ def test_on_spans_each_reading_is_listed_once_with_all_its_probability(train, tm
     )
     train(tmp_path / "run", f"model={model}", f"data.train={tmp_path}/train.txt")
     [sentence] = neuralseq.load(tmp_path / "run", k_best=27).predict(["Ada King King"])
-    readings = {tuple(tags): chance for tags, chance in sentence.alternatives["tag"]}
-    assert len(readings) == len(sentence.alternatives["tag"])
+    readings = {tuple(tags): chance for tags, chance in sentence.k_best["tag"]}
+    assert len(readings) == len(sentence.k_best["tag"])
     assert sum(readings.values()) == pytest.approx(1, abs=1e-4)

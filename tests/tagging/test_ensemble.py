@@ -22,9 +22,7 @@ def members(train, tmp_path_factory):
 
 def test_a_path_scores_the_mean_of_its_members_log_probabilities(members):
     tokens = ["Zorblat", "walks"]
-    listed = (
-        neuralseq.load(member, k_best=400).predict([tokens])[0].alternatives["upos"] for member in members
-    )
+    listed = (neuralseq.load(member, k_best=400).predict([tokens])[0].k_best["upos"] for member in members)
     each = [{tuple(tags): chance for tags, chance in paths} for paths in listed]
     means = (
         torch.tensor([[chances[path] for chances in each] for path in each[0]], dtype=torch.double)
@@ -35,7 +33,7 @@ def test_a_path_scores_the_mean_of_its_members_log_probabilities(members):
     expected = dict(zip(each[0], means.tolist(), strict=True))
     [sentence] = neuralseq.load(members, k_best=5).predict([tokens])
     assert tuple(sentence.tags["upos"]) == max(expected, key=expected.get)
-    for tags, chance in sentence.alternatives["upos"]:
+    for tags, chance in sentence.k_best["upos"]:
         assert chance == pytest.approx(expected[tuple(tags)], rel=1e-3)
 
 

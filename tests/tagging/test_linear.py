@@ -11,10 +11,10 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.sample import load_sample
-from neuralseq.tagging import MEMM, FeatureCRF, feature_function
-from neuralseq.tagging.linear.conditional import MaxEnt
+from neuralseq.tagging import FeatureCRF, feature_function
+from neuralseq.tagging.linear.conditional import MEMM, MaxEnt
 from neuralseq.tagging.linear.counted import MostFrequent, NaiveBayes
-from neuralseq.tagging.linear.optimisers import lbfgs
+from neuralseq.tagging.linear.optimizers import lbfgs
 from neuralseq.tagging.linear.templates import Templates
 
 
@@ -68,7 +68,7 @@ def test_the_light_book(tmp_path):
     neuralseq.save(by_hand(MEMM, tags, dict.fromkeys(features, 1) | barred), tmp_path)
     [sentence] = neuralseq.load(tmp_path, decoder="beam", beam=2, k_best=2).predict(["the light book"])
     assert sentence.tags["tag"] == ["Det", "Adj", "Noun"]
-    assert sentence.alternatives["tag"] == [
+    assert sentence.k_best["tag"] == [
         (["Det", "Adj", "Noun"], pytest.approx(0.41951, abs=1e-5)),
         (["Noun", "Adj", "Noun"], pytest.approx(0.32196, abs=1e-5)),
     ]

@@ -181,7 +181,7 @@ def test_tnt_equals_enumeration(text, tmp_path):
         )
     expected = {path: weight / sum(weights.values()) for path, weight in weights.items() if weight}
     [sentence] = model.predict([text])
-    assert {tuple(tags): chance for tags, chance in sentence.alternatives["tag"]} == pytest.approx(
+    assert {tuple(tags): chance for tags, chance in sentence.k_best["tag"]} == pytest.approx(
         expected, rel=1e-3
     )
     best = max(expected, key=expected.get)

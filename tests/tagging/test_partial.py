@@ -100,7 +100,7 @@ def test_a_prediction_keeps_to_fixed_tags(train, tmp_path, model):
     fixed, free = loaded.predict([sentence, replace(sentence, fixed={})])
     assert fixed.spans["tag"][0] == Span(1, 3, "PER")
     assert fixed.spans["tag"][0].confidence == pytest.approx(1)
-    assert all(tags[:4] == sentence.fixed["tag"][:4] for tags, _ in fixed.alternatives["tag"])
+    assert all(tags[:4] == sentence.fixed["tag"][:4] for tags, _ in fixed.k_best["tag"])
     assert Span(1, 3, "PER") not in free.spans["tag"]
     with pytest.raises(NeuralseqError, match="cannot keep to fixed tags of 'ner'"):
         loaded.predict([Sentence(["a"], fixed={"ner": ["O"]})])
@@ -108,13 +108,13 @@ def test_a_prediction_keeps_to_fixed_tags(train, tmp_path, model):
 
 def test_constraints_on_the_command_line(run, tmp_path, capsys):
     (tmp_path / "in.tsv").write_text("in\t?\nthe\t{B-ORG,B-LOC}\ntown\tO\n")
-    main(["predict", str(run), str(tmp_path / "in.tsv"), "--constrain"])
+    main(["predict", str(run), str(tmp_path / "in.tsv"), "--fixed"])
     rows = [line.split("\t") for line in capsys.readouterr().out.splitlines()]
     assert rows[1][2] in ("B-ORG", "B-LOC")
     assert rows[2] == ["town", "O", "O"]
     (tmp_path / "in.txt").write_text("in the town\n")
     with pytest.raises(SystemExit):
-        main(["predict", str(run), str(tmp_path / "in.txt"), "--constrain"])
+        main(["predict", str(run), str(tmp_path / "in.txt"), "--fixed"])
     assert "no tags to keep to" in capsys.readouterr().err
 
 

@@ -9,9 +9,9 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.cli.overrides import CONFIGS
 from neuralseq.corpus.sample import load_sample
 from neuralseq.training.loaders import LengthBatches
+from neuralseq.training.overrides import CONFIGS
 
 TINY = ("encoder.size=8", "target=upos")
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"

@@ -8,7 +8,7 @@ from neuralseq.corpus.formats.base import DEFAULT_LAYER
 SPANS_SUFFIX = "_spans"
 RESERVED_KEYS = (
     *("tokens", "words", "text", "offsets", "text_start", "heads", "relations"),
-    *("confidences", "certainty", "alternatives", "entropies"),
+    *("confidences", "certainty", "k_best", "entropies"),
 )
 _DEFAULT_LAYER_KEYS = ("tags", "spans", "entities")
 _LAYER_KEY = re.compile(r"(\w+_)?(tags?|spans)|entities|ner|[ux]?pos")

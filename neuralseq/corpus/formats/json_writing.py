@@ -68,7 +68,7 @@ def _counting_characters(
     _drop_stale_layers(record, sentence, original, keys)
     units = utf16_offsets(marked.text) if marked.is_utf16 else range(len(marked.text) + 1)
     offsets = [(units[start], units[end]) for start, end in sentence.offsets or ()]
-    needs_tokens = bool(sentence.heads or sentence.tree or sentence.alternatives)
+    needs_tokens = bool(sentence.heads or sentence.tree or sentence.k_best)
     for layer in filter(lambda layer: _has_own_key(layer, sentence), {**sentence.tags, **sentence.spans}):
         tags, spans = sentence.tags.get(layer), sentence.spans.get(layer)
         if layer not in sentence.predicted and (tags, spans) == (
@@ -126,16 +126,16 @@ def _drop_stale_layers(record: Record, sentence: Sentence, original: Sentence, k
 
 
 def _update_the_rest(record: Record, sentence: Sentence, original: Sentence) -> None:
-    alternatives = {
+    k_best = {
         layer: [{"tags": tags, "probability": probability} for tags, probability in paths]
-        for layer, paths in sentence.alternatives.items()
+        for layer, paths in sentence.k_best.items()
     }
     others = {
         "heads": (sentence.heads, original.heads),
         "relations": (sentence.relations, original.relations),
         "confidences": (sentence.confidences or None, original.confidences or None),
         "certainty": (sentence.certainty if sentence.predicted else None, None),
-        "alternatives": (alternatives or None, None),
+        "k_best": (k_best or None, None),
         "entropies": (sentence.entropies or None, None),
     }
     for key, (value, old) in others.items():

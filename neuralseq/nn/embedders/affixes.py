@@ -9,12 +9,12 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import affixes_of
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.registry import register
 
 
 @register("affix")

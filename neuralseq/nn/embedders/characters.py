@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import compose
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.encoders import recur
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.registry import register
 
 _BEGIN, _END = "<word>", "</word>"
 

@@ -6,10 +6,10 @@ from typing import Any
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text, pad
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import Vocabulary, frequent
+from neuralseq.registry import register
 
 
 @register("feature")

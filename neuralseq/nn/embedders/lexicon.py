@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.corpus.words import fold
 from neuralseq.errors import ConfigError
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import Vocabulary, frequent
+from neuralseq.registry import register
 
 _LENGTHS, _FREQUENCIES = 8, 6  # How many kinds of each are told apart.
 

@@ -10,11 +10,11 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, choices
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text, group_by_length, length_mask, pad
 from neuralseq.nn.embedders.pretrained import build_encoder, read_encoder
 from neuralseq.nn.embedders.subwords import Subwords, Window
 from neuralseq.nn.parts import Embedder
+from neuralseq.registry import register
 
 _OPTIONS = ("model", "frozen", "learning_rate", "layers", "pooling", "window", "cache_megabytes")
 _POOLINGS = ("mean", "first")

@@ -12,10 +12,10 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.vectors import read_vectors
 from neuralseq.corpus.words import forms_of
 from neuralseq.errors import DataError
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary
+from neuralseq.registry import register
 
 logger = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold
-from neuralseq.model import register
 from neuralseq.nn.batch import Tensors, Text, pad
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.registry import register
 
 
 @register("word")

@@ -7,7 +7,7 @@ import torch
 from onnx import TensorProto
 from torch import Tensor, nn
 
-from neuralseq.nn.encoders import CNN, BiGRU, BiLSTM, NoEncoder, RecurrentEncoder
+from neuralseq.nn.encoders import CNN, GRU, BiLSTM, NoEncoder, RecurrentEncoder
 from neuralseq.saving.exporting.graph import Graph, Value
 
 # Where each of ONNX's gates is among torch's, and the attributes that make the two cells the same.
@@ -76,7 +76,7 @@ def _convolve(graph: Graph, layer: nn.Conv1d, values: Value) -> Value:
 
 ENCODERS: dict[type, Callable[[Graph, Any, Value, Padding], Value]] = {
     BiLSTM: _recurrent,
-    BiGRU: _recurrent,
+    GRU: _recurrent,
     CNN: _cnn,
     NoEncoder: _none,
 }

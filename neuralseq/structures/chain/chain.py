@@ -1,7 +1,6 @@
 """A distribution over tag sequences."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import reduce
 from importlib import import_module
@@ -10,28 +9,13 @@ from typing import Self, cast
 import torch
 from torch import Tensor
 
+from neuralseq.structures.brevity import may_use_kernels
 from neuralseq.structures.chain import independent, paths, vectorised
 from neuralseq.structures.chain.backend import Backend, Potentials, tag_out_of_range
 from neuralseq.structures.chain.scaled import can_read
 from neuralseq.structures.chain.trellis import Trellis
 
 BACKENDS = ("compiled", "vectorised", "triton")
-_is_brief = False
-
-
-@contextmanager
-def brief_work() -> Iterator[None]:
-    """For a process with so little to do that loading the compiled kernels would cost more than it saves."""
-    global _is_brief
-    before, _is_brief = _is_brief, True
-    try:
-        yield
-    finally:
-        _is_brief = before
-
-
-def may_use_kernels() -> bool:
-    return not _is_brief
 
 
 class Chain:

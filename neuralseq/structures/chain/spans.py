@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.chain import Chain, may_use_kernels
+from neuralseq.structures.brevity import may_use_kernels
+from neuralseq.structures.chain.chain import Chain
 from neuralseq.structures.semiring import normalise
 
 

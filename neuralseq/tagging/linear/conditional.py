@@ -11,14 +11,15 @@ from torch.nn.functional import cross_entropy
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, choices
-from neuralseq.model import Input, register
+from neuralseq.model import Input
 from neuralseq.nn.batch import group_by_length
+from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging import supervision
 from neuralseq.tagging.classical import batch_tokens
 from neuralseq.tagging.linear.functions import Features, FeatureToken
 from neuralseq.tagging.linear.likelihood import Likelihood, Scores
-from neuralseq.tagging.linear.optimisers import lbfgs, sgd
+from neuralseq.tagging.linear.optimizers import lbfgs, sgd
 from neuralseq.tagging.linear.tagger import LinearTagger, Problem
 from neuralseq.tagging.tagset import TagSet
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import register
+from neuralseq.registry import register
 from neuralseq.tagging.linear.extractor import BIAS
 from neuralseq.tagging.linear.tagger import LinearTagger, Problem
 

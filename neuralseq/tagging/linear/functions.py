@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.plugins import HOW_TO_PLUG_IN, import_installed
 
 Features = Mapping[str, Any] | Iterable[str] | None
 Function = TypeVar("Function", bound=Callable[..., Features])
@@ -29,11 +30,9 @@ def feature_function(function: Function) -> Function:
 
 
 def find_function(name: str) -> FeatureFunction:
+    import_installed(name)
     if name not in _FUNCTIONS:
-        raise ConfigError(
-            f"unknown feature function {name!r}; import its file, or name it as a plugin; "
-            f"{choices(name, _FUNCTIONS)}"
-        )
+        raise ConfigError(f"unknown feature function {name!r}; {choices(name, _FUNCTIONS)}. {HOW_TO_PLUG_IN}")
     return _FUNCTIONS[name]
 
 

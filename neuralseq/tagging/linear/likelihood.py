@@ -11,7 +11,7 @@ from torch import Tensor
 from neuralseq.nn.batch import length_mask
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.linear.extractor import BIAS, Matrices
-from neuralseq.tagging.linear.optimisers import Loss
+from neuralseq.tagging.linear.optimizers import Loss
 from neuralseq.tagging.supervision import as_allowed, collate
 from neuralseq.tagging.tagset import TagSet
 

@@ -12,8 +12,9 @@ from neuralseq.corpus.io import read
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import shape
 from neuralseq.errors import ConfigError, DataError, choices
-from neuralseq.model import Description, Input, register
+from neuralseq.model import Description, Input
 from neuralseq.nn.batch import length_mask
+from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.markov.emissions import Categorical, Gaussian, proportions

@@ -9,8 +9,9 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, register
+from neuralseq.model import Description
 from neuralseq.nn.batch import Text, length_mask
+from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.decoding import fixed_tags

@@ -7,7 +7,7 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq.training import module
-from neuralseq.training.optimiser import SparseAdamW, clip_norm
+from neuralseq.training.optimizer import SparseAdamW, clip_norm
 
 
 def tables():
@@ -25,11 +25,11 @@ def test_equals_adamw_without_momentum(decay, tolerance):
     theirs = torch.optim.AdamW(dense.parameters(), betas=(0.0, 0.98), **options)
     for _ in range(64):
         rows, weights = torch.randint(30, (5,)), torch.randn(5, 4)
-        for table, optimiser, clip in ((sparse, ours, clip_norm), (dense, theirs, nn.utils.clip_grad_norm_)):
-            optimiser.zero_grad()
+        for table, optimizer, clip in ((sparse, ours, clip_norm), (dense, theirs, nn.utils.clip_grad_norm_)):
+            optimizer.zero_grad()
             (table(rows) * weights).sum().backward()
             clip(table.parameters(), 4.0)
-            optimiser.step()
+            optimizer.step()
     assert_close(sparse.weight, dense.weight, atol=tolerance, rtol=0)
 
 

@@ -1,0 +1,31 @@
+from . import constituency as constituency
+from . import nn as nn
+from . import tagging as tagging
+from . import training as training
+from .corpus.drawing.html import to_html as to_html
+from .corpus.drawing.svg import to_svg as to_svg
+from .corpus.io import read as read
+from .corpus.io import stream as stream
+from .corpus.io import write as write
+from .corpus.limits import Limits as Limits
+from .corpus.sample import load_sample as load_sample
+from .corpus.sentence import Sentence as Sentence
+from .corpus.span import Span as Span
+from .corpus.splitting import Splitter as Splitter
+from .corpus.tree import Tree as Tree
+from .errors import NeuralseqError as NeuralseqError
+from .evaluation.comparison import compare as compare
+from .evaluation.page import write_report as write_report
+from .evaluation.scorer import evaluate as evaluate
+from .evaluation.scorer import score as score
+from .model import Model as Model
+from .nn.crf import CRF as CRF
+from .registry import register as register
+from .saving.exporting.folder import export as export
+from .saving.store import load as load
+from .saving.store import save as save
+from .saving.workers import predict_in_parallel as predict_in_parallel
+from .structures.chain import Chain as Chain
+from .training.entry import train as train
+
+__version__: str
