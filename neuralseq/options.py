@@ -34,3 +34,10 @@ def call(function: Callable[..., T], owner: str, options: Mapping[str, Any], *ar
             if type(value) not in types or (isinstance(value, int | float) and not value >= 0):
                 raise ConfigError(f"expected the {key} of {owner} to be {words}, got {value!r}")
     return function(*arguments, **options)
+
+
+def at_least(least: int, name: str, value: int) -> int:
+    """The `value` of a whole-number option, if it is large enough. `name` has its article: "a beam"."""
+    if type(value) is not int or value < least:
+        raise ConfigError(f"expected {name} of at least {least}, got {value!r}")
+    return value

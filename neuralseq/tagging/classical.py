@@ -77,6 +77,11 @@ class ChainTagger(ClassicalModel):
         return frozenset(self.description["vocabulary"])
 
     @property
+    def tags(self) -> list[str]:
+        """The names of the tags, in the order of their numbers."""
+        return list(self.tagset.tags)
+
+    @property
     def states(self) -> int:
         return len(self.tagset)
 
@@ -85,7 +90,7 @@ class ChainTagger(ClassicalModel):
         """The chain of sentences that are not empty, and each state's tag unless the states are the tags."""
 
     def chain(self, inputs: Sequence[Input]) -> Chain:
-        """The distribution over tags, numbered as in `tagset.tags`, for inputs that are not empty."""
+        """The distribution over tags, numbered as in `tags`, for inputs that are not empty."""
         chain, tags = self.lattice(list(self.prepare_all(inputs)))
         if tags is not None:
             raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")

@@ -14,6 +14,7 @@ from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.spans import scheme_of_prefixes
 from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.options import at_least
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.chain.spans import span_probabilities
 from neuralseq.tagging.supervision import pad_allowed
@@ -60,8 +61,8 @@ class Decoding:
     def __post_init__(self) -> None:
         if self.decoder is not None and self.decoder not in _DECODERS:
             raise ConfigError(f"unknown decoder {self.decoder!r}; {choices(self.decoder, _DECODERS)}")
-        if self.beam is not None and self.beam < 1:
-            raise ConfigError(f"expected a beam of at least 1, got {self.beam}")
+        if self.beam is not None:
+            at_least(1, "a beam", self.beam)
         if not 0 <= self.threshold <= 1:
             raise ConfigError(f"expected a threshold from 0 to 1, got {self.threshold}")
         if not 0 < self.temperature < math.inf:
