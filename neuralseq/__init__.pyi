@@ -1,9 +1,10 @@
 from . import constituency as constituency
+from . import dependency as dependency
 from . import nn as nn
 from . import tagging as tagging
 from . import training as training
-from .corpus.drawing.html import to_html as to_html
-from .corpus.drawing.svg import to_svg as to_svg
+from .corpus.formats.pictures import to_html as to_html
+from .corpus.formats.pictures import to_svg as to_svg
 from .corpus.io import read as read
 from .corpus.io import stream as stream
 from .corpus.io import write as write
@@ -15,7 +16,7 @@ from .corpus.splitting import Splitter as Splitter
 from .corpus.tree import Tree as Tree
 from .errors import NeuralseqError as NeuralseqError
 from .evaluation.comparison import compare as compare
-from .evaluation.page import write_report as write_report
+from .evaluation.report.page import write_report as write_report
 from .evaluation.scorer import evaluate as evaluate
 from .evaluation.scorer import score as score
 from .model import Model as Model

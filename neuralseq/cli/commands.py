@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import neuralseq
 from neuralseq.corpus import summary
 from neuralseq.corpus.counts import read_words
+from neuralseq.corpus.fixed import fixing
 from neuralseq.corpus.formats.table import SKIP, WORD
 from neuralseq.corpus.io import read, stream, write
-from neuralseq.corpus.partial import fixing
+from neuralseq.corpus.reader import Reader
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.plugins import import_plugins
@@ -46,13 +47,12 @@ def predict(
     if workers != 1 and loading.get("device", "cpu") != "cpu":
         raise ConfigError("workers run on the CPU; leave out --device or --workers")
     loaded = _load(model, **loading)
-    sentences = stream(
-        input,
+    sentences = Reader(
         usual_columns=loaded.usual_columns,
         splitter=loaded.splitter,
         expects_text=CORRECTION in loaded.targets,
         **reading,
-    )
+    ).stream(input)
     is_brief, sentences = has_few_tokens(sentences)
     sentences = fixing(sentences, loaded.fixable) if fixed else sentences
     results: Iterable[Sentence] = (
@@ -78,16 +78,16 @@ def evaluate(
     scoring: Options,
 ) -> None:
     """Score a model on a labelled file."""
-    from neuralseq.evaluation import page, scorer
-    from neuralseq.evaluation.report import describe
+    from neuralseq.evaluation import scorer
+    from neuralseq.evaluation.terminal import describe
 
     loaded = _load(model, **loading)
-    sentences = read(gold, usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading)
-    predicted, truth, layers = scorer.predictions(loaded, sentences)
-    scores = scorer.score(predicted, truth, layers, loaded.vocabulary, **scoring)
-    _show(scores, as_json, describe)
+    sentences = Reader(usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading).read(gold)
+    truth, predicted, layers = scorer.predictions(loaded, sentences)
+    options = {"target": layers, "vocabulary": loaded.vocabulary, **scoring}
+    _show(scorer.score(truth, predicted, **options), as_json, describe)
     if report:
-        page.write_report(report, predicted, truth, scores, f"{model} on {gold}", **scoring)
+        neuralseq.write_report(report, truth, predicted, title=f"{model} on {gold}", **options)
 
 
 def score(
@@ -101,8 +101,8 @@ def score(
     scoring: Options,
 ) -> None:
     """Score any system's output against a labelled file, or compare two systems by paired bootstrap."""
-    from neuralseq.evaluation import comparison, page, scorer
-    from neuralseq.evaluation.report import describe
+    from neuralseq.evaluation import comparison, scorer
+    from neuralseq.evaluation.terminal import describe, describe_comparison
 
     if other and report:
         raise ConfigError("a report is of one system; leave out OTHER or --report")
@@ -116,19 +116,20 @@ def score(
             columns,
             [WORD, *target],
         ]
-    guesses = read(predicted, usual_columns=layouts, **reading)
+    reader = Reader(usual_columns=layouts, **reading)
+    guesses = reader.read(predicted)
     if other:
-        others = read(other, usual_columns=layouts, **reading)
         _show(
-            comparison.compare(guesses, others, truth, target, **scoring),
+            comparison.compare(truth, guesses, reader.read(other), target=target, **scoring),
             as_json,
-            partial(comparison.describe, first=predicted, second=other),
+            partial(describe_comparison, first=predicted, second=other),
         )
         return
-    scores = scorer.score(guesses, truth, target, **scoring)
+    scores = scorer.score(truth, guesses, target=target, **scoring)
     _show(scores, as_json, describe)
     if report:
-        page.write_report(report, guesses, truth, scores, f"{predicted} against {gold}", **scoring)
+        title = f"{predicted} against {gold}"
+        neuralseq.write_report(report, truth, guesses, target=target, title=title, **scoring)
 
 
 def export(model: str, output: str, overwrite: bool) -> None:

@@ -80,11 +80,9 @@ def is_counts(path: str, encoding: str | None = None, limits: Limits | None = No
     layout, lines = _start_of(_open(path, encoding, limits))
     rows = layout.rows(lines)
     numbered = sum(a[1].isdecimal() and b[1] == str(int(a[1]) + 1) for a, b in pairwise(rows))
-    if (
-        not rows
-        or not _mostly_single(split_words(words[-1]) for words, _ in rows)
-        or 2 * numbered > len(rows)
-    ):
+    if not rows or 2 * numbered > len(rows):
+        return False
+    if not _mostly_single(split_words(words[-1]) for words, _ in rows):
         return False
     if layout.delimiter == " " and not _mostly_single(words for words, _ in rows):
         return False

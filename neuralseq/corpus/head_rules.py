@@ -63,9 +63,8 @@ _NOUN_PHRASE = _Rule(
     ],
     _RIGHT,
 )
-_RULES = {label: _rule(*row) for label, row in _TABLE.items()} | dict.fromkeys(
-    ("NP", "NML", "NX"), _NOUN_PHRASE
-)
+_RULES = {label: _rule(*row) for label, row in _TABLE.items()}
+_RULES |= dict.fromkeys(("NP", "NML", "NX"), _NOUN_PHRASE)
 _OTHER_RULE = _rule(*_OTHER)
 
 

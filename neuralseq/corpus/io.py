@@ -7,82 +7,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from typing import Literal, get_args
 
-from neuralseq.corpus.formats import FORMATS, format_named, format_to_read, format_to_write
-from neuralseq.corpus.formats.base import Document, Notes
+from neuralseq.corpus.arguments import each_sentence
+from neuralseq.corpus.formats import format_named, format_to_write
+from neuralseq.corpus.formats.base import Notes
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.pictures import for_standard_output
 from neuralseq.corpus.limits import Limits
-from neuralseq.corpus.lines import STANDARD_STREAM, input_name, read_lines
+from neuralseq.corpus.lines import STANDARD_STREAM
+from neuralseq.corpus.reader import Reader, WayToSplit
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.spans import add_spans
-from neuralseq.corpus.splitting import BlankSplitter, Splitter
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.corpus.splitting import Splitter
+from neuralseq.errors import DataError
 from neuralseq.files import atomic
-
-__all__ = ["FORMATS", "SPLITS", "add_spans", "read", "stream", "write"]
-
-Split = Literal["spaces", "words", "sentences"]
-SPLITS: tuple[Split, ...] = get_args(Split)
-
-
-def stream(
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    encoding: str | None = None,
-    columns: Sequence[str] | None = None,
-    usual_columns: Sequence[Sequence[str]] = (),
-    split: Split | None = None,
-    splitter: Splitter | None = None,
-    expects_text: bool = False,
-    limits: Limits | None = None,
-) -> Iterator[Sentence]:
-    """The sentences of a file, one at a time. Tags are not turned into spans, which takes the whole file.
-
-    Args:
-        path: A file, gzipped or not, or "-" for standard input.
-        format: A name in `FORMATS`. By default it is recognised from the content and the extension.
-        encoding: By default UTF-8, or what a byte-order mark says, or else a guess with a warning.
-        columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one.
-        usual_columns: Lists of such names. Without `columns` or a header, the first that is as wide as
-            the file is used.
-        split: What to find in plain text. With "spaces" a line is a sentence that is already tokenised,
-            with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
-            like. The default is "words" if there is a `splitter`, and otherwise "spaces".
-        splitter: What finds the words of plain text, and of JSON records that have no tokens.
-        expects_text: Take what could be prose for prose, such as lines with tabs, as a speller should.
-        limits: The longest line, token and sentence, and the deepest nesting, that are read.
-    """
-    path = os.fspath(path)
-    if split == "sentences":
-        if format not in (None, "text"):
-            raise ConfigError(f"only plain text can be split into sentences, and the format is {format!r}")
-        format = "text"
-    document = Document(
-        input_name(path),
-        read_lines(path, encoding, limits),
-        columns,
-        usual_columns,
-        splitter=_splitter_for(split, splitter),
-        is_running_text=split == "sentences",
-        limits=limits,
-    )
-    chosen = format_named(format) if format else format_to_read(document, expects_text=expects_text)
-    notes = Notes()
-    if columns is not None and not chosen.has_columns:
-        notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
-    yield from document.within_limits(chosen.read(document, notes))
-    notes.log()
-
-
-def _splitter_for(split: Split | None, given: Splitter | None) -> Splitter | None:
-    if split is None:
-        return given
-    if split not in SPLITS:
-        raise ConfigError(f"unknown way to split {split!r}; {choices(split, SPLITS)}")
-    return BlankSplitter() if split == "spaces" else given or Splitter()
 
 
 def read(
@@ -91,45 +28,69 @@ def read(
     format: str | None = None,
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
-    usual_columns: Sequence[Sequence[str]] = (),
-    split: Split | None = None,
+    split: WayToSplit | None = None,
     splitter: Splitter | None = None,
-    expects_text: bool = False,
     limits: Limits | None = None,
 ) -> list[Sentence]:
-    """All the sentences of a file, with the spans that their tags mark. The arguments are `stream`'s."""
-    sentences = list(
-        stream(
-            path,
-            format=format,
-            encoding=encoding,
-            columns=columns,
-            usual_columns=usual_columns,
-            split=split,
-            splitter=splitter,
-            expects_text=expects_text,
-            limits=limits,
-        )
+    """All the sentences of a file, with the spans that their tags mark.
+
+    A file that is empty or cannot be read raises a `NeuralseqError` with the file, line and cause.
+
+    Args:
+        path: A file, gzipped or not, or "-" for standard input.
+        format: "columns", "conllu", "jsonl", "trees", "csv", "slash", "misspellings", "marked_errors" or
+            "text". By default it is recognised from the content and the extension.
+        encoding: By default UTF-8, or what a byte-order mark says, or else a guess with a warning.
+        columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one. By
+            default a header names them, or else the word is first and the layer `tag` is last.
+        split: What to find in plain text. With "spaces" a line is a sentence that is already tokenised,
+            with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
+            like. The default is "words" if there is a `splitter`, and otherwise "spaces".
+        splitter: What finds the words of plain text, and of JSON records that have no tokens.
+        limits: The longest line, token and sentence, and the deepest nesting, that are read.
+    """
+    reader = Reader(
+        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
     )
-    if not any(sentences):
-        raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")
-    add_spans(sentences)
-    return sentences
+    return reader.read(path)
+
+
+def stream(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    columns: Sequence[str] | None = None,
+    split: WayToSplit | None = None,
+    splitter: Splitter | None = None,
+    limits: Limits | None = None,
+) -> Iterator[Sentence]:
+    """As `read`, but one sentence at a time and in constant memory.
+
+    Tags are not turned into spans, which takes the whole file, and an empty file is no error.
+    """
+    reader = Reader(
+        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
+    )
+    return reader.stream(path)
 
 
 def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format: str | None = None) -> None:
     """Write sentences as they come, in UTF-8. A file is replaced only once it is complete.
 
+    Sentences that were read keep what else their file held, if they are written in its format. A layer that
+    the format cannot hold is left out with a warning.
+
     Args:
         path: A file, gzipped if its name ends in `.gz`, or "-" for standard output.
-        format: A name in `FORMATS`. By default, the one that the extension names, or else the one that
-            the first sentence was read in.
+        format: One of `read`'s, or "html", "svg" or "pretty" for a picture. By default, the one that the
+            extension names, or else the one that the first sentence was read in.
     """
+    sentences = map(check_lengths, each_sentence(sentences, "sentences"))
     path = os.fspath(path)
     if path != STANDARD_STREAM and Path(path).is_dir():
         raise DataError(f"{path} is a folder; name a file to write")
     chosen = format_named(format) if format else None
-    sentences = map(check_lengths, sentences)
     if chosen is None:
         first, sentences = _first_with_tokens(sentences)
         chosen = format_to_write(path, first)

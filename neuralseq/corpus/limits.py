@@ -18,11 +18,11 @@ _MEANINGS = {
     "sentence": "tokens in a sentence",
     "depth": "levels of nesting",
 }
-_BETWEEN_BLANKS = re.compile(r"\S+", re.ASCII)
+BETWEEN_BLANKS = re.compile(r"\S+", re.ASCII)
 BATCH_CHARACTERS = 1 << 17
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Limits:
     """The most that is read. Each default is over ten times what the usual public corpora hold.
 
@@ -64,7 +64,7 @@ class Limits:
         """Refuse a sentence by what stands between its blanks, before the work of finding its words."""
         if len(text) <= min(self.sentence, self.token):
             return
-        for count, run in enumerate(_BETWEEN_BLANKS.finditer(text), 1):
+        for count, run in enumerate(BETWEEN_BLANKS.finditer(text), 1):
             if count > self.sentence:
                 raise self.error("sentence", place, "running text needs --split sentences")
             if run.end() - run.start() > self.token:
@@ -98,7 +98,7 @@ class Limits:
         return False
 
 
-UNLIMITED = Limits(sys.maxsize, sys.maxsize, sys.maxsize, sys.maxsize)
+UNLIMITED = Limits(**dict.fromkeys(_MEANINGS, sys.maxsize))
 """For parsing again what has been read once."""
 
 

@@ -27,9 +27,8 @@ _BY_CHARACTER = {
     }.items()
     for character in characters
 }
-_BY_CATEGORY = {"Zs": " ", "Ps": "(", "Pe": ")", "Pi": "“", "Pf": "”"} | dict.fromkeys(
-    ("Mn", "Mc", "Me", "Cf"), MARK
-)
+_BY_CATEGORY = {"Zs": " ", "Ps": "(", "Pe": ")", "Pi": "“", "Pf": "”"}
+_BY_CATEGORY |= dict.fromkeys(("Mn", "Mc", "Me", "Cf"), MARK)
 _STOP_NAME = re.compile(r"(?!INVERTED).*(FULL STOP|QUESTION MARK|EXCLAMATION MARK|DANDA)")
 
 

@@ -1,14 +1,11 @@
 """Tags that are only partly known: `?` may be any tag, and `{NOUN,VERB}` is one of those two."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, is_span_tag, read_spans, split_tag, unstack
-from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.errors import DataError
 
 UNKNOWN = "?"
 
@@ -43,18 +40,6 @@ def are_span_tags(tags: Iterable[str]) -> bool:
     return bool(members) and all(map(is_span_tag, members))
 
 
-def fixing(sentences: Iterable[Sentence], layers: Sequence[str]) -> Iterator[Sentence]:
-    """The sentences with the tags that they have in any of `layers` as their `fixed` tags."""
-    for sentence in sentences:
-        fixed = {layer: sentence.tags[layer] for layer in layers if layer in sentence.tags}
-        if sentence.tokens and not fixed:
-            raise DataError(
-                f"{sentence.place}: there are no tags to keep to; the model can be given "
-                f"{', '.join(layers) or 'none'}, and the sentence has {', '.join(sentence.layers) or 'none'}"
-            )
-        yield replace(sentence, fixed=fixed)
-
-
 def certain_spans(tags: Sequence[str]) -> list[Span]:
     """The spans that are there however the partial tags are filled in."""
     spans = read_spans(tags)
@@ -65,9 +50,9 @@ def certain_spans(tags: Sequence[str]) -> list[Span]:
     def may_grow(span: Span) -> bool:
         inside = (f"I-{span.label}",)
         before, first, last, after = (outer[n] for n in (span.start, span.start + 1, span.end, span.end + 1))
-        return (
-            is_partial(before) and any(continues(tag, first) for tag in candidates(before) or inside)
-        ) or (is_partial(after) and any(continues(last, tag) for tag in candidates(after) or inside))
+        if is_partial(before) and any(continues(tag, first) for tag in candidates(before) or inside):
+            return True
+        return is_partial(after) and any(continues(last, tag) for tag in candidates(after) or inside)
 
     return [span for span in spans if not may_grow(span)]
 
@@ -75,15 +60,6 @@ def certain_spans(tags: Sequence[str]) -> list[Span]:
 def is_settled(span: Span, tags: Sequence[str]) -> bool:
     """Whether the tags of a span, and of the tokens on either side, are all known."""
     return not any_partial(tags[max(span.start - 1, 0) : span.end + 1])
-
-
-def judged_spans(predicted: Sentence, gold: Sentence, layer: str) -> tuple[set[Span], set[Span]]:
-    """The predicted and the gold spans, but for those that partial gold tags leave in doubt."""
-    guesses, truths = (
-        set(side.spans[layer] if layer in side.spans else read_spans(side.tags.get(layer, ())))
-        for side in (predicted, gold)
-    )
-    return settled(guesses, gold.tags.get(layer, ())), settled(truths, gold.tags.get(layer, ()))
 
 
 def settled(spans: set[Span], tags: Sequence[str]) -> set[Span]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
-from itertools import accumulate, chain
+from itertools import accumulate, chain, pairwise
 from operator import attrgetter
 
+from neuralseq.corpus.drawing import html, terminal
+from neuralseq.corpus.drawing.view import View, arcs_of
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
+from neuralseq.corpus.tree import Tree, tree_view
 from neuralseq.errors import DataError, choices
 
 DEPENDENCIES = "dependencies"
@@ -34,9 +36,12 @@ class Source:
 
 @dataclass(slots=True)
 class Sentence:
-    """Tokens and any number of named layers over them.
+    """Tokens and any number of named layers over them. `print` and a notebook draw it.
+
+    Two are equal if the fields up to `label` are. Give the later ones by keyword.
 
     Attributes:
+        tokens: The words and punctuation.
         tags: One tag a token for each layer, exactly as the file gave them. Predicted spans are in BIO.
         spans: The spans of each layer whose tags mark spans, each before those nested in it.
         heads: Each token's head, counted from 1 as in CoNLL-U; 0 is the root.
@@ -51,6 +56,7 @@ class Sentence:
         k_best: On request, a layer's best sequences of tags, with their probabilities.
         entropies: On request, the entropy in nats over all of a layer's sequences.
         predicted: The layers that a model wrote.
+        source: Where it was read. `write` finds in it what else the file held.
     """
 
     tokens: list[str]
@@ -74,14 +80,10 @@ class Sentence:
         return len(self.tokens)
 
     def __str__(self) -> str:
-        from neuralseq.corpus import drawing  # It imports this module.
-
-        return drawing.to_terminal(self)
+        return terminal.draw(view_of(self))
 
     def _repr_html_(self) -> str:
-        from neuralseq.corpus import drawing
-
-        return drawing.to_html(self)
+        return html.fragment(view_of(self))
 
     def __copy__(self) -> "Sentence":
         return Sentence(*_FIELDS(self))  # Several times as fast as the default, or `dataclasses.replace`.
@@ -165,3 +167,31 @@ def joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]
     starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
     offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
     return separator.join(tokens), offsets
+
+
+def gaps_of(sentence: Sentence) -> list[str]:
+    """What comes before each token: as in the raw text, with any run of white space as one blank."""
+    if sentence.text is None or sentence.offsets is None:
+        between = [" "] * (len(sentence) - 1)
+    else:
+        text, shift = sentence.text, sentence.text_start
+        between = [text[end - shift : start - shift] for (_, end), (start, _) in pairwise(sentence.offsets)]
+    return ["", *(" " if gap.isspace() else gap for gap in between)][: len(sentence)]
+
+
+def view_of(sentence: Sentence) -> View:
+    """What is drawn of a sentence: the layers that were predicted, or else all."""
+    shown = set(sentence.predicted).intersection(sentence.layers) or set(sentence.layers)
+    tree = sentence.tree if TREE in shown else None
+    if tree and sentence.tags.get(PRETERMINALS) == tree.tags:
+        shown.discard(PRETERMINALS)
+    return View(
+        sentence.tokens,
+        gaps=gaps_of(sentence),
+        tags={name: tags for name, tags in sentence.tags.items() if name in shown},
+        spans={name: spans for name, spans in sentence.spans.items() if name in shown},
+        arcs=arcs_of(sentence.heads, sentence.relations) if sentence.heads and DEPENDENCIES in shown else [],
+        tree=tree_view(tree) if tree else None,
+        label=sentence.label if LABEL in shown else None,
+        confidence=next(iter(sentence.confidences.get(LABEL, ())), None),
+    ).tidied()

@@ -8,8 +8,12 @@ from dataclasses import dataclass, field
 class Span:
     """Tokens `start` to `end` (exclusive). Two spans are equal if they cover the same with the same label.
 
-    `start_char` and `end_char` are its place in the input, where the sentence has `offsets`. For a
-    spelling error the label is what was meant, and `suggestions` lists the choices with their probabilities.
+    Attributes:
+        label: The type of an entity or phrase; for a spelling error, what was meant.
+        confidence: The model's probability of the whole span, if it was predicted.
+        start_char: Where it starts in the input, if the sentence has `offsets`.
+        end_char: The character after its last, likewise.
+        suggestions: For a spelling error, the choices with their probabilities, the best first.
     """
 
     start: int

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from neuralseq.corpus.formats.base import token_place
-from neuralseq.corpus.partial import any_partial, candidates, certain_spans, is_partial, is_settled
+from neuralseq.corpus.partial import any_partial, candidates, certain_spans, is_partial, is_settled, settled
 from neuralseq.corpus.schemes import (
     BIO,
     OUTSIDE,
@@ -17,6 +17,7 @@ from neuralseq.corpus.schemes import (
     unstack,
 )
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
@@ -63,6 +64,15 @@ def scheme_of_prefixes(tags: Sequence[str], sentence: Sentence) -> Scheme:
     if scheme is None:
         raise DataError(f"{sentence.place}: expected span tags of one scheme, got {' '.join(tags)}")
     return scheme
+
+
+def judged_spans(predicted: Sentence, gold: Sentence, layer: str) -> tuple[set[Span], set[Span]]:
+    """The predicted and the gold spans, but for those that partial gold tags leave in doubt."""
+    guesses, truths = (
+        set(side.spans[layer] if layer in side.spans else read_spans(side.tags.get(layer, ())))
+        for side in (predicted, gold)
+    )
+    return settled(guesses, gold.tags.get(layer, ())), settled(truths, gold.tags.get(layer, ()))
 
 
 def _settled_part(tags: Sequence[str]) -> Sequence[str]:

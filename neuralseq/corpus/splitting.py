@@ -5,15 +5,15 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 
 from neuralseq.corpus.conventions import Conventions
-from neuralseq.corpus.limits import batches
+from neuralseq.corpus.limits import BETWEEN_BLANKS, batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.sentence_rules import keeps_stop, sentence_ends
 from neuralseq.corpus.word_rules import split_chunk
+from neuralseq.errors import DataError
 
 BATCH_SIZE = 256
 """How many texts to give `Splitter.words` at once."""
 
-_BETWEEN_ASCII_BLANKS = re.compile(r"\S+", re.ASCII)
 _CHUNK = re.compile("[^ \t-\r\u1680\u2000-\u2006\u2008-\u200b\u205f\u3000]+")
 _TRIMMED = re.compile(r"[^\s\u200b](?:.*[^\s\u200b])?", re.DOTALL)
 _FREE_STOP = re.compile(r"[.,](?<!\S.)(?!\S)(?<!\. \.)(?! \.)", re.ASCII)  # Not one of ". . ."
@@ -24,6 +24,9 @@ _CACHED_CHUNKS = 1 << 14
 class Splitter:
     """Splits text by rules that hold in any script with spaces between its words.
 
+    `split` and `tokenise` give sentences, and `sentences` and `words` only the offsets of characters.
+    A model's `splitter` follows its training data.
+
     Args:
         vocabulary: The tokens of a model's training data. They show which abbreviations there are, and
             whether clitics and hyphens are split off.
@@ -33,7 +36,8 @@ class Splitter:
         self._conventions = Conventions(vocabulary)
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
-        """For each text, where each of its tokens starts and ends."""
+        """For each text, where each of its tokens starts and ends (exclusive)."""
+        _refuse_one_string(texts)
         split = lru_cache(_CACHED_CHUNKS)(partial(split_chunk, conventions=self._conventions))
         found = []
         for text in texts:
@@ -60,10 +64,11 @@ class Splitter:
 
     def tokenise(self, texts: Iterable[str]) -> Iterator[Sentence]:
         """Exactly one sentence for each text, with no tokens if the text is blank."""
+        _refuse_one_string(texts)
         return self.fill(Sentence([], text=text) for text in texts)
 
     def split(self, text: str) -> Iterator[Sentence]:
-        """The sentences of running text."""
+        """The sentences of running text, each with its `tokens`, `text` and `offsets`."""
         return self.fill(Sentence([], text=text[a:b], text_start=a) for a, b in self.sentences(text))
 
     def fill(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
@@ -99,5 +104,10 @@ class BlankSplitter(Splitter):
         return [_between_blanks(text) for text in texts]
 
 
+def _refuse_one_string(texts: Iterable[str]) -> None:
+    if isinstance(texts, str):  # Each of its characters would be taken for a text.
+        raise DataError("expected a list of texts, got one string; put it in a list")
+
+
 def _between_blanks(text: str) -> list[tuple[int, int]]:
-    return [match.span() for match in _BETWEEN_ASCII_BLANKS.finditer(text)]
+    return [match.span() for match in BETWEEN_BLANKS.finditer(text)]

@@ -1,7 +1,8 @@
 """What a corpus holds, and what looks wrong with it."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import mean, median
 from textwrap import fill
 from typing import Any
@@ -20,6 +21,11 @@ _RARE_COUNT = 2
 _RARE_AMONG = 500
 _LARGEST_TAG_SET = 100
 _LABELS_SHOWN = 20
+_FAULTY_TOKENS = {
+    "blank_tokens": ("blank tokens", re.compile(r"\A\s*\Z")),
+    "stray_boms": ("tokens with a byte-order mark (U+FEFF)", re.compile("\ufeff")),
+    "lost_characters": ("tokens with the replacement character (U+FFFD)", re.compile("\ufffd")),
+}
 
 Summary = dict[str, Any]
 Problem = tuple[str, str]
@@ -128,17 +134,8 @@ def _sentence_problems(sentences: Sequence[Sentence]) -> Iterator[Problem]:
 
 
 def _token_problems(sentences: Sequence[Sentence]) -> Iterator[Problem]:
-    checks: list[tuple[str, str, Callable[[str], bool]]] = [
-        ("blank_tokens", "blank tokens", lambda token: not token.strip()),
-        ("stray_boms", "tokens with a byte-order mark (U+FEFF)", lambda token: "\ufeff" in token),
-        (
-            "lost_characters",
-            "tokens with the replacement character (U+FFFD)",
-            lambda token: "\ufffd" in token,
-        ),
-    ]
-    for kind, what, is_faulty in checks:
-        found = [(s, n) for s in sentences for n, token in enumerate(s.tokens) if is_faulty(token)]
+    for kind, (what, pattern) in _FAULTY_TOKENS.items():
+        found = [(s, n) for s in sentences for n, token in enumerate(s.tokens) if pattern.search(token)]
         yield from _problem(kind, what, [token_place(sentence, position) for sentence, position in found])
 
 

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.drawing import html
+from neuralseq.corpus.drawing.view import TreeView, View
+from neuralseq.corpus.span import Span, in_order
 
 FALLBACK = "FALLBACK"
 """The label of the flat tree that stands in when a parser has no parse."""
@@ -23,7 +25,10 @@ _INTEGER = re.compile(r"[-+]?[0-9]+")
 class Tree:
     """Labelled brackets over tokens. It is a flat list, so no depth is too great for it.
 
+    `str` gives Penn brackets, and a notebook draws it.
+
     Attributes:
+        tokens: The leaves, as they are in the sentence: `(` and not `-LRB-`.
         nodes: In the order in which the brackets open. The first is the root, which may have the label "".
             The innermost node over a single token is that token's preterminal.
     """
@@ -34,19 +39,22 @@ class Tree:
     @staticmethod
     def of(tokens: Iterable[str], nodes: Iterable[Span]) -> "Tree":
         """From nodes in any order, except that of those over the same tokens the outer come first."""
-        return Tree(tuple(tokens), tuple(sorted(nodes, key=lambda node: (node.start, -node.end))))
+        return Tree(tuple(tokens), tuple(in_order(nodes)))
 
     @staticmethod
     def fallback(tokens: Sequence[str], tags: Sequence[str]) -> "Tree":
+        """The flat tree that stands in when a parser has no parse."""
         preterminals = (Span(position, position + 1, tag) for position, tag in enumerate(tags))
         return Tree(tuple(tokens), (Span(0, len(tokens), FALLBACK), *preterminals))
 
     @property
     def label(self) -> str:
+        """That of the root."""
         return self.nodes[0].label
 
     @property
     def is_fallback(self) -> bool:
+        """Whether a parser found no parse, and gave a flat tree instead."""
         return self.label == FALLBACK
 
     @property
@@ -96,6 +104,7 @@ class Tree:
         return [node for place, node in enumerate(self.nodes) if not self.is_preterminal(place)]
 
     def is_preterminal(self, place: int) -> bool:
+        """Whether `nodes[place]` is the innermost node over a single token."""
         node = self.nodes[place]
         is_innermost = place + 1 == len(self.nodes) or self.nodes[place + 1].start != node.start
         return node.end - node.start == 1 and is_innermost
@@ -121,11 +130,14 @@ class Tree:
         return f"Tree({str(self)!r})"
 
     def _repr_html_(self) -> str:
-        """What a notebook shows. The imports wait because drawing itself needs this class."""
-        from neuralseq.corpus.drawing import to_html
-        from neuralseq.corpus.sentence import Sentence
+        return html.fragment(View(self.tokens, tree=tree_view(self)))
 
-        return to_html(Sentence(list(self.tokens), tree=self))
+
+def tree_view(tree: Tree) -> TreeView | None:
+    """What is drawn of a tree: nothing, if it has no tokens."""
+    if not tree.tokens:
+        return None
+    return TreeView(tree.tokens, tree.nodes, tree.children, tree.is_syntactic, str(tree))
 
 
 def escape(text: str) -> str:

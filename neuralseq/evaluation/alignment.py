@@ -3,12 +3,15 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise, zip_longest
+from itertools import accumulate, chain, pairwise, zip_longest
 
+from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.corrections import with_error_tags
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
+from neuralseq.corpus.partial import certain_spans
 from neuralseq.corpus.segmentation import as_characters
 from neuralseq.corpus.sentence import CORRECTION, WORDS, Sentence
+from neuralseq.corpus.spans import layer_scheme
 from neuralseq.errors import DataError
 from neuralseq.evaluation.choice import marks_errors, tags_of
 
@@ -16,28 +19,51 @@ Corpus = list[Sentence]
 
 
 def comparable(
-    gold: Sequence[Sentence], systems: Sequence[Sequence[Sentence]], layers: Sequence[str] | None
-) -> tuple[Corpus, list[Corpus]]:
-    """The sentences that are not empty. Segmenters, correctors and detectors may have tokens of their own."""
-    sides = [[sentence for sentence in side if sentence.tokens] for side in (gold, *systems)]
-    if len(set(map(len, sides))) > 1:
-        return sides[0], sides[1:]
+    layers: Sequence[str], gold: Iterable[Sentence], **systems: Iterable[Sentence]
+) -> list[Corpus]:
+    """The gold sentences and then each system's, without the empty ones, and on the same tokens.
+
+    Segmenters, correctors and detectors may have tokens of their own. Any other difference is refused.
+    """
+    named = {"gold": gold, **systems}
+    sides = [list(filter(None, each_sentence(side, name))) for name, side in named.items()]
+    if len(set(map(len, sides))) == 1:
+        sides = _on_same_tokens(sides, layers)
+    for system in sides[1:]:
+        _check_alignment(sides[0], system)
+    return [_with_spans(sides[0], sides[1:]), *sides[1:]]
+
+
+def _on_same_tokens(sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
     if _are_segmentations(sides, layers):
-        sides = [list(map(_as_letters, side)) for side in sides]
-    elif sides[0] and all(CORRECTION in sentence.spans for sentence in sides[0]):
-        sides = list(map(list, zip(*map(_on_common_tokens, zip(*sides, strict=True)), strict=True)))
-        if all(marks_errors(side, DEFAULT_LAYER) for side in sides[1:]) and not tags_of(gold, DEFAULT_LAYER):
-            sides[0] = [with_error_tags(sentence, DEFAULT_LAYER) for sentence in sides[0]]
-    return sides[0], sides[1:]
+        return [list(map(_as_letters, side)) for side in sides]
+    if not sides[0] or not all(CORRECTION in sentence.spans for sentence in sides[0]):
+        return sides
+    rows = [_on_common_tokens(versions) for versions in zip(*sides, strict=True)]
+    gold, *systems = map(list, zip(*rows, strict=True))
+    if all(marks_errors(system, DEFAULT_LAYER) for system in systems) and not tags_of(gold, DEFAULT_LAYER):
+        gold = [with_error_tags(sentence, DEFAULT_LAYER) for sentence in gold]
+    return [gold, *systems]
 
 
-def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> None:
-    for sentence in sentences:
-        if sentence.tokens:
-            sentence.require(layer, purpose)
+def _with_spans(gold: Corpus, systems: Sequence[Corpus]) -> Corpus:
+    """Sentences from `stream`, or made by hand, have only tags, and must score as those from `read` do.
+
+    Whether a layer that a model predicted has spans was settled in its training.
+    """
+    settled = {
+        layer for sentence in chain(gold, *systems) for layer in (*sentence.spans, *sentence.predicted)
+    }
+    for layer in {layer for sentence in gold for layer in sentence.tags} - settled:
+        if layer_scheme(gold, layer):
+            gold = [
+                replace(s, spans={**s.spans, layer: certain_spans(s.tags[layer])}) if layer in s.tags else s
+                for s in gold
+            ]
+    return gold
 
 
-def check_alignment(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:
+def _check_alignment(gold: Corpus, predicted: Corpus) -> None:
     for guess, truth in zip(predicted, gold, strict=False):
         for position, (a, b) in enumerate(zip_longest(guess.tokens, truth.tokens), start=1):
             if a != b:
@@ -51,7 +77,7 @@ def check_alignment(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> 
         raise DataError(f"there are {len(predicted)} predicted sentences, but {len(gold)} gold ones")
 
 
-def _are_segmentations(sides: Sequence[Corpus], layers: Sequence[str] | None) -> bool:
+def _are_segmentations(sides: Sequence[Corpus], layers: Sequence[str]) -> bool:
     """Whether `words` are asked for, or the systems give nothing else and differ from gold in them."""
     if any(WORDS in sentence.layers for sentence in sides[0]):
         return False
@@ -79,10 +105,8 @@ def _as_letters(sentence: Sentence) -> Sentence:
 
 def _on_common_tokens(versions: Sequence[Sentence]) -> Sequence[Sentence]:
     """Versions of one text, each cut wherever any is, as `don't` is if one has `do` and `n't`."""
-    if (
-        all(s.tokens == versions[0].tokens for s in versions)
-        or len({"".join(s.tokens) for s in versions}) > 1
-    ):
+    is_one_text = len({"".join(sentence.tokens) for sentence in versions}) == 1
+    if not is_one_text or all(sentence.tokens == versions[0].tokens for sentence in versions):
         return versions
     edges = sorted({0}.union(*(accumulate(map(len, sentence.tokens)) for sentence in versions)))
     return [_cut(sentence, edges) for sentence in versions]

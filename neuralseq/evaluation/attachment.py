@@ -1,5 +1,6 @@
 """Attachment scores of dependency trees."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,40 +8,53 @@ import numpy as np
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.evaluation.metric import SentenceMetric, percent
 
+Arc = tuple[int, str]
+"""A word's head and relation."""
 
-class AttachmentScores(SentenceMetric):
-    """The share of words with the right head (UAS), and with the right relation too (LAS).
 
-    The defaults are those of the CoNLL 2018 shared task's scorer.
+@dataclass(frozen=True, kw_only=True)
+class ArcRules:
+    """Which arcs count, and which relations differ. The defaults are those of the CoNLL 2018 shared task.
 
-    Args:
+    Attributes:
         punctuation: Whether to count words whose gold relation is `punct` or whose gold UPOS is `PUNCT`.
         subtypes: Whether `nmod:poss` differs from `nmod`.
     """
 
-    headline = "las"
+    punctuation: bool = True
+    subtypes: bool = False
 
-    def __init__(self, *, punctuation: bool = True, subtypes: bool = False) -> None:
-        super().__init__(5)  # attached, labelled and all words; wholly right and all sentences
-        self.punctuation = punctuation
-        self.subtypes = subtypes
-
-    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+    def judged(self, predicted: Sentence, gold: Sentence) -> list[tuple[int, Arc, Arc]]:
+        """The position, predicted arc and gold arc of each word that counts."""
         upos = gold.tags.get("upos") or [""] * len(gold)
-        pairs = [
-            (guess, truth)
-            for guess, truth, tag in zip(self.arcs(predicted), self.arcs(gold), upos, strict=True)
+        words = enumerate(zip(self._arcs(predicted), self._arcs(gold), upos, strict=True))
+        return [
+            (position, guess, truth)
+            for position, (guess, truth, tag) in words
             if self.punctuation or not (tag == "PUNCT" or truth[1] == "punct")
         ]
-        attached = sum(guess[0] == truth[0] for guess, truth in pairs)
-        labelled = sum(guess == truth for guess, truth in pairs)
-        counts += (attached, labelled, len(pairs), labelled == len(pairs), 1)
 
-    def arcs(self, sentence: Sentence) -> list[tuple[int, str]]:
+    def _arcs(self, sentence: Sentence) -> list[Arc]:
         relations = sentence.relations or ["_"] * len(sentence)
         if not self.subtypes:
             relations = [relation.partition(":")[0] for relation in relations]
         return list(zip(sentence.heads or [], relations, strict=True))
+
+
+class AttachmentScores(SentenceMetric):
+    """The share of words with the right head (UAS), and with the right relation too (LAS)."""
+
+    headline = "las"
+
+    def __init__(self, rules: ArcRules) -> None:
+        super().__init__(5)  # attached, labelled and all words; wholly right and all sentences
+        self.rules = rules
+
+    def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
+        words = self.rules.judged(predicted, gold)
+        attached = sum(guess[0] == truth[0] for _, guess, truth in words)
+        labelled = sum(guess == truth for _, guess, truth in words)
+        counts += (attached, labelled, len(words), labelled == len(words), 1)
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         attached, labelled, words, right, sentences = counts

@@ -1,18 +1,19 @@
 """Labelled bracket scores of constituency trees."""
 
 from collections import Counter
-from itertools import accumulate
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import FALLBACK, WRAPPERS, Tree
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
-PUNCTUATION = frozenset({",", ":", "``", "''", "."})
-UNCOUNTED = WRAPPERS | PUNCTUATION | {FALLBACK}
-EQUIVALENT = {"PRT": "ADVP"}
+_PUNCTUATION = frozenset({",", ":", "``", "''", "."})
+_UNCOUNTED = WRAPPERS | _PUNCTUATION | {FALLBACK}
+_EQUIVALENT = {"PRT": "ADVP"}
 _SHORT = 40
 
 
@@ -34,9 +35,7 @@ class BracketScores(SentenceMetric):
         super().__init__(2, 6)
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        tags = gold.tree.tags if gold.tree else [None] * len(gold)
-        words_before = list(accumulate((tag not in PUNCTUATION for tag in tags), initial=0))
-        guess, truth = _brackets(predicted.tree, words_before), _brackets(gold.tree, words_before)
+        guess, truth = (Counter(counted_phrases(side.tree, gold)) for side in (predicted, gold))
         is_fallback = predicted.tree is not None and predicted.tree.is_fallback
         row = ((guess & truth).total(), guess.total(), truth.total(), guess == truth, is_fallback, 1)
         counts[0] += row
@@ -47,13 +46,14 @@ class BracketScores(SentenceMetric):
         return {**_scores(*counts[0]), f"up_to_{_SHORT}": _scores(*counts[1])}
 
 
-def _brackets(tree: Tree | None, words_before: list[int]) -> Counter[tuple[int, int, str]]:
-    """Each phrase that counts, with offsets that pass over punctuation."""
-    return Counter(
-        (words_before[node.start], words_before[node.end], EQUIVALENT.get(node.label, node.label))
-        for node in (tree.without_function_tags().phrases if tree else ())
-        if node.label not in UNCOUNTED and words_before[node.start] < words_before[node.end]
-    )
+def counted_phrases(tree: Tree | None, gold: Sentence) -> Iterator[Span]:
+    """The phrases that count, without what the gold tags make punctuation at their ends."""
+    is_word = [tag not in _PUNCTUATION for tag in gold.tree.tags] if gold.tree else [True] * len(gold)
+    for node in tree.without_function_tags().phrases if tree else ():
+        inside = is_word[node.start : node.end]
+        if node.label not in _UNCOUNTED and any(inside):
+            start, end = node.start + inside.index(True), node.end - inside[::-1].index(True)
+            yield Span(start, end, _EQUIVALENT.get(node.label, node.label), node.confidence)
 
 
 def _scores(

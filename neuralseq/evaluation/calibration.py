@@ -25,17 +25,12 @@ def reliability(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> l
         raise ValueError(f"expected at least one bin, got {bins}")
     # Only the inner edges count, so that 0, and a probability rounded to just over 1, have a bin too.
     places = np.searchsorted(np.arange(1, bins) / bins, values)
-    members = {place: places == place for place in np.unique(places).tolist()}
-    return [
-        Bin(
-            place / bins,
-            (place + 1) / bins,
-            int(held.sum()),
-            values[held].mean().item(),
-            hits[held].mean().item(),
-        )
-        for place, held in members.items()
-    ]
+    filled = []
+    for place in np.unique(places).tolist():
+        held = places == place
+        confidence, accuracy = values[held].mean().item(), hits[held].mean().item()
+        filled.append(Bin(place / bins, (place + 1) / bins, int(held.sum()), confidence, accuracy))
+    return filled
 
 
 def calibration_error(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> float:

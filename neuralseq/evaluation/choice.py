@@ -1,6 +1,6 @@
 """Choosing the layers to score, and the metrics that suit each."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from neuralseq.corpus.corrections import CORRECT, INCORRECT
 from neuralseq.corpus.formats.base import DEFAULT_LAYER
@@ -9,8 +9,8 @@ from neuralseq.corpus.schemes import BIO, Scheme, read_spans
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.spans import layer_scheme
-from neuralseq.errors import DataError
-from neuralseq.evaluation.attachment import AttachmentScores
+from neuralseq.errors import ConfigError, DataError
+from neuralseq.evaluation.attachment import ArcRules, AttachmentScores
 from neuralseq.evaluation.brackets import BracketScores
 from neuralseq.evaluation.classification import LabelAccuracy
 from neuralseq.evaluation.metric import SentenceMetric
@@ -18,7 +18,23 @@ from neuralseq.evaluation.spelling import CorrectionScores, DetectionScores, che
 from neuralseq.evaluation.tagging import Accuracy, NestedScores, SpanScores, inner_spans
 
 
-def shared_layers(predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> list[str]:
+def named_layers(target: str | Sequence[str] | None) -> list[str]:
+    """The layers that a caller's `target` names, which may be none."""
+    if target is None:
+        return []
+    names = [target] if isinstance(target, str) or not isinstance(target, Iterable) else list(target)
+    if not all(isinstance(name, str) for name in names):
+        raise ConfigError(f"target: expected the name of a layer, or a list of names, got {target!r:.80}")
+    return names
+
+
+def require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> None:
+    for sentence in sentences:
+        if sentence.tokens:
+            sentence.require(layer, purpose)
+
+
+def shared_layers(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> list[str]:
     theirs, ours = (dict.fromkeys(layer for s in side for layer in s.layers) for side in (predicted, gold))
     # Under a header, the last column has a name of its own besides `tag`, and the name is the better guide.
     for layer in (getattr(predicted[0].source, "alias", None), DEFAULT_LAYER):
@@ -39,11 +55,11 @@ def metrics_for(
     examples: Sequence[Sentence],
     vocabulary: Container[str] | None,
     predicted_scheme: Scheme,
-    **attachment: bool,
+    rules: ArcRules,
 ) -> list[SentenceMetric]:
     """The first has the headline. The arguments are as those of `Scorer`."""
     if layer == DEPENDENCIES:
-        return [AttachmentScores(**attachment)]
+        return [AttachmentScores(rules)]
     if layer == CORRECTION and any(layer in sentence.spans for sentence in gold):
         check_corrections([*gold, *examples])
         return [CorrectionScores()]

@@ -1,7 +1,7 @@
 """Whether one system is really better than another: the paired bootstrap (Koehn 2004)."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,43 +10,47 @@ from scipy import sparse
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.alignment import comparable
-from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
+from neuralseq.evaluation.attachment import ArcRules
+from neuralseq.evaluation.choice import named_layers
+from neuralseq.evaluation.metric import SentenceMetric
 from neuralseq.evaluation.scorer import scorer_for
-from neuralseq.evaluation.tagging import SpanScores
 
 logger = logging.getLogger(__name__)
 
 Comparison = dict[str, Any]
-"""`sentences`, `samples` and `seed`, and under `layers`, for each: `metric`, `first`, `second`,
-`difference` (the second less the first), its 95% `interval`, and `p_value`."""
 
 _FEWEST_SENTENCES = 30
 _DRAWS_AT_ONCE = 1 << 21
 
 
 def compare(
-    first: Sequence[Sentence],
-    second: Sequence[Sentence],
-    gold: Sequence[Sentence],
-    layers: Sequence[str] | None = None,
+    gold: Iterable[Sentence],
+    first: Iterable[Sentence],
+    second: Iterable[Sentence],
     *,
+    target: str | Sequence[str] | None = None,
     samples: int = 10_000,
     seed: int = 0,
-    **attachment: bool,
+    punctuation: bool = True,
+    subtypes: bool = False,
 ) -> Comparison:
-    """Score two systems on `samples` corpora drawn from the sentences with replacement.
+    """Score two systems' outputs on `samples` corpora, drawn from the sentences with replacement by `seed`.
 
-    The p-value is twice the share of those in which the lead vanishes or turns, so it agrees with the
-    interval. `layers` and `attachment` are as in `score`.
+    `target`, `punctuation` and `subtypes` are as in `score`.
+
+    Returns:
+        `sentences`, `samples` and `seed`, and under `layers`, for each: the name of its headline `metric`,
+        the scores `first` and `second`, their `difference` (the second less the first), its 95% `interval`,
+        and `p_value`. That is twice the share of the samples in which the lead vanishes or turns, so it
+        agrees with the interval.
     """
     if samples < 1:
         raise ConfigError(f"expected at least one bootstrap sample, got {samples}")
-    gold, [first, second] = comparable(gold, [first, second], layers)
-    for system in (first, second):
-        if len(system) != len(gold):
-            scorer_for(system, gold, layers, None, **attachment)  # It raises, and names where the two part.
+    layers = named_layers(target)
+    gold, first, second = comparable(layers, gold, first=first, second=second)
+    rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
     # One scorer for both, so that their counts have the same labels in the same places.
-    scorer = scorer_for([*first, *second], [*gold, *gold], layers, None, **attachment)
+    scorer = scorer_for([*gold, *gold], [*first, *second], layers, None, rules)
     if len(gold) < _FEWEST_SENTENCES:
         logger.warning(
             "with only %d sentences, the interval and the p-value are not to be trusted", len(gold)
@@ -96,15 +100,9 @@ def _resampler(
 
     def scores(weights: np.ndarray) -> np.ndarray:
         totals = (weights @ matrix).astype(np.int64).reshape(-1, *shape)
-        return np.array([_headline(metric, total) for total in totals])
+        return np.array([metric.headline_score(total) for total in totals])
 
     return scores
-
-
-def _headline(metric: SentenceMetric, counts: np.ndarray) -> float:
-    if isinstance(metric, SpanScores):  # Its `scores` would go through every label, for every sample.
-        return precision_recall_f1(*counts[0].sum(0).tolist())[metric.headline]
-    return metric.scores(counts)[metric.headline]
 
 
 def _weights(sentences: int, samples: int, seed: int) -> Iterator[np.ndarray]:
@@ -114,22 +112,3 @@ def _weights(sentences: int, samples: int, seed: int) -> Iterator[np.ndarray]:
     for start in range(0, samples, step):
         draws = random.integers(sentences, size=(min(step, samples - start), sentences))
         yield np.stack([np.bincount(row, minlength=sentences) for row in draws])
-
-
-def describe(comparison: Comparison, first: str = "first", second: str = "second") -> str:
-    """For a terminal, with a name for each system."""
-    width = max(len(first), len(second), len("difference"))
-    lines = []
-    for layer, result in comparison["layers"].items():
-        low, high = result["interval"]
-        better = second if result["difference"] > 0 else first
-        verdict = f"{better} is better" if result["p_value"] < 0.05 else "the difference may be chance"
-        lines += [
-            f"{layer}, {result['metric']}:",
-            f"  {first:{width}}{result['first']:9.2f}",
-            f"  {second:{width}}{result['second']:9.2f}",
-            f"  {'difference':{width}}{result['difference']:+9.2f}  (95% interval {low:+.2f} to {high:+.2f})",
-            f"  p = {result['p_value']:.4f}: {verdict}",
-        ]
-    size = f"{comparison['samples']:,} samples of {comparison['sentences']:,} sentences"
-    return "\n".join([*lines, f"paired bootstrap, two-sided, {size}"])

@@ -32,6 +32,10 @@ class SentenceMetric(Metric):
     @abstractmethod
     def scores(self, counts: np.ndarray) -> dict[str, Any]: ...
 
+    def headline_score(self, counts: np.ndarray) -> float:
+        """0 where nothing was counted."""
+        return self.scores(counts).get(self.headline, 0.0)
+
     def update(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:
         counts = np.zeros(self.counts.shape, np.int64)
         for guess, truth in zip(predicted, gold, strict=True):

@@ -2,25 +2,26 @@
 
 import logging
 from collections.abc import Container, Iterable, Sequence
+from dataclasses import asdict
 from itertools import chain
 from statistics import fmean
 from typing import Any
 
 from torch import nn
 
+from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.corrections import with_error_tags
-from neuralseq.corpus.partial import judged_spans
 from neuralseq.corpus.schemes import BIO, Scheme
 from neuralseq.corpus.segmentation import as_characters
 from neuralseq.corpus.sentence import CORRECTION, WORDS, Sentence
-from neuralseq.corpus.span import in_order
 from neuralseq.corpus.spans import layer_scheme
-from neuralseq.evaluation.alignment import check_alignment, comparable, require_layer
-from neuralseq.evaluation.calibration import calibration_error
-from neuralseq.evaluation.choice import metrics_for, shared_layers, tags_of
+from neuralseq.errors import ConfigError
+from neuralseq.evaluation.alignment import comparable
+from neuralseq.evaluation.attachment import ArcRules
+from neuralseq.evaluation.choice import metrics_for, named_layers, require_layer, shared_layers, tags_of
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
 from neuralseq.evaluation.spelling import DetectionScores, detection_gini
-from neuralseq.evaluation.tagging import SpanScores
+from neuralseq.evaluation.tagging import SpanScores, span_calibration
 from neuralseq.model import Model
 
 logger = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ class Scorer(nn.Module):
         examples: Sentences with every label that may be predicted: the predictions or the training data.
         vocabulary: The training words, if they are known.
         predicted_schemes: The scheme of each predicted layer that is not in BIO.
-        attachment: The options of `AttachmentScores`.
+        punctuation, subtypes: As in `ArcRules`.
     """
 
     def __init__(
@@ -49,14 +50,17 @@ class Scorer(nn.Module):
         examples: Sequence[Sentence],
         vocabulary: Container[str] | None = None,
         predicted_schemes: dict[str, Scheme] | None = None,
-        **attachment: bool,
+        *,
+        punctuation: bool = True,
+        subtypes: bool = False,
     ) -> None:
         super().__init__()
+        rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
         self.metrics: dict[str, list[SentenceMetric]] = {}
         for layer in layers:
             require_layer(gold, layer, "is to be scored")
             scheme = (predicted_schemes or {}).get(layer, BIO)
-            self.metrics[layer] = metrics_for(layer, gold, examples, vocabulary, scheme, **attachment)
+            self.metrics[layer] = metrics_for(layer, gold, examples, vocabulary, scheme, rules)
         # As submodules, they follow the scorer to its device.
         self.all = nn.ModuleList(chain.from_iterable(self.metrics.values()))
 
@@ -73,7 +77,7 @@ class Scorer(nn.Module):
             layer: {key: value for metric in metrics for key, value in metric.compute().items()}
             for layer, metrics in self.metrics.items()
         }
-        headlines = [layers[layer][metrics[0].headline] for layer, metrics in self.metrics.items()]
+        headlines = [layers[layer].get(metrics[0].headline, 0.0) for layer, metrics in self.metrics.items()]
         scores = {"score": fmean(headlines), "layers": layers}
         spans = [
             layers[layer] for layer, metrics in self.metrics.items() if isinstance(metrics[0], SpanScores)
@@ -84,18 +88,31 @@ class Scorer(nn.Module):
         return scores
 
 
-def evaluate(model: Model, gold: Sequence[Sentence], **attachment: bool) -> Scores:
-    """Predict the `gold` sentences from their tokens and the model's features, and score the result."""
-    predicted, gold, layers = predictions(model, gold)
-    return score(predicted, gold, layers, model.vocabulary, **attachment)
+def evaluate(
+    model: Model, gold: Iterable[Sentence], *, punctuation: bool = True, subtypes: bool = False
+) -> Scores:
+    """Predict the `gold` sentences from their tokens and the model's features, and `score` the result.
+
+    The layers scored are those of the model's targets that `gold` has. The options are `score`'s.
+    """
+    gold, predicted, layers = predictions(model, gold)
+    return score(
+        gold,
+        predicted,
+        target=layers,
+        vocabulary=model.vocabulary,
+        punctuation=punctuation,
+        subtypes=subtypes,
+    )
 
 
-def predictions(
-    model: Model, gold: Sequence[Sentence]
-) -> tuple[list[Sentence], Sequence[Sentence], list[str]]:
-    """The predicted and the gold sentences as they are compared, and the layers that both have."""
+def predictions(model: Model, gold: Iterable[Sentence]) -> tuple[list[Sentence], list[Sentence], list[str]]:
+    """The gold and the predicted sentences as they are compared, and the layers that both have."""
+    if not isinstance(model, Model):
+        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
+    gold = list(each_sentence(gold, "gold"))
     if WORDS in model.targets:
-        return list(map(as_characters, model.stream(gold))), list(map(as_characters, gold)), [WORDS]
+        return list(map(as_characters, gold)), list(map(as_characters, model.stream(gold))), [WORDS]
     if model.detects_errors and all(CORRECTION in sentence.spans for sentence in gold):
         gold = [with_error_tags(sentence, model.targets[0]) for sentence in gold]
     layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
@@ -103,28 +120,41 @@ def predictions(
         require_layer(gold, layer, "the model predicts")
     if absent := [layer for layer in model.targets if layer not in layers]:
         logger.warning("the gold data has no %s, so only %s is scored", ", ".join(absent), ", ".join(layers))
-    return model.predict(gold), gold, layers
+    return gold, model.predict(gold), layers
 
 
 def score(
-    predicted: Sequence[Sentence],
-    gold: Sequence[Sentence],
-    layers: Sequence[str] | None = None,
+    gold: Iterable[Sentence],
+    predicted: Iterable[Sentence],
+    *,
+    target: str | Sequence[str] | None = None,
     vocabulary: Container[str] | None = None,
-    **attachment: bool,
+    punctuation: bool = True,
+    subtypes: bool = False,
 ) -> Scores:
-    """Score any system's output. Both sides must have the same tokens, once they are made `comparable`.
+    """Score any system's output, which must have the gold sentences' tokens. Empty sentences are passed over.
 
-    With no `layers`, this scores `tag`, or where there is none, every layer that both sides have. Some of
-    those may only have been copied from the input, so with several there is no mean `score`.
+    Args:
+        target: The layer or layers to score. By default `tag`, or where there is none, every layer that both
+            sides have.
+        vocabulary: The training words, to give the accuracy on known and unknown words apart.
+        punctuation: Whether UAS and LAS count punctuation.
+        subtypes: Whether LAS tells `nmod:poss` from `nmod`.
+
+    Returns:
+        Plain data, in percent: under `layers` the figures of each layer, and as `score` the mean of their
+        headline figures, such as F1, accuracy or LAS. Several layers that no `target` named have no mean, as
+        some may only have been copied from the input.
     """
-    gold, [predicted] = comparable(gold, [predicted], layers)
-    scorer = scorer_for(predicted, gold, layers, vocabulary, **attachment)
+    layers = named_layers(target)
+    gold, predicted = comparable(layers, gold, predicted=predicted)
+    rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
+    scorer = scorer_for(gold, predicted, layers, vocabulary, rules)
     scorer.update(predicted, gold)
     scores = scorer.compute()
     for layer, metrics in scorer.metrics.items():
         if isinstance(metrics[0], SpanScores):
-            scores["layers"][layer] |= _calibration(predicted, gold, layer)
+            scores["layers"][layer] |= span_calibration(predicted, gold, layer)
         elif isinstance(metrics[0], DetectionScores) and all(layer in s.confidences for s in predicted):
             scores["layers"][layer]["gini"] = 100 * detection_gini(predicted, gold, layer)
     if not layers and len(scorer.metrics) > 1:
@@ -133,36 +163,20 @@ def score(
 
 
 def scorer_for(
-    predicted: Sequence[Sentence],
     gold: Sequence[Sentence],
-    layers: Sequence[str] | None = None,
-    vocabulary: Container[str] | None = None,
-    **attachment: bool,
+    predicted: Sequence[Sentence],
+    layers: Sequence[str],
+    vocabulary: Container[str] | None,
+    rules: ArcRules,
 ) -> Scorer:
-    """Check that two lists of sentences can be compared, and choose the metrics. None may be empty."""
-    check_alignment(predicted, gold)
-    layers = layers or shared_layers(predicted, gold)
+    """For sentences that are `comparable`. With no `layers`, it is for those that the two sides share."""
+    layers = layers or shared_layers(gold, predicted)
     for layer in layers:
         require_layer(predicted, layer, "is to be scored")
-        _check_same_kind(predicted, gold, layer)
+        theirs, ours = tags_of(predicted, layer), tags_of(gold, layer)
+        if theirs and ours and theirs.isdisjoint(ours):
+            logger.warning(
+                "no predicted tag of layer %r is among its gold tags; are these the right columns?", layer
+            )
     schemes = {layer: layer_scheme(predicted, layer) or BIO for layer in layers}
-    return Scorer(layers, gold, predicted, vocabulary, schemes, **attachment)
-
-
-def _calibration(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> dict[str, float]:
-    confidences, correct = [], []
-    for guess, truth in zip(predicted, gold, strict=True):
-        guessed, true = judged_spans(guess, truth, layer)
-        for span in in_order(guessed):
-            if span.confidence is not None:
-                confidences.append(span.confidence)
-                correct.append(span in true)
-    return {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
-
-
-def _check_same_kind(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> None:
-    theirs, ours = tags_of(predicted, layer), tags_of(gold, layer)
-    if theirs and ours and theirs.isdisjoint(ours):
-        logger.warning(
-            "no predicted tag of layer %r is among its gold tags; are these the right columns?", layer
-        )
+    return Scorer(layers, gold, predicted, vocabulary, schemes, **asdict(rules))

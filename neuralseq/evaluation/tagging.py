@@ -1,14 +1,16 @@
 """Accuracy of tags, and precision, recall and F1 of spans."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from neuralseq.corpus.partial import any_partial, is_partial, judged_spans, settled
+from neuralseq.corpus.partial import any_partial, is_partial, settled
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans, stack, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
+from neuralseq.corpus.spans import judged_spans
+from neuralseq.evaluation.calibration import calibration_error
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
 
 _KNOWN, _UNKNOWN, _SENTENCES = range(3)
@@ -18,7 +20,8 @@ class Accuracy(SentenceMetric):
     """The share of right tags and of wholly right sentences.
 
     With the training `vocabulary`, known and unknown words are also counted apart. With `as_spans`, both
-    sides are put in BIO first, so that a difference of scheme is no error. Partial gold tags are not counted.
+    sides are put in BIO first, so that a difference of scheme is no error. Partial gold tags are not counted,
+    and a share of nothing is left out.
     """
 
     headline = "accuracy"
@@ -37,24 +40,20 @@ class Accuracy(SentenceMetric):
         tokens, guesses, truths = gold.tokens, self._tags(predicted), self._tags(gold)
         right = [a == b for a, b in zip(guesses, truths, strict=True)]
         if any_partial(written := gold.tags[self.layer]):
-            # A span's tag in BIO depends on the one before. A `?` that was predicted is a tag like any other.
-            judged = [
-                n
-                for n in range(len(tokens))
-                if (
-                    not any_partial(written[max(n - 1, 0) : n + 1])
-                    if self.as_spans
-                    else right[n] or not is_partial(written[n])
-                )
-            ]
+            judged = [n for n, is_right in enumerate(right) if self._is_judged(written, n, is_right)]
             tokens, right = [tokens[n] for n in judged], [right[n] for n in judged]
         vocabulary = self.vocabulary or ()
         known = [hit for token, hit in zip(tokens, right, strict=True) if token in vocabulary]
         counts += [
             (sum(known), len(known)),
             (sum(right) - sum(known), len(right) - len(known)),
-            (all(right), 1),
+            (all(right), 1) if right else (0, 0),
         ]
+
+    def _is_judged(self, gold_tags: list[str], position: int, is_right: bool) -> bool:
+        if self.as_spans:  # A tag in BIO depends on the one before.
+            return not any_partial(gold_tags[max(position - 1, 0) : position + 1])
+        return is_right or not is_partial(gold_tags[position])  # A predicted `?` is a tag like any other.
 
     def _tags(self, sentence: Sentence) -> list[str]:
         tags = sentence.tags[self.layer]
@@ -64,18 +63,17 @@ class Accuracy(SentenceMetric):
         return stack([BIO.write(read_spans(level), len(tags)) for level in unstack(tags)])
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
-        right, tokens = counts[_KNOWN] + counts[_UNKNOWN]
-        scores = {
-            "accuracy": percent(right, tokens),
-            "sentence_accuracy": percent(*counts[_SENTENCES]),
-            "tokens": int(tokens),
-            "sentences": int(counts[_SENTENCES, 1]),
-        }
+        words = counts[_KNOWN] + counts[_UNKNOWN]
+        scores = _shares(accuracy=words, sentence_accuracy=counts[_SENTENCES])
+        scores |= {"tokens": int(words[1]), "sentences": int(counts[_SENTENCES, 1])}
         if self.vocabulary is not None:
-            scores["known_accuracy"] = percent(*counts[_KNOWN])
-            scores["unknown_accuracy"] = percent(*counts[_UNKNOWN])
+            scores |= _shares(known_accuracy=counts[_KNOWN], unknown_accuracy=counts[_UNKNOWN])
             scores["unknown_tokens"] = int(counts[_UNKNOWN, 1])
         return scores
+
+
+def _shares(**counts: np.ndarray) -> dict[str, Any]:
+    return {name: percent(right, total) for name, (right, total) in counts.items() if total}
 
 
 class SpanScores(SentenceMetric):
@@ -124,6 +122,10 @@ class SpanScores(SentenceMetric):
         )
         return {**lenient, "strict": strict}
 
+    def headline_score(self, counts: np.ndarray) -> float:
+        """Without going through every label, as a bootstrap asks thousands of times."""
+        return precision_recall_f1(*counts[0].sum(0).tolist())[self.headline]
+
 
 class NestedScores(SentenceMetric):
     """The outermost spans, and those inside others, each against the gold ones of the same kind."""
@@ -145,6 +147,18 @@ class NestedScores(SentenceMetric):
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         return {"outer": precision_recall_f1(*counts[0]), "inner": precision_recall_f1(*counts[1])}
+
+
+def span_calibration(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> dict[str, float]:
+    """The figure `calibration_error`, if any span has a confidence."""
+    confidences, correct = [], []
+    for guess, truth in zip(predicted, gold, strict=True):
+        guessed, true = judged_spans(guess, truth, layer)
+        for span in in_order(guessed):
+            if span.confidence is not None:
+                confidences.append(span.confidence)
+                correct.append(span in true)
+    return {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
 
 
 def inner_spans(spans: Iterable[Span]) -> set[Span]:

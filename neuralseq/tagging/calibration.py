@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuralseq.corpus.partial import is_partial, judged_spans
+from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.spans import judged_spans
 from neuralseq.tagging.decoding import Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet
 

@@ -4,8 +4,8 @@ import pytest
 
 import neuralseq
 from neuralseq import Span, Tree
-from neuralseq.constituency.binary import balanced, binarise, unbinarise
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.constituency.binary import balanced, binarise
+from neuralseq.corpus.formats.tree_parser import parse_tree
 
 
 def check_survives(tree):
@@ -13,7 +13,7 @@ def check_survives(tree):
     spans = {(node.start, node.end) for node in binary}
     assert len(spans) == len(binary) == 2 * len(tree.tokens) - 1
     assert all({(s, k), (k, e)} <= spans for s, k, e, _ in binary if e - s > 1)
-    assert Tree(tree.tokens, tuple(unbinarise(binary))) == tree
+    assert tuple(Span(s, e, label) for s, _, e, labels in binary for label in labels) == tree.nodes
 
 
 def test_siblings_group_from_the_right_and_chains_join():

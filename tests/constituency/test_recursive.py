@@ -9,7 +9,7 @@ from neuralseq.constituency.binary import balanced
 from neuralseq.constituency.compositions import build_composition
 from neuralseq.constituency.forest import Forest, search
 from neuralseq.constituency.recursive import RecursiveParser
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.sample import load_sample
 
 LENGTHS = [5, 1, 2, 4]
@@ -41,7 +41,7 @@ def test_the_plain_composition_is_sochers():
         torch.tensor([1.0, 0]),
         torch.tensor([0, 2.0]),
     )
-    weight, bias = composition.weights.weight, composition.weights.bias
+    weight, bias = composition.to_parent.weight, composition.to_parent.bias
     assert_close(composition(left, right), torch.tanh(weight[:, 0] + 2 * weight[:, 3] + bias))
 
 

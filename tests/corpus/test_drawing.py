@@ -1,17 +1,19 @@
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
 import pytest
 
-from neuralseq import Sentence, Span, Tree, read, write
-from neuralseq.corpus.drawing import to_html, to_svg, to_terminal
+from neuralseq import Sentence, Span, Tree, read, to_html, to_svg, write
+from neuralseq.corpus.drawing import terminal
 from neuralseq.corpus.drawing.layout import arc_rows
-from neuralseq.corpus.drawing.view import View
 from neuralseq.corpus.formats import pictures
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.sample import load_sample
+from neuralseq.corpus.sentence import view_of
 from neuralseq.errors import DataError
 
 NESTED = Sentence(
@@ -19,6 +21,10 @@ NESTED = Sentence(
     spans={"tag": [Span(0, 1, "PER"), Span(2, 5, "ORG"), Span(2, 4, "LOC")]},
 )
 HEBREW = Sentence(["Dana", "גרה", "בחיפה"], tags={"upos": ["PROPN", "VERB", "PROPN"]})
+
+
+def to_terminal(sentence, **options):
+    return terminal.draw(view_of(sentence), **options)
 
 
 def parsed(fragment):
@@ -63,8 +69,8 @@ def test_tags_are_read_as_spans_unless_they_are_partial():
 
 def test_only_predicted_layers_are_drawn_if_there_are_any():
     sentence = load_sample("dev")[0]
-    assert list(View.of(sentence).tags) == ["upos"]  # The tree shows `pos`.
-    view = View.of(replace(sentence, predicted=("label",)))
+    assert list(view_of(sentence).tags) == ["upos"]  # The tree shows `pos`.
+    view = view_of(replace(sentence, predicted=("label",)))
     assert (view.label, view.tags, view.spans, view.arcs, view.tree) == (sentence.label, {}, {}, [], None)
 
 
@@ -93,7 +99,7 @@ def test_crossing_arcs():
 
 def test_no_two_arcs_overlap_in_a_row():
     for sentence in load_sample("dev"):
-        arcs = View.of(sentence).arcs
+        arcs = view_of(sentence).arcs
         for (a, row), (b, other) in combinations(zip(arcs, arc_rows(arcs), strict=True), 2):
             assert row != other or a.ends[1] <= b.ends[0] or b.ends[1] <= a.ends[0]
 
@@ -159,3 +165,21 @@ def test_colour_is_for_a_terminal_that_wants_it(monkeypatch, capsys, is_tty, no_
     monkeypatch.setenv("TERM", "xterm")
     [text] = pictures.for_standard_output(pictures.PRETTY).write([NESTED], None)
     assert ("\x1b" in text) == coloured
+
+
+def test_sentences_and_trees_draw_themselves_with_nothing_else_imported():
+    code = (
+        "from neuralseq import Span, Tree\n"
+        "assert '<svg' in Tree(('a',), (Span(0, 1, 'N'),))._repr_html_()\n"
+        "from neuralseq import Sentence\n"
+        "sentence = Sentence(['Ada'], {'tag': ['B-PER']})\n"
+        "assert '<mark' in sentence._repr_html_()\n"
+        "print(sentence)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[Ada PER]\n"
+
+
+@pytest.mark.parametrize("draw", [to_html, to_svg])
+def test_only_a_sentence_is_drawn(draw):
+    with pytest.raises(DataError, match="expected a Sentence, got list"):
+        draw([NESTED])

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from neuralseq.corpus.dependencies import is_projective, tree_fault
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.head_rules import to_dependencies
 
 

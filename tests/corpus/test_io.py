@@ -177,3 +177,19 @@ def test_layers_that_a_format_cannot_hold_are_named_once(written, caplog):
     assert len(caplog.records) == 2
     assert "'lemma' is left out" in caplog.text
     assert "'dependencies' is left out, as the slash format cannot hold it (and 2 more" in caplog.text
+
+
+def test_wrong_arguments_are_named(tmp_path):
+    sentence, path = Sentence(["a"]), tmp_path / "out.txt"
+    for arguments, message in [
+        ((path, [sentence]), "expected sentences, got .*out.txt"),
+        ((sentence, path), "put it in a list"),
+        (([sentence, ["b"]], path), r"sentences\[1\]: expected a Sentence, got list"),
+    ]:
+        with pytest.raises(DataError, match=message):
+            write(*arguments)
+    assert not path.exists()
+    with pytest.raises(ConfigError, match="columns: expected a list"):
+        stream(path, columns="word,tag")
+    with pytest.raises(ConfigError, match="limits: expected"):
+        read(path, limits={"line": 5})

@@ -1,8 +1,9 @@
 import pytest
 
-from neuralseq.corpus.io import add_spans, read
+from neuralseq.corpus.io import read
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.corpus.spans import add_spans
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from itertools import count, pairwise
 import pytest
 
 from neuralseq.corpus.splitting import Splitter
+from neuralseq.errors import DataError
 
 FILLER = {f"w{number}" for number in range(2000)}
 
@@ -97,3 +98,9 @@ def test_a_subclass_is_given_batches_lazily():
 
     assert next(Characters().tokenise(map(str, count(10)))).tokens == ["1", "0"]
     assert sizes == [256]
+
+
+@pytest.mark.parametrize("method", [Splitter().words, Splitter().tokenise])
+def test_one_string_is_not_taken_for_many_texts(method):
+    with pytest.raises(DataError, match="put it in a list"):
+        method("Ada left")

@@ -1,4 +1,4 @@
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 

@@ -11,7 +11,7 @@ from neuralseq.evaluation.scorer import score
 
 
 def attachment(predicted, gold, **options):
-    figures = score(predicted, gold, ["dependencies"], **options)["layers"]["dependencies"]
+    figures = score(gold, predicted, target=["dependencies"], **options)["layers"]["dependencies"]
     return figures["uas"], figures["las"]
 
 

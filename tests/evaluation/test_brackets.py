@@ -1,6 +1,6 @@
 import pytest
 
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.io import read
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.evaluation.brackets import BracketScores

@@ -10,7 +10,8 @@ from neuralseq import Sentence
 from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.spans import add_spans
 from neuralseq.errors import DataError
-from neuralseq.evaluation.comparison import compare, describe
+from neuralseq.evaluation.comparison import compare
+from neuralseq.evaluation.terminal import describe_comparison
 
 
 def corpus(rows):
@@ -29,7 +30,7 @@ def test_against_every_possible_sample():
         return 100 * (after - before)
 
     gains = np.array([gain(sample) for sample in product(range(3), repeat=3)])
-    result = compare(corpus(first), corpus(second), corpus(gold), samples=5000)["layers"]["tag"]
+    result = compare(corpus(gold), corpus(first), corpus(second), samples=5000)["layers"]["tag"]
     assert result["difference"] == pytest.approx(gain(range(3)))
     assert result["p_value"] == pytest.approx(2 * np.mean(gains <= 0), abs=0.03)
     assert result["interval"] == pytest.approx([gains.min(), gains.max()])  # Each is likelier than 2.5%.
@@ -40,16 +41,16 @@ def test_the_interval_is_that_of_scipy():
     first, second, gold = (corpus(np.where(side, "x", "y").tolist()) for side in (*hits, hits[0] | True))
     gains = 100 * (hits[1].mean(1) - hits[0].mean(1))
     expected = stats.bootstrap((gains,), np.mean, method="percentile", random_state=0).confidence_interval
-    comparison = compare(first, second, gold, samples=4000)
+    comparison = compare(gold, first, second, samples=4000)
     assert comparison["layers"]["tag"]["interval"] == pytest.approx(expected, abs=0.3)
-    assert "p = 0.0005: new is better" in describe(comparison, "old", "new")
-    assert comparison == compare(first, second, gold, samples=4000)
+    assert "p = 0.0005: new is better" in describe_comparison(comparison, "old", "new")
+    assert comparison == compare(gold, first, second, samples=4000)
 
 
 def test_a_system_is_no_better_than_itself_on_any_layer():
     gold, layers = load_sample("dev"), ["tag", "upos", "dependencies", "tree", "label"]
     system = [replace(sentence, label="neutral") for sentence in gold]
-    results = compare(system, system, gold, layers, samples=20)["layers"]
+    results = compare(gold, system, system, target=layers, samples=20)["layers"]
     assert [result["metric"] for result in results.values()] == ["f1", "accuracy", "las", "f1", "accuracy"]
     assert all((r["interval"], r["p_value"]) == ([0, 0], 1) for r in results.values())
 
@@ -57,4 +58,4 @@ def test_a_system_is_no_better_than_itself_on_any_layer():
 def test_a_system_that_lacks_a_sentence_is_refused():
     gold = corpus(["x", "y"])
     with pytest.raises(DataError, match="1 predicted sentences, but 2 gold"):
-        compare(gold[:1], [*gold, gold[0]], gold)
+        compare(gold, gold[:1], [*gold, gold[0]])

@@ -20,9 +20,8 @@ def test_correction_by_hand():
         Span(3, 5, "outside"),
         Span(6, 7, "tea"),
     ]
-    figures = score(*([Sentence(tokens, spans={"correction": spans})] for spans in (made, gold)))["layers"][
-        "correction"
-    ]
+    sides = ([Sentence(tokens, spans={"correction": spans})] for spans in (gold, made))
+    figures = score(*sides)["layers"]["correction"]
     expected = {
         "top1": 200 / 3,
         "top5": 100,
@@ -39,7 +38,7 @@ def test_gleu_counts_against_what_should_have_changed():
     made, gold = ([Sentence(tokens, spans={"correction": spans})] for spans in ([], [Span(7, 8, "h")]))
     # Of each order's n-grams, all but the last are right, and the last is taken off once more.
     expected = math.prod((count - 2) / count for count in (8, 7, 6, 5)) ** 0.25
-    assert score(made, gold)["layers"]["correction"]["gleu"] == pytest.approx(100 * expected)
+    assert score(gold, made)["layers"]["correction"]["gleu"] == pytest.approx(100 * expected)
     assert score(gold, gold)["layers"]["correction"]["gleu"] == 100
 
 
@@ -52,7 +51,7 @@ def test_detection_equals_scikit_learn(seed):
         Sentence(["x"] * 200, {"tag": np.where(side, "i", "c").tolist()}) for side in (wrong, flagged)
     )
     guess.confidences["tag"] = np.where(flagged, chances, 1 - chances).tolist()
-    scores = score([guess], [gold])
+    scores = score([gold], [guess])
     assert scores["score"] == pytest.approx(100 * fbeta_score(wrong, flagged, beta=0.5))
     assert scores["layers"]["tag"]["gini"] == pytest.approx(100 * (2 * roc_auc_score(wrong, chances) - 1))
     best = max(fbeta_score(wrong, chances >= threshold, beta=0.5) for threshold in set(chances))
@@ -61,7 +60,7 @@ def test_detection_equals_scikit_learn(seed):
 
 def test_gini_leaves_out_unknown_tags():
     guess = Sentence(list("abc"), {"tag": list("iic")}, confidences={"tag": [0.9, 0.8, 0.9]})
-    assert score([guess], [Sentence(list("abc"), {"tag": list("?ic")})])["layers"]["tag"]["gini"] == 100
+    assert score([Sentence(list("abc"), {"tag": list("?ic")})], [guess])["layers"]["tag"]["gini"] == 100
 
 
 def test_text_that_is_all_errors_is_still_scored_as_detection():

@@ -77,7 +77,7 @@ def test_fixed_tags_hold_at_every_depth(folder):
 def test_outer_and_inner_spans_are_counted_apart():
     gold = Sentence(list("abcd"), spans={"tag": [Span(0, 3, "A"), Span(0, 1, "B"), Span(2, 3, "B")]})
     guess = Sentence(list("abcd"), spans={"tag": [Span(0, 1, "B"), Span(1, 4, "A"), Span(2, 3, "B")]})
-    figures = score([guess], [gold])["layers"]["tag"]
+    figures = score([gold], [guess])["layers"]["tag"]
     counts = [
         [row[key] for key in ("correct", "predicted", "gold")]
         for row in (figures, figures["outer"], figures["inner"])

@@ -87,7 +87,7 @@ def test_a_counting_model_says_that_it_cannot(train, half_hidden, tmp_path):
 def test_what_partial_gold_leaves_in_doubt_is_not_scored(tmp_path):
     (tmp_path / "gold.tsv").write_text("a B-X\nb O\nc ?\nd O\ne O\nf B-X\ng ?\n")
     (tmp_path / "guess.tsv").write_text("a B-X\nb O\nc B-X\nd O\ne B-X\nf O\ng O\n")
-    figures = score(*(neuralseq.read(tmp_path / f"{n}.tsv") for n in ("guess", "gold")))["layers"]["tag"]
+    figures = score(*(neuralseq.read(tmp_path / f"{n}.tsv") for n in ("gold", "guess")))["layers"]["tag"]
     assert (figures["correct"], figures["predicted"], figures["gold"], figures["tokens"]) == (1, 2, 1, 4)
 
 

@@ -13,9 +13,8 @@ INK = "currentColor"
 def text_width(text: str, size: float) -> float:
     """A generous guess, since the reader's fonts are not known."""
     text = harmless(text)
-    return size * (
-        0.58 * cells(text) + 0.16 * sum(map(str.isupper, text)) + 0.3 * sum(map(text.count, "mwMW"))
-    )
+    capitals, wide = sum(map(str.isupper, text)), sum(map(text.count, "mwMW"))
+    return size * (0.58 * cells(text) + 0.16 * capitals + 0.3 * wide)
 
 
 @dataclass(slots=True)
@@ -64,11 +63,8 @@ def element(canvases: Iterable[Canvas], *, on_paper: bool = False) -> str:
         left = width - margin - canvas.width if canvas.mirrored else margin
         groups.append(f'<g transform="translate({left:.1f} {top:.0f})">{"".join(canvas.shapes)}</g>\n')
         top += canvas.height + margin
-    colour, paper = (
-        (' color="#1f2328"', '<rect width="100%" height="100%" rx="6" fill="#fff"/>')
-        if on_paper
-        else ("", "")
-    )
+    colour = ' color="#1f2328"' if on_paper else ""
+    paper = '<rect width="100%" height="100%" rx="6" fill="#fff"/>' if on_paper else ""
     return (
         f'<svg xmlns="{NAMESPACE}" width="{width:.0f}" height="{top:.0f}" '
         f'viewBox="0 0 {width:.0f} {top:.0f}" '

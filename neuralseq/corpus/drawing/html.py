@@ -7,7 +7,6 @@ from neuralseq.corpus.drawing.colours import colour_of
 from neuralseq.corpus.drawing.svg import token_table, tree_diagram
 from neuralseq.corpus.drawing.text import escape
 from neuralseq.corpus.drawing.view import BLANK, Mark, View, nesting_groups, running_text
-from neuralseq.corpus.sentence import LABEL, Sentence
 from neuralseq.corpus.span import Span
 
 DOCTYPE = "<!DOCTYPE html>"
@@ -21,10 +20,9 @@ _SMALL = "font-size:11px;line-height:1.4"
 _MOST_PADDED = 8  # Levels of nesting, beyond which boxes grow no taller.
 
 
-def to_html(sentence: Sentence) -> str:
-    """A fragment, for a notebook or a page of your own."""
-    view = View.of(sentence)
-    parts = [] if view.label is None else [_label(view.label, sentence)]
+def fragment(view: View) -> str:
+    """One `<div>`, for a notebook or a page."""
+    parts = [] if view.label is None else [_label(view.label, view.confidence)]
     for layer, spans in view.spans.items():
         name = layer if len(view.spans) > 1 else ""
         parts += [_marked(view, group, name) for group in nesting_groups(spans)]
@@ -58,9 +56,9 @@ def _box(label: str, padding: int = 1) -> str:
     return f"background:{colour}30;color:inherit;{border};padding:{padding}px 4px"
 
 
-def _label(label: str, sentence: Sentence) -> str:
-    confidence = "".join(f" {value:.2f}" for value in sentence.confidences.get(LABEL, ()))
-    return f'<div><bdi style="{_box(label)}"><b>{escape(label)}</b>{confidence}</bdi></div>'
+def _label(label: str, confidence: float | None) -> str:
+    figure = "" if confidence is None else f" {confidence:.2f}"
+    return f'<div><bdi style="{_box(label)}"><b>{escape(label)}</b>{figure}</bdi></div>'
 
 
 def _marked(view: View, spans: Sequence[Span], name: str) -> str:

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from neuralseq.corpus.drawing.view import Arc
-from neuralseq.corpus.tree import Tree
+from neuralseq.corpus.drawing.view import Arc, TreeView
 
 
 def rows(intervals: Sequence[tuple[int, int]], size: int) -> list[int]:
@@ -25,11 +24,11 @@ def arc_rows(arcs: Sequence[Arc]) -> list[int]:
     return [last if arc.head is None else row for row, arc in zip(found, arcs, strict=True)]
 
 
-def node_heights(tree: Tree) -> list[int]:
+def node_heights(tree: TreeView) -> list[int]:
     """The most nodes on a way down from each node, itself included."""
     heights = [1] * len(tree.nodes)
-    for place, parent in reversed(list(enumerate(tree.parents))[1:]):
-        heights[parent] = max(heights[parent], heights[place] + 1)
+    for place in reversed(range(len(heights))):
+        heights[place] += max((heights[child] for child in tree.children[place]), default=0)
     return heights
 
 

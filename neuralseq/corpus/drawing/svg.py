@@ -6,10 +6,8 @@ from itertools import pairwise
 from neuralseq.corpus.drawing.canvas import INK, Canvas, element, text_width
 from neuralseq.corpus.drawing.colours import colour_of
 from neuralseq.corpus.drawing.layout import arc_rows, column_edges, node_heights, rows
-from neuralseq.corpus.drawing.view import BLANK, Arc, View
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.drawing.view import BLANK, Arc, TreeView, View
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
 
 # In pixels.
 _TOKEN_FONT, _LABEL_FONT = 16, 11
@@ -17,13 +15,8 @@ _TOKEN_ROW, _TAG_ROW, _SPAN_ROW, _ARC_ROW, _TREE_ROW = 28, 16, 22, 22, 34
 _PADDING, _CORNER = 14, 7
 
 
-def to_svg(sentence: Sentence) -> str:
-    """A whole SVG document."""
-    return document([sentence])
-
-
-def document(sentences: Iterable[Sentence]) -> str:
-    views = (View.of(sentence) for sentence in sentences)
+def document(views: Iterable[View]) -> str:
+    """A whole SVG document, with the views from top to bottom."""
     return element((canvas for view in views for canvas in _canvases(view)), on_paper=True) + "\n"
 
 
@@ -65,14 +58,14 @@ def token_table(view: View, spans: Sequence[Span] = ()) -> Canvas:
     return canvas
 
 
-def tree_diagram(view: View, tree: Tree) -> Canvas:
+def tree_diagram(view: View, tree: TreeView) -> Canvas:
     """Nodes of one height cover different tokens, so labels that stay over their own cannot collide."""
-    edges = column_edges(
-        _token_widths(view), ((node.start, node.end, _room(node.label)) for node in tree.nodes)
-    )
+    needs = [(node.start, node.end, _room(node.label)) for node in tree.nodes]
+    edges = column_edges(_token_widths(view), needs)
     middles = [(start + end) / 2 for start, end in pairwise(edges)]
-    heights, children, is_syntactic = node_heights(tree), tree.children, tree.is_syntactic
-    first = 0 if tree.label or len(children[0]) != 1 else 1  # An unlabelled bracket around all is no node.
+    heights, children = node_heights(tree), tree.children
+    # An unlabelled bracket around all is no node.
+    first = 0 if tree.nodes[0].label or len(children[0]) != 1 else 1
     tokens_top = heights[first] * _TREE_ROW - 4
     canvas = Canvas(edges[-1], tokens_top + _TOKEN_ROW, view.right_to_left)
     _tokens(canvas, view, middles, tokens_top)
@@ -88,7 +81,7 @@ def tree_diagram(view: View, tree: Tree) -> Canvas:
         x = min(max((min(below)[0] + max(below)[0]) / 2, edges[node.start] + half), edges[node.end] - half)
         y = (heights[first] - heights[place]) * _TREE_ROW + 1
         tips[place] = x, y
-        if is_syntactic:
+        if tree.is_syntactic:
             canvas.text(x, y + 13, node.label, _LABEL_FONT + 1)
         else:
             _labelled_box(canvas, x - half, x + half, y, node.label)
@@ -112,7 +105,7 @@ def _token_widths(view: View) -> list[float]:
 
 def _tokens(canvas: Canvas, view: View, middles: Sequence[float], top: float) -> None:
     for middle, token in zip(middles, view.tokens, strict=True):
-        canvas.text(middle, top + _TOKEN_FONT + 4, token, _TOKEN_FONT, right_to_left=view.right_to_left)
+        canvas.text(middle, top + _TOKEN_FONT + 4, token, _TOKEN_FONT, right_to_left=canvas.mirrored)
 
 
 def _labelled_box(canvas: Canvas, start: float, end: float, top: float, label: str) -> None:

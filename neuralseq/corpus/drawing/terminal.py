@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from neuralseq.corpus.drawing.colours import painted
 from neuralseq.corpus.drawing.layout import arc_rows
 from neuralseq.corpus.drawing.text import cells, harmless
-from neuralseq.corpus.drawing.view import Arc, Mark, View, nesting_groups, running_text
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.drawing.view import Arc, Mark, TreeView, View, nesting_groups, running_text
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
 
 Paint = Callable[[str, str], str]
 """Gives text the colour of a label."""
@@ -19,9 +17,8 @@ _LINES = " │││─╯╮┤─╰╭├─┴┬┼"  # By the sum of the w
 _INDENT = 3
 
 
-def to_terminal(sentence: Sentence, colour: bool = False, *, width: int | None = None) -> str:
+def draw(view: View, *, colour: bool = False, width: int | None = None) -> str:
     """Lines that wrap between tokens at `width` columns, which is by default the terminal's."""
-    view = View.of(sentence)
     width = width or shutil.get_terminal_size().columns
     paint: Paint = painted if colour else lambda text, label: text
     lines = [] if view.label is None else [paint(f"label: {harmless(view.label)}", view.label)]
@@ -123,21 +120,20 @@ def _arrows(arcs: Sequence[Arc], room: int) -> list[str]:
     return ["".join(_LINES[ways] for ways in row) + "─> " for row in grid]
 
 
-def _outline(tree: Tree, width: int, paint: Paint) -> Iterator[str]:
+def _outline(tree: TreeView, width: int, paint: Paint) -> Iterator[str]:
     """A line for each node or chain of only children; or brackets, for a tree that is too deep for that."""
-    children = tree.children
     lines = []
     pending: list[tuple[int | str, str, str]] = [(0, "", "")]  # A node or token, its margin, its children's.
     while pending:
         item, margin, indent = pending.pop()
         if len(margin) > width - 4 * _INDENT:
-            words = harmless(str(tree)).split(" ")
+            words = harmless(tree.brackets).split(" ")
             yield from _wrapped(((text, cells(text)) for word in words for text in (word, " ")), width)
             return
         labels, below = [], [item]
         while len(below) == 1 and isinstance(place := below[0], int):
             labels.append(harmless(tree.nodes[place].label))
-            below = _below(tree, place, children[place])
+            below = _below(tree, place)
         token = [harmless(str(below.pop()))] if len(below) == 1 else []
         lines.append(margin + " ".join([*(paint(label, label) for label in labels if label), *token]))
         for number, child in enumerate(reversed(below)):
@@ -146,11 +142,11 @@ def _outline(tree: Tree, width: int, paint: Paint) -> Iterator[str]:
     yield from lines
 
 
-def _below(tree: Tree, place: int, children: Sequence[int]) -> list[int | str]:
+def _below(tree: TreeView, place: int) -> list[int | str]:
     """A node's children, and between them the tokens that hang from the node itself."""
     found: list[int | str] = []
     position = tree.nodes[place].start
-    for child in children:
+    for child in tree.children[place]:
         found += [*tree.tokens[position : tree.nodes[child].start], child]
         position = tree.nodes[child].end
     return [*found, *tree.tokens[position : tree.nodes[place].end]]

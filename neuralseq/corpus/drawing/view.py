@@ -1,16 +1,13 @@
 """What a drawing of a sentence shows, whatever it is drawn in."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import pairwise
 
 from neuralseq.corpus.drawing.text import is_right_to_left
 from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.schemes import OUTSIDE, is_span_tag, read_spans, split_tag
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span, in_order
-from neuralseq.corpus.tree import Tree
 
 BLANK = "_"
 
@@ -30,52 +27,54 @@ class Arc:
 
 
 @dataclass(frozen=True, slots=True)
+class TreeView:
+    """What a drawing needs of a `Tree`, under the same names. `brackets` is all of it on one line."""
+
+    tokens: Sequence[str]
+    nodes: Sequence[Span]
+    children: list[list[int]]
+    is_syntactic: bool
+    brackets: str
+
+
+@dataclass(frozen=True, slots=True)
 class View:
-    """The layers to draw: those that were predicted, or else all, but none that repeats another.
+    """Tokens, and the layers to draw over them.
 
     Attributes:
-        gaps: What comes before each token in running text.
+        gaps: What comes before each token in running text. Only spans are drawn in that.
         arcs: One for each token, or none.
+        confidence: That of `label`.
     """
 
     tokens: Sequence[str]
-    gaps: Sequence[str]
-    right_to_left: bool
-    spans: dict[str, list[Span]]
-    tags: dict[str, list[str]]
-    arcs: list[Arc]
-    tree: Tree | None
-    label: str | None
+    gaps: Sequence[str] = ()
+    tags: dict[str, list[str]] = field(default_factory=dict)
+    spans: dict[str, list[Span]] = field(default_factory=dict)
+    arcs: Sequence[Arc] = ()
+    tree: TreeView | None = None
+    label: str | None = None
+    confidence: float | None = None
 
-    @staticmethod
-    def of(sentence: Sentence) -> "View":
-        names = [name for name in sentence.layers if name in sentence.predicted] or sentence.layers
-        tree = sentence.tree if TREE in names and sentence.tokens else None
+    def tidied(self) -> "View":
+        """With each layer as tags or as spans, whichever shows it better, and none that repeats another."""
         spans: dict[str, list[Span]] = {}
         tags: dict[str, list[str]] = {}
-        for name in names:
-            column = sentence.tags.get(name, [])
-            if (found := _spans(sentence, name)) is not None:
+        for name in {**self.tags, **self.spans}:
+            column = self.tags.get(name, [])
+            if (found := _as_spans(column, self.spans.get(name))) is not None:
                 if found not in spans.values():
                     spans[name] = found
             elif set(column) - {BLANK} and column not in tags.values():
                 tags[name] = column
-        if tree and tags.get(PRETERMINALS) == tree.tags:
-            del tags[PRETERMINALS]
-        arcs = _arcs(sentence) if DEPENDENCIES in names else []
         # A layer without spans is bare text, which is worth its room only if nothing else is drawn.
-        if tags or arcs or tree or any(spans.values()):
+        if tags or self.arcs or self.tree or any(spans.values()):
             spans = {name: found for name, found in spans.items() if found}
-        return View(
-            tokens=sentence.tokens,
-            gaps=gaps_of(sentence),
-            right_to_left=is_right_to_left(sentence.tokens),
-            spans=spans,
-            tags=tags,
-            arcs=arcs,
-            tree=tree,
-            label=sentence.label if LABEL in names else None,
-        )
+        return replace(self, tags=tags, spans=spans)
+
+    @property
+    def right_to_left(self) -> bool:
+        return is_right_to_left(self.tokens)
 
     @property
     def needs_table(self) -> bool:
@@ -120,33 +119,21 @@ def nesting_groups(spans: Sequence[Span]) -> list[list[Span]]:
     return groups
 
 
-def gaps_of(sentence: Sentence) -> list[str]:
-    """What comes before each token: as in the raw text, with any run of white space as one blank."""
-    if sentence.text is None or sentence.offsets is None:
-        between = [" "] * (len(sentence) - 1)
-    else:
-        text, shift = sentence.text, sentence.text_start
-        between = [text[end - shift : start - shift] for (_, end), (start, _) in pairwise(sentence.offsets)]
-    return ["", *(" " if gap.isspace() else gap for gap in between)][: len(sentence)]
-
-
-def _spans(sentence: Sentence, layer: str) -> list[Span] | None:
+def _as_spans(tags: Sequence[str], spans: list[Span] | None) -> list[Span] | None:
     """None if the layer is better shown tag by tag."""
-    tags = sentence.tags.get(layer, [])
     if any(map(is_partial, tags)):
         return None
-    if layer in sentence.spans:
-        return in_order(sentence.spans[layer])
+    if spans is not None:
+        return in_order(spans)
     # A sentence from a stream has no spans yet.
     if tags and all(tag == OUTSIDE or (is_span_tag(tag) and split_tag(tag)[1]) for tag in tags):
         return in_order(read_spans(tags))
     return None
 
 
-def _arcs(sentence: Sentence) -> list[Arc]:
-    heads = sentence.heads or []
-    relations = sentence.relations or [BLANK] * len(heads)
+def arcs_of(heads: Sequence[int], relations: Sequence[str] | None) -> list[Arc]:
+    """`heads` count from 1."""
     return [
-        Arc(head - 1 if 0 < head <= len(sentence) else None, word, "" if relation == BLANK else relation)
-        for word, (head, relation) in enumerate(zip(heads, relations, strict=True))
+        Arc(head - 1 if 0 < head <= len(heads) else None, word, "" if relation == BLANK else relation)
+        for word, (head, relation) in enumerate(zip(heads, relations or [BLANK] * len(heads), strict=True))
     ]

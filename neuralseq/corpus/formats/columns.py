@@ -19,7 +19,7 @@ from neuralseq.corpus.formats.layers import (
 )
 from neuralseq.corpus.formats.table import Table, name_columns
 from neuralseq.corpus.schemes import OUTSIDE
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.errors import DataError
 
 _FIELD = re.compile(r"[^\t\r\n]*")
@@ -98,13 +98,13 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
         names = list(given | predicted) if names is None else names
         source = sentence.source
         if isinstance(source, ColumnSource) and len(source.rows) == len(sentence):
+            if CORRECTION in predicted and source.layout.separator == " " and source.layout.width > 1:
+                predicted[CORRECTION] = [words.replace(" ", "_") for words in predicted[CORRECTION]]
             added = source.table.added(given, predicted)
             width, lines = source.layout.width + len(added), _extended(source, sentence, given, added)
         else:
-            width, lines = (
-                1 + len(names),
-                _new_lines(sentence, aligned(given | predicted, names, sentence, notes)),
-            )
+            layers = aligned(given | predicted, names, sentence, notes)
+            width, lines = 1 + len(names), _new_lines(sentence, layers)
         file_width = file_width or width
         if width != file_width:
             raise DataError(f"{sentence.place}: {width} columns cannot follow {file_width} in one file")
@@ -142,13 +142,12 @@ def _extended(
         original = old.split(lines[number], table.word)
         fields = table.edited(original, sentence.tokens, given, position)
         values = [tags[position] for tags in added.values()]
-        if fields != original or added:
-            line = (
-                extend(lines[number], values) if fields == original else new.separator.join(fields + values)
-            )
-            if not new.reads_back(line, fields + values, table.word):
-                raise unwritable(line, sentence, position, "columns")
-            lines[number] = line
+        if fields == original and not added:
+            continue
+        line = extend(lines[number], values) if fields == original else new.separator.join(fields + values)
+        if not new.reads_back(line, fields + values, table.word):
+            raise unwritable(line, sentence, position, "columns")
+        lines[number] = line
     return lines
 
 

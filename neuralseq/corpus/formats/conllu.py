@@ -20,7 +20,14 @@ from neuralseq.corpus.formats.base import (
     split_words,
 )
 from neuralseq.corpus.formats.conllu_text import NO_SPACE
-from neuralseq.corpus.formats.layers import not_empty, note_loss, require, tag_layers, whole_sentence_layers
+from neuralseq.corpus.formats.layers import (
+    not_empty,
+    note_loss,
+    on_one_line,
+    require,
+    tag_layers,
+    whole_sentence_layers,
+)
 from neuralseq.corpus.formats.tree_layers import preterminals
 from neuralseq.corpus.head_rules import to_dependencies
 from neuralseq.corpus.partial import UNKNOWN
@@ -33,7 +40,6 @@ _ABSENT = "_"
 _LAYERS = {"lemma": LEMMA, "upos": UPOS, "xpos": XPOS, "feats": FEATS}
 _ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _FIELD = re.compile(r"[^\t\r\n]+")
-_LINE_END = re.compile(r"\r\n?|\n")
 _SENT_ID = re.compile(r"^# *sent_id *= *(.+)", re.MULTILINE)
 
 
@@ -192,7 +198,7 @@ def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
     words = [[str(word), *[_ABSENT] * (_WIDTH - 1)] for word in range(1, len(sentence) + 1)]
     text = " ".join(sentence.tokens)
     if sentence.offsets and offsets_fit(sentence):
-        text = _LINE_END.sub(" ", sentence.text_of(Span(0, len(sentence), "")))
+        text = on_one_line(sentence.text_of(Span(0, len(sentence), "")))
         for word, ((_, end), (start, _)) in zip(words, pairwise(sentence.offsets), strict=False):
             word[MISC] = NO_SPACE if start == end else _ABSENT
     return [[f"# sent_id = {number}"], [f"# text = {text}"], *words]

@@ -103,11 +103,7 @@ def _group_rows(sheet: Sheet, document: Document) -> Iterator[list[tuple[int, st
         cells = _cells(line, sheet)
         if number <= sheet.start or tuple(cells) == sheet.header:
             continue
-        if (
-            line.count('"') % 2
-            and not cells[-1]
-            and any(cell.startswith('"') and cell != '"' for cell in cells)
-        ):
+        if _ends_inside_quotes(line, cells):
             raise document.error(
                 number, "a quoted cell does not end on its line; a cell cannot hold a line break"
             )
@@ -115,13 +111,10 @@ def _group_rows(sheet: Sheet, document: Document) -> Iterator[list[tuple[int, st
             raise document.error(number, f"expected {sheet.width} cells, found {len(cells)}: {line[:80]!r}")
         changed = {n: cells[n] for n in ids if cells[n].strip() and cells[n] != ids[n]}
         ids |= changed
-        is_gap = is_empty(cells)
-        if rows and (
-            changed or (sheet.sentence is None and (is_gap or _restarts(sheet, rows[-1][2], cells)))
-        ):
+        if rows and (changed or _starts_anew(sheet, rows[-1][2], cells)):
             yield rows
             rows = []
-        if not is_gap:
+        if not is_empty(cells):
             rows.append((number, line, cells))
             if len(rows) > document.limits.sentence:
                 raise document.endless_sentence(rows[0][0], "a `sentence` column")
@@ -129,9 +122,18 @@ def _group_rows(sheet: Sheet, document: Document) -> Iterator[list[tuple[int, st
         yield rows
 
 
-def _restarts(sheet: Sheet, previous: list[str], cells: list[str]) -> bool:
-    if sheet.index is None:
+def _ends_inside_quotes(line: str, cells: list[str]) -> bool:
+    if cells[-1] or line.count('"') % 2 == 0:
         return False
+    return any(cell.startswith('"') and cell != '"' for cell in cells)
+
+
+def _starts_anew(sheet: Sheet, previous: list[str], cells: list[str]) -> bool:
+    """With no column of sentences, one ends at an empty row, or where the index of tokens goes back."""
+    if sheet.sentence is not None:
+        return False
+    if sheet.index is None or is_empty(cells):
+        return is_empty(cells)
     before, after = previous[sheet.index], cells[sheet.index]
     return is_number(before) and is_number(after) and int(after) <= int(before)
 
@@ -159,10 +161,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             yield "".join(
                 join_cells((str(number), *row), ",") for row in zip(sentence.tokens, *added, strict=True)
             )
-        elif source and (source.sheet.header, source.sheet.width) == (
-            origin.sheet.header,
-            origin.sheet.width,
-        ):
+        elif source and source.sheet.has_columns_of(origin.sheet):
             yield _extended(source, sentence, given, added, origin.sheet.delimiter)
         else:
             raise DataError(f"{sentence.place}: the sentence does not fit the columns of {origin.name}")

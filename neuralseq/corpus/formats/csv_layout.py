@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from neuralseq.corpus.formats.table import INDEX_HEADING, LABEL_HEADING, WORD_HE
 from neuralseq.corpus.partial import are_span_tags
 from neuralseq.corpus.schemes import is_span_tag
 
-SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
+_SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _DOCUMENT_HEADING = re.compile(r"(document|doc)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _ID = re.compile(r"|(s|sent|sentence)?[ _:#-]*[0-9]+", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
@@ -25,14 +26,9 @@ _FORMULA = re.compile(r"'*[=+@\t-]")
 def split_cells(line: str, delimiter: str) -> list[str]:
     cells = line.split(delimiter)
     if '"' in line:
-        try:
-            cells = next(
-                csv.reader(
-                    [line], delimiter=delimiter, strict=True, skipinitialspace=delimiter + ' "' in line
-                )
-            )
-        except csv.Error:
-            cells = line.split(delimiter)  # The quotation mark is a token, in a file that quotes nothing.
+        is_padded = delimiter + ' "' in line
+        with suppress(csv.Error):  # The quotation mark is then a token, in a file that quotes nothing.
+            cells = next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=is_padded))
     cells = [cell.strip(BLANKS) or cell for cell in cells]
     return [cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell for cell in cells]
 
@@ -72,13 +68,14 @@ class Sheet:
     index: int | None
     sample: list[list[str]]
 
+    def has_columns_of(self, other: "Sheet") -> bool:
+        return (self.header, self.width) == (other.header, other.width)
+
 
 def infer_sheet(head: list[str], names: Sequence[str] | None = None) -> Sheet:
     """`names` are the caller's, which may point out the column of sentence ids."""
-    delimiter, start = _find_header(head) or (
-        max(_DELIMITERS, key=lambda d: sum(d in line for line in head)),
-        0,
-    )
+    commonest = max(_DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in head))
+    delimiter, start = _find_header(head) or (commonest, 0)
     header = tuple(split_cells(head[start - 1], delimiter)) if start else None
     rows = [cells for line in head[start:] if not is_empty(cells := split_cells(line, delimiter))]
     width = len(header) if header else max(Counter(map(len, rows)).most_common(1), default=(1, 0))[0]
@@ -90,7 +87,7 @@ def infer_sheet(head: list[str], names: Sequence[str] | None = None) -> Sheet:
         )
         return next((n for n in columns if n < width), None)
 
-    sentence, index = find(SENTENCE_HEADING), find(INDEX_HEADING)
+    sentence, index = find(_SENTENCE_HEADING), find(INDEX_HEADING)
     if sentence is None and index is None and width > 2 and all(_ID.fullmatch(row[0]) for row in rows):
         index = 0
     # A column called `id`, or nothing at all, identifies sentences if it does not change on every row.
@@ -108,7 +105,7 @@ def _find_header(head: list[str]) -> tuple[str, int] | None:
             cells = split_cells(line, delimiter)
             kinds = [
                 any(map(h.fullmatch, cells))
-                for h in (WORD_HEADING, LABEL_HEADING, SENTENCE_HEADING, INDEX_HEADING)
+                for h in (WORD_HEADING, LABEL_HEADING, _SENTENCE_HEADING, INDEX_HEADING)
             ]
             # One heading alone may be a token, as in `word,NN`. It counts on a first line that has no tag.
             stands_alone = (
@@ -127,11 +124,8 @@ def recognise(head: list[str]) -> Fit:
         return Fit.NO
     if sheet.delimiter == "\t":  # That is a column file, unless it shows that a spreadsheet made it.
         is_quoted = bool(lines) and all(line.count('"') >= 2 * sheet.width for line in lines)
-        return (
-            Fit.CERTAIN
-            if is_quoted or (sheet.header and (sheet.sentence is not None or sheet.start > 1))
-            else Fit.NO
-        )
+        has_title_or_ids = sheet.header and (sheet.start > 1 or sheet.sentence is not None)
+        return Fit.CERTAIN if is_quoted or has_title_or_ids else Fit.NO
     if sheet.header:
         return Fit.CERTAIN if lines else Fit.POSSIBLE
     labels = [row[-1] for row in sheet.sample]

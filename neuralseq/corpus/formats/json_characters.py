@@ -143,10 +143,8 @@ def _agrees(mark: Mark, text: str) -> bool:
 
 
 def _trimmed(mark: Mark, text: str, place: str) -> Mark:
-    prefix, covered = (
-        f"{place}: the span {mark.start} to {mark.end} ({mark.label})",
-        text[mark.start : mark.end],
-    )
+    prefix = f"{place}: the span {mark.start} to {mark.end} ({mark.label})"
+    covered = text[mark.start : mark.end]
     if not 0 <= mark.start < mark.end <= len(text):
         raise DataError(f"{prefix} does not fit {len(text)} characters; {_RULE}")
     if not _agrees(mark, text):

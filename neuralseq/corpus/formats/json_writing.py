@@ -46,7 +46,7 @@ def _counting_tokens(record: Record, sentence: Sentence, original: Sentence, key
         record |= {"text": sentence.text, "offsets": sentence.offsets}
         record |= {"text_start": sentence.text_start} if sentence.text_start else {}
     _drop_stale_layers(record, sentence, original, keys)
-    for layer in filter(lambda layer: _has_own_key(layer, sentence), {**sentence.tags, **sentence.spans}):
+    for layer in _layers_with_keys(sentence):
         is_changed = layer in sentence.predicted or sentence.tokens != original.tokens
         tags, spans = sentence.tags.get(layer), sentence.spans.get(layer)
         if tags is not None and (is_changed or tags != original.tags.get(layer)):
@@ -69,12 +69,10 @@ def _counting_characters(
     units = utf16_offsets(marked.text) if marked.is_utf16 else range(len(marked.text) + 1)
     offsets = [(units[start], units[end]) for start, end in sentence.offsets or ()]
     needs_tokens = bool(sentence.heads or sentence.tree or sentence.k_best)
-    for layer in filter(lambda layer: _has_own_key(layer, sentence), {**sentence.tags, **sentence.spans}):
+    for layer in _layers_with_keys(sentence):
         tags, spans = sentence.tags.get(layer), sentence.spans.get(layer)
-        if layer not in sentence.predicted and (tags, spans) == (
-            original.tags.get(layer),
-            original.spans.get(layer),
-        ):
+        is_same = tags == original.tags.get(layer) and spans == original.spans.get(layer)
+        if is_same and layer not in sentence.predicted:
             continue
         if spans is None and all(map(is_span_tag, tags or ())):
             spans = read_spans(tags or ())
@@ -155,6 +153,10 @@ def _update_tree_and_label(record: Record, sentence: Sentence, original: Sentenc
                 record.pop(key, None)
         elif value != old or key in sentence.predicted:
             record[key] = brackets(value, sentence) if isinstance(value, Tree) else value
+
+
+def _layers_with_keys(sentence: Sentence) -> list[str]:
+    return [layer for layer in {**sentence.tags, **sentence.spans} if _has_own_key(layer, sentence)]
 
 
 def _has_own_key(layer: str, sentence: Sentence) -> bool:

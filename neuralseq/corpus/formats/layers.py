@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from neuralseq.corpus.formats.base import DEFAULT_LAYER, HEAD, RELATION, FileSource, Notes, token_place
 from neuralseq.corpus.schemes import BIO
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import can_nest
 from neuralseq.errors import DataError
 
@@ -46,7 +46,7 @@ def whole_sentence_layers(sentence: Sentence) -> list[str]:
 
 
 def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
-    """The tags of each layer, in BIO for one that has only spans."""
+    """The tags of each layer, in BIO for one that has only spans. Predicted corrections are words."""
     layers = dict(sentence.tags)
     alias = sentence.source.alias if isinstance(sentence.source, FileSource) else None
     is_copy = alias in layers and layers[alias] == layers.get(DEFAULT_LAYER)
@@ -55,11 +55,21 @@ def tag_layers(sentence: Sentence, notes: Notes) -> dict[str, list[str]]:
     for name, spans in sentence.spans.items():
         if name in sentence.tags:
             continue
-        if can_nest(spans):
+        if name == CORRECTION and name in sentence.predicted:
+            layers[name] = _corrected_column(sentence)
+        elif can_nest(spans):
             layers[name] = BIO.write(spans, len(sentence))
         else:
             notes.add(sentence.place, f"the spans of {name!r} cross and are left out; jsonl can hold them")
     return layers
+
+
+def _corrected_column(sentence: Sentence) -> list[str]:
+    """What each token was meant as. Of several that become one word, all but the first have `_`."""
+    column = list(sentence.tokens)
+    for span in sentence.spans[CORRECTION]:
+        column[span.start : span.end] = [span.label, *"_" * (span.end - span.start - 1)]
+    return column
 
 
 def table_layers(sentence: Sentence, notes: Notes) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
@@ -86,6 +96,10 @@ def aligned(
     for name in names - layers.keys():
         notes.add(sentence.place, f"the sentence has no layer {name!r}, so that column is filled with _")
     return [layers.get(name, ["_"] * len(sentence)) for name in names]
+
+
+def on_one_line(text: str) -> str:
+    return re.sub(r"\r\n?|\n", " ", text)
 
 
 def require(pattern: re.Pattern[str], values: Sequence[str], sentence: Sentence, format: str) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from neuralseq.corpus.formats.base import Document, FileSource, Fit, Format, Notes
-from neuralseq.corpus.formats.layers import note_loss, unwritable
+from neuralseq.corpus.formats.layers import note_loss, on_one_line, unwritable
 from neuralseq.corpus.offsets import located
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import Splitter
@@ -54,17 +54,12 @@ def read(document: Document, notes: Notes) -> Iterator[Sentence]:
 def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for sentence in map(located, sentences):
         note_loss(sentence, set(sentence.layers) - {CORRECTION}, notes, "marked_errors")
-        marks = []
-        for span in sentence.spans.get(CORRECTION, ()):
+        errors, marks = sentence.spans.get(CORRECTION, ()), []
+        for span in errors:
             marks.append(f"<ERR targ={span.label}> {sentence.text_of(span)} </ERR>")
             if not _ERROR.fullmatch(marks[-1]):
                 raise unwritable(marks[-1], sentence, span.start, "marked_errors")
-        yield (
-            re.sub(
-                "[\r\n]", " ", sentence.replacing(zip(sentence.spans.get(CORRECTION, ()), marks, strict=True))
-            )
-            + "\n"
-        )
+        yield on_one_line(sentence.replacing(zip(errors, marks, strict=True))) + "\n"
 
 
 FORMAT = Format("marked_errors", (), recognise, read, write)

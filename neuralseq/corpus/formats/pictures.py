@@ -6,11 +6,25 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from neuralseq.corpus.drawing import html, svg, to_html, to_terminal
+from neuralseq.corpus.arguments import one_sentence
+from neuralseq.corpus.drawing import html, svg, terminal
 from neuralseq.corpus.drawing.canvas import NAMESPACE
 from neuralseq.corpus.formats.base import Document, Fit, Format, Notes
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import Sentence, view_of
 from neuralseq.errors import DataError
+
+
+def to_html(sentence: Sentence) -> str:
+    """A `<div>` that draws the predicted layers, or else all, and needs no style sheet or script.
+
+    For a whole page of sentences, `write` them to a file named `.html`.
+    """
+    return html.fragment(view_of(one_sentence(sentence, "sentence")))
+
+
+def to_svg(sentence: Sentence) -> str:
+    """A whole SVG document that draws the predicted layers, or else all."""
+    return svg.document([view_of(one_sentence(sentence, "sentence"))])
 
 
 def _write_html(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
@@ -18,12 +32,12 @@ def _write_html(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
 
 
 def _write_svg(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
-    yield svg.document(sentences)  # Whole, because the size of a picture comes before its content.
+    yield svg.document(map(view_of, sentences))  # Whole, as the size of a picture comes before its content.
 
 
 def _write_pretty(sentences: Iterable[Sentence], notes: Notes, colour: bool = False) -> Iterator[str]:
     for sentence in sentences:
-        yield to_terminal(sentence, colour) + "\n\n"
+        yield terminal.draw(view_of(sentence), colour=colour) + "\n\n"
 
 
 def _recognise(opening: str | None, head: list[str]) -> Fit:

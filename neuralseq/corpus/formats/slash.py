@@ -17,7 +17,7 @@ from neuralseq.corpus.formats.base import (
     split_words,
 )
 from neuralseq.corpus.formats.layers import note_empty, note_loss, require, tag_layers, whole_sentence_layers
-from neuralseq.corpus.formats.text import WORD
+from neuralseq.corpus.formats.text import WRITABLE_WORD
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
 
@@ -73,7 +73,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
         tags = layers.pop(layer)
         arcs = [] if sentence.heads is None else [DEPENDENCIES]
         note_loss(sentence, [*layers, *arcs, *whole_sentence_layers(sentence)], notes, "slash")
-        require(WORD, sentence.tokens, sentence, "slash")
+        require(WRITABLE_WORD, sentence.tokens, sentence, "slash")
         require(_TAG, tags, sentence, "slash")
         yield " ".join(map("/".join, zip(sentence.tokens, tags, strict=True))) + "\n"
 

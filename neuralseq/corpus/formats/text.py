@@ -8,14 +8,13 @@ from itertools import groupby
 from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes, split_words
-from neuralseq.corpus.formats.layers import note_loss, require
+from neuralseq.corpus.formats.layers import note_loss, on_one_line, require
 from neuralseq.corpus.outlines import NO_BREAK
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.splitting import BlankSplitter, Splitter
 
-WORD = re.compile(f"[^{BLANKS}\r\n]+")
+WRITABLE_WORD = re.compile(f"[^{BLANKS}\r\n]+")
 _BLANK = re.compile(f"[{BLANKS}\r\n]")
-_LINE_END = re.compile(r"\r\n?|\n")
 _HELD_CHARACTERS = 1 << 16
 
 
@@ -73,10 +72,8 @@ def _running_text(document: Document, splitter: Splitter, notes: Notes) -> Itera
             else:
                 held = []
                 if sentences:
-                    place = f"{document.name}, line {line.number}"
-                    notes.add(
-                        place, "a sentence has run on for pages with no stop, and is cut after this line"
-                    )
+                    message = "a sentence has run on for pages with no stop, and is cut after this line"
+                    notes.add(f"{document.name}, line {line.number}", message)
             yield from sentences
         yield from _sentences(held, splitter)
 
@@ -99,7 +96,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
         kept = {CORRECTION}.intersection(sentence.predicted)
         note_loss(sentence, [n for n in sentence.layers if sentence.tokens and n not in kept], notes, "text")
         if kept:
-            yield _LINE_END.sub(" ", sentence.corrected) + "\n"
+            yield on_one_line(sentence.corrected) + "\n"
             continue
         source, text, tokens = sentence.source, sentence.text, sentence.tokens
         if text is not None:
@@ -109,7 +106,7 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
             if _BLANK.search("".join(tokens)):
                 notes.add(sentence.place, "a blank inside a word is written as a no-break space")
                 tokens = [_BLANK.sub(NO_BREAK, token) for token in tokens]
-        require(WORD, tokens, sentence, "text")
+        require(WRITABLE_WORD, tokens, sentence, "text")
         yield " ".join(tokens) + "\n"
 
 

@@ -8,18 +8,10 @@ from typing import ClassVar
 from neuralseq.corpus.formats.base import BLANKS, Document, FileSource, Fit, Format, Notes
 from neuralseq.corpus.formats.layers import note_empty, note_loss
 from neuralseq.corpus.formats.tree_layers import add_tree, brackets, preterminals
-from neuralseq.corpus.formats.tree_parser import (
-    COMMENT_MARKS,
-    BracketError,
-    parse_lines,
-    parse_tree,
-    unescape,
-)
+from neuralseq.corpus.formats.tree_parser import COMMENT_MARKS, BracketError, parse_lines, unescape
 from neuralseq.corpus.sentence import LABEL, PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
-
-__all__ = ["FORMAT", "holds", "parse_tree"]
 
 _NESTED_NODE = re.compile(r"\([^()]*\(\s*[^\s()]+\s+\S")
 _LONE_LEAF = re.compile(r"\([A-Z0-9]+ [^ ()]+\)")
@@ -89,9 +81,8 @@ def write(sentences: Iterable[Sentence], notes: Notes) -> Iterator[str]:
     for sentence in sentences:
         if sentence.tokens:
             yield _line(sentence, notes) + "\n"
-            note_loss(
-                sentence, [name for name in sentence.layers if not holds(sentence, name)], notes, "trees"
-            )
+            lost = [name for name in sentence.layers if not holds(sentence, name)]
+            note_loss(sentence, lost, notes, "trees")
         else:
             note_empty(sentence, notes, "trees")
             yield "\n"

@@ -12,7 +12,7 @@ the entities; each later line is `name: value`:
 from importlib.resources import files
 from itertools import groupby
 
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, TREE, Sentence, Source
 from neuralseq.corpus.span import Span
@@ -22,7 +22,7 @@ SPLITS = ("train", "dev", "test")
 
 
 def load_sample(split: str) -> list[Sentence]:
-    """The sentences of one split.
+    """The sentences of the split "train", "dev" or "test" of the packaged sample, a model-labelled demo.
 
     Their layers are `upos`, `pos` (the tree's Penn tags), `tag` (entities in BIO), `dependencies`,
     `tree` (Penn Treebank style) and `label` (the sentiment: negative, neutral or positive).

@@ -3,6 +3,7 @@
 import pytest
 
 from neuralseq import NeuralseqError, read
+from neuralseq.corpus.reader import Reader
 
 
 @pytest.mark.parametrize(
@@ -72,14 +73,14 @@ def test_a_count_is_never_taken_for_letters(file):
     ],
 )
 def test_where_text_is_expected_prose_comes_back_as_typed(file, written, text):
-    sentences = read(file(text), expects_text=True)
+    sentences = Reader(expects_text=True).read(file(text))
     assert [sentence.text for sentence in sentences] == text.splitlines()
     assert written(sentences) == text
 
 
 def test_where_text_is_expected_marks_and_extensions_still_decide(file):
-    assert read(file("<ERR targ=the> teh </ERR>\n"), expects_text=True)[0].corrected == "the"
-    assert read(file("teh\ti\n", "a.tsv"), expects_text=True)[0].tags == {"tag": ["i"]}
+    assert Reader(expects_text=True).read(file("<ERR targ=the> teh </ERR>\n"))[0].corrected == "the"
+    assert Reader(expects_text=True).read(file("teh\ti\n", "a.tsv"))[0].tags == {"tag": ["i"]}
 
 
 def test_marks_may_be_spelt_as_in_xml(file):

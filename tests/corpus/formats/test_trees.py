@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.io import read, stream
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from neuralseq.corpus.partial import is_partial, judged_spans
+from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.tree import Tree
-from neuralseq.evaluation.attachment import AttachmentScores
-from neuralseq.evaluation.brackets import EQUIVALENT, PUNCTUATION, UNCOUNTED
+from neuralseq.corpus.spans import judged_spans
+from neuralseq.evaluation.attachment import ArcRules
+from neuralseq.evaluation.brackets import counted_phrases
 
 
 class Kind(StrEnum):
@@ -65,17 +65,16 @@ _ARC_KINDS = {
 
 
 def outcomes(
-    predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str, **attachment: bool
+    gold: Sequence[Sentence], predicted: Sequence[Sentence], layer: str, rules: ArcRules
 ) -> list[Outcome]:
-    """For aligned sentences. They add up to the scores of the layer, with the same `attachment` options."""
+    """For aligned sentences. They add up to the scores of the layer, with the same `rules`."""
     has_spans = any(layer in sentence.spans for side in (predicted, gold) for sentence in side)
-    arcs = AttachmentScores(**attachment)
 
     def pairs(guess: Sentence, truth: Sentence) -> Iterable[_Pair]:
         if layer == DEPENDENCIES:
-            return _arcs(guess, truth, arcs)
+            return _arcs(guess, truth, rules)
         if layer == TREE and guess.tree and truth.tree:
-            return match(_brackets(guess.tree, truth.tree), _brackets(truth.tree, truth.tree))
+            return match(counted_phrases(guess.tree, truth), counted_phrases(truth.tree, truth))
         if layer == LABEL and guess.label is not None and truth.label is not None:
             confidence = next(iter(guess.confidences.get(LABEL, ())), None)
             return [_same_place(Span(0, len(truth), guess.label, confidence), truth.label)]
@@ -135,37 +134,19 @@ def _corrections(sentence: Sentence) -> Iterator[Span]:
     return (replace(span, label=span.label.casefold()) for span in sentence.spans.get(CORRECTION, ()))
 
 
-def _token_spans(sentence: Sentence, layer: str, labels: Iterable[str]) -> Iterator[Span]:
+def _token_span(sentence: Sentence, layer: str, position: int, label: str) -> Span:
     confidences = sentence.confidences.get(layer, [])
-    for position, label in enumerate(labels):
-        yield Span(
-            position, position + 1, label, confidences[position] if position < len(confidences) else None
-        )
+    return Span(position, position + 1, label, confidences[position] if position < len(confidences) else None)
 
 
 def _tags(predicted: Sentence, gold: Sentence, layer: str) -> Iterator[_Pair]:
-    for guess, tag in zip(
-        _token_spans(predicted, layer, predicted.tags[layer]), gold.tags[layer], strict=True
-    ):
-        if tag == guess.label or not is_partial(tag):
-            yield _same_place(guess, tag)
+    for position, (guess, truth) in enumerate(zip(predicted.tags[layer], gold.tags[layer], strict=True)):
+        if guess == truth or not is_partial(truth):
+            yield _same_place(_token_span(predicted, layer, position, guess), truth)
 
 
-def _arcs(predicted: Sentence, gold: Sentence, metric: AttachmentScores) -> Iterator[_Pair]:
-    guessed, true = metric.arcs(predicted), metric.arcs(gold)
-    guesses = _token_spans(predicted, DEPENDENCIES, (relation for _, relation in guessed))
-    upos = gold.tags.get("upos") or [""] * len(gold)
-    for guess, (head, _), (true_head, relation), tag in zip(guesses, guessed, true, upos, strict=True):
-        if metric.punctuation or not (tag == "PUNCT" or relation == "punct"):
-            kind = _ARC_KINDS[head == true_head, guess.label == relation]
-            yield kind, guess, Span(guess.start, guess.end, relation)
-
-
-def _brackets(tree: Tree, gold: Tree) -> Iterator[Span]:
-    """The phrases that `BracketScores` counts, without the punctuation at their ends."""
-    is_word = [tag not in PUNCTUATION for tag in gold.tags]
-    for node in tree.without_function_tags().phrases:
-        inside = is_word[node.start : node.end]
-        if node.label not in UNCOUNTED and any(inside):
-            start, end = node.start + inside.index(True), node.end - inside[::-1].index(True)
-            yield replace(node, start=start, end=end, label=EQUIVALENT.get(node.label, node.label))
+def _arcs(predicted: Sentence, gold: Sentence, rules: ArcRules) -> Iterator[_Pair]:
+    for position, (head, relation), (true_head, true_relation) in rules.judged(predicted, gold):
+        guess = _token_span(predicted, DEPENDENCIES, position, relation)
+        truth = Span(position, position + 1, true_relation)
+        yield _ARC_KINDS[head == true_head, relation == true_relation], guess, truth

@@ -3,10 +3,9 @@
 from pathlib import PurePath
 
 from neuralseq.corpus.drawing.text import escape, is_right_to_left
-from neuralseq.corpus.drawing.view import gaps_of
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, Sentence
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, Sentence, gaps_of
 from neuralseq.corpus.span import Span
-from neuralseq.evaluation.outcomes import Outcome
+from neuralseq.evaluation.report.outcomes import Outcome
 
 HEADER = ("kind", "<u>gold</u>", "<mark>predicted</mark>", "context")
 _CONTEXT = 8

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from neuralseq.corpus.drawing.text import escape
-from neuralseq.evaluation.analysis import Confusion
 from neuralseq.evaluation.calibration import Bin
-from neuralseq.evaluation.outcomes import Kind
-from neuralseq.evaluation.report import COLUMNS, number
+from neuralseq.evaluation.report.analysis import Confusion
+from neuralseq.evaluation.report.outcomes import Kind
+from neuralseq.evaluation.terminal import COLUMNS, number
 
 GOOD, BAD, NEUTRAL = "#2e9e4f", "#e5484d", "#3b82f6"
 _MEANINGS = {
@@ -59,9 +59,10 @@ def kind_table(kinds: Counter[Kind]) -> str:
 def confusion_table(confusion: Confusion) -> str:
     """Green is the share of a gold label that kept it. Red is a count, against the largest confusion."""
     names = [escape(label) for label in confusion.labels]
-    names += [f"<i>{confusion.pooled:,} others</i>"] * bool(confusion.pooled) + [
-        "<i>none</i>"
-    ] * confusion.has_none
+    if confusion.pooled:
+        names.append(f"<i>{confusion.pooled:,} others</i>")
+    if confusion.has_none:
+        names.append("<i>none</i>")
     counts = confusion.counts
     worst = max((n for i, row in enumerate(counts) for j, n in enumerate(row) if i != j), default=0)
 

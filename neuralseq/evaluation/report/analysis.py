@@ -8,7 +8,7 @@ from typing import Any
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.evaluation.metric import precision_recall_f1
-from neuralseq.evaluation.outcomes import Kind, Outcome
+from neuralseq.evaluation.report.outcomes import Kind, Outcome
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,8 @@
-"""Scores as text for a terminal."""
+"""Scores and comparisons as text for a terminal."""
 
 from typing import Any
 
+from neuralseq.evaluation.comparison import Comparison
 from neuralseq.evaluation.scorer import Scores
 
 COLUMNS = ("precision", "recall", "f1", "gold", "predicted")
@@ -44,3 +45,22 @@ def variants(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def number(value: float) -> str:
     return f"{value:,}" if isinstance(value, int) else f"{value:.2f}"
+
+
+def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
+    """With a name for each system."""
+    width = max(len(first), len(second), len("difference"))
+    lines = []
+    for layer, result in comparison["layers"].items():
+        low, high = result["interval"]
+        better = second if result["difference"] > 0 else first
+        verdict = f"{better} is better" if result["p_value"] < 0.05 else "the difference may be chance"
+        lines += [
+            f"{layer}, {result['metric']}:",
+            f"  {first:{width}}{result['first']:9.2f}",
+            f"  {second:{width}}{result['second']:9.2f}",
+            f"  {'difference':{width}}{result['difference']:+9.2f}  (95% interval {low:+.2f} to {high:+.2f})",
+            f"  p = {result['p_value']:.4f}: {verdict}",
+        ]
+    size = f"{comparison['samples']:,} samples of {comparison['sentences']:,} sentences"
+    return "\n".join([*lines, f"paired bootstrap, two-sided, {size}"])

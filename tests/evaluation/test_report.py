@@ -7,9 +7,10 @@ from sklearn.metrics import confusion_matrix, f1_score
 from neuralseq import Sentence, Span, Tree, read
 from neuralseq.corpus.sample import load_sample
 from neuralseq.errors import DataError
-from neuralseq.evaluation import analysis
-from neuralseq.evaluation.outcomes import Kind, match, outcomes
-from neuralseq.evaluation.page import write_report
+from neuralseq.evaluation.attachment import ArcRules
+from neuralseq.evaluation.report import analysis
+from neuralseq.evaluation.report.outcomes import Kind, match, outcomes
+from neuralseq.evaluation.report.page import write_report
 from neuralseq.evaluation.scorer import score
 
 GOLD = load_sample("dev")
@@ -64,9 +65,9 @@ def test_a_split_span_is_paired_once_and_nested_ones_by_their_place():
 
 @pytest.mark.parametrize("options", [{}, {"punctuation": False, "subtypes": True}])
 def test_outcomes_add_up_to_the_scores(predicted, options):
-    figures = score(predicted, GOLD, LAYERS, **options)["layers"]
+    figures = score(GOLD, predicted, target=LAYERS, **options)["layers"]
     for layer, headline in zip(LAYERS, ["f1", "accuracy", "las", "f1", "accuracy"], strict=True):
-        rows = analysis.label_scores(outcomes(predicted, GOLD, layer, **options))
+        rows = analysis.label_scores(outcomes(GOLD, predicted, layer, ArcRules(**options)))
         correct, guessed, true = (
             sum(row[k] for row in rows.values()) for k in ("correct", "predicted", "gold")
         )
@@ -75,13 +76,15 @@ def test_outcomes_add_up_to_the_scores(predicted, options):
 
 
 def test_brackets_are_those_of_evalb(corpora):
-    found = outcomes(read(corpora / "evalb_case/pred.tree"), read(corpora / "evalb_case/gold.tree"), "tree")
+    found = outcomes(
+        read(corpora / "evalb_case/gold.tree"), read(corpora / "evalb_case/pred.tree"), "tree", ArcRules()
+    )
     rows = analysis.label_scores(found).values()
     assert [sum(row[key] for row in rows) for key in ("correct", "gold", "predicted")] == [5357, 7087, 6923]
 
 
 def test_tags_against_scikit_learn(predicted):
-    found = outcomes(predicted, GOLD, "upos")
+    found = outcomes(GOLD, predicted, "upos", ArcRules())
     truths, guesses = ([tag for s in side for tag in s.tags["upos"]] for side in (GOLD, predicted))
     whole, rows = analysis.confusion(found), analysis.label_scores(found)
     assert whole.counts == confusion_matrix(truths, guesses, labels=whole.labels).tolist()
@@ -95,7 +98,7 @@ def test_tags_against_scikit_learn(predicted):
 def test_mistakes_are_ranked_and_partial_tags_not_judged():
     gold = [Sentence(list("abbcd"), tags={"t": ["X", "X", "X", "?", "X"]})]
     guess = [Sentence(list("abbcd"), tags={"t": list("YYYYX")}, confidences={"t": [0.6, 0.9, 0.5, 1, 1]})]
-    found = outcomes(guess, gold, "t")
+    found = outcomes(gold, guess, "t", ArcRules())
     assert [outcome.guess.start for outcome in analysis.confident_mistakes(found, 2)] == [1, 0]
     assert [[o.guess.start for o in group] for group in analysis.frequent_mistakes(found, gold, 5)] == [
         [1, 2],
@@ -109,28 +112,27 @@ def test_the_confidence_of_an_arc_is_judged_by_its_head():
     guess = replace(
         gold, heads=[0, 1, 2], relations=["root", "y", "x"], confidences={"dependencies": [1, 1, 1]}
     )
-    found = outcomes([guess], [gold], "dependencies")
+    found = outcomes([gold], [guess], "dependencies", ArcRules())
     assert analysis.errors_by_kind(found) == {Kind.RELATION: 1, Kind.HEAD: 1}
     assert analysis.judged_confidences(found)[1] == [True, True, False]
 
 
 def test_the_page_has_every_layer(predicted, tmp_path):
-    scores = score(predicted, GOLD, LAYERS)
-    write_report(tmp_path / "r.html", [Sentence([]), *predicted], GOLD, scores, "demo")
+    write_report(tmp_path / "r.html", GOLD, [Sentence([]), *predicted], target=LAYERS)
     sections = (tmp_path / "r.html").read_text(encoding="utf-8").split("<h2>")[1:]
     for layer, section in zip(LAYERS, sections, strict=True):
         assert section.startswith(layer)
         assert "Most frequent mistakes" in section
         assert ("<svg" in section) == ("Most confident" in section) == (layer in ("upos", "label"))
     with pytest.raises(DataError, match="cannot be written"):
-        write_report(tmp_path, predicted, GOLD, scores, "demo")
+        write_report(tmp_path, GOLD, predicted)
 
 
 @pytest.mark.parametrize("spans", [[], [Span(0, 1, "<script>")]])
 def test_text_stays_text(tmp_path, spans):
     gold = [Sentence(["<script>"], spans={"<script>": spans}, heads=[0], relations=["<script>"])]
     guess = [replace(gold[0], spans={"<script>": [Span(0, 1, "<script>!", 0.9)] * len(spans)}, heads=[1])]
-    write_report(tmp_path / "r.html", guess, gold, score(guess, gold), "<script>")
+    write_report(tmp_path / "r.html", gold, guess, title="<script>")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page
     assert "<script" not in page

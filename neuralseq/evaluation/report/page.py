@@ -1,20 +1,22 @@
 """The report: one self-contained page on how a system does, and where it goes wrong."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.drawing.html import page
 from neuralseq.corpus.drawing.text import escape
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
-from neuralseq.evaluation import analysis, charts, excerpts
 from neuralseq.evaluation.alignment import comparable
+from neuralseq.evaluation.attachment import ArcRules
 from neuralseq.evaluation.calibration import calibration_error, reliability
-from neuralseq.evaluation.outcomes import Kind, Outcome, outcomes
-from neuralseq.evaluation.report import number, sections, variants
-from neuralseq.evaluation.scorer import Scores
+from neuralseq.evaluation.report import analysis, charts, excerpts
+from neuralseq.evaluation.report.outcomes import Kind, Outcome, outcomes
+from neuralseq.evaluation.scorer import score
+from neuralseq.evaluation.terminal import number, sections, variants
 from neuralseq.files import write_text
 
 _MOST_LABELS, _MOST_MISTAKES = 100, 25
@@ -53,20 +55,31 @@ u{{text-decoration:none;border-bottom:2px solid {charts.GOOD}}}
 
 def write_report(
     path: str | os.PathLike[str],
-    predicted: Sequence[Sentence],
-    gold: Sequence[Sentence],
-    scores: Scores,
-    title: str,
-    **attachment: bool,
+    gold: Iterable[Sentence],
+    predicted: Iterable[Sentence],
+    *,
+    target: str | Sequence[str] | None = None,
+    title: str = "Evaluation",
+    vocabulary: Container[str] | None = None,
+    punctuation: bool = True,
+    subtypes: bool = False,
 ) -> None:
-    """`scores` is what `scorer.score` gave for these sentences and these `attachment` options."""
-    gold, [predicted] = comparable(gold, [predicted], list(scores["layers"]))
+    """Write one self-contained HTML page of a system's scores, errors, calibration and worst mistakes.
+
+    `title` heads the page. The other arguments are as in `score`.
+    """
+    gold, predicted = list(each_sentence(gold, "gold")), list(each_sentence(predicted, "predicted"))
+    scores = score(
+        gold, predicted, target=target, vocabulary=vocabulary, punctuation=punctuation, subtypes=subtypes
+    )
+    gold, predicted = comparable(list(scores["layers"]), gold, predicted=predicted)
+    rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
     body = [f"<h1>{escape(title)}</h1>"]
     for layer, figures in sections(scores).items():
         body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
         # Some figures, such as those of all spans together, belong to no one layer.
         if any(layer in sentence.layers for sentence in gold):
-            body += _analysis(outcomes(predicted, gold, layer, **attachment), predicted, gold, layer, figures)
+            body += _analysis(outcomes(gold, predicted, layer, rules), gold, predicted, layer, figures)
     try:
         write_text(Path(path), "".join(page(title, body, _STYLE)))
     except OSError as error:
@@ -86,14 +99,18 @@ def _section(heading: str, *parts: str) -> str:
     return f"<section><h3>{heading}</h3>\n{''.join(parts)}</section>"
 
 
+def _note(text: str) -> str:
+    return f"<p><small>{text}</small></p>"
+
+
 def _row(*parts: str) -> str:
     return f'<div class="row">{"".join(parts)}</div>'
 
 
 def _analysis(
     found: Sequence[Outcome],
-    predicted: Sequence[Sentence],
     gold: Sequence[Sentence],
+    predicted: Sequence[Sentence],
     layer: str,
     figures: dict[str, Any],
 ) -> Iterator[str]:
@@ -109,15 +126,10 @@ def _analysis(
         _section("Errors by kind", by_kind) if kinds.keys() != {Kind.TYPE} else "",
     )
     misplaced = kinds[Kind.BOUNDARY] + kinds[Kind.HEAD]
-    note = (
-        f"<p><small>The diagonal includes {misplaced:,} errors with the right label.</small></p>"
-        if misplaced
-        else ""
-    )
+    note = _note(f"The diagonal includes {misplaced:,} errors with the right label.") if misplaced else ""
+    matrix = charts.confusion_table(analysis.confusion(found)) if has_classes else ""
     yield _row(
-        _section("Confusion of labels", charts.confusion_table(analysis.confusion(found)), note)
-        if has_classes
-        else "",
+        _section("Confusion of labels", matrix, note) if has_classes else "",
         _section("Calibration", _calibration(found, layer)),
     )
     if surest := analysis.confident_mistakes(found, _MOST_MISTAKES):
@@ -129,7 +141,7 @@ def _analysis(
 def _by_label(found: Sequence[Outcome], figures: dict[str, Any]) -> str:
     rows = list(analysis.label_scores(found).items())
     totals = [("all", figures), *variants(figures).items()] if "f1" in figures else []
-    note = f"<p><small>The {_MOST_LABELS} commonest of {len(rows):,} labels.</small></p>"
+    note = _note(f"The {_MOST_LABELS} commonest of {len(rows):,} labels.")
     return charts.score_table(rows[:_MOST_LABELS] + totals) + (note if len(rows) > _MOST_LABELS else "")
 
 
