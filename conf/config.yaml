@@ -4,7 +4,6 @@ defaults:
   - model: bilstm_crf
   - search: null
   - launcher: null
-  - override hydra/help: neuralseq
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -14,14 +13,14 @@ vectors: null  # A file of pretrained word vectors.
 segmenter: null  # A trained model=segmenter, which this model will carry to find the words of raw text.
 calibrate: true  # Fit a tagger's confidences to the dev data.
 plugins: []  # Python files or modules to import first, for the names that they register.
-seed: 1
-out: runs/${now:%Y-%m-%d_%H-%M-%S}
+seed: 1  # For the held-out sentences, the initial weights, the batches and dropout.
+out: runs/${now:%Y-%m-%d_%H-%M-%S}  # The run folder.
 resume: false  # Go on with the run in `out`.
 overwrite: false  # Replace the run in `out`.
 
 scoring:  # Of dependencies; these are the CoNLL 2018 shared task's rules.
-  punctuation: true
-  subtypes: false
+  punctuation: true  # Whether it counts in UAS and LAS.
+  subtypes: false  # Whether LAS tells nmod:poss from nmod.
 
 hydra:
   callbacks:

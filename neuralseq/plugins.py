@@ -1,10 +1,12 @@
 """Running the user's own Python files and modules, for the names that they register."""
 
-import runpy
+import sys
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
+from importlib.machinery import SourceFileLoader
 from importlib.metadata import EntryPoints, entry_points
+from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 
 from neuralseq.errors import ConfigError
@@ -20,7 +22,8 @@ def import_plugins(names: Iterable[str]) -> None:
     """Only a command line or a config names these. A saved model never does."""
     for name in list(names):
         if Path(name).is_file():
-            runpy.run_path(name := str(Path(name).resolve()), run_name=Path(name).stem)
+            name = str(Path(name).resolve())
+            _import_file(Path(name))
         else:
             _import(name)
         if name not in imported:
@@ -41,6 +44,15 @@ def import_installed(name: str) -> None:
 @cache
 def _entry_points() -> EntryPoints:
     return entry_points(group=_ENTRY_POINT_GROUP)
+
+
+def _import_file(path: Path) -> None:
+    """As a module of its own, so that its classes can be pickled, under a name that hides no other."""
+    loader = SourceFileLoader(f"neuralseq_plugin_{path.stem.replace('.', '_')}", str(path))
+    spec = spec_from_loader(loader.name, loader)
+    assert spec is not None
+    sys.modules[loader.name] = module = module_from_spec(spec)
+    loader.exec_module(module)
 
 
 def _import(name: str) -> None:

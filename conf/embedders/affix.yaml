@@ -1,6 +1,6 @@
 affix:
   name: affix
-  size: 32
-  longest: 3
+  size: 32  # Of the vector.
+  longest: 3  # In characters.
   min_count: 2  # Of distinct words that share the affix.
-  dropout: 0.15
+  dropout: 0.15  # Of each affix.

@@ -1,7 +1,7 @@
 transformer:
   name: transformer
   model: null  # A Hugging Face encoder: its folder, or its id on the hub.
-  frozen: true
+  frozen: true  # False to fine-tune it.
   learning_rate: 5.0e-5  # The encoder's own peak rate, when it is not frozen.
   layers: null  # How many of the last layers are averaged; null for all.
   pooling: mean  # Of a word's subwords: mean or first.

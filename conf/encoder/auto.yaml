@@ -1,7 +1,6 @@
-# No encoder when `features` brings tags, and otherwise a BiLSTM.
 defaults:
   - bilstm
   - _self_
 
 layers: 2
-unless_features: true
+unless_features: true  # Whether to have no encoder when `features` brings tags.

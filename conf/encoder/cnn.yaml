@@ -1,5 +1,5 @@
 name: cnn
-size: 160
-layers: 3
-width: 3
-dropout: 0.2
+size: 160  # The number of filters.
+layers: 3  # The dilation doubles at each.
+width: 3  # Of a filter, in tokens.
+dropout: 0.2  # In each layer.

@@ -1,4 +1,7 @@
-name: bilstm
-size: 160  # Each way.
+defaults:
+  - bilstm
+  - _self_
+
+size: 160
 layers: 2
-dropout: 0.25  # Between layers.
+dropout: 0.25

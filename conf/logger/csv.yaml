@@ -1,3 +1,3 @@
-_target_: pytorch_lightning.loggers.CSVLogger
-save_dir: ${out}
-name: logs
+_target_: pytorch_lightning.loggers.CSVLogger  # Any Lightning logger.
+save_dir: ${out}  # Where it writes.
+name: logs  # Its folder there.

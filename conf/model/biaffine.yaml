@@ -1,4 +1,5 @@
 # @package _global_
+# Graph-based dependency parser: the most accurate.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

@@ -1,4 +1,5 @@
 # @package _global_
+# Neural tagger that chooses each tag by itself.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

@@ -1,4 +1,5 @@
 # @package _global_
+# Neural tagger of words or entities: the default.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

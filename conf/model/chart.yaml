@@ -1,4 +1,5 @@
 # @package _global_
+# Neural constituency parser, trained as a tree CRF: the most accurate.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

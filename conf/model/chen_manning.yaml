@@ -1,4 +1,5 @@
 # @package _global_
+# Transition-based dependency parser: the fastest.
 defaults:
   - /network
   - /embedders: [word, affix]

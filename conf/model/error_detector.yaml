@@ -1,4 +1,5 @@
 # @package _global_
+# Neural tagger of the words that are wrong.
 defaults:
   - /network
   - /spelling

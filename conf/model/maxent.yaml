@@ -1,4 +1,5 @@
 # @package _global_
+# Logistic regression on each token's features.
 defaults:
   - /conditional
   - _self_

@@ -1,4 +1,5 @@
 # @package _global_
+# Maximum-entropy Markov tagger.
 defaults:
   - /conditional
   - _self_

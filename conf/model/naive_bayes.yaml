@@ -1,4 +1,5 @@
 # @package _global_
+# Each token by itself, from counts of its features.
 defaults:
   - /linear
   - _self_

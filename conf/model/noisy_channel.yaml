@@ -1,4 +1,5 @@
 # @package _global_
+# Spelling corrector.
 defaults:
   - /spelling
   - _self_
@@ -15,10 +16,9 @@ model:
   detector: null  # A trained model=error_detector, to say where the errors are.
   candidates: 8  # For each token.
   threshold: 0.0  # Corrections of a lower probability are not made.
-  # Those that are null are tuned on dev.
-  lm_weight: null
+  lm_weight: null  # The exponent of the language model. This and the rest are tuned on dev if null.
   as_typed: null  # The probability that a word is typed as it was meant.
   new_word: null  # The probability that a word which was meant is not in the lexicon.
   merger_odds: null  # How much likelier a stray space is than the channel says.
-  detector_threshold: null
-  detector_weight: null
+  detector_threshold: null  # Tokens of a lower probability of error are left alone.
+  detector_weight: null  # Of the detector's log-odds.

@@ -1,4 +1,5 @@
 # @package _global_
+# Constituency parser from a grammar, counted or given.
 model:
   name: pcfg
   layer: tree

@@ -1,4 +1,5 @@
 # @package _global_
+# Recursive neural constituency parser, with a vector for each phrase.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

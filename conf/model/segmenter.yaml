@@ -1,4 +1,5 @@
 # @package _global_
+# Finds the words of text that has no spaces, as in Thai or Chinese.
 # With the target `words`, the tokens that the network reads are characters.
 defaults:
   - /network

@@ -1,4 +1,5 @@
 # @package _global_
+# Trigram hidden Markov tagger with a model of endings.
 model:
   name: tnt
   candidates: 4  # Tags kept for each word.

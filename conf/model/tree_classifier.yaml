@@ -1,4 +1,5 @@
 # @package _global_
+# Classifies a sentence, and its phrases, along a tree.
 defaults:
   - /network
   - /embedders: [word, affix]

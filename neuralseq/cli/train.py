@@ -2,6 +2,8 @@
 
 import os
 import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,6 +16,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from neuralseq.cli.reporting import reporting
+from neuralseq.cli.train_help import describe_training
 from neuralseq.sweeping import grid, table
 from neuralseq.training.overrides import CONFIGS, explaining_overrides, quoted
 
@@ -21,6 +24,9 @@ _sweeps: list[Path] = []
 
 
 def main() -> None:
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        _show_help(sys.argv[1:])
+        return
     sys.argv[1:] = map(quoted, sys.argv[1:])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Or Hydra prints its errors itself, with no suggestion.
     with reporting():
@@ -44,6 +50,14 @@ class SweepStart(Callback):
         with reporting():
             grid.begin(folder, may_exist=config.resume or config.overwrite)
         _sweeps.append(folder)
+
+
+def _show_help(arguments: Sequence[str]) -> None:
+    parser = ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config-dir", "-cd")
+    flags, rest = parser.parse_known_args(arguments)
+    with reporting():
+        print(describe_training([argument for argument in rest if "=" in argument], flags.config_dir))
 
 
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
@@ -82,7 +96,7 @@ def _search(settings: DictConfig, folder: Path) -> None:
 
 
 def _print_scores(metrics: dict[str, Any]) -> None:
-    from neuralseq.evaluation.report import describe
+    from neuralseq.evaluation.terminal import describe
 
     for split in ("dev", "test"):
         if split in metrics:

@@ -19,11 +19,11 @@ _TYPES_AT_ONCE = 1024
 
 @dataclass
 class Text:
-    """Sentences with their distinct words listed once, so that work on a word is not repeated."""
+    """A batch of sentences with their distinct words listed once, so that work on a word is not repeated."""
 
     sentences: Sequence[Sentence]
     words: list[str]
-    positions: Tensor  # [batch, time]: each token's place in `words`
+    positions: Tensor  # [batch, time]: each token's place in `words`, and 0 as padding
 
     @staticmethod
     def of(sentences: Sequence[Sentence]) -> "Text":
@@ -61,9 +61,8 @@ def distinct_tokens(sentences: Sequence[Sentence], layers: Sequence[str]) -> tup
         [list(column[n : n + _TYPES_AT_ONCE]) for column in columns]
         for n in range(0, len(places), _TYPES_AT_ONCE)
     )
-    return [Sentence(run[0], dict(zip(layers, run[1:], strict=True))) for run in runs], torch.from_numpy(
-        numbers
-    )
+    types = [Sentence(run[0], dict(zip(layers, run[1:], strict=True))) for run in runs]
+    return types, torch.from_numpy(numbers)
 
 
 def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:

@@ -56,8 +56,10 @@ class CRF(nn.Module):
             self.register_buffer(name, allowed, persistent=False)
 
     @classmethod
-    def for_scheme(cls, tags: Sequence[str], scheme: str, *, backend: str | None = None) -> Self:
-        """A layer over `tags` that forbids what `scheme` ("bio", "bioes", "bilou", "iob1", ...) forbids."""
+    def for_scheme(cls, tags: Sequence[str], scheme: str | None, *, backend: str | None = None) -> Self:
+        """A layer over `tags` that forbids what `scheme` ("bio", "bioes", "bilou", ...) does, if any."""
+        if scheme is None:
+            return cls(len(tags), backend=backend)
         rules = Scheme.named(scheme)
         for tag in tags:
             if not is_span_tag(tag) or tag[0] not in rules.tags([""]):

@@ -1,22 +1,21 @@
 """The model that joins embedders, an encoder and heads."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, cast
 
 import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, NeuralseqError
+from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model
+from neuralseq.nn.assembly import P, build_part, survey_part, without_tensors
 from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, filled_groups, length_mask, spread
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
-from neuralseq.options import call
 from neuralseq.registry import lookup, register
 
-P = TypeVar("P", bound=Part)
 _CALIBRATION_TOKENS = 60_000
 
 
@@ -26,11 +25,11 @@ class Network(nn.Module, Model):
 
     def __init__(self, description: Description) -> None:
         super().__init__()
-        self.embedders = _submodules([_build(Embedder, part) for part in description["embedders"]])
+        self.embedders = _submodules([build_part(Embedder, part) for part in description["embedders"]])
         width = sum(embedder.output_size for embedder in self.embedders)
-        self.encoder = _build(Encoder, description["encoder"], input_size=width)
+        self.encoder = build_part(Encoder, description["encoder"], input_size=width)
         width = self.encoder.output_size
-        self.heads = _submodules([_build(Head, part, input_size=width) for part in description["heads"]])
+        self.heads = _submodules([build_part(Head, part, input_size=width) for part in description["heads"]])
         self.embedder_dropout = VectorDropout(description["embedder_dropout"])
         self.input_dropout = Dropout(description["input_dropout"])
         self.output_dropout = Dropout(description["output_dropout"])
@@ -63,9 +62,9 @@ class Network(nn.Module, Model):
                 "embedder_dropout": embedder_dropout,
                 "input_dropout": input_dropout,
                 "output_dropout": output_dropout,
-                "encoder": _survey(Encoder, encoder, corpus),
-                "heads": [_survey(Head, part, corpus) for part in heads],
-                "embedders": [_survey(Embedder, part, corpus) for part in embedders],
+                "encoder": survey_part(Encoder, encoder, corpus),
+                "heads": [survey_part(Head, part, corpus) for part in heads],
+                "embedders": [survey_part(Embedder, part, corpus) for part in embedders],
                 "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
             }
         )
@@ -167,7 +166,13 @@ class Network(nn.Module, Model):
             for group in groups:
                 batch = self.batch([sentences[index] for index in group]).to(self.device)
                 yield group, self(batch), batch.mask
-            return
+        else:
+            yield from self._encode_by_type(sentences, lengths, groups)
+
+    def _encode_by_type(
+        self, sentences: Sequence[Sentence], lengths: list[int], groups: Iterable[list[int]]
+    ) -> Iterator[tuple[list[int], Tensor, Tensor]]:
+        """The same, with each distinct token embedded once."""
         types, numbers = distinct_tokens(sentences, self.features)
         read = self.encoder.over(
             torch.cat([self._embed(self.batch([part]).to(self.device))[0] for part in types])
@@ -176,7 +181,8 @@ class Network(nn.Module, Model):
         for group in groups:
             mask = torch.arange(lengths[group[-1]]) < sizes[group, None]
             places = starts[group, None] + torch.arange(mask.shape[1]) * mask
-            yield group, read(numbers[places].to(self.device), mask := mask.to(self.device)), mask
+            mask = mask.to(self.device)
+            yield group, read(numbers[places].to(self.device), mask), mask
 
 
 def _submodules(parts: list[P]) -> Sequence[P]:
@@ -184,33 +190,6 @@ def _submodules(parts: list[P]) -> Sequence[P]:
     return cast(Sequence[P], nn.ModuleList(parts))
 
 
-def _survey(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> Description:
-    options = {key: value for key, value in part.items() if key != "name"}
-    with _naming(part):
-        return {"name": part["name"], **lookup(kind, part["name"]).survey(corpus, **options)}
-
-
-def _build(kind: type[P], part: Description, **sizes: int) -> P:
-    arguments = {key: value for key, value in part.items() if key != "name"}
-    with _naming(part):
-        return call(lookup(kind, part["name"]), part["name"], arguments | sizes)
-
-
-@contextmanager
-def _naming(part: Description) -> Iterator[None]:
-    """torch checks the sizes that it is given, but cannot say which part they were meant for."""
-    try:
-        yield
-    except NeuralseqError:
-        raise
-    except (TypeError, ValueError, RuntimeError) as error:
-        options = {key: value for key, value in part.items() if isinstance(value, str | int | float)}
-        raise ConfigError(f"cannot build {options}: {str(error).splitlines()[0]}") from error
-
-
 def _without_tensors(description: Description) -> Description:
-    def plain(part: Description) -> Description:
-        return {key: value for key, value in part.items() if not isinstance(value, Tensor)}
-
-    parts = {kind: [plain(part) for part in description[kind]] for kind in ("embedders", "heads")}
-    return {**description, **parts, "encoder": plain(description["encoder"])}
+    parts = {kind: list(map(without_tensors, description[kind])) for kind in ("embedders", "heads")}
+    return {**description, **parts, "encoder": without_tensors(description["encoder"])}

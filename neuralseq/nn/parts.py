@@ -79,6 +79,7 @@ class Head(Part):
         raise NotImplementedError
 
     def collate(self, examples: Sequence[Any]) -> Tensors:
+        """The `gold` of `loss`, from the examples of a batch."""
         raise NotImplementedError
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:

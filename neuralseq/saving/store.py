@@ -38,8 +38,10 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         if not overwrite:
             raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
     document, weights = carried(model)
+    # Copies, because safetensors refuses weights that are tied.
     weights = {
-        name: tensor.detach().cpu().contiguous() for name, tensor in (model.weights() | weights).items()
+        name: tensor.detach().to("cpu", copy=True).contiguous()
+        for name, tensor in (model.weights() | weights).items()
     }
     with atomic(folder) as scratch:
         scratch.mkdir()

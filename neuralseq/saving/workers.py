@@ -12,11 +12,11 @@ from pathlib import Path
 import torch
 
 from neuralseq import plugins
-from neuralseq.children import end_with_parent
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Input, Model, chunks
 from neuralseq.saving.store import load, save
+from neuralseq.termination import end_with_parent
 
 _TOKENS_A_TASK = 20_000
 _worker_model: Model

@@ -127,11 +127,8 @@ class Decoding:
         )
         queries = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1)
         probabilities = span_probabilities(chain, marginals, queries, tagset.labels, tagset.joins, tags)
-        layer, names, least = (
-            tagset.layer,
-            tagset.label_names,
-            self.threshold - 1e-6,
-        )  # 1 must survive rounding.
+        layer, names = tagset.layer, tagset.label_names
+        least = self.threshold - 1e-6  # 1 must survive rounding.
         for sentence in sentences:
             sentence.spans[layer] = []
         for (row, start, end, label), probability in zip(queries.tolist(), probabilities, strict=True):

@@ -14,7 +14,7 @@ from neuralseq.nn.batch import filled_groups
 from neuralseq.nn.network import Network
 from neuralseq.options import call
 from neuralseq.registry import register
-from neuralseq.structures.chain.chain import Chain, average
+from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger, batch_tokens
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
 from neuralseq.tagging.heads import TagHead
@@ -55,12 +55,8 @@ class Ensemble(Model):
         return cls(members, **{name: description[name] for name in DECODING_OPTIONS if name in description})
 
     def weights(self) -> dict[str, Tensor]:
-        members = enumerate(self.members)
-        return {
-            f"{n}/{name}": tensor.clone()
-            for n, member in members
-            for name, tensor in member.weights().items()
-        }
+        members = enumerate(member.weights() for member in self.members)
+        return {f"{number}/{name}": tensor for number, weights in members for name, tensor in weights.items()}
 
     @cached_property
     def vocabulary(self) -> Container[str]:
@@ -75,7 +71,7 @@ class Ensemble(Model):
         for group in filled_groups(lengths, batch_tokens(max(map(len, self.tagsets)))):
             batch = [sentences[index] for index in group]
             for tagset, *chains in zip(self.tagsets, *(_chains(m, batch) for m in self.members), strict=True):
-                self.decoding.annotate(Lattice(batch, average(chains)), tagset)
+                self.decoding.annotate(Lattice(batch, Chain.average(chains)), tagset)
 
 
 def _tagsets(member: Model, number: int) -> list[TagSet]:

@@ -22,7 +22,15 @@ from neuralseq.tagging.tagset import TagSet
 
 
 class TagHead(Head):
-    """Chooses tags with a chain; if the training spans were `nested`, it goes on to look inside its own."""
+    """Chooses tags with a chain; if the training spans were `nested`, it goes on to look inside its own.
+
+    A subclass gives the `chain`, and passes on the constructor's arguments that are not its own.
+
+    Attributes:
+        tags: The names of the tags, in the order of their numbers.
+        scheme: The scheme that they are in, if they mark spans.
+        emissions: A linear layer from the encoder's states to a score for each tag.
+    """
 
     keeps_fixed_tags = True
     decoding_options = DECODING_OPTIONS
@@ -39,7 +47,7 @@ class TagHead(Head):
         **decoding: Any,
     ) -> None:
         super().__init__()
-        self.layer = layer
+        self.layer, self.tags, self.scheme = layer, tags, scheme
         self.tagset = TagSet(layer, tags, scheme, given_scheme)
         self.decoding = call(Decoding, "the head", decoding)
         self.emissions = nn.Linear(input_size, len(tags))
@@ -47,10 +55,11 @@ class TagHead(Head):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        arguments = TagSet.survey(corpus, options["layer"], options["scheme"])
+        arguments = TagSet.survey(corpus, options["layer"], options.get("scheme", "bio"))
         return {**options, **arguments, "nested": TagSet(**arguments).first_nested(corpus) is not None}
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
+        """The distribution over the tags, from the encoder's `states` [batch, time, input_size]."""
         raise NotImplementedError
 
     def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[Nest]]:
@@ -92,9 +101,9 @@ class SoftmaxHead(TagHead):
 class CRFHead(TagHead):
     """Chooses the whole sequence, among those that the tag scheme allows (Huang, Xu and Yu 2015)."""
 
-    def __init__(self, *, tags: list[str], scheme: str | None, **options: Any) -> None:
-        super().__init__(tags=tags, scheme=scheme, **options)
-        self.crf = CRF.for_scheme(tags, scheme) if scheme else CRF(len(tags))
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.crf = CRF.for_scheme(self.tags, self.scheme)
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return self.crf(self.emissions(states), mask)

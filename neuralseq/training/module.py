@@ -110,9 +110,8 @@ class NetworkModule(LightningModule):
         self.log(
             TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens, sync_dist=True
         )
-        if (
-            self.trainer.world_size > 1
-        ):  # DDP waits for a gradient of every weight, used in this batch or not.
+        if self.trainer.world_size > 1:
+            # DDP waits for a gradient of every weight, used in this batch or not.
             loss = loss + 0 * sum(p.flatten()[:1].sum() for p in self.parameters() if p.requires_grad)
         return loss
 

@@ -11,9 +11,12 @@ from typing import Any
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from neuralseq.errors import ConfigError, choices
+
+Folder = str | os.PathLike[str]
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the configs inside the package, and a checkout has them beside it.
@@ -21,20 +24,22 @@ CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").exists() else
 _PLAIN_VALUE = re.compile(r"[\w\s./\\:+@$%*?|-]*", re.ASCII)
 
 
-def compose_settings(
-    overrides: Sequence[str], config_dir: str | os.PathLike[str] | None = None
-) -> DictConfig:
+def compose_settings(overrides: Sequence[str], config_dir: Folder | None = None) -> DictConfig:
     """The settings that the command would have with these arguments."""
-    for override in overrides:
-        if not isinstance(override, str) or override.startswith("-"):
-            raise ConfigError(f"expected an override such as 'model=crf', got {override!r}")
-    arguments = list(map(quoted, overrides))
-    if config_dir is not None:
-        if not Path(config_dir).is_dir():
-            raise ConfigError(f"there is no folder of configs {config_dir}")
-        arguments.append(f"hydra.searchpath=['file://{Path(config_dir).resolve()}']")
-    with explaining_overrides(arguments):
-        return _compose(arguments)
+    arguments = _arguments(overrides, config_dir)
+    with explaining_overrides(arguments), _hydra():
+        return compose("config", arguments)
+
+
+def config_files(overrides: Sequence[str], config_dir: Folder | None = None) -> Iterator[tuple[Path, str]]:
+    """The files that those settings come from, in order, each with the key under which it goes."""
+    arguments = _arguments(overrides, config_dir)
+    with explaining_overrides(arguments), _hydra():
+        used = GlobalHydra.instance().config_loader().compute_defaults_list("config", arguments, RunMode.RUN)
+    for default in used.defaults:
+        for folder in filter(None, (CONFIGS, config_dir)):
+            if (path := Path(folder, f"{default.config_path}.yaml")).is_file():
+                yield path, default.package or ""
 
 
 def quoted(argument: str) -> str:
@@ -42,11 +47,19 @@ def quoted(argument: str) -> str:
     key, equals, value = argument.partition("=")
     if _PLAIN_VALUE.fullmatch(value) or key.startswith("-") or any(quote in value for quote in "'\""):
         return argument
-    if os.path.exists(value):  # noqa: PTH110 (`Path.exists` raises for a value that is too long to be a name.)
-        return f"{key}='{value}'"
+    with suppress(OSError):  # A list may be too long to be a name.
+        if Path(value).exists():
+            return f"{key}='{value}'"
     if value.isascii():
         return argument
     return key + equals + re.sub(r"[^,\[\]]+", lambda item: f"'{item[0]}'", value)
+
+
+def dotted(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting by the name that an override gives it."""
+    for name, value in settings.items():
+        is_group = isinstance(value, dict) and value
+        yield from dotted(value, f"{prefix}{name}.") if is_group else [(prefix + name, value)]
 
 
 @contextmanager
@@ -59,42 +72,49 @@ def explaining_overrides(arguments: Sequence[str]) -> Iterator[None]:
             raise ConfigError(str(error).splitlines()[0]) from None
         raise ConfigError(f"unknown {group} {name!r}; {choices(name, error.options)}") from None
     except HydraException as error:
-        raise ConfigError(
-            _unknown_key(str(error), arguments) or " ".join(str(error).splitlines()[:2])
-        ) from None
+        raise ConfigError(_explanation(str(error), arguments)) from None
 
 
-def _compose(overrides: list[str]) -> DictConfig:
-    """Hydra allows one configuration at a time, and the caller may be a Hydra application itself."""
+def _arguments(overrides: Sequence[str], config_dir: Folder | None) -> list[str]:
+    for override in overrides:
+        if not isinstance(override, str) or override.startswith("-"):
+            raise ConfigError(f"expected an override such as 'model=crf', got {override!r}")
+    if config_dir is not None and not Path(config_dir).is_dir():
+        raise ConfigError(f"there is no folder of configs {config_dir}")
+    path = [] if config_dir is None else [f"hydra.searchpath=['file://{Path(config_dir).resolve()}']"]
+    return [*map(quoted, overrides), *path]
+
+
+@contextmanager
+def _hydra() -> Iterator[None]:
+    """Hydra allows one folder of configs at a time, and the caller may be a Hydra application itself."""
     callers = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
         with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return compose("config", overrides)
+            yield
     finally:
         GlobalHydra.instance().hydra = callers
 
 
-def _unknown_key(message: str, arguments: Sequence[str]) -> str | None:
-    keys = [argument.partition("=")[0] for argument in arguments]
-    key = next((key for key in keys if f"Could not override '{key}'" in message), None)
-    if key is None:
-        return None
-    groups = [folder.name for folder in CONFIGS.iterdir() if folder.is_dir()]
+def _explanation(message: str, arguments: Sequence[str]) -> str:
+    for argument in arguments:
+        key = argument.partition("=")[0]
+        if f"Could not override '{key}'" in message:
+            return _unknown_key(key, arguments)
+        if f"Ambiguous value for argument '{argument}'" in message:
+            return f"{argument} has several values; a list needs brackets, and a run for each needs -m"
+        if f"Error parsing override '{argument}'" in message:
+            return f"cannot read {argument!r}; expected key=value, with a value that has ( ) or = in quotes"
+    return " ".join(message.splitlines()[:2])
+
+
+def _unknown_key(key: str, arguments: Sequence[str]) -> str:
+    known = [folder.name for folder in CONFIGS.iterdir() if folder.is_dir() and folder.name != key]
     # Which keys there are depends on the parts that were chosen.
-    parts = [
-        argument.partition(",")[0]
-        for argument in arguments
-        if argument.partition("=")[0] in set(groups) - {key}
-    ]
-    known = [group for group in groups if group != key]
-    with suppress(HydraException):
-        known += _dotted_keys(OmegaConf.to_container(_compose(parts)))
+    parts = [argument.partition(",")[0] for argument in arguments if argument.partition("=")[0] in known]
+    with suppress(HydraException), _hydra():
+        known += dict(dotted(OmegaConf.to_container(compose("config", parts))))
     nearest = get_close_matches(key, known, n=1) or [name for name in known if name.endswith(f".{key}")]
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return f"this model has no setting {key!r}; {hint}--help lists them, and +{key}= would add it"
-
-
-def _dotted_keys(settings: Any, prefix: str = "") -> Iterator[str]:
-    for name, value in settings.items():
-        yield from _dotted_keys(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name]

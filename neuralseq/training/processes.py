@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import socket
-import sys
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
@@ -14,9 +13,9 @@ from typing import Any
 
 import torch
 
-from neuralseq.children import end_with_parent
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.messages import showing_messages
+from neuralseq.termination import end_with_parent, exiting_on_sigterm
 
 logger = logging.getLogger(__name__)
 
@@ -58,17 +57,16 @@ def run_on_each_device(
         )
         for rank, sink in enumerate(sinks)
     ]
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        for process in processes:
-            process.start()
-        if _any_fails(processes):
-            raise _first_cause(processes, [pipe.recv() for pipe in errors if pipe.poll()])
+        with exiting_on_sigterm():
+            for process in processes:
+                process.start()
+            if _any_fails(processes):
+                raise _first_cause(processes, [pipe.recv() for pipe in errors if pipe.poll()])
     except (SystemExit, KeyboardInterrupt):
         say_stopped(config)
         raise
     finally:
-        signal.signal(signal.SIGTERM, previous)
         _end(processes)
 
 

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -157,3 +158,22 @@ def test_a_limit_can_be_set_in_a_command_and_in_training(cli, train, capsys, tmp
     assert "over the limit of 5 tokens in a sentence" in capsys.readouterr().err
     with pytest.raises(neuralseq.NeuralseqError, match="over the limit of 3 characters in a token"):
         train(tmp_path / "run", "model=hmm", f"data.train={path}", "data.limits.token=3")
+
+
+def test_sigterm_leaves_no_unfinished_file(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "neuralseq",
+        "predict",
+        tmp_path / "run",
+        "-o",
+        tmp_path / "out/tags.txt",
+    ]
+    neuralseq.train("model=most_frequent", f"out={tmp_path / 'run'}")
+    with subprocess.Popen([*command, "--to", "slash"], stdin=subprocess.PIPE, cwd=ROOT) as process:
+        while not list(tmp_path.glob("out/*")):
+            process.stdin.write(b"Maria left Lisbon\n" * 1000)
+        process.terminate()
+        assert process.wait() == 128 + signal.SIGTERM
+    assert list(tmp_path.glob("out/*")) == []

@@ -8,6 +8,7 @@ from copy import deepcopy
 
 import pytest
 import torch
+import transformers
 from omegaconf import OmegaConf
 
 import neuralseq
@@ -16,62 +17,18 @@ from neuralseq.corpus.sample import load_sample
 from neuralseq.nn.batch import Text
 from neuralseq.nn.embedders.transformer import TransformerEmbedder
 from neuralseq.training.overrides import CONFIGS
+from tests.encoders import KINDS, LONGEST, save_encoder
 
-transformers = pytest.importorskip("transformers")
-tokenizers = pytest.importorskip("tokenizers")
-
-LONGEST = 32  # Subwords in one input.
 WORDS = ["Maria", "left", "Lisbon's", "harbour", "."]
 ODD = ["", " ", "\x00", "\u200b", "\ud800", "[SEP]", "[MASK]", "</s>", "<pad>", "ฉัน", "🙂", "a b", "ab" * 45]
-SPECIAL = ["<s>", "<pad>", "</s>", "<unk>", "<mask>"]
-PIECES = [*string.ascii_letters, *string.punctuation, "ar", "on", "le"]
-
-
-def word_piece():
-    names = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *PIECES, *(f"##{piece}" for piece in PIECES)]
-    return transformers.BertTokenizer(vocab={name: i for i, name in enumerate(names)})
-
-
-def byte_level():
-    merges = [("Ġ", "M"), ("Ġ", "l"), ("a", "r"), ("o", "n"), ("Ġl", "e")]
-    names = [*SPECIAL, *sorted(tokenizers.pre_tokenizers.ByteLevel.alphabet()), *map("".join, merges)]
-    return transformers.RobertaTokenizer(vocab={name: i for i, name in enumerate(names)}, merges=merges)
-
-
-def sentence_piece():
-    pieces = [(piece, -3.0) for piece in ["▁", "▁M", "▁le", *PIECES]]
-    return transformers.XLMRobertaTokenizer(vocab=[*((name, 0.0) for name in SPECIAL), *pieces])
-
-
-KINDS = {
-    "bert": (word_piece, LONGEST),
-    "roberta": (byte_level, LONGEST + 2),
-    "xlm-roberta": (sentence_piece, LONGEST + 2),
-    "convbert": (word_piece, LONGEST),  # Its convolutions see padding.
-}
 
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    """Saved as masked language models, which have tied weights, a head too many and no pooler."""
     root = tmp_path_factory.mktemp("encoders")
     torch.manual_seed(0)
-    for kind, (make_tokenizer, positions) in KINDS.items():
-        tokenizer = make_tokenizer()
-        tokenizer.save_pretrained(root / kind)
-        config = transformers.AutoConfig.for_model(
-            kind,
-            vocab_size=len(tokenizer),
-            pad_token_id=tokenizer.pad_token_id,
-            max_position_embeddings=positions,
-            hidden_size=16,
-            intermediate_size=16,
-            num_hidden_layers=2,
-            num_attention_heads=2,
-            initializer_range=0.3,
-            **({"embedding_size": 16} if kind == "convbert" else {}),
-        )
-        transformers.AutoModelForMaskedLM.from_config(config).save_pretrained(root / kind)
+    for kind in KINDS:
+        save_encoder(kind, root / kind)
     return root
 
 

@@ -41,11 +41,8 @@ class WordEmbedder(Embedder):
         return {**options, "counts": frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
 
     def encode(self, text: Text) -> Tensors:
-        return {
-            "words": torch.from_numpy(
-                np.array(self.vocabulary.encode(map(fold, text.words)))[text.positions.numpy()]
-            )
-        }
+        numbers = np.array(self.vocabulary.encode(map(fold, text.words)))
+        return {"words": torch.from_numpy(numbers[text.positions.numpy()])}
 
     def forward(self, words: Tensor) -> Tensor:
         if self.training:

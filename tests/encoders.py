@@ -1,0 +1,55 @@
+"""Tiny random Hugging Face encoders, with each of the three kinds of tokenizer."""
+
+import string
+
+import tokenizers
+import transformers
+
+LONGEST = 32  # Subwords in one input.
+SPECIAL = ["<s>", "<pad>", "</s>", "<unk>", "<mask>"]
+PIECES = [*string.ascii_letters, *string.punctuation, "ar", "on", "le"]
+
+
+def word_piece():
+    names = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *PIECES, *(f"##{piece}" for piece in PIECES)]
+    return transformers.BertTokenizer(vocab={name: i for i, name in enumerate(names)})
+
+
+def byte_level():
+    merges = [("Ġ", "M"), ("Ġ", "l"), ("a", "r"), ("o", "n"), ("Ġl", "e")]
+    names = [*SPECIAL, *sorted(tokenizers.pre_tokenizers.ByteLevel.alphabet()), *map("".join, merges)]
+    return transformers.RobertaTokenizer(vocab={name: i for i, name in enumerate(names)}, merges=merges)
+
+
+def sentence_piece():
+    pieces = [(piece, -3.0) for piece in ["▁", "▁M", "▁le", *PIECES]]
+    return transformers.XLMRobertaTokenizer(vocab=[*((name, 0.0) for name in SPECIAL), *pieces])
+
+
+KINDS = {
+    "bert": (word_piece, LONGEST),
+    "roberta": (byte_level, LONGEST + 2),
+    "xlm-roberta": (sentence_piece, LONGEST + 2),
+    "convbert": (word_piece, LONGEST),  # Its convolutions see padding.
+}
+
+
+def save_encoder(kind, folder):
+    """As a masked language model, which has tied weights, a head too many and no pooler."""
+    make_tokenizer, positions = KINDS[kind]
+    tokenizer = make_tokenizer()
+    tokenizer.save_pretrained(folder)
+    config = transformers.AutoConfig.for_model(
+        kind,
+        vocab_size=len(tokenizer),
+        pad_token_id=tokenizer.pad_token_id,
+        max_position_embeddings=positions,
+        hidden_size=16,
+        intermediate_size=16,
+        num_hidden_layers=2,
+        num_attention_heads=2,
+        initializer_range=0.3,
+        **({"embedding_size": 16} if kind == "convbert" else {}),
+    )
+    transformers.AutoModelForMaskedLM.from_config(config).save_pretrained(folder)
+    return folder
