@@ -1,1 +1,1 @@
-"""neuralseq beside its peers, on the same input and threads: `python -m experiments.speed --help`."""
+"""neuralseq beside its peers, on the same input and threads: `python -m experiments speed --help`."""

@@ -1,11 +1,11 @@
 """Time neuralseq beside its peers, and print the table of all the results so far.
 
-python -m experiments.speed                             every benchmark, on one thread
-python -m experiments.speed --threads 2 --only crf      adds to the results, or replaces its own
-python -m experiments.speed --only --publish            measures nothing, and updates the docs
+python -m experiments speed                             every benchmark, on one thread
+python -m experiments speed --threads 2 --only crf      adds to the results, or replaces its own
+python -m experiments speed --only --publish            measures nothing, and updates the docs
 
-NEURALSEQ_CORPORA names a folder that holds conll2003/ and ud_english_ewt/. A model that is not given is
-trained once, and kept in the work folder.
+NEURALSEQ_CORPORA names a folder that holds conll2003/ and ud_english_ewt/. Our models are the runs of the
+experiments conll2003 and ewt_greedy, and the peers' are kept in the work folder. Each is trained once.
 """
 
 import argparse
@@ -14,6 +14,12 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
+
+from neuralseq.cli.reporting import reporting
+
+from ..places import require_corpora
+from ..processes import thread_limits
+from ..running import needs
 
 # A module is imported only to be run, so that one benchmark does not need the peers of the others.
 BENCHMARKS = {
@@ -31,10 +37,14 @@ BENCHMARKS = {
     "start-up": ("start_up", "one_sentence"),
 }
 CPU_ONLY = ("crf-torch", "training", "udpipe", "start-up")
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+# The experiment whose corpus a benchmark reads.
+CORPUS_OF = {
+    **dict.fromkeys(("crfsuite", "spacy", "flair", "limit", "training"), "conll2003"),
+    "udpipe": "ewt_greedy",
+}
 DOCS = Path(__file__).parents[2] / "docs"
 
-logger = logging.getLogger(__package__)
+logger = logging.getLogger("neuralseq.experiments")
 
 
 def positive(text: str) -> int:
@@ -45,14 +55,14 @@ def positive(text: str) -> int:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "python -m experiments.speed", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+        "python -m experiments speed", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     add = parser.add_argument
     add("--only", nargs="*", choices=BENCHMARKS, metavar="NAME", help=", ".join(BENCHMARKS))
     add("--threads", type=positive, default=1, help="for both sides (default: 1)")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="of the CRF layer and the tagger")
     add("--rounds", type=positive, help="turns for each side (default: fewer, the slower the peer)")
-    add("--work", type=Path, default=Path("runs/speed"), help="for models and results (default: runs/speed)")
+    add("--work", type=Path, default=Path("runs/speed"), help="for peers and results (default: runs/speed)")
     add("--results", type=Path, help="the JSON file to add to (default: results.json in the work folder)")
     add("--tagger", type=Path, help="the default bilstm_crf, trained on CoNLL-2003")
     add("--parser", type=Path, help="a greedy chen_manning, trained on EWT with gold UPOS")
@@ -69,6 +79,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    require_corpora(path for name in arguments.only if name in CORPUS_OF for path in needs(CORPUS_OF[name]))
     from . import chart, results, table
     from .bench import Bench
 
@@ -93,19 +104,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 def main() -> None:
     arguments = parse_arguments()
-    # Read by each library as it is imported, here and in the processes that are timed.
-    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(arguments.threads)))
-    logger.addHandler(logging.StreamHandler())
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
-    from neuralseq import NeuralseqError
-
-    try:
-        run(arguments)
-    except ModuleNotFoundError as error:
-        sys.exit(f"error: {error}; install the peers as docs/results.md says, or choose others with --only")
-    except (NeuralseqError, OSError) as error:
-        sys.exit(f"error: {error}")
+    os.environ.update(thread_limits(arguments.threads))  # For this process, and for those that are timed.
+    with reporting():
+        try:
+            run(arguments)
+        except ModuleNotFoundError as error:
+            sys.exit(f"error: {error}; see experiments/README.md, or choose other benchmarks with --only")
 
 
 if __name__ == "__main__":

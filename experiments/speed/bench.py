@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
 import torch
 
@@ -18,12 +17,13 @@ import neuralseq
 from neuralseq import Sentence
 from neuralseq.errors import ConfigError
 
-logger = logging.getLogger(__name__)
+from ..places import CORPORA, locate
+from ..running import trained
+
+logger = logging.getLogger("neuralseq.experiments")
 
 Turn = Callable[[], float]
 """Does one side's work once, and gives the seconds that count."""
-
-_EXPERIMENTS = Path(__file__).parents[1]
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Bench:
     def warn_if_busy(self) -> None:
         """Threads that wait for a core can make either side a hundred times slower."""
         if hasattr(os, "getloadavg") and (load := os.getloadavg()[0]) > (os.cpu_count() or 1):
-            logger.warning("warning: the machine is busy (load %.1f), so these times mean little", load)
+            logger.warning("the machine is busy (load %.1f), so these times mean little", load)
 
     @cached_property
     def machine(self) -> str:
@@ -93,47 +93,18 @@ class Bench:
             make(path)
         return path
 
-    @property
+    @cached_property
     def tagger(self) -> Path:
-        return self._own_model("tagger", "+tagging=conll2003")
+        return self.given["tagger"] or trained("conll2003")
 
-    @property
+    @cached_property
     def parser(self) -> Path:
-        return self._own_model("parser", "+dependency=ewt_greedy")
-
-    def _own_model(self, name: str, experiment: str) -> Path:
-        def make(path: Path) -> None:
-            # The model is linked only once it is whole, and a run that was stopped goes on.
-            run = path.with_name(f"{name}-run")
-            train(run, experiment, "data.test=null", "resume=true")
-            path.symlink_to(run.name, target_is_directory=True)
-
-        return self.model(name, make)
-
-
-def train(out: Path, *overrides: str) -> dict[str, Any]:
-    """What `neuralseq train` does, with the configs under experiments/ at hand."""
-    from hydra import compose, initialize_config_dir
-
-    from neuralseq.training import run
-    from neuralseq.training.overrides import CONFIGS
-
-    corpora()
-    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-        settings = compose("config", [f"hydra.searchpath=['file://{_EXPERIMENTS}']", *overrides])
-    settings.out = str(out)
-    return run.run(settings)
-
-
-def corpora() -> Path:
-    if not os.environ.get("NEURALSEQ_CORPORA"):
-        raise ConfigError("set NEURALSEQ_CORPORA to the folder that holds conll2003/ and ud_english_ewt/")
-    return Path(os.environ["NEURALSEQ_CORPORA"])
+        return self.given["parser"] or trained("ewt_greedy")
 
 
 @cache
 def corpus(name: str) -> list[Sentence]:
-    return neuralseq.read(corpora() / name)
+    return neuralseq.read(locate(f"{CORPORA}/{name}"))
 
 
 def _processor() -> str:

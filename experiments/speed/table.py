@@ -1,6 +1,5 @@
 """The results as Markdown."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
 from textwrap import fill
@@ -8,6 +7,7 @@ from textwrap import fill
 from neuralseq.errors import DataError
 from neuralseq.files import write_text
 
+from ..rows import table
 from .results import Comparison, Run
 
 BEGIN, END = "<!-- speed:begin -->", "<!-- speed:end -->"
@@ -30,11 +30,11 @@ def rows(runs: list[Run]) -> list[dict[str, Comparison]]:
 def markdown(runs: list[Run]) -> str:
     columns = conditions(runs)
     header = ["Work", "Peer", "Target", *(c for name in columns for c in (f"{name}: ours / peer", "Result"))]
-    lines = [_line(header), "|" + "---|" * len(header)]
+    lines = []
     for row in rows(runs):
         first = next(iter(row.values()))
         cells = (cell for name in columns for cell in (_cells(row[name]) if name in row else ("", "")))
-        lines.append(_line([first.work, first.peer, _target(first), *cells]))
+        lines.append([first.work, first.peer, _target(first), *cells])
     machines = "; ".join(dict.fromkeys(run.machine for run in runs))
     notes = [f"Times are medians over rounds in which the two sides take turns, on {machines}."]
     notes += dict.fromkeys(note for run in runs for row in run.comparisons for note in row.note.splitlines())
@@ -42,7 +42,7 @@ def markdown(runs: list[Run]) -> str:
         fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
         for note in notes
     )
-    return "\n".join([*lines, "", *bullets])
+    return "\n".join([table(header, lines), "", *bullets])
 
 
 def insert(text: str, page: Path) -> None:
@@ -52,10 +52,6 @@ def insert(text: str, page: Path) -> None:
     if not end:
         raise DataError(f"{page} needs the lines {BEGIN} and {END}, between which the table goes")
     write_text(page, f"{before}{BEGIN}\n\n{text}\n\n{END}{after}")
-
-
-def _line(cells: Iterable[str]) -> str:
-    return f"| {' | '.join(cells)} |"
 
 
 def _target(row: Comparison) -> str:

@@ -19,8 +19,9 @@ from neuralseq.files import write_json
 from neuralseq.model import Description
 from neuralseq.nn.batch import Batch
 
+from ..places import CONFIGS
 from . import beside_flair
-from .bench import Bench, corpus, train
+from .bench import Bench, corpus
 from .results import Comparison
 from .tagging import LAYER, TRAIN
 
@@ -80,12 +81,14 @@ class FlairStopwatch(TrainerPlugin):
 
 def _train_ours(run: Path) -> float:
     """The first of the two short epochs warms up. The seed fixes which sentences the second one reads."""
-    train(
-        run,
+    neuralseq.train(
+        f"out={run}",
         *("+tagging=conll2003", "data.test=null", "calibrate=false", "overwrite=true"),
         *("trainer.accelerator=cpu", "trainer.enable_progress_bar=false", "trainer.max_epochs=2"),
         *(f"+trainer.limit_train_batches={_STEPS}", "+trainer.limit_val_batches=0"),
         f"+trainer.callbacks=[{{_target_:{__name__}.{OurStopwatch.__name__}}}]",
+        config_dir=CONFIGS,
+        verbose=False,
     )
     return json.loads((run / _RECORD).read_bytes())["seconds"]
 

@@ -1,5 +1,5 @@
 # @package _global_
-# CoNLL-2003 English entities with GloVe 6B 50d: add vectors=glove.6B.50d.txt.
+# CoNLL-2003 English entities with GloVe 6B 50d.
 # With good vectors, learned word embeddings only help the network to memorise the training names.
 defaults:
   - conll2003

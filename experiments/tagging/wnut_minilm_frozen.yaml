@@ -1,5 +1,5 @@
 # @package _global_
-# WNUT-17 with all-MiniLM-L6-v2, frozen: add embedders.transformer.model=FOLDER.
+# WNUT-17 with all-MiniLM-L6-v2, frozen.
 defaults:
   - wnut
   - override /model: transformer_crf

@@ -1,0 +1,1 @@
+"""The published figures, each with one command: `python -m experiments`."""

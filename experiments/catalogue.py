@@ -1,0 +1,191 @@
+"""Every experiment behind docs/results.md, but for the benchmarks in `speed`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .derived import NORVIG
+from .places import CORPORA, RUNS
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A run to train, a function that measures, or both. What it needs follows from the paths that they name.
+
+    Attributes:
+        overrides: The arguments of `neuralseq train`, separated by spaces.
+        scores: For each heading, the dotted key of a figure among the run's test scores.
+        measure: A `module.function` of `measures`, which is called with the `paths`.
+        imports: The modules that it needs beyond neuralseq's own dependencies.
+    """
+
+    about: str
+    overrides: str = ""
+    scores: Mapping[str, str] = field(default_factory=dict)
+    measure: str = ""
+    paths: tuple[str, ...] = ()
+    imports: tuple[str, ...] = ()
+
+
+def _files(pattern: str, splits: str = "train test") -> tuple[str, ...]:
+    return tuple(f"{CORPORA}/{pattern.replace('*', split)}" for split in splits.split())
+
+
+def _sentiment(name: str, about: str, overrides: str, scores: Mapping[str, str]) -> dict[str, Experiment]:
+    paths = (f"{RUNS}/{name}", *_files("sst/*.txt", "test"))
+    return {
+        name: Experiment(about, f"+sentiment={name} {overrides}", scores, "sentiment.without_trees", paths)
+    }
+
+
+_CONLL, _SPANISH, _EWT = "conll2003/*.txt", "conll2002_es/*.txt", "ud_english_ewt/*.conllu"
+_GLOVE = f"vectors={CORPORA}/glove/glove.6B.50d.txt"
+_MINILM = f"embedders.transformer.model={CORPORA}/all-MiniLM-L6-v2"
+
+_F1, _UPOS = {"F1": "tag.f1"}, {"UPOS": "upos.accuracy"}
+_NESTED = _F1 | {"Outer spans": "tag.outer.f1", "Inner spans": "tag.inner.f1"}
+_ARCS = {"UAS": "dependencies.uas", "LAS": "dependencies.las"}
+_BRACKETS = {"Up to 40 words": "tree.up_to_40.f1", "All lengths": "tree.f1", "Fallbacks": "tree.fallbacks"}
+_ROOTS = {"Sentences": "label.accuracy"}
+_NODES = _ROOTS | {"All nodes": "label.node_accuracy"}
+_DETECTION = {"F0.5": "tag.f05", "Gini": "tag.gini"}
+_CORRECTION = {
+    "Word error rate before": "correction.wer_before",
+    "After": "correction.wer_after",
+    "Right words changed": "correction.damaged",
+    "Top-1": "correction.top1",
+    "Top-5": "correction.top5",
+    "GLEU": "correction.gleu",
+}
+
+EXPERIMENTS = {
+    # Neural taggers
+    "conll2003_glove": Experiment("Entities, with GloVe", f"+tagging=conll2003_glove {_GLOVE}", _F1),
+    "conll2003": Experiment(
+        "Entities", "+tagging=conll2003", _F1 | {"Calibration error": "tag.calibration_error"}
+    ),
+    "spanish": Experiment("Entities", "+tagging=spanish", _F1),
+    "ncbi": Experiment("Disease mentions", "+tagging=ncbi", _F1),
+    "ewt": Experiment("Parts of speech", "+tagging=ewt", _UPOS),
+    "thai": Experiment("Parts of speech", "+tagging=thai", _UPOS),
+    "vietnamese": Experiment("Parts of speech", "+tagging=vietnamese", _UPOS),
+    "crfsuite_scores": Experiment(
+        "CRFsuite's score on each tagging corpus",
+        measure="baselines.crfsuite_scores",
+        paths=(
+            *(*_files(_CONLL), *_files(_SPANISH), *_files("ncbi_disease/*.tsv"), *_files(_EWT)),
+            *(*_files("ud_thai_tud/*.conllu"), *_files("ud_vietnamese_vtb/*.conllu")),
+            *_files("germeval2014/*.iob2"),
+        ),
+        imports=("pycrfsuite",),
+    ),
+    # Entities and raw text
+    "conll2003_half": Experiment("Entities, with half of the tags hidden", "+tagging=conll2003_half", _F1),
+    "germeval": Experiment("Nested entities", "+tagging=germeval", _NESTED),
+    "thai_nested": Experiment("Nested entities", "+tagging=thai_nested", _NESTED),
+    "thainer": Experiment("Entities", "+tagging=thainer", _F1),
+    "thai_words": Experiment("Word segmentation", "+tagging=thai_words", {"Word F1": "words.f1"}),
+    "wnut": Experiment("Entities", "+tagging=wnut", _F1),
+    "wnut_minilm_frozen": Experiment(
+        "Entities, with a frozen MiniLM",
+        f"+tagging=wnut_minilm_frozen {_MINILM}",
+        _F1,
+        imports=("transformers",),
+    ),
+    "wnut_minilm": Experiment(
+        "Entities, with a fine-tuned MiniLM",
+        f"+tagging=wnut_minilm {_MINILM}",
+        _F1,
+        imports=("transformers",),
+    ),
+    "splitting": Experiment(
+        "The splitter's rules on raw text",
+        measure="splitting.raw_text",
+        paths=(*_files(_EWT, "train test train dev"), *_files("ud_indonesian_csui/*.conllu")),
+    ),
+    "splitting_tokenised": Experiment(
+        "How much tokenised text the rules leave alone",
+        measure="splitting.tokenised_text",
+        paths=(*_files(_CONLL, "train dev"), *_files("wnut17/*.conll", "train dev")),
+    ),
+    "onnx": Experiment(
+        "An exported tagger's agreement with its model",
+        measure="exported.agreement",
+        paths=(f"{RUNS}/conll2003", *_files(_CONLL, "test")),
+        imports=("onnx", "onnxruntime"),
+    ),
+    # Spelling
+    "norvig": Experiment(
+        "Correcting isolated words, beside symspellpy",
+        "+spelling=norvig",
+        measure="speller.beside_symspell",
+        paths=(f"{RUNS}/norvig", f"{CORPORA}/freq_symspell/frequency_dictionary_en_82_765.txt", *NORVIG),
+        imports=("symspellpy",),
+    ),
+    "holbrook": Experiment("Correcting running text", "+spelling=holbrook", _CORRECTION),
+    "holbrook_with_detector": Experiment(
+        "Correcting it with a detector",
+        f"+spelling=holbrook model.detector={RUNS}/holbrook_detector",
+        _CORRECTION,
+    ),
+    "thai_spelling": Experiment("Correcting synthetic errors", "+spelling=thai", _CORRECTION),
+    "holbrook_detector": Experiment("Detecting misspellings", "+spelling=holbrook_detector", _DETECTION),
+    "realec": Experiment("Detecting errors, with GloVe", "+spelling=realec", _DETECTION),
+    "realec_no_vectors": Experiment("Detecting errors", "+spelling=realec vectors=null", _DETECTION),
+    # Classical taggers
+    "ladder": Experiment(
+        "The classical taggers' accuracy and speed, beside NLTK's HMM",
+        measure="classical.ladder",
+        paths=_files(_EWT),
+        imports=("nltk", "pycrfsuite"),
+    ),
+    "crfsuite": Experiment(
+        "The feature CRF's F1 and speed, beside CRFsuite",
+        measure="classical.beside_crfsuite",
+        paths=(*_files(_CONLL), *_files(_SPANISH)),
+        imports=("nltk", "pycrfsuite"),
+    ),
+    # Dependency parsing
+    "ewt_greedy": Experiment("Greedy transition parser", "+dependency=ewt_greedy", _ARCS),
+    "ewt_beam": Experiment("Transition parser with a beam", "+dependency=ewt_beam", _ARCS),
+    "ewt_bilstm": Experiment("Transition parser on a BiLSTM", "+dependency=ewt_bilstm", _ARCS),
+    "ewt_biaffine": Experiment("Biaffine parser", f"+dependency=ewt_biaffine {_GLOVE}", _ARCS),
+    "latin_chen_manning": Experiment("Transition parser", "+dependency=latin", _ARCS),
+    "latin_biaffine": Experiment("Biaffine parser", "+dependency=latin model=biaffine", _ARCS),
+    "thai_chen_manning": Experiment("Transition parser", "+dependency=thai", _ARCS),
+    "thai_biaffine": Experiment("Biaffine parser", "+dependency=thai model=biaffine", _ARCS),
+    **{
+        name: Experiment(
+            "UDPipe's LAS and training time",
+            measure="baselines.udpipe_scores",
+            paths=(f"{RUNS}/{name}", *_files(treebank)),
+            imports=("ufal",),
+        )
+        for name, treebank in (("ewt_udpipe", _EWT), ("latin_udpipe", "ud_latin_perseus/*.conllu"))
+    },
+    # Constituency parsing
+    "craft_pcfg": Experiment("Treebank grammar", "+constituency=craft", _BRACKETS),
+    "craft_recursive": Experiment("Recursive parser", "+constituency=craft model=recursive", _BRACKETS),
+    "craft_chart": Experiment("Chart parser", "+constituency=craft model=chart", _BRACKETS),
+    # Sentiment
+    **_sentiment("sst_plain", "Plain composition", "", _NODES),
+    **_sentiment("sst_tree_lstm", "Tree-LSTM", _GLOVE, _NODES),
+    **_sentiment("sst_latent", "Latent trees", _GLOVE, _ROOTS),
+    # Scale and speed
+    "scale": Experiment(
+        "Time and memory on many copies of a corpus",
+        measure="scale.growth",
+        paths=_files(_CONLL, "train dev"),
+    ),
+    "wnut_search": Experiment(
+        "What a search of 20 trials gains",
+        "+tagging=wnut search=tagger search.trials=20",
+        measure="search.gain",
+        paths=(f"{RUNS}/wnut_search",),
+    ),
+    "cyk": Experiment(
+        "CYK's speed, beside NLTK's",
+        measure="cyk.beside_nltk",
+        paths=_files("craft_const/*.tree", "dev"),
+        imports=("nltk",),
+    ),
+}

@@ -1,0 +1,65 @@
+"""Training on ten times a file, and predicting ten million tokens."""
+
+import re
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+import neuralseq
+from neuralseq import NeuralseqError, Sentence
+
+from ..processes import Cost, run_neuralseq
+from ..rows import Row
+
+_COPIES_TRAINED_ON = (1, 10)
+_TOKENS_PREDICTED = (100_000, 10_000_000)
+
+
+def growth(train: Path, dev: Path) -> Iterator[Row]:
+    corpus = neuralseq.read(train)
+    size = sum(map(len, corpus))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        neuralseq.write(neuralseq.read(dev)[:20], folder / "dev.tsv")  # So that an epoch is all training.
+        data = [f"data.{split}={folder}/{split}.tsv" for split in ("train", "dev")]
+        for times in _COPIES_TRAINED_ON:
+            neuralseq.write(_copies(corpus, times * size), folder / "train.tsv")
+            messages, cost = _run("train", *data, "trainer.max_epochs=1", f"out={folder}/{times}")
+            seconds = float(re.search(r"Epoch 1/1.* (\S+) s", messages)[1])
+            yield _row("An epoch of `bilstm_crf`", times * size, cost._replace(seconds=seconds))
+        for tokens in _TOKENS_PREDICTED:
+            with (folder / "text.txt").open("w", encoding="utf-8") as file:
+                file.writelines(" ".join(sentence.tokens) + "\n" for sentence in _copies(corpus, tokens))
+            _, cost = _run("predict", folder / "1", folder / "text.txt", "--format", "text")
+            yield _row("`neuralseq predict`, from raw text", tokens, cost)
+
+
+def _copies(corpus: list[Sentence], tokens: int) -> Iterator[Sentence]:
+    """In each further copy the words that occur once are respelt, so the vocabulary grows, and too fast."""
+    counts = Counter(token for sentence in corpus for token in sentence.tokens)
+    for number in count():
+        ending = "".join(chr(ord("a") + int(digit)) for digit in str(number)) if number else ""
+        for sentence in corpus:
+            if tokens <= 0:
+                return
+            tokens -= len(sentence)
+            words = [word + ending if counts[word] == 1 else word for word in sentence.tokens]
+            yield Sentence(words, {"tag": sentence.tags["tag"]})
+
+
+def _run(*arguments: object) -> tuple[str, Cost]:
+    """A command's messages, and its cost."""
+    with tempfile.NamedTemporaryFile("w") as log:
+        try:
+            cost = run_neuralseq(*arguments, stdout=subprocess.DEVNULL, stderr=log)
+        except NeuralseqError as error:
+            raise NeuralseqError(f"{error}\n{Path(log.name).read_text()}") from None
+        return Path(log.name).read_text(), cost
+
+
+def _row(work: str, tokens: int, cost: Cost) -> Row:
+    time, memory = f"{cost.seconds:.1f} s", f"{cost.gigabytes:.2f} GB"
+    return {"Work": work, "Tokens": f"{tokens:,}", "Time": time, "Peak memory": memory}

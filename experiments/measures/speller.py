@@ -1,0 +1,47 @@
+"""A corrector beside symspellpy, on lists of misspellings, with the same word counts."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import mean
+
+from neuralseq import load, read
+
+from ..processes import Cost
+from ..rows import Row
+
+_REPEATS = 15
+
+
+def beside_symspell(run: Path, counts: Path, *lists: Path) -> Iterator[Row]:
+    started = time.perf_counter()
+    model = load(run)
+    model.predict(["frist"])
+    seconds, memory = time.perf_counter() - started, Cost.so_far().gigabytes
+    yield {"Loading and a first word": f"{seconds:.2f} s", "Peak memory": f"{memory:.2f} GB"}
+
+    from symspellpy import SymSpell, Verbosity  # Only now, so that the memory above is ours.
+
+    peer = SymSpell(max_dictionary_edit_distance=2, prefix_length=7)
+    peer.load_dictionary(counts, 0, 1)
+    systems = {
+        "neuralseq": lambda words: [sentence.corrected for sentence in model.predict([[w] for w in words])],
+        "symspellpy": lambda words: [
+            peer.lookup(w, Verbosity.TOP, 2, include_unknown=True)[0].term for w in words
+        ],
+    }
+    golds = [read(path, format="misspellings") for path in lists]
+    words = [sentence.text for gold in golds for sentence in gold]
+    times, answers = {system: [] for system in systems}, {}
+    for _ in range(_REPEATS):  # In turn, so that both meet the same drift.
+        for system, correct in systems.items():
+            started = time.perf_counter()
+            answers[system] = dict(zip(words, correct(words), strict=True))
+            times[system].append(time.perf_counter() - started)
+    for system, answer in answers.items():
+        shares = (mean(answer[s.text].lower() == s.corrected.lower() for s in gold) for gold in golds)
+        yield {
+            "Isolated words": system,
+            "Top-1 on each test set": ", ".join(f"{100 * share:.1f}" for share in shares),
+            "Words a second": f"{len(words) / min(times[system]):,.0f}",
+        }

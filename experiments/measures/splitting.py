@@ -1,0 +1,59 @@
+"""The rule-based splitter, with a corpus's training vocabulary and with none."""
+
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import fmean
+
+from neuralseq import Sentence, Splitter
+from neuralseq.corpus.formats.conllu import ConlluSource
+from neuralseq.corpus.offsets import located
+
+from ..rows import Row
+from .pairs import corpus_pairs, vocabulary
+
+Ranges = set[tuple[int, int]]
+
+
+def raw_text(*paths: Path) -> Iterator[Row]:
+    """The F1 of exact character ranges, on a treebank's text joined into its paragraphs."""
+    for row, splitter, gold in _cases(paths):
+        text, words, sentences = _running_text(gold)
+        started = time.process_time()
+        found = list(splitter.split(text))
+        speed = sum(map(len, found)) / (time.process_time() - started)
+        yield row | {
+            "Words": _f1(words, {word for sentence in found for word in sentence.offsets}),
+            "Sentences": _f1(sentences, {(s.text_start, s.text_start + len(s.text)) for s in found}),
+            "Tokens a second": f"{speed:,.0f}",
+        }
+
+
+def tokenised_text(*paths: Path) -> Iterator[Row]:
+    for row, splitter, gold in _cases(paths):
+        found = splitter.tokenise(" ".join(sentence.tokens) for sentence in gold)
+        share = fmean(ours.tokens == theirs.tokens for ours, theirs in zip(found, gold, strict=True))
+        yield row | {"Sentences unchanged": f"{share:.1%}"}
+
+
+def _cases(paths: tuple[Path, ...]) -> Iterator[tuple[Row, Splitter, list[Sentence]]]:
+    for name, train, gold in corpus_pairs(paths):
+        yield {"Corpus": name, "Vocabulary": "its training set"}, Splitter(vocabulary(train)), gold
+        yield {"Corpus": name, "Vocabulary": "none"}, Splitter(), gold
+
+
+def _running_text(sentences: Iterable[Sentence]) -> tuple[str, Ranges, Ranges]:
+    """The text with a blank line between paragraphs, and the ranges of its words and of its sentences."""
+    text, words, ranges = "", set(), set()
+    for sentence in map(located, sentences):
+        assert isinstance(sentence.source, ConlluSource)
+        block = sentence.source.block
+        text += "\n\n" if "# newpar" in block or "# newdoc" in block else " "
+        words |= {(len(text) + start, len(text) + end) for start, end in sentence.offsets}
+        ranges.add((len(text), len(text) + len(sentence.text)))
+        text += sentence.text
+    return text, words, ranges
+
+
+def _f1(gold: Ranges, found: Ranges) -> str:
+    return f"{200 * len(gold & found) / (len(gold) + len(found)):.2f}"

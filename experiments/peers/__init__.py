@@ -1,0 +1,1 @@
+"""Other systems, trained and run in the same way wherever they are compared."""
