@@ -1,4 +1,4 @@
-"""Any tree as a binary one, and back."""
+"""Any tree as a binary one, with nothing lost."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -35,10 +35,6 @@ def binarise(nodes: Iterable[Span], length: int) -> list[BinaryNode]:
         if end - start > 1:
             pending += [(split, end), (start, split)]
     return binary
-
-
-def unbinarise(nodes: Iterable[BinaryNode]) -> list[Span]:
-    return [Span(node.start, node.end, label) for node in nodes for label in node.labels]
 
 
 def balanced(length: int) -> list[BinaryNode]:

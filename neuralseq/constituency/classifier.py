@@ -55,10 +55,8 @@ class TreeClassifier(Head):
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         trees = (_labelled_tree(sentence, options["latent"]) for sentence in corpus)
-        return {
-            **options,
-            "labels": sorted({label for tree in trees for node in tree for label in node.labels}),
-        }
+        labels = {label for tree in trees for node in tree for label in node.labels}
+        return {**options, "labels": sorted(labels)}
 
     def example(self, sentence: Sentence) -> np.ndarray:
         tree = _labelled_tree(sentence, self.query is not None)
@@ -85,22 +83,20 @@ class TreeClassifier(Head):
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
         forest, query = self._forest(states, mask), self.query
         if query is None:
-            trees = [forest.plant(row, [node[:3] for node in _shape(s)]) for row, s in enumerate(sentences)]
+            trees = [forest.plant(row, _shape(s)) for row, s in enumerate(sentences)]
         else:
             roots = search(forest, lambda nodes: query(forest.vectors(nodes))[:, 0].tolist(), width=1)
             trees = [forest.below(root) for root in roots]
         nodes = list(chain(*trees))
         chances, numbers = self.classifier(forest.vectors(nodes)).float().softmax(1).max(1)
         choices = dict(zip(nodes, zip(numbers.tolist(), chances.tolist(), strict=True), strict=True))
-        for sentence, tree, leaves in zip(sentences, trees, forest.sentences, strict=True):
+        for sentence, tree in zip(sentences, trees, strict=True):
             number, chance = choices[tree[0]]
             sentence.label, sentence.confidences[LABEL] = self.labels[number], [chance]
             if sentence.tree is None or not sentence.tree.is_syntactic:
+                labelled = zip(forest.brackets(tree), (choices[node] for node in tree), strict=True)
                 spans = [
-                    Span(start - leaves.start, end - leaves.start, self._node_labels[number], chance)
-                    for (start, end), (number, chance) in (
-                        (forest.spans[node], choices[node]) for node in tree
-                    )
+                    Span(*span, self._node_labels[number], chance) for span, (number, chance) in labelled
                 ]
                 sentence.tree = Tree.of(sentence.tokens, spans)
                 sentence.predicted += (TREE,)

@@ -4,10 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.errors import ConfigError, choices
+from neuralseq.options import at_least
 
 
-class Plain(nn.Module):
-    """parent = tanh(W [left; right] + b) (Socher, Manning and Ng 2010).
+class Composition(nn.Module):
+    """The plain one, parent = tanh(W [left; right] + b) (Socher, Manning and Ng 2010).
 
     A node's state is its vector of `size`, and after that whatever else a composition keeps.
     """
@@ -16,7 +17,7 @@ class Plain(nn.Module):
         super().__init__()
         self.size = size
         self.to_leaf = nn.Linear(input_size, state * size)
-        self.weights = nn.Linear(2 * size, outputs * size)
+        self.to_parent = nn.Linear(2 * size, outputs * size)
 
     def leaves(self, vectors: Tensor) -> Tensor:
         return self.to_leaf(vectors).tanh()
@@ -25,24 +26,24 @@ class Plain(nn.Module):
         return states[..., : self.size]
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
-        return self.weights(torch.cat([left, right], dim=-1)).tanh()
+        return self.to_parent(torch.cat([left, right], dim=-1)).tanh()
 
 
-class NeuralTensor(Plain):
+class NeuralTensor(Composition):
     """Adds a quadratic form of the children to each unit (Socher et al. 2013). It has 4 × size³ weights."""
 
     def __init__(self, input_size: int, size: int) -> None:
         super().__init__(input_size, size)
-        self.tensor = nn.Linear(2 * size, size * 2 * size, bias=False)
+        self.quadratic = nn.Linear(2 * size, size * 2 * size, bias=False)
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
         children = torch.cat([left, right], dim=-1)
-        forms = self.tensor(children).unflatten(-1, (self.size, -1))
+        forms = self.quadratic(children).unflatten(-1, (self.size, -1))
         # The mean over 2 × size products, where the paper sums, suits the shared learning rate.
-        return (self.weights(children) + (forms * children[..., None, :]).mean(-1)).tanh()
+        return (self.to_parent(children) + (forms * children[..., None, :]).mean(-1)).tanh()
 
 
-class TreeLSTM(Plain):
+class TreeLSTM(Composition):
     """A memory cell with a forget gate for each child (Tai, Socher and Manning 2015)."""
 
     def __init__(self, input_size: int, size: int) -> None:
@@ -54,18 +55,20 @@ class TreeLSTM(Plain):
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
         (left, left_cell), (right, right_cell) = left.chunk(2, dim=-1), right.chunk(2, dim=-1)
-        update, gates = self.weights(torch.cat([left, right], dim=-1)).tensor_split([self.size], dim=-1)
+        update, gates = self.to_parent(torch.cat([left, right], dim=-1)).tensor_split([self.size], dim=-1)
         write, keep_left, keep_right, read = gates.sigmoid().chunk(4, dim=-1)
         cell = write * update.tanh() + keep_left * left_cell + keep_right * right_cell
         return torch.cat([read * cell.tanh(), cell], dim=-1)
 
 
-_COMPOSITIONS: dict[str, type[Plain]] = {"plain": Plain, "tensor": NeuralTensor, "tree_lstm": TreeLSTM}
+_COMPOSITIONS: dict[str, type[Composition]] = {
+    "plain": Composition,
+    "tensor": NeuralTensor,
+    "tree_lstm": TreeLSTM,
+}
 
 
-def build_composition(name: str, input_size: int, size: int) -> Plain:
+def build_composition(name: str, input_size: int, size: int) -> Composition:
     if name not in _COMPOSITIONS:
         raise ConfigError(f"unknown composition {name!r}; {choices(name, _COMPOSITIONS)}")
-    if size < 1:
-        raise ConfigError(f"expected a size of at least 1, got {size}")
-    return _COMPOSITIONS[name](input_size, size)
+    return _COMPOSITIONS[name](input_size, at_least(1, "a size", size))

@@ -4,11 +4,12 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from neuralseq.constituency.compositions import Plain
+from neuralseq.constituency.compositions import Composition
 
 
 class Forest:
@@ -19,7 +20,7 @@ class Forest:
         sentences: Each sentence's leaves.
     """
 
-    def __init__(self, composition: Plain, leaves: Tensor, lengths: Sequence[int]) -> None:
+    def __init__(self, composition: Composition, leaves: Tensor, lengths: Sequence[int]) -> None:
         self.composition = composition
         self.sentences = [range(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
         self.spans = [(token, token + 1) for token in range(len(leaves))]
@@ -34,16 +35,14 @@ class Forest:
             self.children.append((left, right))
         return node
 
-    def plant(self, sentence: int, tree: Sequence[Sequence[int]]) -> list[int]:
+    def plant(self, sentence: int, tree: Sequence[Sequence[Any]]) -> list[int]:
         """The node for each (start, split, end, ...) of a sentence's tree, given with parents first."""
         nodes: dict[tuple[int, int], int] = {}
         for start, split, end, *_ in reversed(tree):
-            is_leaf = end - start == 1
-            nodes[start, end] = (
-                self.sentences[sentence][start]
-                if is_leaf
-                else self.merge(nodes[start, split], nodes[split, end])
-            )
+            if end - start == 1:
+                nodes[start, end] = self.sentences[sentence][start]
+            else:
+                nodes[start, end] = self.merge(nodes[start, split], nodes[split, end])
         return list(nodes.values())[::-1]
 
     def below(self, root: int) -> list[int]:
@@ -52,6 +51,11 @@ class Forest:
         for node in nodes:
             nodes += self.children[node]
         return nodes
+
+    def brackets(self, tree: Sequence[int]) -> list[tuple[int, int]]:
+        """The spans of a whole tree's nodes, the root first, counted from the start of its own sentence."""
+        first = self.spans[tree[0]][0]
+        return [(self.spans[node][0] - first, self.spans[node][1] - first) for node in tree]
 
     def vectors(self, nodes: Sequence[int]) -> Tensor:
         """[nodes, size]. Nodes that are new since the last call are composed in one step for each level."""
@@ -66,17 +70,17 @@ class Forest:
         for level in levels.values():  # In rising order, as a node comes after its children.
             numbers = torch.tensor(level, device=self._states.device)
             left_states, right_states = self._states.index_select(0, numbers[:, 1:].T.flatten()).chunk(2)
-            self._states.index_copy_(
-                0, numbers[:, 0], self.composition(left_states, right_states).to(self._states)
-            )
+            parents = self.composition(left_states, right_states)
+            self._states.index_copy_(0, numbers[:, 0], parents.to(self._states))
         self._composed = len(self.spans)
         chosen = torch.tensor(nodes, dtype=torch.long, device=self._states.device)
         return self.composition.vectors(self._states.index_select(0, chosen))
 
 
-_Hypothesis = tuple[
-    float, tuple[int, ...], tuple[int, ...]
-]  # Its score, its roots, and their possible parents.
+class _Hypothesis(NamedTuple):
+    score: float
+    roots: tuple[int, ...]
+    parents: tuple[int, ...]  # Of each two neighbouring roots, were they merged.
 
 
 def search(forest: Forest, score: Callable[[range], list[float]], width: int) -> list[int]:
@@ -85,15 +89,15 @@ def search(forest: Forest, score: Callable[[range], list[float]], width: int) ->
     A tree scores the sum of its inner nodes. All sentences take a step together, and `score` is called
     once a step, for the new nodes.
     """
-    beams: list[list[_Hypothesis]] = [
-        [(0.0, tuple(leaves), tuple(forest.merge(*pair) for pair in pairwise(leaves)))]
+    beams = [
+        [_Hypothesis(0.0, tuple(leaves), tuple(forest.merge(*pair) for pair in pairwise(leaves)))]
         for leaves in forest.sentences
     ]
     scores = [0.0] * forest.sentences[-1].stop
-    while any(beam[0][2] for beam in beams):
+    while any(beam[0].parents for beam in beams):
         scores += score(range(len(scores), len(forest.spans)))
-        beams = [_advance(forest, beam, scores, width) if beam[0][2] else beam for beam in beams]
-    return [beam[0][1][0] for beam in beams]
+        beams = [_advance(forest, beam, scores, width) if beam[0].parents else beam for beam in beams]
+    return [beam[0].roots[0] for beam in beams]
 
 
 def _advance(forest: Forest, beam: list[_Hypothesis], scores: list[float], width: int) -> list[_Hypothesis]:
@@ -108,5 +112,5 @@ def _advance(forest: Forest, beam: list[_Hypothesis], scores: list[float], width
         roots = (*roots[:at], parent, *roots[at + 2 :])
         if len(kept) < width and roots not in kept:
             beside = [forest.merge(*pair) for pair in pairwise(roots[max(at - 1, 0) : at + 2])]
-            kept[roots] = (total, roots, (*parents[: max(at - 1, 0)], *beside, *parents[at + 2 :]))
+            kept[roots] = _Hypothesis(total, roots, (*parents[: max(at - 1, 0)], *beside, *parents[at + 2 :]))
     return list(kept.values())

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neuralseq.corpus.lines import read_lines
 from neuralseq.corpus.span import Span
@@ -31,6 +31,17 @@ class Rule(NamedTuple):
     parent: str
     children: tuple[str | Word, ...]
     probability: float
+
+    def to_json(self) -> list[Any]:
+        """As `["VP", [{"word": "saw"}, "NP"], 0.4]`."""
+        children = [{"word": child.text} if isinstance(child, Word) else child for child in self.children]
+        return [self.parent, children, self.probability]
+
+    @staticmethod
+    def from_json(data: list[Any]) -> "Rule":
+        parent, saved, probability = data
+        children = (child if isinstance(child, str) else Word(child["word"]) for child in saved)
+        return Rule(parent, tuple(children), probability)
 
 
 @dataclass
@@ -96,9 +107,9 @@ def read_grammar(path: str) -> Grammar:
             for rule in _read_rules(line, place):
                 rules.append(rule)
                 defined.setdefault(rule.parent, place)
-                used |= {
-                    child: place for child in rule.children if isinstance(child, str) and child not in used
-                }
+                for child in rule.children:
+                    if isinstance(child, str):
+                        used.setdefault(child, place)
     if carried or not rules:
         raise DataError(f"{path} {'ends in the middle of a rule' if carried else 'holds no rules'}")
     grammar = Grammar(start or rules[0].parent, rules)
@@ -118,11 +129,8 @@ def _read_rules(line: str, place: str) -> list[Rule]:
             raise DataError(f"{place}: cannot read {line[position:].strip()!r}; is a quote or bracket open?")
         pieces += [] if piece["comment"] else [piece]
         position = piece.end()
-    if (
-        len(pieces) < 2
-        or not (pieces[0]["symbol"] and pieces[1]["arrow"])
-        or any(p["arrow"] for p in pieces[2:])
-    ):
+    arrows = [number for number, piece in enumerate(pieces) if piece["arrow"]]
+    if arrows != [1] or not pieces[0]["symbol"]:
         raise DataError(f"{place}: expected a rule such as S -> NP VP [1.0], got {line[:80]!r}")
     alternatives: list[list[re.Match[str]]] = [[]]
     for piece in pieces[2:]:

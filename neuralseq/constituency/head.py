@@ -15,8 +15,9 @@ from neuralseq.errors import DataError
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.labels import RootedLabels
 from neuralseq.nn.parts import Head
+from neuralseq.options import at_least
 
-Bracket = tuple[int, int, int, float | None]
+Bracket = tuple[int, int, int, float]
 """A predicted node's start, end, label number and confidence."""
 
 
@@ -34,7 +35,7 @@ class TreeHead(Head):
         super().__init__()
         self.layer = layer
         self.labels = RootedLabels([tuple(c) for c in inner_labels], [tuple(c) for c in root_labels])
-        self.max_length = max_length
+        self.max_length = at_least(1, "a max_length", max_length)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -68,7 +69,9 @@ class TreeHead(Head):
                 sentence.tree = Tree.fallback(sentence.tokens, tags)
                 continue
             nodes = [
-                Span(s, e, label, p) for s, e, number, p in brackets[row] for label in self.labels[number]
+                Span(start, end, label, confidence)
+                for start, end, number, confidence in brackets[row]
+                for label in self.labels[number]
             ]
             # A training tree that was a lone preterminal taught that a root may have no label.
             if len(sentence) > 1 and all(node.end - node.start < len(sentence) for node in nodes):

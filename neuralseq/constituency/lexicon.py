@@ -22,9 +22,8 @@ class Lexicon:
         self._counts, self._smoothing, self._size = counts, smoothing, grammar.rules.size
         self._places = {s: n for n, s in enumerate(dict.fromkeys(s for row in counts.values() for s in row))}
         self._symbols = np.array([grammar.numbers[symbol] for symbol in self._places])
-        self.tags, self._tag_of = np.unique(
-            [str(grammar.labels[s]) for s in self._symbols], return_inverse=True
-        )
+        labels = [str(grammar.labels[symbol]) for symbol in self._symbols]
+        self.tags, self._tag_of = np.unique(labels, return_inverse=True)
         self._totals, by_tag = np.zeros(len(self._places)), {}
         for word in counts:
             self._totals += (row := self._row(word))
@@ -40,10 +39,8 @@ class Lexicon:
             if tags is not None and tags[position] in self.tags:
                 by_tag = (self.tags == tags[position]).astype(float)
                 row = row * by_tag[self._tag_of]
-            seen = row.sum()
-            shares = (row + self._smoothing * by_tag[self._tag_of] * self._within_tag) / (
-                seen + self._smoothing
-            )
+            seen, imagined = row.sum(), self._smoothing * by_tag[self._tag_of] * self._within_tag
+            shares = (row + imagined) / (seen + self._smoothing)
             with np.errstate(divide="ignore"):
                 leaves[position, self._symbols] = np.log(shares * max(seen, 1) / self._totals)
         return leaves

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def normalise(grammar: Grammar) -> NumberedGrammar:
 
     empty = _empty_probabilities(rules, len(numbers))
     for rule, probability in list(rules.items()):
-        for kept, vanished in (rule[1:], rule[:0:-1]) if len(rule) == 3 else ():
+        for kept, vanished in permutations(rule[1:], 2):  # Only a binary rule has two children.
             if empty[vanished]:
                 rules[rule[0], kept] += probability * empty[vanished]
     names = {symbol: place for symbol, place in numbers.items() if isinstance(symbol, str)}

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from torch import Tensor
 
-from neuralseq.constituency.grammar import Grammar, Rule, Word, read_grammar
+from neuralseq.constituency.grammar import Grammar, Rule, read_grammar
 from neuralseq.constituency.lexicon import Lexicon
 from neuralseq.constituency.normalising import normalise
 from neuralseq.constituency.treebank import Counts, count_grammar, word_rules
@@ -19,6 +19,7 @@ from neuralseq.corpus.tree import UNTAGGED, Tree
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.model import ClassicalModel, Description, Input
 from neuralseq.nn.batch import group_by_length
+from neuralseq.options import at_least
 from neuralseq.registry import register
 from neuralseq.structures.grammar_chart import Item, best_charts, log_partition
 
@@ -27,23 +28,24 @@ _CELLS_A_BATCH = 8_000_000  # Enough to fill the vector units, in 32 MB.
 
 @register("pcfg")
 class PCFG(ClassicalModel):
-    """CYK parsing with a grammar that is counted from a treebank or read from a file."""
+    """CYK parsing with a grammar that is counted from a treebank or read from a file.
+
+    `neuralseq.train("model=pcfg", ...)` makes one. Parsing takes O(n³ × rules) time and O(n² × symbols)
+    memory. Logarithms are natural, and an input is a string, a list of tokens or a `Sentence`.
+
+    Attributes:
+        max_length: The most tokens that it parses. `predict` gives a longer sentence a flat fallback tree.
+    """
 
     decoding_options = ("max_length",)
 
     def __init__(self, description: Description) -> None:
         self.description = description
         self.targets, self.features = tuple(description["targets"]), tuple(description["features"])
-        self.max_length: int = description["max_length"]
-        if type(self.max_length) is not int or self.max_length < 1:
-            raise ConfigError(f"expected a max_length of at least 1, got {self.max_length!r}")
-        counts = description["counts"]
-        # JSON has a word as a list of one string, and a symbol as a string.
-        rules = [
-            Rule(parent, tuple(c if isinstance(c, str) else Word(*c) for c in children), probability)
-            for parent, children, probability in description["rules"]
-        ]
-        self.grammar = Grammar(description["start"], rules + word_rules(counts), description["labels"])
+        self.max_length = at_least(1, "a max_length", description["max_length"])
+        counts = description["word_counts"]
+        rules = [*map(Rule.from_json, description["rules"]), *word_rules(counts)]
+        self.grammar = Grammar(description["start"], rules, description["labels"])
         self._numbered = normalise(self.grammar)
         smoothing = description["smoothing"]
         self._lexicon = Lexicon(counts, self._numbered, smoothing) if counts and smoothing else None
@@ -83,9 +85,9 @@ class PCFG(ClassicalModel):
                 "max_length": max_length,
                 "smoothing": smoothing,
                 "start": source.start,
-                "rules": source.rules,
+                "rules": [rule.to_json() for rule in source.rules],
                 "labels": source.labels,
-                "counts": counts,
+                "word_counts": counts,
             }
         )
 
@@ -111,7 +113,11 @@ class PCFG(ClassicalModel):
             sentence.tags[PRETERMINALS] = [tag or UNTAGGED for tag in sentence.tree.tags]
 
     def parses(self, inputs: Iterable[Input], k: int) -> list[list[tuple[Tree, float]]]:
-        """Each input's `k` likeliest trees with their log-probabilities; none if it is past `max_length`."""
+        """Each input's `k` likeliest trees with their log-probabilities, the likeliest first.
+
+        An input has none if it is empty, is longer than `max_length`, or cannot be derived.
+        """
+        at_least(1, "a k", k)
         sentences = list(self.prepare_all(inputs))
         lengths = [len(sentence) for sentence in sentences]
         results: list[list[tuple[Tree, float]]] = [[] for _ in sentences]
@@ -124,24 +130,43 @@ class PCFG(ClassicalModel):
                 results[index] = [(self._tree(sentences[index], items), score) for score, items in best]
         return results
 
-    def log_probability(self, text: Input) -> float:
-        """Of the sentence, summed over all its trees; minus infinity if it has none."""
-        sentence = self.prepare(text)
-        if len(sentence) > self.max_length:
-            raise DataError(
-                f"{sentence.place}: {len(sentence)} tokens are more than max_length, {self.max_length}"
-            )
+    def chart(self, text: Input) -> dict[tuple[int, int], dict[str, float]]:
+        """The CYK chart of one sentence: `chart[start, end][label]` is the best subtree's log-probability.
+
+        Every span is there, the shorter first, and `end` is exclusive. A span has the labels that derive its
+        tokens, the likeliest first, or none. They are the labels of trees: the symbols that binarising adds
+        are left out, and a label that is split by its ancestors has the best score of its symbols.
+        """
+        sentence = self._prepare_parsable(text)
+        if not sentence.tokens:
+            return {}
+        [chart] = best_charts(self._numbered.rules, [self._leaves(sentence)])
+        cells: dict[tuple[int, int], dict[str, float]] = {}
+        for span, ranked in chart.cells():
+            cell = cells[span] = {}
+            for symbol, score in ranked:
+                if (label := self._numbered.labels[symbol]) is not None:
+                    cell.setdefault(label, score)
+        return cells
+
+    def log_likelihood(self, text: Input) -> float:
+        """The log-probability of one sentence, summed over all its trees; minus infinity if it has none."""
+        sentence = self._prepare_parsable(text)
         if not sentence.tokens:
             return math.log(self._numbered.empty) if self._numbered.empty else -math.inf
         return log_partition(self._numbered.rules, self._leaves(sentence))
 
     def sample(self, n: int, *, seed: int | None = None) -> list[Sentence]:
-        """Sentences drawn from the grammar, with their trees."""
+        """`n` sentences drawn from the grammar, with their trees. Smoothing adds no words to them."""
         generator = random.Random(seed)
-        return [
-            Sentence(list(tree.tokens), tree=tree)
-            for tree in (self.grammar.sample(generator) for _ in range(n))
-        ]
+        trees = (self.grammar.sample(generator) for _ in range(n))
+        return [Sentence(list(tree.tokens), tree=tree) for tree in trees]
+
+    def _prepare_parsable(self, text: Input) -> Sentence:
+        sentence = self.prepare(text)
+        if (length := len(sentence)) > self.max_length:
+            raise DataError(f"{sentence.place}: {length} tokens are more than max_length, {self.max_length}")
+        return sentence
 
     def _leaves(self, sentence: Sentence) -> np.ndarray:
         if self._lexicon is None:
@@ -158,6 +183,6 @@ class PCFG(ClassicalModel):
     def _guess_tags(self, sentence: Sentence) -> list[str]:
         if self.features:
             return sentence.tags.get(PRETERMINALS, [])
-        return [
-            self._lexicon.likeliest_tag(token) if self._lexicon else UNTAGGED for token in sentence.tokens
-        ]
+        if self._lexicon is None:
+            return [UNTAGGED] * len(sentence)
+        return [self._lexicon.likeliest_tag(token) for token in sentence.tokens]

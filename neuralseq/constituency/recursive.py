@@ -11,8 +11,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy,
 from neuralseq.constituency.compositions import build_composition
 from neuralseq.constituency.forest import Forest, search
 from neuralseq.constituency.head import Bracket, TreeHead
-from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors
+from neuralseq.options import at_least
 from neuralseq.registry import register
 
 _NO_PHRASE = 0
@@ -47,9 +47,7 @@ class RecursiveParser(TreeHead):
         beam: int,
     ) -> None:
         super().__init__(layer, inner_labels, root_labels, max_length)
-        if beam < 1:
-            raise ConfigError(f"expected a beam of at least 1, got {beam!r}")
-        self.beam = beam
+        self.beam = at_least(1, "a beam", beam)
         self.margin = margin
         self.composition = build_composition(composition, input_size, size)
         self.from_ends = nn.Linear(input_size, 2 * hidden_size, bias=False)
@@ -65,10 +63,8 @@ class RecursiveParser(TreeHead):
 
     def read(self, forest: Forest, ends: Tensor, nodes: Sequence[int]) -> Tensor:
         """[nodes, hidden], for the scorer and the classifier."""
-        spans = [forest.spans[node] for node in nodes]
-        rows = torch.tensor(
-            [(2 * start, 2 * end - 1) for start, end in spans], dtype=torch.long, device=ends.device
-        )
+        spans = (forest.spans[node] for node in nodes)
+        rows = ends.new_tensor([(2 * start, 2 * end - 1) for start, end in spans], dtype=torch.long)
         from_ends = nn.functional.embedding_bag(rows, ends.float(), mode="sum")
         return (self.from_vector(forest.vectors(nodes)) + from_ends).relu()
 
@@ -98,9 +94,8 @@ class RecursiveParser(TreeHead):
         right = logits.new_tensor([span in label_of for span in forest.spans])
         local = binary_cross_entropy_with_logits(logits[leaves:], right[leaves:], reduction="sum")
         labels = gold["rows"].new_tensor([label_of.get(span, _NO_PHRASE) for span in forest.spans[:labelled]])
-        label_loss = cross_entropy(
-            self.classify(forest, hidden[:labelled], nodes[:labelled]), labels, reduction="sum"
-        )
+        label_scores = self.classify(forest, hidden[:labelled], nodes[:labelled])
+        label_loss = cross_entropy(label_scores, labels, reduction="sum")
         # Both trees of a sentence have the same leaves, whose scores cancel.
         scores = logsigmoid(logits) + self.margin * (1 - right)
         excess = scores[list(chain(*found))] - scores[list(chain(*truths))]
@@ -115,11 +110,8 @@ class RecursiveParser(TreeHead):
         chances, labels = self.classify(forest, self.read(forest, ends, nodes), nodes).softmax(1).max(1)
         choices = dict(zip(nodes, zip(labels.tolist(), chances.tolist(), strict=True), strict=True))
         return [
-            [
-                (forest.spans[n][0] - leaves.start, forest.spans[n][1] - leaves.start, *choices[n])
-                for n in tree
-            ]
-            for tree, leaves in zip(trees, forest.sentences, strict=True)
+            [(*span, *choices[node]) for node, span in zip(tree, forest.brackets(tree), strict=True)]
+            for tree in trees
         ]
 
     def score(self, forest: Forest, ends: Tensor, nodes: Sequence[int]) -> Tensor:
@@ -133,10 +125,8 @@ class RecursiveParser(TreeHead):
         forest, ends = self.forest(states, mask)
 
         def with_margin(nodes: range) -> list[float]:
-            scores = self.score(forest, ends, nodes).tolist()
-            return [
-                s + self.margin * (forest.spans[n] not in gold) for n, s in zip(nodes, scores, strict=True)
-            ]
+            scored = zip(nodes, self.score(forest, ends, nodes).tolist(), strict=True)
+            return [score + self.margin * (forest.spans[node] not in gold) for node, score in scored]
 
         trees = []
         for root in search(forest, with_margin, self.beam):

@@ -29,13 +29,11 @@ def count_grammar(
         children, symbols = tree.children, []
         lineages: list[tuple[str, ...]] = []
         for node, parent, below in zip(tree.nodes, tree.parents, children, strict=True):
-            lineages.append(
-                (node.label, *(lineages[parent] if parent >= 0 else ()))[: 1 + max(parents, tag_parents)]
-            )
+            ancestors = lineages[parent] if parent >= 0 else ()
+            lineages.append((node.label, *ancestors[: max(parents, tag_parents)]))
             # A tag is marked, as it may share its name with a phrase.
-            symbols.append(
-                " ".join(lineages[-1][: 1 + (parents if below else tag_parents)]) + ("" if below else "()")
-            )
+            kept, mark = (parents, "") if below else (tag_parents, "()")
+            symbols.append(" ".join((node.label, *ancestors[:kept])) + mark)
             labels[symbols[-1]] = node.label
         rules[_START, symbols[0]] += 1
         for node, symbol, below in zip(tree.nodes, symbols, children, strict=True):
@@ -62,5 +60,7 @@ def word_rules(counts: Counts) -> list[Rule]:
     for symbols in counts.values():
         totals.update(symbols)
     return [
-        Rule(s, (Word(word),), n / totals[s]) for word, symbols in counts.items() for s, n in symbols.items()
+        Rule(symbol, (Word(word),), count / totals[symbol])
+        for word, symbols in counts.items()
+        for symbol, count in symbols.items()
     ]

@@ -33,7 +33,7 @@ class Biaffine(ParserHead):
         *,
         input_size: int,
         layer: str,
-        word_relations: list[str],
+        inner_relations: list[str],
         root_relations: list[str],
         arc_size: int,
         relation_size: int,
@@ -41,7 +41,7 @@ class Biaffine(ParserHead):
         projective: bool,
         global_training: bool,
     ) -> None:
-        super().__init__(layer, word_relations, root_relations)
+        super().__init__(layer, inner_relations, root_relations)
         self.projective = projective
         self.global_training = global_training
         self.root = nn.Parameter(torch.zeros(input_size))
@@ -74,9 +74,8 @@ class Biaffine(ParserHead):
         heads = (trees.projective_argmax if self.projective else trees.argmax).clamp_min(0)
         relations = self._score_relations(as_child, as_head, heads).argmax(2)
         confidences = trees.marginals.gather(2, heads[..., None])[..., 0]
-        for sentence, *rows in zip(
-            sentences, heads.tolist(), relations.tolist(), confidences.tolist(), strict=True
-        ):
+        tables = heads.tolist(), relations.tolist(), confidences.tolist()
+        for sentence, *rows in zip(sentences, *tables, strict=True):
             self.write(sentence, *(row[: len(sentence)] for row in rows))
 
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
@@ -85,11 +84,8 @@ class Biaffine(ParserHead):
         scores, as_child, as_head = self.pairs(states)
         places = torch.arange(states.shape[1], device=states.device)
         distances = (places - places[1:, None]).clamp(-_FURTHEST, _FURTHEST) + _FURTHEST
-        return (
-            SpanningTree(scores[:, 1:] + self.distance_bias[distances], mask.sum(1)),
-            as_child[:, 1:],
-            as_head,
-        )
+        trees = SpanningTree(scores[:, 1:] + self.distance_bias[distances], mask.sum(1))
+        return trees, as_child[:, 1:], as_head
 
     def _score_relations(self, as_child: Tensor, as_head: Tensor, heads: Tensor) -> Tensor:
         """[batch, word, relations] for the arcs from `heads`."""

@@ -1,7 +1,7 @@
 """The transition-based parser."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from neuralseq.dependency.oracle import oracle
 from neuralseq.dependency.state_scorer import StateScorer
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors
-from neuralseq.options import call
+from neuralseq.options import at_least, call
 from neuralseq.registry import register
 from neuralseq.structures.kernels.arc_standard import (
     LEFT_ARC,
@@ -28,7 +28,7 @@ from neuralseq.structures.kernels.arc_standard import (
     TOKEN_FEATURES,
     replay,
 )
-from neuralseq.structures.kernels.transition_search import parse, search
+from neuralseq.structures.kernels.transition_search import Layers, parse, search
 
 
 class Derivation(NamedTuple):
@@ -59,26 +59,22 @@ class ChenManning(ParserHead):
         *,
         input_size: int,
         layer: str,
-        word_relations: list[str],
+        inner_relations: list[str],
         root_relations: list[str],
         swap: bool,
         beam: int,
         global_training: bool,
         **scorer: Any,
     ) -> None:
-        super().__init__(layer, word_relations, root_relations)
-        if beam < 1:
-            raise ConfigError(f"expected a beam of at least 1, got {beam!r}")
-        self.beam = beam
+        super().__init__(layer, inner_relations, root_relations)
+        self.beam = at_least(1, "a beam", beam)
         self.global_training = global_training
-        moves = [(SHIFT, 0), *[(SWAP, 0)] * swap]
-        moves += [
-            (kind, label) for kind in (LEFT_ARC, RIGHT_ARC) for label in range(self.relations.first_root)
-        ]
+        moves = [(SHIFT, 0), (SWAP, 0)] if swap else [(SHIFT, 0)]
+        moves += product((LEFT_ARC, RIGHT_ARC), range(self.relations.first_root))
         moves += [(ROOT_ARC, label) for label in range(self.relations.first_root, len(self.relations))]
         self.moves = np.array(moves, np.int64)  # [actions, (kind, label)]
         self._actions = {move: action for action, move in enumerate(moves)}
-        sizes = {"input_size": input_size, "labels": len(self.relations), "actions": len(moves)}
+        sizes = {"input_size": input_size, "relations": len(self.relations), "actions": len(moves)}
         self.scorer = call(StateScorer, "chen_manning", {**scorer, **sizes})
 
     @classmethod
@@ -110,25 +106,16 @@ class ChenManning(ParserHead):
         layers, lengths = self.scorer.for_search(products, self.moves), mask.sum(1).tolist()
         truths = np.split(gold["actions"].numpy(force=True), gold["steps"].cumsum(0).tolist()[:-1])
         derivations, offsets, places = [], [], []
-        for row, (truth, length, offset) in enumerate(
-            zip(truths, lengths, np.cumsum([0, *lengths]), strict=False)
-        ):
-            beam, _ = search(layers, _rows(np.arange(offset, offset + length)), self.beam, False, truth)
-            truth = np.pad(truth, (0, beam.shape[1]), constant_values=-1)[: beam.shape[1]]
-            agrees = beam == truth
-            shared = int(agrees.all(0).argmin())  # Steps that all have in common cancel out.
-            for rank, actions in enumerate([truth, *beam[~agrees.all(1)]]):
-                derivation = self._follow(length, actions[actions >= 0])
-                derivations.append(Derivation(*(part[shared:] for part in derivation)))
-                offsets.append(offset)
+        for row, (start, end) in enumerate(pairwise(accumulate(lengths, initial=0))):
+            for rank, derivation in enumerate(self._gold_and_rivals(layers, start, end, truths[row])):
+                derivations.append(derivation)
+                offsets.append(start)
                 places.append(row * (self.beam + 1) + rank)
-        joined = {
-            name: tensor.to(mask.device) for name, tensor in _join(derivations, np.array(offsets)).items()
-        }
+        joined = _join(derivations, np.array(offsets))
+        joined = {name: tensor.to(mask.device) for name, tensor in joined.items()}
         # Without dropout, so that these are the scores that the search went by.
-        scores = self.scorer(products, joined["features"], dropout=False).gather(
-            1, joined["actions"][:, None]
-        )
+        scores = self.scorer(products, joined["features"], dropout=False)
+        scores = scores.gather(1, joined["actions"][:, None])
         place = torch.tensor(places, device=mask.device)
         totals = scores.new_full((len(lengths) * (self.beam + 1),), -torch.inf).index_fill(0, place, 0.0)
         totals = totals.index_add(0, place.repeat_interleave(joined["steps"]), scores[:, 0])
@@ -136,14 +123,23 @@ class ChenManning(ParserHead):
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
         vectors, rows = _distinct(states[mask])
-        layers, lengths = (
-            self.scorer.for_search(self.scorer.products(vectors), self.moves),
-            mask.sum(1).tolist(),
-        )
+        layers = self.scorer.for_search(self.scorer.products(vectors), self.moves)
+        lengths = mask.sum(1).tolist()
         found = parse(layers, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
         heads, labels, chances = (column.tolist() for column in found)
         for sentence, (start, end) in zip(sentences, pairwise(accumulate(lengths, initial=0)), strict=True):
             self.write(sentence, heads[start:end], labels[start:end], chances[start:end])
+
+    def _gold_and_rivals(self, layers: Layers, start: int, end: int, gold: np.ndarray) -> list[Derivation]:
+        """For the batch's words `start` to `end`: the gold actions, then the beam's others, at the update."""
+        beam, _ = search(layers, _rows(np.arange(start, end)), self.beam, False, gold)
+        gold = np.pad(gold, (0, beam.shape[1]), constant_values=-1)[: beam.shape[1]]
+        agrees = beam == gold
+        shared = int(agrees.all(0).argmin())  # Steps that all have in common cancel out.
+        whole = (
+            self._follow(end - start, actions[actions >= 0]) for actions in [gold, *beam[~agrees.all(1)]]
+        )
+        return [Derivation(*(part[shared:] for part in derivation)) for derivation in whole]
 
     def _follow(self, length: int, actions: np.ndarray) -> Derivation:
         features, legal, _, _ = replay(length, self.moves[actions])

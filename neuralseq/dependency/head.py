@@ -16,12 +16,12 @@ _UNLABELLED = "_"
 
 
 class ParserHead(Head):
-    """Predicts a head and a relation for each word."""
+    """Predicts a head and a relation for each word. `inner_relations` are those between two words."""
 
-    def __init__(self, layer: str, word_relations: list[str], root_relations: list[str]) -> None:
+    def __init__(self, layer: str, inner_relations: list[str], root_relations: list[str]) -> None:
         super().__init__()
         self.layer = layer
-        self.relations = RootedLabels(word_relations, root_relations)
+        self.relations = RootedLabels(inner_relations, root_relations)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -34,7 +34,7 @@ class ParserHead(Head):
         arcs = {arc for sentence in corpus for arc in _arcs(sentence)}
         return {
             **options,
-            "word_relations": sorted(relation for relation, is_root in arcs if not is_root) or [_UNLABELLED],
+            "inner_relations": sorted(relation for relation, is_root in arcs if not is_root) or [_UNLABELLED],
             "root_relations": sorted(relation for relation, is_root in arcs if is_root),
         }
 
@@ -53,9 +53,12 @@ class ParserHead(Head):
 
 
 def gold_heads(sentence: Sentence) -> list[int]:
-    if fault := "there are no heads" if sentence.heads is None else tree_fault(sentence.heads):
+    """The sentence's heads, checked to be a tree."""
+    if sentence.heads is None:
+        raise DataError(f"{sentence.place}: there are no heads")
+    if fault := tree_fault(sentence.heads):
         raise DataError(f"{sentence.place}: {fault}")
-    return sentence.heads or []
+    return sentence.heads
 
 
 def _arcs(sentence: Sentence) -> list[tuple[str, bool]]:

@@ -21,7 +21,7 @@ _ACTIVATIONS: dict[str, tuple[Callable[[Tensor], Tensor], int]] = {
 
 
 class StateScorer(nn.Module):
-    """One hidden layer over the vectors of the first `positions` of the 18 tokens, and of the 12 labels.
+    """One hidden layer over the vectors of the first `positions` of the 18 tokens, and of 12 arcs' relations.
 
     The layer's input is never put together. Each vector is multiplied by each position's weights once, and
     a state only adds up the products of its features: the paper's precomputation, here in training too.
@@ -32,11 +32,11 @@ class StateScorer(nn.Module):
         self,
         *,
         input_size: int,
-        labels: int,
+        relations: int,
         actions: int,
         positions: int,
         token_size: int,
-        label_size: int,
+        relation_size: int,
         size: int,
         activation: str,
         dropout: float,
@@ -51,9 +51,9 @@ class StateScorer(nn.Module):
         self.narrow = nn.Linear(input_size, token_size) if input_size > token_size else nn.Identity()
         token_size = min(input_size, token_size)
         self.root = nn.Parameter(0.1 * torch.randn(1, token_size))
-        self.labels = nn.Parameter(0.1 * torch.randn(labels, label_size))
-        self.token_weights = nn.Linear(token_size, positions * size, bias=False)
-        self.label_weights = nn.Linear(label_size, LABEL_FEATURES * size, bias=False)
+        self.relations = nn.Parameter(0.1 * torch.randn(relations, relation_size))
+        self.from_tokens = nn.Linear(token_size, positions * size, bias=False)
+        self.from_relations = nn.Linear(relation_size, LABEL_FEATURES * size, bias=False)
         self.hidden_bias = nn.Parameter(torch.zeros(size))
         self.dropout = Dropout(dropout)
         self.output = nn.Linear(size, actions)
@@ -61,21 +61,20 @@ class StateScorer(nn.Module):
     def products(self, vectors: Tensor) -> tuple[Tensor, Tensor]:
         """[2 + vectors, positions, size] for no token, the root and `vectors`; [1 + labels, 12, size]."""
         tokens = torch.cat([torch.zeros_like(self.root), self.root, self.narrow(vectors)])
-        labels = nn.functional.pad(self.labels, (0, 0, 1, 0))
+        labels = nn.functional.pad(self.relations, (0, 0, 1, 0))
         size = len(self.hidden_bias)
         # The sum of many features would otherwise move too far at each step for the cube to bear.
         scale = (self.positions + LABEL_FEATURES) ** -0.5
         return (
-            tabulate(tokens * scale, self.token_weights.weight).float().view(len(tokens), -1, size),
-            self.label_weights(labels * scale).float().view(len(labels), -1, size),
+            tabulate(tokens * scale, self.from_tokens.weight).float().view(len(tokens), -1, size),
+            self.from_relations(labels * scale).float().view(len(labels), -1, size),
         )
 
     def forward(self, products: tuple[Tensor, Tensor], features: Tensor, *, dropout: bool = True) -> Tensor:
         """[states, actions] from `features` [states, 30], which are rows of the two tables of products."""
         hidden: Tensor = self.hidden_bias
-        for table, rows in zip(
-            products, (features[:, : self.positions], features[:, TOKEN_FEATURES:]), strict=True
-        ):
+        tokens, labels = features[:, : self.positions], features[:, TOKEN_FEATURES:]
+        for table, rows in zip(products, (tokens, labels), strict=True):
             present = rows != NONE
             places = rows * rows.shape[1] + torch.arange(rows.shape[1], device=rows.device)
             counts = present.sum(1)

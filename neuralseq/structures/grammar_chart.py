@@ -39,12 +39,11 @@ class NormalForm:
 
     @cached_property
     def for_maximum(self) -> Rules:
-        return Rules(
-            self.binary,
+        binary_scores, unary_scores = (
             self.binary_scores.astype(np.float32),
-            self.unary,
             self.unary_scores.astype(np.float32),
         )
+        return Rules(self.binary, binary_scores, self.unary, unary_scores)
 
     @cached_property
     def for_sum(self) -> Rules:
@@ -99,6 +98,18 @@ class GrammarChart:
         self._best = best
         self._edges: dict[Item, _Edges] = {}
 
+    def cells(self) -> Iterator[tuple[tuple[int, int], list[tuple[int, float]]]]:
+        """Each (start, end), the shorter first, with the symbols that derive it and their scores, ranked."""
+        length = len(self._leaves)
+        for width in range(1, length + 1):
+            for start in range(length - width + 1):
+                scores = self._best[:, width, start]
+                symbols = _ranked(scores)
+                yield (
+                    (start, start + width),
+                    list(zip(symbols.tolist(), scores[symbols].tolist(), strict=True)),
+                )
+
     def derivations(self) -> Iterator[tuple[float, list[Item]]]:
         """Each derivation's log-probability and its items from the top down, the most probable first.
 
@@ -109,9 +120,8 @@ class GrammarChart:
         if self._best[root.symbol, root.end, 0] == -np.inf:
             return
         # Pending and finished items are linked lists, (item, rest), which derivations share.
-        queue: list[tuple[float, int, int, float, Any, Any]] = [
-            (0.0, next(order), 0, 0.0, (root, None), None)
-        ]
+        queue: list[tuple[float, int, int, float, Any, Any]] = []
+        heapq.heappush(queue, (0.0, next(order), 0, 0.0, (root, None), None))
         while queue:
             regret, _, rank, score, pending, finished = heapq.heappop(queue)
             while pending:
@@ -139,19 +149,19 @@ class GrammarChart:
         singles, single_scores = grammar.unary[unary, 1], grammar.unary_scores[unary]
         leaf = self._leaves[start, symbol] if end - start == 1 else -np.inf
         widths = np.arange(1, end - start)  # Of the left child.
-        below = (
-            self._best[pairs[:, :1], widths, start] + self._best[pairs[:, 1:], widths[::-1], start + widths]
-        )
-        totals = np.concatenate(
-            [
-                (below + pair_scores[:, None]).ravel(),
-                self._best[singles, end - start, start] + single_scores,
-                [leaf],
-            ]
-        )
-        possible = np.flatnonzero(totals > -np.inf)
-        ranked = possible[np.argsort(-totals[possible], kind="stable")]
+        left = self._best[pairs[:, :1], widths, start]
+        right = self._best[pairs[:, 1:], widths[::-1], start + widths]
+        by_pair = left + right + pair_scores[:, None]
+        by_single = self._best[singles, end - start, start] + single_scores
+        totals = np.concatenate([by_pair.ravel(), by_single, [leaf]])
+        ranked = _ranked(totals)
         return _Edges(totals[ranked], ranked, pairs, pair_scores, singles, single_scores, leaf)
+
+
+def _ranked(scores: np.ndarray) -> np.ndarray:
+    """The places of the scores that are above minus infinity, the best first."""
+    possible = np.flatnonzero(scores > -np.inf)
+    return possible[np.argsort(-scores[possible], kind="stable")]
 
 
 class _Edges(NamedTuple):
@@ -170,9 +180,8 @@ class _Edges(NamedTuple):
         if (single := number - len(self.pairs) * splits) < 0:
             rule, split = number // splits, item.start + 1 + number % splits
             left, right = self.pairs[rule].tolist()
-            return Edge(
-                float(self.pair_scores[rule]), (Item(left, item.start, split), Item(right, split, item.end))
-            )
+            children = Item(left, item.start, split), Item(right, split, item.end)
+            return Edge(float(self.pair_scores[rule]), children)
         if single < len(self.singles):
             return Edge(float(self.single_scores[single]), (item._replace(symbol=int(self.singles[single])),))
         return Edge(float(self.leaf), ())

@@ -9,7 +9,7 @@ import neuralseq
 from neuralseq import Sentence
 from neuralseq.cli.main import main
 from neuralseq.constituency.classifier import TreeClassifier
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 
 
 def negations(generator, depth):
@@ -44,6 +44,14 @@ def test_learns_negation_at_every_node_and_classifies_plain_text(train, tmp_path
     (tmp_path / "input.txt").write_text("(0 (0 not) (0 (0 bad) (0 film)))\n")
     main(["predict", str(tmp_path / "run"), str(tmp_path / "input.txt")])
     assert capsys.readouterr().out == "(1 (2 not) (0 (0 bad) (2 film)))\n"
+
+
+def test_latent_trees_have_no_node_accuracy(train, tmp_path):
+    """The same words have two shapes, so no tree that is made from the words alone can follow both."""
+    (tmp_path / "trees.txt").write_text("(1 (1 (2 a) (1 fine)) (2 film))\n(1 (2 a) (1 (1 fine) (2 film)))\n")
+    data = (f"data.{split}={tmp_path}/trees.txt" for split in ("train", "dev"))
+    metrics = train(tmp_path / "run", "model=tree_classifier", "classifier.latent=true", *data)
+    assert metrics["dev"]["layers"]["label"] == {"accuracy": 100, "sentences": 2}
 
 
 @torch.no_grad()

@@ -9,7 +9,7 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.constituency.pcfg import PCFG
-from neuralseq.corpus.formats.trees import parse_tree
+from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.sample import load_sample
 
 PLAIN = {"grammar": None, "parents": 0, "tag_parents": 0, "siblings": None, "smoothing": 0, "max_length": 50}
@@ -48,7 +48,7 @@ def probabilities(model, text, k=100):
 
 def test_the_inside_algorithm_by_hand(from_text):
     model = from_text("A -> A B [0.8] | 'a' [0.2]\nB -> B B [0.7] | 'b' [0.1] | 'c' [0.2]")
-    assert math.exp(model.log_probability("a b c")) == pytest.approx(0.0048)
+    assert math.exp(model.log_likelihood("a b c")) == pytest.approx(0.0048)
     assert probabilities(model, "a b c", 1) == pytest.approx({"(A (A (A a) (B b)) (B c))": 0.00256})
 
 
@@ -57,8 +57,53 @@ def test_attachment_and_a_unary_rule_by_hand(from_text):
     (on_noun, first), (on_verb, second) = probabilities(model, text).items()
     assert ("(NP (NP" in on_noun, "(VP (VP" in on_verb) == (True, True)
     assert (first, second) == pytest.approx((5.292e-5, 1.512e-5))
-    assert math.exp(model.log_probability(text)) == pytest.approx(6.804e-5)
-    assert math.exp(model.log_probability("the man sleeps")) == pytest.approx(0.084)
+    assert math.exp(model.log_likelihood(text)) == pytest.approx(6.804e-5)
+    assert math.exp(model.log_likelihood("the man sleeps")) == pytest.approx(0.084)
+
+
+def chart_of(model, text):
+    return {
+        (*span, label): math.exp(score)
+        for span, cell in model.chart(text).items()
+        for label, score in cell.items()
+    }
+
+
+def test_the_chart_by_hand(from_text):
+    model = from_text("A -> A B [0.8] | 'a' [0.2]\nB -> B B [0.7] | 'b' [0.1] | 'c' [0.2]")
+    words = {(0, 1, "A"): 0.2, (1, 2, "B"): 0.1, (2, 3, "B"): 0.2}
+    phrases = {(0, 2, "A"): 0.8 * 0.2 * 0.1, (1, 3, "B"): 0.7 * 0.1 * 0.2, (0, 3, "A"): 0.00256}
+    assert chart_of(model, "a b c") == pytest.approx(words | phrases)
+    assert list(model.chart("c a z")) == [(0, 1), (1, 2), (2, 3), (0, 2), (1, 3), (0, 3)]
+    assert (model.chart("c a z")[0, 2], model.chart("")) == ({}, {})
+    with pytest.raises(NeuralseqError, match="51 tokens are more than max_length, 50"):
+        model.chart(["a"] * 51)
+
+
+def test_the_chart_keeps_the_better_attachment_and_ranks_a_unary_chain(from_text):
+    model = from_text(TELESCOPE)
+    chart = chart_of(model, "the woman saw the man with the telescope")
+    assert (chart[0, 8, "S"], chart[2, 8, "VP"]) == pytest.approx((5.292e-5, 5.292e-5 / (0.3 * 0.2)))
+    assert list(model.chart("the man sleeps")[2, 3]) == ["Vi", "VP"]
+
+
+def test_the_chart_of_a_counted_grammar_has_only_the_labels_of_trees():
+    """Subjects and objects are two symbols that give `we` 1 and 0.5; the long rule adds a hidden one."""
+    corpus = treebank(
+        "(S (NP (P we)) (VP (V eat) (NP (N fish)) (A now)))", "(S (NP (P we)) (VP (V see) (NP (P we))))"
+    )
+    chart = chart_of(counted(corpus, parents=1), "we eat fish now")
+    words = {(0, 1, "P"): 1, (1, 2, "V"): 0.5, (2, 3, "N"): 1, (3, 4, "A"): 1}
+    phrases = {(0, 1, "NP"): 1, (2, 3, "NP"): 0.5}
+    phrases |= dict.fromkeys([(1, 3, "VP"), (1, 4, "VP"), (0, 3, "S"), (0, 4, "S")], 0.5**3)
+    assert chart == pytest.approx(words | phrases)
+
+
+def test_a_grammar_of_words_among_symbols_is_saved_whole(from_text, tmp_path):
+    neuralseq.save(from_text("S -> 'S' S [0.25] | 'x' [0.75]"), tmp_path / "model")
+    assert probabilities(neuralseq.load(tmp_path / "model"), ["S", "x"]) == pytest.approx(
+        {"(S S (S x))": 0.1875}
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -87,7 +132,7 @@ def test_random_grammars_equal_nltk(from_text, seed):
         ours = probabilities(model, tokens, 10_000)
         assert ours == pytest.approx(expected)
         assert list(ours.values()) == pytest.approx(sorted(expected.values(), reverse=True), rel=1e-5)
-        assert math.exp(model.log_probability(tokens)) == pytest.approx(sum(expected.values()))
+        assert math.exp(model.log_likelihood(tokens)) == pytest.approx(sum(expected.values()))
 
 
 def test_a_counted_grammar_equals_nltk():
@@ -104,7 +149,7 @@ def test_a_counted_grammar_equals_nltk():
 
 def test_unary_cycles_are_summed_and_listed(from_text):
     model = from_text("S -> A [0.5] | 'x' [0.5]\nA -> S [0.6] | 'y' [0.4]\nB -> B [1]")
-    assert math.exp(model.log_probability("x")) == pytest.approx(0.5 / (1 - 0.3))
+    assert math.exp(model.log_likelihood("x")) == pytest.approx(0.5 / (1 - 0.3))
     assert probabilities(model, "x", 2) == pytest.approx({"(S x)": 0.5, "(S (A (S x)))": 0.15})
 
 
@@ -112,7 +157,7 @@ def test_empty_rules(from_text):
     model = from_text("S -> 'a' S 'b' [0.4] | [0.5] | M M [0.1]\nM -> 'm' [0.3] | [0.7]")
     nothing = 0.5 + 0.1 * 0.7 * 0.7
     for text, expected in (("", nothing), ("a a b b", 0.16 * nothing), ("a m b", 0.4 * 0.1 * 2 * 0.3 * 0.7)):
-        assert math.exp(model.log_probability(text)) == pytest.approx(expected)
+        assert math.exp(model.log_likelihood(text)) == pytest.approx(expected)
     assert list(probabilities(model, "a b")) == ["(S a b)"]
 
 
@@ -121,7 +166,7 @@ def test_samples_come_as_often_as_the_inside_algorithm_says(from_text):
     counts = Counter(" ".join(sentence.tokens) for sentence in model.sample(5000, seed=0))
     for tokens in itertools.chain(*(itertools.product("xy", repeat=n) for n in range(3))):
         assert counts[" ".join(tokens)] / 5000 == pytest.approx(
-            math.exp(model.log_probability(tokens)), abs=0.02
+            math.exp(model.log_likelihood(tokens)), abs=0.02
         )
     with pytest.raises(NeuralseqError, match="may never end"):
         from_text("S -> S S [1]").sample(1)
@@ -164,7 +209,7 @@ def test_no_derivation_and_too_many_tokens_give_a_marked_flat_tree(train, tmp_pa
     trees = [sentence.tree for sentence in model.predict(texts)]
     assert [tree.is_fallback for tree in trees] == [False, True, True, True]
     assert str(trees[1]) == "(FALLBACK (X sleeps) (X the))"
-    assert model.log_probability("sleeps the") == -math.inf
+    assert model.log_likelihood("sleeps the") == -math.inf
     with pytest.raises(NeuralseqError, match="put it in a list"):
         model.parses(neuralseq.Sentence(["sleeps"]), 1)
 

@@ -12,14 +12,14 @@ from neuralseq.corpus.dependencies import tree_fault
 from neuralseq.dependency.chen_manning import ChenManning
 from neuralseq.structures.kernels.arc_standard import ROOT, ROOT_ARC, replay
 
-SIZES = {"input_size": 4, "token_size": 4, "label_size": 3, "size": 9, "positions": 18, "dropout": 0.0}
+SIZES = {"input_size": 4, "token_size": 4, "relation_size": 3, "size": 9, "positions": 18, "dropout": 0.0}
 
 
 def parser(seed, *, beam=1, global_training=False, activation="cube", relations=("a",), spread=1.0):
     torch.manual_seed(seed)
     head = ChenManning(
         layer="dependencies",
-        word_relations=list(relations),
+        inner_relations=list(relations),
         root_relations=["root"],
         swap=True,
         beam=beam,
@@ -86,10 +86,10 @@ def test_the_scorer_equals_one_layer_over_the_joined_features():
         ).long(),
     )
     tokens = torch.cat([torch.zeros(ROOT, 4), scorer.root, states])[features[:, :18]]
-    labels = torch.cat([torch.zeros(1, 3), scorer.labels])[features[:, 18:]]
+    labels = torch.cat([torch.zeros(1, 3), scorer.relations])[features[:, 18:]]
     weights = [
         layer.weight.view(-1, 9, layer.in_features).transpose(0, 1).flatten(1)
-        for layer in (scorer.token_weights, scorer.label_weights)
+        for layer in (scorer.from_tokens, scorer.from_relations)
     ]
     hidden = torch.cat([tokens.flatten(1), labels.flatten(1)], 1) @ torch.cat(weights, 1).T / math.sqrt(30)
     expected = scorer.output((hidden + scorer.hidden_bias) ** 3)
@@ -117,7 +117,7 @@ def test_the_global_loss_updates_where_the_gold_falls_off_the_beam(beam, seed):
         )
     actual = head.global_loss(head.scorer.products(states[mask]), mask, head.collate(examples))
     assert_close(actual, expected, rtol=1e-4, atol=1e-4)
-    weight = head.scorer.token_weights.weight
+    weight = head.scorer.from_tokens.weight
     assert_close(*(torch.autograd.grad(loss, weight) for loss in (actual, expected)), rtol=1e-3, atol=1e-4)
 
 

@@ -1,0 +1,2 @@
+from .steps import Transition as Transition
+from .steps import transitions as transitions
