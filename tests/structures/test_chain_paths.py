@@ -45,6 +45,13 @@ def case(request):
     return Chain(*scores, mask=MASK), scores, rows
 
 
+def test_an_average_has_the_mean_scores(case):
+    chain, scores, _ = case
+    uniform = Chain(torch.zeros_like(scores[0]), mask=MASK)
+    halved = Chain(*(tensor / 2 for tensor in scores), mask=MASK)
+    assert_close(Chain.average([chain, uniform]).marginals, halved.marginals)
+
+
 @pytest.mark.parametrize("k", [1, 7])
 def test_the_k_best(case, k):
     chain, _, rows = case

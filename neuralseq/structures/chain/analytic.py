@@ -19,10 +19,6 @@ class Posterior(NamedTuple):
     count_transitions: Callable[[Tensor], Tensor]
 
 
-def needs_gradient(potentials: Potentials) -> bool:
-    return torch.is_grad_enabled() and any(tensor.requires_grad for tensor in potentials)
-
-
 def log_partition(potentials: Potentials, posterior: Posterior) -> Tensor:
     return _Inference.apply(posterior, None, *potentials)
 

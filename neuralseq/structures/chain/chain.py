@@ -3,19 +3,15 @@
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import reduce
-from importlib import import_module
-from typing import Self, cast
+from typing import Self
 
 import torch
 from torch import Tensor
 
-from neuralseq.structures.brevity import may_use_kernels
 from neuralseq.structures.chain import independent, paths, vectorised
-from neuralseq.structures.chain.backend import Backend, Potentials, tag_out_of_range
-from neuralseq.structures.chain.scaled import can_read
+from neuralseq.structures.chain.backend import Messages, Potentials
+from neuralseq.structures.chain.choice import choose_backend
 from neuralseq.structures.chain.trellis import Trellis
-
-BACKENDS = ("compiled", "vectorised", "triton")
 
 
 class Chain:
@@ -35,6 +31,11 @@ class Chain:
             they hold, so the tokens on either side of a hole are neighbours.
         backend: "compiled", "vectorised" or "triton". By default the first on the CPU and the second
             elsewhere.
+
+    Example:
+        >>> chain = Chain(torch.randn(2, 7, 5), torch.randn(5, 5))
+        >>> loss = -chain.log_prob(torch.randint(5, (2, 7))).mean()
+        >>> paths = chain.argmax
     """
 
     def __init__(
@@ -53,31 +54,36 @@ class Chain:
         start = emissions.new_zeros(size) if start is None else start
         end = emissions.new_zeros(size) if end is None else end
         mask = emissions.new_ones(batch, self._time, dtype=torch.bool) if mask is None else mask.bool()
-        is_independent = transitions is None
+        has_transitions = transitions is not None
         transitions = emissions.new_zeros(()).expand(size, size) if transitions is None else transitions
         varying = transitions.dim() == 4
         _check_shape("transitions", transitions, *(mask.shape if varying else ()), size, size)
         _check_shape("start scores", start, size)
         _check_shape("end scores", end, size)
         _check_shape("a mask", mask, batch, self._time)
-        backend = _choose_backend(backend, can_compile=emissions.is_cpu and not varying)
-        self._backend = independent if is_independent else _import_backend(backend)
-        self._is_compiled = backend == "compiled" and not is_independent
-        self._mask = mask
+        can_compile = emissions.is_cpu and not varying
+        self._backend = choose_backend(backend, can_compile=can_compile, has_transitions=has_transitions)
 
-        count_tokens = self._backend.count_tokens if self._is_compiled else _count_tokens  # type: ignore[attr-defined]
-        lengths, may_have_holes = count_tokens(mask)
+        self._mask = mask
+        lengths, may_have_holes = self._backend.count_tokens(mask)
         # [batch, time]: where each position comes from once the tokens have been moved to the front.
         self._order = (~mask).argsort(dim=1, stable=True) if may_have_holes else None
         dtype = torch.float64 if torch.float64 in (emissions.dtype, transitions.dtype) else torch.float32
-        scores = (
-            self._close_holes(emissions),
-            self._close_holes(transitions) if varying else transitions,
-            start,
-            end,
-        )
+        transitions = self._close_holes(transitions) if varying else transitions
+        scores = self._close_holes(emissions), transitions, start, end
         emissions, transitions, start, end = (s if s.dtype == dtype else s.to(dtype) for s in scores)
         self._potentials = Potentials(emissions, transitions, start, end, lengths)
+
+    @classmethod
+    def average(cls, chains: Sequence[Self]) -> Self:
+        """The chain of the mean scores of some that have the same tags and the same mask."""
+        first, scores = chains[0], zip(*(chain._potentials[:4] for chain in chains), strict=True)
+        emissions, transitions, start, end = (reduce(torch.add, each) / len(chains) for each in scores)
+        emissions = first._reopen_holes(emissions)
+        if all(chain._backend is independent for chain in chains):
+            return cls(emissions, None, start, end, mask=first._mask)
+        transitions = first._reopen_holes(transitions) if transitions.dim() == 4 else transitions
+        return cls(emissions, transitions, start, end, mask=first._mask)
 
     @property
     def log_partition(self) -> Tensor:
@@ -87,15 +93,12 @@ class Chain:
     def log_prob(self, tags: Tensor) -> Tensor:
         """[batch]: the log-probability of the paths `tags` [batch, time].
 
-        It is never above 0. A forbidden path gets minus infinity, and no gradient.
+        Masked tags are ignored. It is never above 0. A forbidden path gets minus infinity, and no gradient.
         """
         _check_shape("tags", tags, *self._mask.shape)
         if tags.is_floating_point():
             raise ValueError(f"expected tags of an integer type, got {tags.dtype}")
-        tags = tags.long()
-        if not self._is_compiled and can_read(tags):
-            self._check_range(tags)
-        return self._backend.log_prob(self._potentials, self._close_holes(tags))
+        return self._backend.log_prob(self._potentials, self._close_holes(tags.long()))
 
     def log_marginal(self, allowed: Tensor) -> Tensor:
         """[batch]: the log of the summed probability of the paths that keep to `allowed` [batch, time, tags].
@@ -137,7 +140,7 @@ class Chain:
 
     @property
     def entropy(self) -> Tensor:
-        """[batch], in nats."""
+        """[batch]: that of the distribution over whole paths, in nats."""
         return paths.entropy(Trellis.of(self._potentials))
 
     def beam(self, width: int) -> Tensor:
@@ -167,17 +170,18 @@ class Chain:
         drawn = paths.sample(Trellis.of(self._potentials), n, generator)
         return self._reopen_holes(drawn.mT).permute(2, 0, 1)
 
+    @torch.no_grad()
+    def messages(self) -> Messages:
+        """Both passes of forward-backward, for the package's own use."""
+        forward, backward = self._backend.messages(self._potentials)
+        transitions = self._potentials.transitions.detach().expand(*forward.shape, forward.shape[2])
+        return Messages(forward, backward, transitions, self._potentials.lengths)
+
     def _with(self, change: Callable[[Tensor], Tensor]) -> Self:
         chain, (emissions, transitions, start, end, lengths) = copy(self), self._potentials
         transitions = transitions if self._backend is independent else change(transitions)
         chain._potentials = Potentials(change(emissions), transitions, change(start), change(end), lengths)
         return chain
-
-    def _check_range(self, tags: Tensor) -> None:
-        size = self._potentials.emissions.shape[2]
-        is_wrong = ((tags < 0) | (tags >= size)) & self._mask
-        if is_wrong.any():
-            raise tag_out_of_range(int(tags[is_wrong][0]), size)
 
     def _close_holes(self, values: Tensor) -> Tensor:
         if self._time == 0:  # One position of padding spares the back ends a special case.
@@ -190,24 +194,8 @@ class Chain:
         return values if self._order is None else _reorder(values, self._order.argsort(dim=1))
 
 
-def average(chains: Sequence[Chain]) -> Chain:
-    """The chain of the mean scores of some that have one mask, with no holes in it."""
-    emissions, transitions, start, end = (
-        reduce(torch.add, scores) / len(chains)
-        for scores in zip(*(c._potentials[:4] for c in chains), strict=True)
-    )
-    are_independent = all(chain._backend is independent for chain in chains)
-    return Chain(emissions, None if are_independent else transitions, start, end, mask=chains[0]._mask)
-
-
 def _reorder(values: Tensor, order: Tensor) -> Tensor:
     return values.take_along_dim(order.view(*order.shape, *[1] * (values.dim() - 2)), dim=1)
-
-
-def _count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
-    """The rows' lengths, and whether there may be a hole."""
-    # On an accelerator, sorting costs less than waiting for the answer.
-    return mask.sum(1), not (mask.is_cpu and can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
 
 
 def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
@@ -218,19 +206,3 @@ def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
 def _check_positive(name: str, value: int) -> None:
     if value < 1:
         raise ValueError(f"expected {name} of at least 1, got {value}")
-
-
-def _choose_backend(name: str | None, *, can_compile: bool) -> str:
-    name = name or ("compiled" if can_compile and may_use_kernels() else "vectorised")
-    if name not in BACKENDS:
-        raise ValueError(f"expected a backend among {', '.join(BACKENDS)}, got {name!r}")
-    if name == "compiled" and not can_compile:
-        raise ValueError("the compiled backend needs tensors on the CPU, and one table of transitions")
-    return name
-
-
-def _import_backend(name: str) -> Backend:
-    if name == "vectorised":  # torch.compile can follow neither an import by name nor a cast module.
-        return vectorised
-    # Imported on demand, so that nobody waits for Numba or needs Triton without using it.
-    return cast(Backend, import_module(f"neuralseq.structures.chain.{name}"))

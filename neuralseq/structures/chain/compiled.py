@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neuralseq.structures.chain import vectorised
-from neuralseq.structures.chain.backend import Potentials, tag_out_of_range
+from neuralseq.structures.chain.backend import Potentials, needs_gradient, tag_out_of_range
 from neuralseq.structures.chain.sums import Sums
 from neuralseq.structures.kernels import chain_paths, lanes
 
@@ -33,7 +33,7 @@ def _untraced(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
 
 @_untraced
 def count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
-    """The rows' lengths, and whether there is a hole. In torch this would take as long as a small Viterbi."""
+    """In torch this would take as long as a small Viterbi."""
     lengths = np.empty(mask.shape[0], np.int64)
     has_holes = chain_paths.count_tokens(_array(mask), lengths)
     return torch.from_numpy(lengths), has_holes
@@ -46,13 +46,12 @@ def log_partition(potentials: Potentials) -> Tensor:
 
 @_untraced
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
-    """Unlike the other back ends, this checks the range of the tags, as it reads them."""
     return _Inference.apply(tags, *potentials)
 
 
 @_untraced
 def marginals(potentials: Potentials) -> Tensor:
-    if _needs_gradient(potentials):
+    if needs_gradient(potentials):
         # Their gradient is a second derivative of the log-partition, which the kernels do not have.
         return vectorised.marginals(potentials)
     return torch.from_numpy(Sums(*_arrays(potentials)).marginals())
@@ -72,10 +71,6 @@ def argmax(potentials: Potentials) -> Tensor:
     paths = np.full((batch, time), -1, np.int64)
     chain_paths.viterbi(*_arrays(potentials), moves, best, paths)
     return torch.from_numpy(paths)
-
-
-def _needs_gradient(potentials: Potentials) -> bool:
-    return torch.is_grad_enabled() and any(tensor.requires_grad for tensor in potentials)
 
 
 def _array(tensor: Tensor) -> np.ndarray:

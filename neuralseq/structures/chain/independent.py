@@ -3,9 +3,12 @@
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.backend import Potentials
+from neuralseq.structures.chain import backend
+from neuralseq.structures.chain.backend import Potentials, check_tags
 from neuralseq.structures.chain.trellis import Trellis
 from neuralseq.structures.semiring import finite_max, log_sum, normalise
+
+count_tokens = backend.count_tokens
 
 
 def log_partition(potentials: Potentials) -> Tensor:
@@ -14,6 +17,7 @@ def log_partition(potentials: Potentials) -> Tensor:
 
 
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
+    check_tags(potentials, tags)
     scores, _, mask = Trellis.of(potentials)
     scores = scores - finite_max(scores, 2)
     chosen = scores.gather(2, tags.masked_fill(~mask, 0)[..., None])[..., 0]

@@ -8,27 +8,15 @@ product is below `_LEAST`, that share is far below rounding and the result is ex
 
 import torch
 from torch import Tensor
-from torch._subclasses.fake_tensor import is_fake
 
 from neuralseq.structures.chain.analytic import Posterior
-from neuralseq.structures.chain.backend import Potentials
+from neuralseq.structures.chain.backend import Potentials, can_read
 from neuralseq.structures.semiring import finite_max
 
 # Underflow takes at most 1e-308 from a sum, or about 1e-308 / _LEAST once that is rescaled.
 _FLOOR, _LEAST = 1e-160, 1e-110
 # Steps between rescalings. In these a sum grows by at most tags⁴, which the gaps above leave room for.
 _PERIOD = 4
-
-
-def can_read(tensor: Tensor) -> bool:
-    """Whether it has values that a branch may depend on: not under a tracer, `vmap` or the like."""
-    return not (
-        torch.compiler.is_compiling()
-        or torch.jit.is_tracing()
-        or torch._C._are_functorch_transforms_active()
-        or tensor.is_meta
-        or is_fake(tensor)
-    )
 
 
 def forward_backward(potentials: Potentials) -> Posterior | None:

@@ -30,17 +30,10 @@ def span_probabilities(
     """
     if not len(spans):
         return []
-    spans, (_, transitions, _, _, lengths) = np.asarray(spans), chain._potentials
-    shape, device = marginals.shape, marginals.device
+    spans, shape, device = np.asarray(spans), marginals.shape, marginals.device
     states = torch.arange(shape[2], device=device) if tags is None else tags
-    messages = (message.detach() for message in chain._backend.messages(chain._potentials))
-    tensors = [
-        marginals,
-        *messages,
-        transitions.detach().expand(*shape, shape[2]),
-        states.expand(shape),
-        lengths,
-    ]
+    forward, backward, transitions, lengths = chain.messages()
+    tensors = [marginals, forward, backward, transitions, states.expand(shape), lengths]
     if not (marginals.is_cpu and may_use_kernels()):
         tensors += [torch.from_numpy(array).to(device) for array in (labels, joins, spans)]
         return _in_torch(*tensors).tolist()
@@ -74,8 +67,7 @@ def _in_torch(
     for offset in range(1, int((ends - starts).max()) + 1):
         is_running = (starts + offset <= ends) & (starts + offset < lengths[rows])
         t = (starts + offset) * is_running
-        steps = normalise(moves[rows, t] + backward[rows, t, None], 2) * (
-            joined(t) == (t < ends)[:, None, None]
-        )
+        fits_span = joined(t) == (t < ends)[:, None, None]
+        steps = normalise(moves[rows, t] + backward[rows, t, None], 2) * fits_span
         here = torch.where(is_running[:, None], (here[:, :, None] * steps).sum(1), here)
     return here.sum(1).clamp_max(1.0)

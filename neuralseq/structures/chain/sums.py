@@ -72,10 +72,8 @@ class Sums:
     ) -> tuple[ndarray, ndarray]:
         batch, time, size = self._shape
         width, counted = lanes.padded(size), size if with_counts else 0
-        squares, steps = (
-            lanes.empty(2, width, width),
-            lanes.empty(2 if messages is None else 1 + time, batch, width),
-        )
+        squares = lanes.empty(2, width, width)
+        steps = lanes.empty(2 if messages is None else 1 + time, batch, width)
         marginals, counts = np.zeros(self._shape, self._dtype), np.empty((counted, counted), self._dtype)
         chain.backward(self._lengths, self._order, upstream, *self._tables, squares, steps, marginals, counts)
         if messages is not None:

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from neuralseq.structures.chain import analytic, vectorised
 from neuralseq.structures.chain.analytic import Posterior
-from neuralseq.structures.chain.backend import Potentials
+from neuralseq.structures.chain.backend import Potentials, check_tags, needs_gradient
 
 try:
     from triton import JITFunction, next_power_of_2
@@ -21,19 +21,21 @@ from neuralseq.structures.chain import triton_kernels as kernels
 # The table of transitions has to fit in the registers of one block of threads.
 MAX_TAGS = 64
 
+count_tokens = vectorised.count_tokens
 messages = vectorised.messages
 
 
 def log_partition(potentials: Potentials) -> Tensor:
-    return analytic.log_partition(potentials, _posterior(potentials, analytic.needs_gradient(potentials)))
+    return analytic.log_partition(potentials, _posterior(potentials, needs_gradient(potentials)))
 
 
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
-    return analytic.log_prob(potentials, _posterior(potentials, analytic.needs_gradient(potentials)), tags)
+    check_tags(potentials, tags)
+    return analytic.log_prob(potentials, _posterior(potentials, needs_gradient(potentials)), tags)
 
 
 def marginals(potentials: Potentials) -> Tensor:
-    if analytic.needs_gradient(potentials):
+    if needs_gradient(potentials):
         # Their gradient is a second derivative of the log-partition, which the kernels do not have.
         return vectorised.marginals(potentials)
     return _posterior(potentials, both_ways=True).marginals

@@ -6,11 +6,12 @@ Sums take the quick way, in `scaled`, if it can vouch for its result, and otherw
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import analytic, scaled, trellis
-from neuralseq.structures.chain.backend import Potentials
+from neuralseq.structures.chain import analytic, backend, scaled, trellis
+from neuralseq.structures.chain.backend import Potentials, check_tags, needs_gradient
 from neuralseq.structures.chain.trellis import Trellis
 from neuralseq.structures.semiring import finite_max
 
+count_tokens = backend.count_tokens
 messages = trellis.messages
 
 
@@ -21,13 +22,14 @@ def log_partition(potentials: Potentials) -> Tensor:
 
 
 def log_prob(potentials: Potentials, tags: Tensor) -> Tensor:
+    check_tags(potentials, tags)
     if posterior := scaled.forward_backward(potentials):
         return analytic.log_prob(potentials, posterior, tags)
     return trellis.log_prob(potentials, tags)
 
 
 def marginals(potentials: Potentials) -> Tensor:
-    if not analytic.needs_gradient(potentials) and (posterior := scaled.forward_backward(potentials)):
+    if not needs_gradient(potentials) and (posterior := scaled.forward_backward(potentials)):
         return posterior.marginals
     return trellis.marginals(potentials)
 
