@@ -24,6 +24,7 @@ _BUILT_IN = (
     "dependency.chen_manning",
     "spelling.corrector",
     "spelling.detector",
+    "tagging.linear.crf",
     "tagging.linear.conditional",
     "tagging.linear.counted",
     "constituency.chart_parser",

@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -38,11 +39,23 @@ def surroundings(sentence, position, previous):
 
 
 def by_hand(kind, tags, weights):
-    return kind.of(
-        tags,
-        {("surroundings", feature, tag): weight for (feature, tag), weight in weights.items()},
-        functions=["surroundings"],
-    )
+    """A tagger with a weight for each (feature of `surroundings`, tag), made in the saved format."""
+    features = list(dict.fromkeys(feature for feature, _ in weights))
+    names = [("<bias>", ""), *(("surroundings", feature) for feature in features)]
+    description = {
+        "name": kind.name,
+        "tagset": {"layer": "tag", "tags": tags, "scheme": None},
+        "features": [],
+        "vocabulary": [],
+        "extractor": {"templates": [], "functions": ["surroundings"], "lists": {}, "feature_names": names},
+    }
+    indices = [(1 + features.index(feature)) * len(tags) + tags.index(tag) for feature, tag in weights]
+    tensors = {
+        "weight_indices": torch.tensor(indices),
+        "weight_values": torch.tensor(list(weights.values()), dtype=torch.float),
+        "transition_table": torch.zeros(len(tags) + 2, len(tags)),
+    }
+    return kind.restore(description, tensors)
 
 
 def test_the_light_book(tmp_path):
@@ -139,6 +152,38 @@ def test_feature_dicts_give_crfsuites_model(tmp_path, l1):
         theirs = [peer.marginal(tag, position) for position, tag in enumerate(sentence.tags["tag"])]
         gaps += np.abs(np.subtract(theirs, sentence.confidences["tag"])).tolist()
     assert np.mean(gaps) < 0.02
+
+
+def test_the_listed_weights_give_the_marginals(tmp_path):
+    items = [[{"word": "ada", "bias": 1.0}, {"word": "left", "size": 0.5}], [], [["word:left"]]]
+    neuralseq.save(FeatureCRF.fit_dicts(items, [["N", "V"], [], ["N"]], l1=0), tmp_path)
+    model = neuralseq.load(tmp_path)
+    features, transitions = model.feature_weights(), model.transition_weights()
+    tokens = [{"<bias>": 1, "word:ada": 1, "bias": 1}, {"<bias>": 1, "word:left": 1, "size": 0.5}]
+
+    def weight(path):
+        score = sum(transitions[pair] for pair in itertools.pairwise([None, *path, None]))
+        for token, tag in zip(tokens, path, strict=True):
+            score += sum(value * features.get((name, tag), 0) for name, value in token.items())
+        return np.exp(score)
+
+    table = np.array([[weight([first, second]) for second in model.tags] for first in model.tags])
+    expected = np.stack([table.sum(1), table.sum(0)]) / table.sum()
+    assert model.chain(items).marginals[0].numpy() == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "message"),
+    [
+        ([], {}, "1 sequences of items, but 0 of labels"),
+        ([["A", "B"]], {}, r"items\[0\] has 1 tokens, but labels\[0\] has 2"),
+        ([[1]], {}, r"expected strings in labels\[0\], got 1"),
+        ([["A"]], {"l2": -1}, "the l2 of crf to be a number of at least 0"),
+    ],
+)
+def test_wrong_arguments_of_fit_dicts_are_named(labels, options, message):
+    with pytest.raises(NeuralseqError, match=message):
+        FeatureCRF.fit_dicts([[{"word": "a"}]], labels, **options)
 
 
 def test_lbfgs_solves_a_lasso_exactly():
@@ -264,7 +309,7 @@ def test_a_plugin_is_named_by_the_user_and_inspect_lists_its_features(train, tmp
         f"plugins=[{plugin}]",
     )
     del _FUNCTIONS["is_last"]
-    with pytest.raises(NeuralseqError, match="unknown feature function 'is_last'; import its file"):
+    with pytest.raises(NeuralseqError, match=r"unknown feature function 'is_last'.*import its module first"):
         neuralseq.load(run)
     main(["inspect", str(run), "--plugins", str(plugin), "--top", "1", "--json"])
     assert list(json.loads(capsys.readouterr().out)["features of PUNCT"]) == ["is_last=yes"]

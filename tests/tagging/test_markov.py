@@ -151,6 +151,23 @@ def test_tables_that_are_no_distributions_are_refused():
         HMM([1, 0, 0], [[1, 0], [0, 1]], Categorical([[1], [1]]))
 
 
+@pytest.mark.parametrize("sequence", [[0, 2], [-1], [0.5], [[0], [1]]])
+def test_observations_that_are_no_symbols_are_refused(sequence):
+    with pytest.raises(ValueError, match="whole numbers from 0 to 1"):
+        HMM([1], [[1]], Categorical([[0.5, 0.5]])).chain([sequence])
+
+
+def test_an_empty_sequence_may_come_first():
+    chain = HMM([1], [[1]], Categorical([[0.25, 0.75]])).chain([[], [0, 1]])
+    assert chain.log_partition.exp().tolist() == pytest.approx([1, 0.25 * 0.75])
+
+
+def test_a_gaussians_ridge_is_saved(tmp_path):
+    neuralseq.save(HMMTagger.of(HMM([1], [[1]], Gaussian([[0]], [[[1]]], ridge=0.5)), ["A"]), tmp_path)
+    trained = neuralseq.load(tmp_path).baum_welch([["1", "3"]], 1)
+    assert trained.hmm.emissions.covariances.item() == pytest.approx(1 + 0.5)
+
+
 def test_deleted_interpolation_by_hand():
     trigrams = torch.zeros(3, 3, 3, dtype=torch.float64)
     trigrams[0, 1, 2] = 4  # Trigram 3/3, bigram 3/7, unigram 3/10.
@@ -169,7 +186,8 @@ def test_tnt_equals_enumeration(text, tmp_path):
     )
     neuralseq.save(TnT.fit(corpus * 2, ["tag"], [], candidates=3, smoothing=0.5), tmp_path)
     model, words = neuralseq.load(tmp_path, k_best=100), text.split()
-    trigrams, prior = interpolate(model.tensors["trigrams"].double()), model.tensors["word_counts"].sum(0)
+    trigrams = interpolate(model.weights()["trigram_counts"].double())
+    prior = model.weights()["word_tag_counts"].sum(0)
     weights = {}
     for path in itertools.product(range(3), repeat=len(words)):
         padded = (3, 3, *path, 3)

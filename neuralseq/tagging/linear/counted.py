@@ -26,7 +26,7 @@ class MostFrequent(LinearTagger):
         # With the prior added back as the bias, a word scores the log of its counts; the prior breaks ties.
         weights = np.log1p(counts / (1e-3 * prior))
         weights[BIAS] = np.log(prior)
-        return cls.assemble(problem, weights)
+        return cls._assemble(problem, weights)
 
 
 @register("naive_bayes")
@@ -59,7 +59,7 @@ class NaiveBayes(LinearTagger):
         weights = np.log((counts + smoothing) / totals[groups])
         weights[BIAS] = np.log(_prior(counts))
         # A constant for each feature changes no probability, and leaves what speaks for a tag above 0.
-        return cls.assemble(problem, weights - weights.mean(1, keepdims=True))
+        return cls._assemble(problem, weights - weights.mean(1, keepdims=True))
 
 
 def _counts(problem: Problem) -> np.ndarray:

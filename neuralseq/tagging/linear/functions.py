@@ -8,12 +8,15 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, choices
 from neuralseq.plugins import HOW_TO_PLUG_IN, import_installed
 
-Features = Mapping[str, Any] | Iterable[str] | None
-Function = TypeVar("Function", bound=Callable[..., Features])
+GIVEN = "<given>"
+"""The function that reads a `FeatureToken`, under a name that no user's function can take."""
+
+TokenFeatures = Mapping[str, Any] | Iterable[str] | None
+Function = TypeVar("Function", bound=Callable[..., TokenFeatures])
 
 
 class FeatureFunction(NamedTuple):
-    call: Callable[..., Features]
+    call: Callable[..., TokenFeatures]
     sees_previous_tag: bool
 
 
@@ -21,9 +24,13 @@ _FUNCTIONS: dict[str, FeatureFunction] = {}
 
 
 def feature_function(function: Function) -> Function:
-    """Register `function(sentence, position)` or `function(sentence, position, previous_tag)` by its name.
+    """A decorator that lets `model.functions=[its_name]` add the function's features to a linear tagger.
 
-    It returns features as python-crfsuite takes them. The previous tag is None at the first token.
+    It takes `(sentence, position)`, or `(sentence, position, previous_tag)` with None at the first token. The
+    second kind is called for every possible previous tag, and only `memm` and `crf` accept it.
+
+    It returns a list of strings, None, or a dict: `{"word": "a", "size": 0.5}` is the feature `word:a` with
+    the value 1, and `size` with 0.5. A saved model holds only its name, so import it before loading one.
     """
     _FUNCTIONS[function.__name__] = FeatureFunction(function, len(inspect.signature(function).parameters) > 2)
     return function
@@ -36,7 +43,7 @@ def find_function(name: str) -> FeatureFunction:
     return _FUNCTIONS[name]
 
 
-def flatten(features: Features, prefix: str = "") -> Iterator[tuple[str, float]]:
+def flatten(features: TokenFeatures, prefix: str = "") -> Iterator[tuple[str, float]]:
     """Names and values. A string is a feature of value 1, a number is a value, and a collection nests."""
     if isinstance(features, Mapping):
         for key, value in features.items():
@@ -55,20 +62,22 @@ def flatten(features: Features, prefix: str = "") -> Iterator[tuple[str, float]]
 class FeatureToken(str):
     """A token that is known only by its features."""
 
-    features: Features
+    features: TokenFeatures
 
     @classmethod
-    def of(cls, features: Features) -> Self:
+    def of(cls, features: TokenFeatures) -> Self:
         token = cls("_")
         token.features = features
         return token
 
 
-@feature_function
-def given(sentence: Sentence, position: int) -> Features:
+def _given(sentence: Sentence, position: int) -> TokenFeatures:
     token = sentence.tokens[position]
     if not isinstance(token, FeatureToken):
         raise DataError(
             f"{sentence.place}: the model was trained on a dict of features a token, and needs those"
         )
     return token.features
+
+
+_FUNCTIONS[GIVEN] = FeatureFunction(_given, sees_previous_tag=False)

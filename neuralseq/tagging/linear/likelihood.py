@@ -2,54 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from neuralseq.nn.batch import length_mask
-from neuralseq.structures.chain import Chain
 from neuralseq.tagging.linear.extractor import BIAS, Matrices
 from neuralseq.tagging.linear.optimizers import Loss
+from neuralseq.tagging.linear.scores import LinearScores
 from neuralseq.tagging.supervision import as_allowed, collate
-from neuralseq.tagging.tagset import TagSet
-
-
-class Scores(NamedTuple):
-    """A batch's scores, before any normalising."""
-
-    emissions: Tensor  # [batch, time, tags]
-    transitions: Tensor  # [from, to], or [batch, time, from, to]
-    start: Tensor
-    end: Tensor
-    mask: Tensor
-
-    @staticmethod
-    def of(tokens: Tensor, steps: Tensor | None, table: Tensor, mask: Tensor) -> "Scores":
-        """From features' scores [tokens, tags] and [tokens × tags, tags], and `table` [tags + 2, tags]."""
-        size, transitions = table.shape[1], table[:-2]
-        # Padding repeats the token before it.
-        places = mask.flatten().cumsum(0) - 1
-        if steps is not None:
-            transitions = transitions + steps.view(-1, size, size).index_select(0, places).view(
-                *mask.shape, size, size
-            )
-        return Scores(
-            tokens.index_select(0, places).view(*mask.shape, size), transitions, table[-2], table[-1], mask
-        )
-
-    def within(self, tagset: TagSet) -> "Scores":
-        """With what the tag scheme forbids at minus infinity."""
-        barriers = tagset.barriers
-        return self._replace(
-            transitions=self.transitions + barriers[:-2],
-            start=self.start + barriers[-2],
-            end=self.end + barriers[-1],
-        )
-
-    def chain(self) -> Chain:
-        return Chain(self.emissions, self.transitions, self.start, self.end, mask=self.mask)
 
 
 class Likelihood:
@@ -60,7 +22,7 @@ class Likelihood:
     Args:
         matrices: The features of all the sentences, in the order of `paths`.
         groups: How many consecutive sentences each batch has.
-        loss: The negative log-likelihood of tags [batch, time] under `Scores`.
+        loss: The negative log-likelihood of tags [batch, time] under `LinearScores`.
     """
 
     def __init__(
@@ -69,26 +31,21 @@ class Likelihood:
         paths: Sequence[np.ndarray],
         groups: Sequence[int],
         size: int,
-        loss: Callable[[Scores, Tensor], Tensor],
+        loss: Callable[[LinearScores, Tensor], Tensor],
     ) -> None:
         self._size, self._loss = size, loss
         self._matrices = matrices
-        given = np.concatenate([as_allowed(path, size) for path in paths])
-        given[given.all(1)] = False  # An unknown tag is no reason for a weight.
-        seen = abs(matrices.tokens).T @ given.astype(np.float32)
-        if matrices.steps is not None:
-            taken = np.arange(len(given)) * size + np.roll(given.argmax(1), 1)
-            seen += abs(matrices.steps[taken]).T @ given.astype(np.float32)
-        seen[BIAS] = 1
+        seen = _seen_together(matrices, paths, size)
         self._pairs = np.flatnonzero(seen)
         self._dense = np.zeros(seen.shape, np.float32)
         self.initial = np.zeros(len(self._pairs) + (size + 2) * size, np.float32)
         self._batches, sentence, token = [], 0, 0
         for count in groups:
             members = paths[sentence : sentence + count]
-            rows = slice(token, token := token + sum(map(len, members)))
-            self._batches.append((rows, length_mask(list(map(len, members))), collate(members, size)))
-            sentence += count
+            lengths = [len(path) for path in members]
+            rows = slice(token, token + sum(lengths))
+            self._batches.append((rows, length_mask(lengths), collate(members, size)))
+            sentence, token = sentence + count, rows.stop
 
     def unpack(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[features, tags], which the next call writes over, and the table [tags + 2, tags]."""
@@ -119,12 +76,12 @@ class Likelihood:
         table, total = torch.from_numpy(array).requires_grad_(), 0.0
         table.grad = torch.zeros_like(table)
         # Each batch's scores are replaced by their gradient once they have been used.
-        tokens, steps = (None if matrix is None else torch.from_numpy(matrix @ dense) for matrix in matrices)
-        assert tokens is not None
+        tokens, steps = matrices.times(dense)
         for rows, mask, tags in batches:
             parts = [tokens[rows]] if steps is None else [tokens[rows], steps[self._step_rows(rows)]]
             leaves = [part.detach().requires_grad_() for part in parts]
-            loss = self._loss(Scores.of(leaves[0], None if steps is None else leaves[1], table, mask), tags)
+            scores = LinearScores.of(leaves[0], None if steps is None else leaves[1], table, mask)
+            loss = self._loss(scores, tags)
             loss.backward()
             total += loss.item()
             for part, leaf in zip(parts, leaves, strict=True):
@@ -133,3 +90,15 @@ class Likelihood:
         if matrices.steps is not None and steps is not None:
             gradient += matrices.steps.T @ steps.numpy()
         return total, np.concatenate([gradient.ravel()[self._pairs], table.grad.numpy().ravel()])
+
+
+def _seen_together(matrices: Matrices, paths: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """[features, tags], not 0 where a token has both. The bias goes with every tag."""
+    given = np.concatenate([as_allowed(path, size) for path in paths])
+    given[given.all(1)] = False  # An unknown tag is no reason for a weight.
+    seen = abs(matrices.tokens).T @ given.astype(np.float32)
+    if matrices.steps is not None:
+        taken = np.arange(len(given)) * size + np.roll(given.argmax(1), 1)
+        seen += abs(matrices.steps[taken]).T @ given.astype(np.float32)
+    seen[BIAS] = 1
+    return seen

@@ -27,12 +27,7 @@ def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: 
     memory: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
     values = [value]
     for iteration in range(1, iterations + 1):
-        # At 0 the L1 penalty has no gradient; take the side that leads down, if either does.
-        slope = (
-            np.where(weights == 0, _shrink(gradient, l1), gradient + l1 * np.sign(weights))
-            if l1
-            else gradient
-        )
+        slope = _with_l1(gradient, weights, l1) if l1 else gradient
         if not slope.any():
             break
         direction = -_inverse_hessian_times(slope, memory)
@@ -81,6 +76,11 @@ def sgd(
             weights = _shrink(weights - rates * gradient, l1 * share) / (1 + 2 * l2 * share)
         _report(iteration, iterations, total, weights)
     return weights
+
+
+def _with_l1(gradient: np.ndarray, weights: np.ndarray, l1: float) -> np.ndarray:
+    """At 0 the L1 penalty has no gradient; take the side that leads down, if either does."""
+    return np.where(weights == 0, _shrink(gradient, l1), gradient + l1 * np.sign(weights))
 
 
 def _shrink(values: np.ndarray, amount: float | np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The tagger whose scores are sums of feature weights. Its subclasses differ in how they find the weights."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from neuralseq.options import call
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.linear.extractor import BIAS, Extractor
-from neuralseq.tagging.linear.likelihood import Scores
+from neuralseq.tagging.linear.functions import GIVEN
+from neuralseq.tagging.linear.scores import LinearScores
 from neuralseq.tagging.tagset import TagSet
 
 
@@ -38,66 +40,75 @@ class Problem:
 
 
 class LinearTagger(ChainTagger):
-    """Its tensors are the weights that are not 0, and the table of transition, start and end scores."""
+    """A tag scores the weights of its token's features, and that of its transition.
+
+    Its tensors, besides the extractor's:
+        weight_indices, weight_values: Those weights of [features, tags], flattened, that are not 0.
+        transition_table: [tags + 2, tags]: a row for each previous tag, one for the start, one for the end.
+    """
 
     def __init__(self, description: Description, tensors: Mapping[str, Tensor]) -> None:
         super().__init__(description, tensors)
-        self.extractor = Extractor(description["extractor"], tensors, self.features, self.tagset.tags)
-        self.feature_weights = np.zeros((len(self.extractor.names), len(self.tagset)), np.float32)
-        self.feature_weights.put(tensors["places"].numpy(), tensors["values"].numpy())
+        self._extractor = Extractor(description["extractor"], tensors, self.features, self.tagset.tags)
+        self._weights = np.zeros((len(self._extractor.names), len(self.tagset)), np.float32)
+        self._weights.put(tensors["weight_indices"].numpy(), tensors["weight_values"].numpy())
+        self._table = tensors["transition_table"]
+
+    def feature_weights(self) -> dict[tuple[str, str], float]:
+        """By feature and tag, those that are not 0. A template's feature is named as `suffix2=ed`."""
+        names, tags = self._feature_names(), self.tagset.tags
+        used = np.argwhere(self._weights).tolist()
+        return {(names[feature], tags[tag]): self._weights.item(feature, tag) for feature, tag in used}
+
+    def transition_weights(self) -> dict[tuple[str | None, str | None], float]:
+        """By a tag and the next one, those that are not 0. None is the start or the end of the sentence."""
+        tags = self.tagset.tags
+        pairs = [*product([*tags, None], tags), *product(tags, [None])]
+        weights = self._table.flatten().tolist()
+        return {pair: weight for pair, weight in zip(pairs, weights, strict=True) if weight}
+
+    def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, None]:
+        tokens, steps = self._extractor.extract(sentences).times(self._weights)
+        mask = length_mask([len(sentence.tokens) for sentence in sentences])
+        return self._normalise(LinearScores.of(tokens, steps, self._table, mask)), None
+
+    def summary(self, top: int) -> dict[str, Any]:
+        facts = super().summary(top)
+        if transitions := self.transition_weights():
+            pairs = [f"{before or 'start'} → {after or 'end'}" for before, after in transitions]
+            weights = np.array(list(transitions.values()))
+            facts["likeliest transitions"] = _strongest(pairs, weights, top, sign=1)
+            facts["unlikeliest transitions"] = _strongest(pairs, weights, top, sign=-1)
+        names = self._feature_names()
+        for tag, weights in zip(self.tagset.tags, self._weights.T, strict=True):
+            facts[f"features of {tag}"] = _strongest(names, weights, top, sign=1)
+        return facts
 
     @classmethod
-    def assemble(cls, problem: Problem, weights: np.ndarray, table: np.ndarray | None = None) -> Self:
+    def _assemble(cls, problem: Problem, weights: np.ndarray, table: np.ndarray | None = None) -> Self:
         """A model from `weights` [features, tags], without the features that have none."""
         size, names = len(problem.tagset), problem.extractor.names
         table = np.zeros((size + 2, size)) if table is None else table
         used = np.count_nonzero(weights, axis=1) > 0
         used[BIAS] = True
         kept = torch.from_numpy(weights[used]).float().flatten()
-        places = kept.nonzero()[:, 0]
-        extractor = {**problem.settings, "names": [names[n] for n in np.flatnonzero(used).tolist()]}
-        own = {"places": places, "values": kept[places], "table": torch.from_numpy(table).float()}
-        return cls({**problem.description, "extractor": extractor}, {**problem.tensors, **own})
-
-    @classmethod
-    def of(
-        cls, tags: Sequence[str], weights: Mapping[tuple[str, str, str], float], **extraction: Any
-    ) -> Self:
-        """A tagger from weights given by hand, each for a (template or function, feature, tag)."""
-        tagset = {"layer": "tag", "tags": list(tags), "scheme": None}
-        settings, tensors = call(Extractor.survey, cls.name, extraction, [], [])
-        rows = {
-            name: row for row, name in enumerate(dict.fromkeys([("bias", ""), *(key[:2] for key in weights)]))
+        indices = kept.nonzero()[:, 0]
+        extractor = problem.settings | {"feature_names": [names[n] for n in np.flatnonzero(used).tolist()]}
+        tensors = {
+            "weight_indices": indices,
+            "weight_values": kept[indices],
+            "transition_table": torch.from_numpy(table).float(),
         }
-        tensors["places"] = torch.tensor([rows[key[:2]] * len(tags) + tags.index(key[2]) for key in weights])
-        tensors["values"] = torch.tensor(list(weights.values()), dtype=torch.float)
-        tensors["table"] = torch.zeros(len(tags) + 2, len(tags))
-        description = {"name": cls.name, "tagset": tagset, "features": [], "vocabulary": []}
-        return cls(description | {"extractor": settings | {"names": list(rows)}}, tensors)
+        return cls(problem.description | {"extractor": extractor}, problem.tensors | tensors)
 
-    def normalise(self, scores: Scores) -> Chain:
+    def _normalise(self, scores: LinearScores) -> Chain:
         return scores.within(self.tagset).chain()
 
-    def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, None]:
-        tokens, steps = self.extractor.extract(sentences)
-        step_scores = None if steps is None else torch.from_numpy(steps @ self.feature_weights)
-        mask = length_mask([len(sentence.tokens) for sentence in sentences])
-        scores = Scores.of(
-            torch.from_numpy(tokens @ self.feature_weights), step_scores, self.tensors["table"], mask
-        )
-        return self.normalise(scores), None
-
-    def summary(self, top: int) -> dict[str, Any]:
-        tags, facts = self.tagset.tags, super().summary(top)
-        names = [f"{group}={value}" if value else group for group, value in self.extractor.names]
-        table = self.tensors["table"].numpy().ravel()
-        if table.any():
-            pairs = [f"{a} → {b}" for a in (*tags, "start") for b in tags] + [f"{tag} → end" for tag in tags]
-            facts["likeliest transitions"] = _strongest(pairs, table, top, sign=1)
-            facts["unlikeliest transitions"] = _strongest(pairs, table, top, sign=-1)
-        for tag, weights in zip(tags, self.feature_weights.T, strict=True):
-            facts[f"features of {tag}"] = _strongest(names, weights, top, sign=1)
-        return facts
+    def _feature_names(self) -> list[str]:
+        return [
+            value if group == GIVEN else f"{group}={value}" if value else group
+            for group, value in self._extractor.names
+        ]
 
 
 def _strongest(names: Sequence[str], weights: np.ndarray, top: int, *, sign: int) -> dict[str, float]:

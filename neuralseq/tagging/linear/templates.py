@@ -1,7 +1,7 @@
 """Feature templates, such as `suffix3`, `lower[-1]` and `lower[-1]|pos`.
 
 A view is computed once for each distinct word, and moved to a neighbour by indexing, so that Python does no
-work for each token.
+work for each token. Saved models name their features by these values, so a view must never change.
 """
 
 import re
@@ -22,9 +22,9 @@ _EDGES = ["<s>", "</s>"]
 
 
 def _case(word: str) -> str:
-    return (
-        "upper" if word.isupper() else "title" if word.istitle() else "lower" if word.islower() else "other"
-    )
+    if word.isupper():
+        return "upper"
+    return "title" if word.istitle() else "lower" if word.islower() else "other"
 
 
 _WORD_VIEWS: dict[str, Callable[[str], str]] = {"word": str, "lower": fold, "shape": shape, "case": _case}
@@ -92,13 +92,11 @@ class Templates:
         first, last = np.repeat(ends - lengths, lengths), np.repeat(ends - 1, lengths)
 
         def moved(view: str, offset: int) -> Column:
-            (values, places), at = views[view], tokens + offset
             if offset == 0:
                 return views[view]
-            edge = len(values) + (offset > 0)
-            return Column(
-                values + _EDGES, np.where((at < first) | (at > last), edge, places.take(at, mode="clip"))
-            )
+            (values, places), at = views[view], tokens + offset
+            edge, is_outside = len(values) + (offset > 0), (at < first) | (at > last)
+            return Column(values + _EDGES, np.where(is_outside, edge, places.take(at, mode="clip")))
 
         return [reduce(Column.joined, (moved(*piece) for piece in pieces)) for pieces in self._pieces]
 
@@ -123,9 +121,9 @@ class Templates:
         if affix := _AFFIX.fullmatch(name):
             part = slice(int(affix[2])) if affix[1] == "prefix" else slice(-int(affix[2]), None)
             return folded.seen_as([word[part] for word in folded.values])
-        return (
-            folded if name == "lower" else words.seen_as([_WORD_VIEWS[name](word) for word in words.values])
-        )
+        if name == "lower":
+            return folded
+        return words.seen_as([_WORD_VIEWS[name](word) for word in words.values])
 
 
 def _mark_matches(entries: set[tuple[str, ...]], longest: int, tokens: list[str]) -> list[str]:

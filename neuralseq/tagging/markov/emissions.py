@@ -1,69 +1,59 @@
 """What the states of a hidden Markov model emit."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
-
-def distribution(name: str, values: Any, dimensions: int, total: Tensor | float = 1.0) -> Tensor:
-    """`values` in float64, checked to be probabilities that add up to `total` along the last dimension."""
-    table = torch.as_tensor(values, dtype=torch.float64)
-    if table.dim() != dimensions:
-        raise ValueError(f"expected {name} with {dimensions} dimensions, got the shape {list(table.shape)}")
-    if (table < 0).any() or not ((table.sum(-1) - total).abs() < 1e-4).all():
-        sums = (table.sum(-1) + 1 - total).tolist()
-        raise ValueError(f"expected {name} to be probabilities that add up to 1, got the sums {sums}")
-    return table
+from neuralseq.tagging.markov.tables import as_table, check_distribution, proportions
 
 
-def proportions(counts: Tensor, otherwise: Tensor | None = None) -> Tensor:
-    """Each row over its sum. A row with no counts is uniform, or as in `otherwise`."""
-    totals = counts.sum(-1, keepdim=True)
-    return torch.where(totals > 0, counts / totals, 1 / counts.shape[-1] if otherwise is None else otherwise)
-
-
-@dataclass
 class Categorical:
-    """Observations are the numbers of symbols. `probabilities` is [states, symbols]."""
+    """For an `HMM` whose observations are symbols, numbered from 0.
 
-    probabilities: Tensor
+    Args:
+        probabilities: [states, symbols], each row adding up to 1. Kept as a float64 tensor, to be read only.
+    """
 
-    def __post_init__(self) -> None:
-        self.probabilities = distribution("the emissions", self.probabilities, 2)
+    def __init__(self, probabilities: ArrayLike) -> None:
+        self.probabilities = as_table(probabilities)
+        if self.probabilities.dim() != 2:
+            raise ValueError(f"expected emissions [states, symbols], got {list(self.probabilities.shape)}")
+        check_distribution("the emissions", self.probabilities)
         self._logs = self.probabilities.log().T.contiguous()
 
     def __len__(self) -> int:
         return len(self.probabilities)
 
     def log_prob(self, observations: Tensor) -> Tensor:
-        """[observations, states]"""
-        return self._logs[observations]
+        """[time, states], for `observations` [time]."""
+        size = len(self._logs)
+        is_numbers = observations.dim() == 1 and not observations.is_floating_point()
+        if not is_numbers or ((observations < 0) | (observations >= size)).any():
+            raise ValueError(f"expected observations [time] that are whole numbers from 0 to {size - 1}")
+        return self._logs[observations.long()]
 
-    def sample(self, state: int, generator: torch.Generator) -> Tensor:
+    def sample(self, state: int, generator: torch.Generator | None) -> Tensor:
         return self.probabilities[state].multinomial(1, generator=generator)[0]
 
     def refit(self, observations: Tensor, posteriors: Tensor) -> "Categorical":
-        """The likeliest emissions, given each state's share [observations, states] of the observations."""
-        counts = torch.zeros_like(self._logs).index_add(0, observations, posteriors).T
+        """The likeliest emissions, given each state's share [time, states] of the observations."""
+        counts = torch.zeros_like(self._logs).index_add(0, observations.long(), posteriors).T
         return Categorical(proportions(counts, self.probabilities))
 
 
-@dataclass
 class Gaussian:
-    """Observations are vectors. `means` is [states, size], and `covariances` [states, size, size]."""
+    """For an `HMM` whose observations are vectors. Its tables are kept as float64 tensors, to be read only.
 
-    means: Tensor
-    covariances: Tensor
-    ridge: float = 1e-6
-    """Added to each variance that is estimated, so that no state can collapse onto one point."""
+    Args:
+        means: [states, size].
+        covariances: [states, size, size], each positive definite.
+        ridge: Added to each variance that is estimated, so that no state can collapse onto one point.
+    """
 
-    def __post_init__(self) -> None:
-        self.means, self.covariances = (
-            torch.as_tensor(x, dtype=torch.float64) for x in (self.means, self.covariances)
-        )
+    def __init__(self, means: ArrayLike, covariances: ArrayLike, *, ridge: float = 1e-6) -> None:
+        self.means, self.covariances, self.ridge = as_table(means), as_table(covariances), ridge
         if self.means.dim() != 2 or self.covariances.shape != (*self.means.shape, self.means.shape[1]):
             raise ValueError(
                 "expected means [states, size] and covariances [states, size, size], "
@@ -77,25 +67,21 @@ class Gaussian:
         return len(self.means)
 
     def log_prob(self, observations: Tensor) -> Tensor:
-        """[observations, states]"""
-        if observations.shape[1:] != self.means.shape[1:]:
-            raise ValueError(
-                f"expected observations [time, {self.means.shape[1]}], got {list(observations.shape)}"
-            )
-        whitened = torch.linalg.solve_triangular(
-            self._factors, (observations - self.means[:, None]).mT, upper=False
-        )
-        volumes = self._factors.diagonal(dim1=1, dim2=2).log().sum(1) + self.means.shape[1] / 2 * math.log(
-            math.tau
-        )
-        return -whitened.square().sum(1).T / 2 - volumes
+        """[time, states], for `observations` [time, size]."""
+        size = self.means.shape[1]
+        if observations.shape[1:] != (size,):
+            raise ValueError(f"expected observations [time, {size}], got {list(observations.shape)}")
+        offsets = observations - self.means[:, None]
+        whitened = torch.linalg.solve_triangular(self._factors, offsets.mT, upper=False)
+        log_volumes = self._factors.diagonal(dim1=1, dim2=2).log().sum(1) + size / 2 * math.log(math.tau)
+        return -whitened.square().sum(1).T / 2 - log_volumes
 
-    def sample(self, state: int, generator: torch.Generator) -> Tensor:
+    def sample(self, state: int, generator: torch.Generator | None) -> Tensor:
         noise = torch.randn(self.means.shape[1], generator=generator, dtype=torch.float64)
         return self.means[state] + self._factors[state] @ noise
 
     def refit(self, observations: Tensor, posteriors: Tensor) -> "Gaussian":
-        """The likeliest emissions, given each state's share [observations, states] of the observations."""
+        """The likeliest emissions, given each state's share [time, states] of the observations."""
         used, shares = posteriors.sum(0) > 0, proportions(posteriors.T)
         means = shares @ observations.double()
         offsets = observations - means[:, None]
@@ -103,5 +89,5 @@ class Gaussian:
         return Gaussian(
             means.where(used[:, None], self.means),
             covariances.where(used[:, None, None], self.covariances),
-            self.ridge,
+            ridge=self.ridge,
         )

@@ -2,17 +2,18 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from neuralseq.errors import DataError
 from neuralseq.nn.batch import filled_groups, length_mask
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging.markov.emissions import Categorical, Gaussian, distribution, proportions
+from neuralseq.structures.padding import as_batch
+from neuralseq.tagging.markov.emissions import Categorical, Gaussian
+from neuralseq.tagging.markov.tables import as_table, check_distribution, proportions
 
 logger = logging.getLogger(__name__)
 
@@ -20,56 +21,56 @@ _BATCH_TOKENS = 20_000
 _LONGEST_SAMPLE = 100_000
 
 
-@dataclass
 class HMM:
-    """Probabilities, not their logs. A sequence is a list, array or tensor: [time], or [time, size].
+    """A first-order hidden Markov model (Rabiner 1989). `HMMTagger` adds names for states and symbols.
 
-    Attributes:
-        start: [states]
-        transitions: [from, to]. With `end`, each row and its state's `end` add up to 1.
+    The tables hold probabilities, not their logs, and are kept as float64 tensors under these names. A
+    sequence is a list, array or tensor: [time] for `Categorical` emissions, and [time, size] for `Gaussian`.
+
+    Args:
+        start: [states].
+        transitions: [from, to]. Each row adds up to 1, together with any `end` of its state.
+        emissions: What each state emits.
         end: [states], the probability of stopping. Without it, the length of a sequence is taken as given.
     """
 
-    start: Tensor
-    transitions: Tensor
-    emissions: Categorical | Gaussian
-    end: Tensor | None = None
+    def __init__(
+        self,
+        start: ArrayLike,
+        transitions: ArrayLike,
+        emissions: Categorical | Gaussian,
+        end: ArrayLike | None = None,
+    ) -> None:
+        size = len(emissions)
+        self.start = _shaped("start", start, size)
+        self.transitions = _shaped("transitions", transitions, size, size)
+        self.emissions = emissions
+        self.end = None if end is None else _shaped("end", end, size)
+        check_distribution("start", self.start)
+        check_distribution("the transitions", self.transitions, 0.0 if self.end is None else self.end)
 
-    def __post_init__(self) -> None:
-        self.end = None if self.end is None else torch.as_tensor(self.end, dtype=torch.float64)
-        size = len(self.emissions)
-        for name, shape in (("start", [size]), ("transitions", [size, size]), ("end", [size])):
-            if (values := getattr(self, name)) is not None and list(torch.as_tensor(values).shape) != shape:
-                raise ValueError(
-                    f"expected {name} of shape {shape}, got {list(torch.as_tensor(values).shape)}"
-                )
-        self.start = distribution("start", self.start, 1)
-        self.transitions = distribution(
-            "the transitions", self.transitions, 2, 1.0 if self.end is None else 1 - self.end
-        )
-
-    def chain(self, sequences: Sequence[Any]) -> Chain:
+    def chain(self, sequences: Sequence[ArrayLike]) -> Chain:
         """The posterior over each sequence's states. Its `log_partition` is the log-likelihood."""
-        observations, mask = _join(sequences)
-        return self.chain_of_joined(observations, mask)
+        return self.chain_of_joined(*_join(sequences))
 
     def chain_of_joined(self, observations: Tensor, mask: Tensor) -> Chain:
         """The same, for sequences that lie end to end."""
-        return Chain(self._emission_scores(observations, mask), *self._logs(), mask=mask)
+        return Chain(as_batch(self.emissions.log_prob(observations), mask), *self._logs(), mask=mask)
 
-    def log_joint(self, sequence: Any, states: Sequence[int]) -> float:
+    def log_joint(self, sequence: ArrayLike, states: ArrayLike) -> float:
+        """log P(sequence, states), with a state for each observation."""
         chain = self.chain([sequence])
         return float(chain.log_prob(torch.as_tensor(states)[None]) + chain.log_partition)
 
-    def sample(self, generator: torch.Generator, length: int | None = None) -> tuple[Tensor, list[int]]:
+    def sample(
+        self, *, length: int | None = None, generator: torch.Generator | None = None
+    ) -> tuple[Tensor, list[int]]:
         """Observations and their states, until the model stops or there are `length` of them."""
         if length is None and self.end is None:
             raise ValueError("a model with no end probabilities needs a length to sample")
         if length is not None and length < 1:
             raise ValueError(f"expected a length of at least 1, got {length}")
-        onward = (
-            self.transitions if self.end is None else torch.cat([self.transitions, self.end[:, None]], dim=1)
-        )
+        onward = self.transitions if self.end is None else torch.column_stack([self.transitions, self.end])
         states = [int(self.start.multinomial(1, generator=generator))]
         while len(states) != length:
             state = int(onward[states[-1]].multinomial(1, generator=generator))
@@ -80,11 +81,11 @@ class HMM:
             states.append(state)
         return torch.stack([self.emissions.sample(state, generator) for state in states]), states
 
-    def baum_welch(self, sequences: Sequence[Any], iterations: int) -> tuple["HMM", list[float]]:
-        """The model after some steps of EM, and the log-likelihood of `sequences` before each step."""
-        lengths = [len(sequence) for sequence in sequences]
-        groups = filled_groups(lengths, _BATCH_TOKENS)
-        batches = [_join([sequences[index] for index in group]) for group in groups]
+    def baum_welch(self, sequences: Sequence[ArrayLike], iterations: int) -> tuple["HMM", list[float]]:
+        """A new model, after some steps of EM, and the log-likelihood of `sequences` before each step."""
+        arrays = [np.asarray(sequence) for sequence in sequences]
+        groups = filled_groups([len(array) for array in arrays], _BATCH_TOKENS)
+        batches = [_join([arrays[index] for index in group]) for group in groups]
         if not batches:
             raise DataError("there are no observations to learn from")
         model, history = self, []
@@ -100,12 +101,10 @@ class HMM:
         logs, posteriors, total = [table.requires_grad_() for table in self._logs()], [], 0.0
         counts = [torch.zeros_like(table) for table in logs]
         for observations, mask in batches:
-            scores = self._emission_scores(observations, mask).requires_grad_()
+            scores = as_batch(self.emissions.log_prob(observations), mask).requires_grad_()
             log_likelihood = Chain(scores, *logs, mask=mask).log_partition.sum()
             if not log_likelihood.isfinite():
-                raise DataError(
-                    "a sequence has probability 0 under the model, so nothing can be learned from it"
-                )
+                raise DataError("nothing can be learned from a sequence that has probability 0")
             states, *events = torch.autograd.grad(log_likelihood, [scores, *logs])
             posteriors.append(states[mask])
             counts = [before + now for before, now in zip(counts, events, strict=True)]
@@ -115,15 +114,8 @@ class HMM:
         return from_counts(start, transitions, None if self.end is None else end, emissions), total
 
     def _logs(self) -> tuple[Tensor, Tensor, Tensor]:
-        return (
-            self.transitions.log(),
-            self.start.log(),
-            torch.zeros_like(self.start) if self.end is None else self.end.log(),
-        )
-
-    def _emission_scores(self, observations: Tensor, mask: Tensor) -> Tensor:
-        # Padding repeats the observation before it.
-        return self.emissions.log_prob(observations)[(mask.flatten().cumsum(0) - 1).view(mask.shape)]
+        end = torch.zeros_like(self.start) if self.end is None else self.end.log()
+        return self.transitions.log(), self.start.log(), end
 
 
 def from_counts(
@@ -131,10 +123,20 @@ def from_counts(
 ) -> HMM:
     if end is None:
         return HMM(proportions(start), proportions(transitions), emissions)
-    onward = proportions(torch.cat([transitions, end[:, None]], dim=1))
+    onward = proportions(torch.column_stack([transitions, end]))
     return HMM(proportions(start), onward[:, :-1], emissions, onward[:, -1])
 
 
-def _join(sequences: Sequence[Any]) -> tuple[Tensor, Tensor]:
-    observations = torch.from_numpy(np.concatenate([np.asarray(s) for s in sequences if len(s)]))
-    return observations, length_mask([len(sequence) for sequence in sequences])
+def _shaped(name: str, values: ArrayLike, *shape: int) -> Tensor:
+    table = as_table(values)
+    if table.shape != shape:
+        raise ValueError(f"expected {name} of shape {list(shape)}, got {list(table.shape)}")
+    return table
+
+
+def _join(sequences: Sequence[ArrayLike]) -> tuple[Tensor, Tensor]:
+    """The observations end to end, and their mask [batch, time]."""
+    arrays = [np.asarray(sequence) for sequence in sequences]
+    if not (filled := [array for array in arrays if len(array)]):
+        raise DataError("expected at least one sequence that is not empty")
+    return torch.from_numpy(np.concatenate(filled)), length_mask([len(array) for array in arrays])

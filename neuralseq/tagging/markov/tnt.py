@@ -15,8 +15,8 @@ from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.decoding import fixed_tags
-from neuralseq.tagging.markov.emissions import proportions
-from neuralseq.tagging.suffixes import SuffixModel
+from neuralseq.tagging.markov.tables import proportions
+from neuralseq.tagging.suffixes import Suffixes, SuffixModel
 from neuralseq.tagging.tagset import TagSet
 
 _MOST_TAGS = 400  # The table of trigrams is dense.
@@ -36,10 +36,11 @@ class TnT(ChainTagger):
 
     def __init__(self, description: Description, tensors: Mapping[str, Tensor]) -> None:
         super().__init__(description, tensors)
-        self._counts = dict(zip(description["vocabulary"], tensors["word_counts"].numpy(), strict=True))
-        self._guesser = SuffixModel(self._counts)
-        self._prior = tensors["word_counts"].sum(0).clamp_min(1)
-        self._log_trigrams = interpolate(tensors["trigrams"].double()).log().float()
+        counts = tensors["word_tag_counts"]
+        self._counts = dict(zip(description["vocabulary"], counts.numpy(), strict=True))
+        self._guesser = SuffixModel(self._counts, Suffixes(**description["suffixes"]))
+        self._prior = counts.sum(0).clamp_min(1)
+        self._log_trigrams = interpolate(tensors["trigram_counts"].double()).log().float()
         # Not quite forbidden, as a word's few candidates may leave no path that the scheme allows.
         self._log_trigrams[:, :, :-1] += self.tagset.barriers[:-1].clamp_min(_ILL_FORMED)
 
@@ -66,15 +67,15 @@ class TnT(ChainTagger):
         paths = [tagset.encode(sentence) for sentence in corpus]
         rows = {word: row for row, word in enumerate(description["vocabulary"])}
         words, trigrams = np.zeros((len(rows), edge), np.int32), np.zeros((edge + 1,) * 3, np.int32)
-        np.add.at(
-            words, (np.array([rows[token] for s in corpus for token in s.tokens]), np.concatenate(paths)), 1
-        )
+        tokens = np.array([rows[token] for sentence in corpus for token in sentence.tokens])
+        np.add.at(words, (tokens, np.concatenate(paths)), 1)
         # Two edges lie before each sentence. The first of them is also the end of the sentence before.
         tags = np.concatenate([*(np.append([edge, edge], path) for path in paths), [edge]])
         np.add.at(trigrams, (tags[:-2], tags[1:-1], tags[2:]), 1)
         trigrams[:, edge, edge] = 0
-        tensors = {"word_counts": torch.from_numpy(words), "trigrams": torch.from_numpy(trigrams)}
-        return cls(description | {"candidates": min(candidates, edge), "smoothing": smoothing}, tensors)
+        tensors = {"word_tag_counts": torch.from_numpy(words), "trigram_counts": torch.from_numpy(trigrams)}
+        options = {"candidates": min(candidates, edge), "smoothing": smoothing}
+        return cls(description | options | {"suffixes": Suffixes()._asdict()}, tensors)
 
     def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor]:
         text, width, edge = Text.of(sentences), self.description["candidates"], len(self.tagset)
@@ -90,9 +91,8 @@ class TnT(ChainTagger):
         earlier, before = padded[:, :-2], padded[:, 1:-1]
 
         # From the state (earlier, before) to the state (before, now), which must agree on `before`.
-        steps = self._log_trigrams[
-            earlier[..., None, None], before[..., None, :, None], now[..., None, None, :]
-        ]
+        trigrams = earlier[..., None, None], before[..., None, :, None], now[..., None, None, :]
+        steps = self._log_trigrams[trigrams]
         transitions = (steps[..., None, :] + torch.eye(width).log()[:, :, None]).flatten(4).flatten(2, 3)
         scores = emissions[:, :, None].repeat(1, 1, width, 1)
         scores[:, 0, 0] += steps[:, 0, 0, 0]
