@@ -11,12 +11,11 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.nn.batch import filled_groups, length_mask
 from neuralseq.spelling.candidates import Candidates, Proposer
 from neuralseq.spelling.language import NewWords
-from neuralseq.spelling.lattice import AS_TYPED, MERGE, MERGED, SPLIT, Lattice
+from neuralseq.spelling.lattice import AS_TYPED, MERGE, MERGED, SPLIT, WordLattice
 from neuralseq.spelling.suspects import Suspects
 from neuralseq.spelling.typed import Typed, typed
 
 _BATCH_TRANSITIONS = 8192 * 12**2  # 8,192 tokens, with the usual 8 candidates.
-_NEW_NAME = 0.2  # Stands for `new_word` where a word has a capital, though that does not prove it a name.
 
 
 class _Lookup(NamedTuple):
@@ -44,11 +43,11 @@ class LatticeBuilder:
 
     def build(
         self, sentences: Sequence[Sentence], doubts: Sequence[Sequence[float]] | None
-    ) -> Iterator[Lattice]:
+    ) -> Iterator[WordLattice]:
         """For each batch of the sentences that have tokens. `doubts` are a detector's, for each token."""
         dotless_i = self.language.dotless_i
         rows = [[typed(token, dotless_i) for token in sentence.tokens] for sentence in sentences]
-        flags = [self.suspects.among(row, s.tokens) for row, s in zip(rows, sentences, strict=True)]
+        flags = [self.suspects.among(row, s) for row, s in zip(rows, sentences, strict=True)]
         lookup = self._look_up([token.key for row in map(compress, rows, flags) for token in row])
         lengths, states = list(map(len, rows)), lookup.states.first.shape[1]
         for group in filled_groups(lengths, _BATCH_TRANSITIONS // states**2):
@@ -69,12 +68,9 @@ class LatticeBuilder:
         places = {key: place for place, key in enumerate(queries, 1)}
         return _Lookup(places, Candidates(*tables), np.append(0.0, self._new_words.log_probs(queries)))
 
-    def _lattice(self, rows: list[int], batch: _Batch, lookup: _Lookup) -> Lattice:
-        mask, numbers, other = (
-            length_mask(list(map(len, batch.tokens))),
-            self.language.numbers,
-            self.language.other,
-        )
+    def _lattice(self, rows: list[int], batch: _Batch, lookup: _Lookup) -> WordLattice:
+        mask = length_mask(list(map(len, batch.tokens)))
+        numbers, other = self.language.numbers, self.language.other
         tokens = [token for row in batch.tokens for token in row]
         suspects = zip(tokens, (flag for row in batch.is_suspect for flag in row), strict=True)
         place = _padded(mask.numpy(), [lookup.places[t.key] if flag else 0 for t, flag in suspects], np.int64)
@@ -87,8 +83,9 @@ class LatticeBuilder:
 
         language, association = self._language_scores(states)
         is_new = (own == other) & (place > 0)
-        language[..., AS_TYPED] += is_new * (lookup.spelling[place] + capitals * math.log(_NEW_NAME))
-        return Lattice(rows, mask, first, last, channel, language, association, is_new & ~capitals, None)
+        new_name = math.log(self.language.smoothing.new_name)
+        language[..., AS_TYPED] += is_new * (lookup.spelling[place] + capitals * new_name)
+        return WordLattice(rows, mask, first, last, channel, language, association, is_new & ~capitals, None)
 
     def _language_scores(self, states: Candidates) -> tuple[np.ndarray, np.ndarray]:
         """Of each state's words, [batch, time, states], and of each step, [batch, time, from, to]."""

@@ -34,10 +34,8 @@ class Proposer:
 
     def propose(self, queries: Sequence[str], count: int) -> Candidates:
         """`count` single words for each query, and one split."""
-        shape = (len(queries), count + 1)
-        found = Candidates(
-            *(np.full(shape, empty) for empty in (self.language.other, self.language.other, -np.inf))
-        )
+        shape, other = (len(queries), count + 1), self.language.other
+        found = Candidates(np.full(shape, other), np.full(shape, other), np.full(shape, -np.inf))
         for start in range(0, len(queries), _QUERIES_AT_ONCE):
             rows = slice(start, start + _QUERIES_AT_ONCE)
             part = Candidates(*(array[rows] for array in found))
@@ -47,25 +45,20 @@ class Proposer:
 
     def _add_words(self, queries: Sequence[str], found: Candidates, count: int) -> None:
         size = self.language.other
-        keys = np.concatenate(
-            [asked * size + words for asked, words in (i.find(queries) for i in self._indexes)]
-        )
+        pairs = [index.find(queries) for index in self._indexes]
+        keys = np.concatenate([asked * size + words for asked, words in pairs])
         keys.sort()
         asked, words = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
         differs = words != np.array([self.language.numbers.get(query, size) for query in queries])[asked]
         asked, words = asked[differs], words[differs]
-        channel = self.channel.log_probs_among(
-            self.channel.alphabet.spell(queries), asked, self._spellings, words
-        )
+        typed = self.channel.alphabet.spell(queries)
+        channel = self.channel.log_probs_among(typed, asked, self._spellings, words)
         # One sort, by query and then by score, is several times as fast as `lexsort`.
         order = np.argsort(asked * 4096.0 - (channel + self.language.log_probs[words]).clip(-4000))
         ranks = np.arange(len(order)) - asked.searchsorted(np.arange(len(queries)))[asked]
         best, places = order[ranks < count], (asked[ranks < count], ranks[ranks < count])
-        found.first[places], found.last[places], found.channel[places] = (
-            words[best],
-            words[best],
-            channel[best],
-        )
+        found.first[places] = found.last[places] = words[best]
+        found.channel[places] = channel[best]
 
     def _add_splits(self, queries: Sequence[str], found: Candidates) -> None:
         numbers, log_probs, rows, intended = self.language.numbers, self.language.log_probs, [], []

@@ -1,6 +1,6 @@
 """How words get misspelt: the probability of each edit of a letter, given the letter before it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,7 @@ class Channel:
 
     Attributes:
         table: [previous, current, edit], over the letters of the intended word. A transposition is of those
-            two, and an insertion comes between them.
+            two, and an insertion comes between them. It is saved as it is, so the edits keep their numbers.
     """
 
     def __init__(self, alphabet: Alphabet, table: np.ndarray) -> None:
@@ -49,23 +49,6 @@ class Channel:
         table[:, :, KEEP] = 1 - table.sum(2)
         return cls(alphabet, table)
 
-    @classmethod
-    def from_edits(cls, alphabet: Alphabet, chances: Mapping[tuple[str, str], float]) -> Self:
-        """From probabilities by (typed, intended): ("c", "ct") deletes, ("es", "e") inserts, ("ac", "ca")
-        transposes and ("r", "c") substitutes. Letters that are kept cost nothing."""
-        size = len(alphabet)
-        table = np.zeros((size, size, SUBSTITUTE + 2 * size))
-        table[:, :, KEEP] = 1.0
-        for (typed, intended), chance in chances.items():
-            previous, last, typed_last = map(alphabet.number, (intended[:-1], intended[-1:], typed[-1:]))
-            if len(typed) > len(intended):
-                table[last, :, SUBSTITUTE + size + typed_last] = chance
-            elif len(typed) == len(intended) == 1:
-                table[:, last, SUBSTITUTE + typed_last] = chance
-            else:
-                table[previous, last, DELETE if len(typed) < len(intended) else SWAP] = chance
-        return cls(alphabet, table)
-
     def log_probs(self, typed: Sequence[str], intended: Sequence[str]) -> np.ndarray:
         """log P(typed | intended) for each pair, summed over all alignments."""
         every = np.arange(len(typed))
@@ -78,18 +61,12 @@ class Channel:
         with np.errstate(divide="ignore"):
             return np.log(edits.probabilities(self.table, *_arguments(typed, typed_numbers, words, numbers)))
 
-    def learn(
-        self,
-        typed: Sequence[str],
-        intended: Sequence[str],
-        weights: np.ndarray,
-        rounds: int = _ALIGNMENT_ROUNDS,
-    ) -> "Channel":
+    def learn(self, typed: Sequence[str], intended: Sequence[str], weights: np.ndarray) -> "Channel":
         """The channel of these misspellings, by EM over their alignments. It falls back on this one."""
         every = np.arange(len(typed))
         arguments = _arguments(self.alphabet.spell(typed), every, self.alphabet.spell(intended), every)
         channel: Channel = self
-        for _ in range(rounds):
+        for _ in range(_ALIGNMENT_ROUNDS):
             counts = edits.expected_counts(channel.table, *arguments, weights.astype(np.float64))
             channel = Channel(self.alphabet, self._smoothed(counts))
         return channel
@@ -102,9 +79,8 @@ class Channel:
         rates = (np.bincount(kinds, counts.sum((0, 1))) + 1) / (expected + 1)
         prior = _shares(self.table * rates[kinds])
         # By how much each edit of a letter outdoes the prior, whatever came before.
-        lift = (counts.sum(0) + _SMOOTHING * prior.mean(0)) / (
-            (seen * prior).sum(0) + _SMOOTHING * prior.mean(0)
-        ).clip(1e-30)
+        cushion = _SMOOTHING * prior.mean(0)
+        lift = (counts.sum(0) + cushion) / ((seen * prior).sum(0) + cushion).clip(1e-30)
         return _shares(counts + _SMOOTHING * _shares(prior * lift))
 
     def misspell(self, word: str, generator: np.random.Generator) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from functools import cached_property
 from typing import Any, Self
 
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor
 from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model, rebuild, weights_under
 from neuralseq.options import call
@@ -18,10 +20,11 @@ from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.builder import LatticeBuilder
 from neuralseq.spelling.candidates import Proposer
 from neuralseq.spelling.channel import Channel
-from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.lattice import AS_TYPED, MERGE, SPLIT, Beliefs, Change, Lattice
+from neuralseq.spelling.language import LanguageModel, Smoothing
+from neuralseq.spelling.lattice import AS_TYPED, MERGE, SPLIT, Beliefs, Change, WordLattice
+from neuralseq.spelling.shortened import TitleSplitter
 from neuralseq.spelling.suspects import Suspects
-from neuralseq.spelling.typed import has_dotless_i, typed
+from neuralseq.spelling.typed import typed
 from neuralseq.tagging.segmenter import LearnedSplitter
 
 BELIEFS = tuple(field.name for field in fields(Beliefs))
@@ -41,19 +44,23 @@ class NoisyChannel(Model):
     def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:
         self.description, self._weights = description, dict(weights)
         self.beliefs = call(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
-        call(
-            _check_search, "noisy_channel", {name: description[name] for name in ("threshold", "candidates")}
+        self.threshold, candidates = description["threshold"], description["candidates"]
+        call(_check_search, "noisy_channel", {"threshold": self.threshold, "candidates": candidates})
+        language = LanguageModel(
+            description["vocabulary"],
+            weights["word_counts"].numpy(),
+            weights["bigrams"].numpy(),
+            weights["bigram_counts"].numpy(),
+            Smoothing(**description["smoothing"]),
         )
-        self.threshold, dotless_i = description["threshold"], has_dotless_i(description["lexicon"])
-        added = [key for word in description["words"] if (key := typed(word, dotless_i).key)]
-        arrays = (weights[name].numpy() for name in ("counts", "pairs", "pair_counts"))
-        self.language = LanguageModel(description["lexicon"], *arrays).with_words(added)
+        added = [key for word in description["words"] if (key := typed(word, language.dotless_i).key)]
+        self.language = language.with_words(added)
         self.channel = Channel(Alphabet(description["alphabet"]), weights["channel"].numpy())
         suspects = Suspects(
             self.language, kept=frozenset(added), names_have_capitals=description["names_have_capitals"]
         )
         proposer = Proposer(self.language, self.channel)
-        self._builder = LatticeBuilder(proposer, suspects, description["candidates"])
+        self._builder = LatticeBuilder(proposer, suspects, candidates)
         self.detector: Model | None = None
         if detector := description["detector"]:
             self.detector = rebuild(detector, weights_under(_DETECTOR, weights))
@@ -67,19 +74,20 @@ class NoisyChannel(Model):
             "name": "noisy_channel",
             **options,
             "alphabet": channel.alphabet.letters,
-            "lexicon": language.words,
+            "vocabulary": language.words,
+            "smoothing": language.smoothing._asdict(),
             "detector": detector and detector.description,
         }
         arrays = {
             "channel": channel.table,
-            "counts": language.counts,
-            "pairs": language.pairs,
-            "pair_counts": language.pair_counts,
+            "word_counts": language.counts,
+            "bigrams": language.bigrams,
+            "bigram_counts": language.bigram_counts,
         }
-        weights = {
-            _DETECTOR + name: value for name, value in (detector.weights() if detector else {}).items()
-        }
-        return cls(description, weights | {name: torch.from_numpy(array) for name, array in arrays.items()})
+        weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
+        if detector is not None:
+            weights |= {_DETECTOR + name: tensor for name, tensor in detector.weights().items()}
+        return cls(description, weights)
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
@@ -101,11 +109,15 @@ class NoisyChannel(Model):
     def vocabulary(self) -> Container[str]:
         return self.language.numbers
 
+    @cached_property
+    def splitter(self) -> Splitter:
+        return TitleSplitter(self.vocabulary)
+
     def summary(self, top: int) -> dict[str, Any]:
-        sizes = {"words": len(self.language.words), "bigrams": len(self.language.pairs)}
+        sizes = {"words": len(self.language.words), "bigrams": len(self.language.bigrams)}
         return super().summary(top) | sizes | {name: self.description[name] for name in BELIEFS}
 
-    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
+    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[WordLattice]:
         doubts = None
         if self.detector is not None:
             flagged = self.detector.predict([sentence.tokens for sentence in sentences])
@@ -145,13 +157,11 @@ class NoisyChannel(Model):
     def _span(self, sentence: Sentence, change: Change, chances: list[float]) -> Span:
         # The others are suggestions for the same tokens, which a merger has none of.
         others = () if change.state == MERGE else range(1 - len(chances), MERGE)
-        ranked = sorted(
-            [s for s in others if s != change.state and chances[s]], key=chances.__getitem__, reverse=True
-        )
+        ranked = [state for state in others if state != change.state and chances[state]]
+        ranked.sort(key=chances.__getitem__, reverse=True)
         states = [change.state, *ranked[: _SUGGESTIONS - 1]]
-        suggestions = tuple(
-            zip(self.replacements(sentence, change, states), map(chances.__getitem__, states), strict=True)
-        )
+        texts = self.replacements(sentence, change, states)
+        suggestions = tuple(zip(texts, map(chances.__getitem__, states), strict=True))
         return sentence.span(change.start, change.end, *suggestions[0], suggestions=suggestions)
 
 

@@ -60,7 +60,7 @@ class Change(NamedTuple):
     second: int  # The second word of the split.
 
 
-class Lattice(NamedTuple):
+class WordLattice(NamedTuple):
     """The evidence for each state, not yet weighed. Arrays are [batch, time, states] unless they say."""
 
     rows: list[int]  # The places of the batch's sentences among those that were given.
@@ -93,13 +93,6 @@ class Lattice(NamedTuple):
         states = paths.numpy() - self.first.shape[2]
         rows, times = places = np.nonzero((paths.numpy() > AS_TYPED) & (states != MERGED))
         ends, sentences = times + 1 + (states[places] == MERGE), np.array(self.rows)[rows]
-        columns = (
-            sentences,
-            rows,
-            times,
-            ends,
-            states[places],
-            self.first[places],
-            self.last[places][:, SPLIT],
-        )
+        first, second = self.first[places], self.last[places][:, SPLIT]
+        columns = sentences, rows, times, ends, states[places], first, second
         return map(Change, *(column.tolist() for column in columns))

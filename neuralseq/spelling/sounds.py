@@ -34,7 +34,16 @@ def soundex(words: Sequence[str]) -> list[str]:
     # All at once, as a lexicon has too many words to take one by one.
     text = "\n".join(word.replace("\n", "") for word in words).lower().translate(_FIRST)
     codes = _REPEATS.sub(r"\1", text.translate(_CODING)).replace("0", "")
-    return [
-        word[0].upper() + (code[word[0].translate(_CODING) not in ("", "0") :] + "000")[:3] if code else ""
-        for word, code in zip(text.split("\n"), codes.split("\n"), strict=True)
-    ][: len(words)]
+    pairs = zip(text.split("\n"), codes.split("\n"), strict=True)
+    return [_with_initial(word[0], code) if code else "" for word, code in pairs][: len(words)]
+
+
+def has_only_consonants(word: str) -> bool:
+    """For a word in lower case. It is false in a script that has no classes here."""
+    return "0" not in word.translate(_CODING)
+
+
+def _with_initial(letter: str, code: str) -> str:
+    """The first letter stands in the place of its own class, if it has one."""
+    rest = code if _CODING[ord(letter)] in ("", "0") else code[1:]
+    return letter.upper() + (rest + "000")[:3]

@@ -5,15 +5,17 @@ import unicodedata
 from collections.abc import Container, Sequence
 from functools import cached_property
 
+from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import compose
 from neuralseq.spelling.language import LanguageModel
+from neuralseq.spelling.shortened import shortened_tokens
 from neuralseq.spelling.typed import Typed, in_capitals
 
 _STOPS = '.!?…:"“„«'
 
 
 class Suspects:
-    """All words but names, those of other scripts, and known words in another form.
+    """All words but names, shortened ones, those of other scripts, and known words in another form.
 
     Args:
         kept: Words that are never changed.
@@ -28,16 +30,19 @@ class Suspects:
         # Vietnamese has words with spaces in them, which raw text brings a syllable at a time.
         self._syllables = {part for word in language.words if " " in word for part in word.split()}
 
-    def among(self, row: Sequence[Typed], tokens: Sequence[str]) -> list[bool]:
-        """For each token of a sentence, given both as it is read and as it stands."""
-        shouted = len(row) > 2 and " ".join(tokens).isupper()
+    def among(self, row: Sequence[Typed], sentence: Sentence) -> list[bool]:
+        """For each token of the sentence, which `row` has as the corrector reads them."""
+        shouted = len(row) > 2 and " ".join(sentence.tokens).isupper()
+        shortened = shortened_tokens(sentence, names_have_capitals=self.names_have_capitals)
         flags, opens_sentence = [], True
-        for token, text in zip(row, tokens, strict=True):
+        for place, (token, text) in enumerate(zip(row, sentence.tokens, strict=True)):
+            is_whole = place not in shortened
             is_name = token.is_oddly_cased or (
                 token.is_capitalised and self.names_have_capitals and not opens_sentence
             )
-            flags.append((shouted or not is_name) and self._may_be_wrong(token))
-            ends_sentence = text[-1:] in _STOPS and not token.is_capitalised  # Not as "Mr." does.
+            flags.append(is_whole and (shouted or not is_name) and self._may_be_wrong(token))
+            # A mark that is one token with a name may be part of it, as in "Yahoo!".
+            ends_sentence = text[-1:] in _STOPS and is_whole and not token.is_capitalised
             opens_sentence = ends_sentence or (opens_sentence and not any(map(str.isalnum, text)))
         return flags
 

@@ -35,21 +35,17 @@ def tune(model: NoisyChannel, gold: Sequence[Sentence], given: Container[str]) -
             for change in lattice.changes(lattice.chain(beliefs).argmax):
                 n, edges = change.sentence, (change.start, change.end)
                 [made] = model.replacements(gold[n], change, [change.state])
-                total += (errors[n].get(edges) == made.casefold()) * (
-                    2 if change.state in (MERGE, SPLIT) else 1
-                )
+                if errors[n].get(edges) == made.casefold():
+                    total += 2 if change.state in (MERGE, SPLIT) else 1
                 total -= len(set(range(*edges)) - wrong[n])
         return total
 
     # A list of misspellings has no right words, and would teach only that everything is wrong.
     is_text = sum(map(len, wrong)) < sum(map(len, gold)) / 2
-    names = (
-        [name for name in _GRIDS if model.detector or not name.startswith("detector")]
-        if is_text
-        else ["lm_weight"]
-    )
+    names = [name for name in (_GRIDS if is_text else ["lm_weight"]) if name not in given]
+    names = [name for name in names if model.detector or not name.startswith("detector")]
     beliefs = model.beliefs
-    for name in [name for name in names if name not in given] * _ROUNDS:
+    for name in names * _ROUNDS:
         beliefs = max([beliefs, *(replace(beliefs, **{name: value}) for value in _GRIDS[name])], key=gain)
     model.beliefs = beliefs
     model.description.update(asdict(beliefs))

@@ -15,8 +15,9 @@ from neuralseq.training.building import build
 from neuralseq.training.fit import Observer, fit_network
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.layers import choose_layers, segments_words
-from neuralseq.training.spelling import fit_corrector, load_detection_splits
+from neuralseq.training.spelling import fit_corrector
 from neuralseq.training.spelling_data import load_corrector_data, with_errors
+from neuralseq.training.spelling_detection import load_detection_splits
 from neuralseq.training.splits import Splits, load_splits
 
 logger = logging.getLogger(__name__)

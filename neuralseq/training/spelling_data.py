@@ -1,7 +1,8 @@
-"""The text, counts and errors that a spelling config names."""
+"""The text, counts and errors that a spelling config names, and the language and channel that they give."""
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from neuralseq.corpus.counts import is_counts, read_counts
@@ -15,7 +16,10 @@ from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import DataError
 from neuralseq.evaluation.spelling import check_corrections
 from neuralseq.spelling.channel import Channel
-from neuralseq.spelling.learning import Counts, count_words, inject
+from neuralseq.spelling.counting import NgramCounts, count_words
+from neuralseq.spelling.injection import inject
+from neuralseq.spelling.language import LanguageModel
+from neuralseq.spelling.learning import learn_channel, misspellings
 from neuralseq.spelling.typed import has_dotless_i, typed
 from neuralseq.training.splits import Splits, hold_out, load_splits
 
@@ -26,7 +30,7 @@ _SPLITS = ("dev", "test", "train")  # A split's place here gives it errors of it
 
 def load_corrector_data(
     config: dict[str, Any], splitter: Splitter | None
-) -> tuple[Splits, Counts, list[Sentence]]:
+) -> tuple[Splits, NgramCounts, list[Sentence]]:
     """The splits, the words of `data.train`, and the errors. Word counts leave the train split empty."""
     data = config["data"]
     is_file = data["train"] and not (data["dataset"] or data["format"])
@@ -36,7 +40,7 @@ def load_corrector_data(
         paired, splits.dev = hold_out(list(filter(_has_answer, errors)), data["held_out"], config["seed"])
         errors = [*paired, *(sentence for sentence in errors if not _has_answer(sentence))]
     if from_counts:
-        counts = Counts({word: n for (word,), n in _read_keys(data["train"], 1, data).items()}, {})
+        counts = NgramCounts({word: n for (word,), n in _read_keys(data["train"], 1, data).items()}, {})
     else:
         counts = count_words(splits.train)
     if data["bigrams"]:
@@ -55,6 +59,19 @@ def load_text(config: dict[str, Any], splitter: Splitter | None, *, with_train: 
 def load_errors(data: dict[str, Any]) -> list[Sentence]:
     paths = data["errors"] if isinstance(data["errors"], list) else filter(None, [data["errors"]])
     return [sentence for path in paths for sentence in _read_errors(str(path), data)]
+
+
+def fit_language(counts: NgramCounts, order: int) -> LanguageModel:
+    if not counts.words:
+        raise DataError("data.train has no words, or none that is counted model.min_count times")
+    language = LanguageModel.from_counts(counts.words, counts.bigrams if order == 2 else {})
+    logger.info(f"The lexicon has {len(language.words):,} words and {len(language.bigrams):,} bigrams")
+    return language
+
+
+def fit_channel(config: dict[str, Any], language: LanguageModel, errors: Sequence[Sentence]) -> Channel:
+    options, found = config["channel"], misspellings(errors, language.dotless_i)
+    return learn_channel(language, found, keyboards=options["keyboards"], iterations=options["iterations"])
 
 
 def with_errors(

@@ -13,6 +13,7 @@ from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.index import EditIndex
 from neuralseq.spelling.language import LanguageModel
 from neuralseq.spelling.sounds import soundex
+from neuralseq.structures.kernels.edits import DELETE, KEEP, SUBSTITUTE, SWAP
 
 
 def scan(words, queries):
@@ -67,6 +68,23 @@ def test_soundex():
     assert soundex([]) == []
 
 
+def channel_of(alphabet, chances):
+    """From probabilities by (typed, intended): ("c", "ct") deletes, ("es", "e") inserts, ("ac", "ca")
+    transposes and ("r", "c") substitutes. Letters that are kept cost nothing."""
+    size = len(alphabet)
+    table = np.zeros((size, size, SUBSTITUTE + 2 * size))
+    table[:, :, KEEP] = 1.0
+    for (typed, intended), chance in chances.items():
+        previous, last, typed_last = map(alphabet.number, (intended[:-1], intended[-1:], typed[-1:]))
+        if len(typed) > len(intended):
+            table[last, :, SUBSTITUTE + size + typed_last] = chance
+        elif len(typed) == len(intended) == 1:
+            table[:, last, SUBSTITUTE + typed_last] = chance
+        else:
+            table[previous, last, DELETE if len(typed) < len(intended) else SWAP] = chance
+    return Channel(alphabet, table)
+
+
 def test_acress():
     words = {
         "actress": 2.31e-5,
@@ -87,7 +105,7 @@ def test_acress():
     }
     expected = dict(zip(words, [1.17e-4, 1.44e-6, 1.64e-6, 2.09e-7, 9.3e-6, 3.21e-5 + 3.42e-5], strict=True))
     assert all(DamerauLevenshtein.distance("acress", word) == 1 for word in words)
-    channel = Channel.from_edits(Alphabet.of(words), edits)
+    channel = channel_of(Alphabet.of(words), edits)
     assert np.exp(channel.log_probs(["acress"] * 6, list(words))) == pytest.approx(
         list(expected.values()), rel=1e-3
     )

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
-from neuralseq.training.spelling import load_detection_splits
+from neuralseq.training.spelling_detection import load_detection_splits
 
 TEXT = """we had a piece of cake and some tea
 they want peace and quiet in the world
@@ -72,6 +72,15 @@ def test_the_command_gives_text_line_for_line_or_ranked_suggestions(folder, tmp_
     assert [chance for _, chance in span.suggestions] == chances
 
 
+@pytest.mark.parametrize(("separator", "split"), [("\t", "thank you"), (" ", "thank_you")])
+def test_a_column_file_gets_the_corrected_words(folder, tmp_path, capsys, separator, split):
+    words = {"she": "she", "wnet": "went", "out": "outside", "side": "_", ",": ",", "thankyou": split}
+    (tmp_path / "in.conll").write_text("".join(f"{word}{separator}O\n" for word in words) + "\n")
+    main(["predict", str(folder / "run"), str(tmp_path / "in.conll")])
+    rows = [line.split(separator) for line in capsys.readouterr().out.splitlines() if line]
+    assert rows == [[word, "O", meant] for word, meant in words.items()]
+
+
 def test_added_words_are_kept_and_suggested(folder, tmp_path, capsys):
     (tmp_path / "words.txt").write_text("cakey\nzeppelin\n")
     (tmp_path / "in.txt").write_text("a piece of cakey and the zepelin\n")
@@ -100,7 +109,7 @@ def test_trains_on_counts_and_tunes_on_held_out_pairs(train, tmp_path):
     model = neuralseq.load(tmp_path / "run")
     assert metrics["dev"]["layers"]["correction"]["top1"] == 100
     assert model.language.counts[0] == 1000
-    assert len(model.language.pairs) == 3
+    assert len(model.language.bigrams) == 3
     assert model.predict(["peice of caek"])[0].corrected == "piece of cake"
     (tmp_path / "bigrams.txt").write_text("piece of 90\ncake 50\n")
     with pytest.raises(NeuralseqError, match="line 2: expected 2 words and a count"):

@@ -8,8 +8,9 @@ import pytest
 
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.spelling.corrector import NoisyChannel
+from neuralseq.spelling.counting import count_words
 from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.learning import count_words, learn_channel
+from neuralseq.spelling.learning import learn_channel
 from neuralseq.spelling.typed import typed as read_token
 from neuralseq.tagging.segmenter import LearnedSplitter
 
@@ -72,6 +73,34 @@ def test_right_text_has_no_corrections(lexicon, text):
 )
 def test_a_correction_is_written_as_the_word_was(lexicon, typed, meant):
     assert corrector(lexicon).predict([typed])[0].corrected == meant
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("Mr. Firts is teh cafe", "Mr. Firts is the cafe"),
+        ("teh Prof. Firts", "the Prof. Firts"),
+        ("teh cafe e.g. Firts or J. Firts", "the cafe e.g. Firts or J. Firts"),
+        ("cafe vs. ofice frst.", "cafe vs. office frst."),
+        ("The offic. or teh thin., any", "The offic. or the thin., any"),
+        ("teh thin' is 'ffice", "the thin' is 'ffice"),
+        ("teh thin’", "the thin’"),
+        ("'teh thin' cafe'", "'the thin' cafe'"),
+        # These are no abbreviations and no apostrophes.
+        ("A thign. Teh ofice.", "A thing. The office."),
+        ("a thign. any cafe", "a thing. any cafe"),
+        ("A thign... or", "A thing... or"),
+        ("a 'thign' or ‘teh ofice.’", "a 'thing' or ‘the office.’"),
+    ],
+)
+@pytest.mark.parametrize("split", [str, str.split])
+def test_shortened_words_and_the_names_after_them_stay(typed, meant, split):
+    assert corrector(f"{ENGLISH} mr prof").predict([split(typed)])[0].corrected == meant
+
+
+def test_running_text_is_not_split_after_a_title():
+    sentences = corrector(f"{ENGLISH} mr").predict("Teh Mr. Firts is a thing. Teh Mr.\n\nTeh cafe.")
+    assert [s.corrected for s in sentences] == ["The Mr. Firts is a thing.", "The Mr.", "The cafe."]
 
 
 def test_with_a_segmenter_no_space_is_added_and_a_moved_edge_is_no_error():
