@@ -10,6 +10,7 @@ import nltk
 import neuralseq
 from neuralseq.constituency.grammar import Word
 from neuralseq.constituency.pcfg import PCFG
+from neuralseq.errors import DataError
 
 from ..rows import Row
 
@@ -24,7 +25,9 @@ def beside_nltk(trees: Path) -> Iterator[Row]:
     peer = nltk.ViterbiParser(_for_nltk(model), max_time=None)
     model.parses(corpus[:1], 1)  # Loads the compiled kernels.
     for length in _LENGTHS:
-        tokens = next(sentence.tokens for sentence in corpus if len(sentence) == length)
+        tokens = next((sentence.tokens for sentence in corpus if len(sentence) == length), None)
+        if tokens is None:
+            raise DataError(f"{trees} has no sentence of {length} words")
         started = time.perf_counter()
         theirs = next(peer.parse(tokens))
         halfway = time.perf_counter()
