@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import neuralseq
-from neuralseq import export
 from neuralseq.corpus.reader import Reader
 
 from ..rows import Row
@@ -27,7 +26,7 @@ def agreement(run: Path, test: Path) -> Iterator[Row]:
     sentences = Reader(usual_columns=model.usual_columns).read(test)
     records = [{"tokens": s.tokens, **{layer: s.tags[layer] for layer in model.features}} for s in sentences]
     with tempfile.TemporaryDirectory() as folder:
-        export(model, folder)
+        neuralseq.export(model, folder)
         command = [sys.executable, "-c", _WITHOUT_TORCH, "--json"]
         output = subprocess.check_output(
             command, input="\n".join(map(json.dumps, records)).encode(), cwd=folder
