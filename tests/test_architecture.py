@@ -3,6 +3,7 @@
 import ast
 import re
 from graphlib import TopologicalSorter
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,10 @@ def rows():
     return {name: row for row, cell in enumerate(cells) for name in re.findall(r"`(\w+)(?:/|\.py)`", cell)}
 
 
+def lineage(module):
+    return set(accumulate(module.split("."), "{}.{}".format))
+
+
 def top(module):
     return module.split(".")[1] if "." in module else ""
 
@@ -58,7 +63,12 @@ def test_imports_run_downward(imports, rows):
 
 
 def test_there_is_no_cycle(imports):
-    graph = {module: others & MODULES.keys() for module, others in imports.items()}
+    # Importing from another package runs its `__init__` first.
+    graph = {
+        module: {first for other in others for first in {other, *lineage(other) - lineage(module)}}
+        & MODULES.keys()
+        for module, others in imports.items()
+    }
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 

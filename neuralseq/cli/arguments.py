@@ -7,7 +7,7 @@ from typing import Any
 
 import neuralseq
 from neuralseq.cli import commands
-from neuralseq.corpus.formats import FORMATS, READABLE
+from neuralseq.corpus.formats.known import FORMATS, READABLE
 from neuralseq.corpus.reader import WAYS_TO_SPLIT
 
 _MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"

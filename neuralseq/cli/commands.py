@@ -37,7 +37,7 @@ def predict(
     loading: Options,
 ) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
-    from neuralseq.nn.batch import has_few_tokens
+    from neuralseq.nn.grouping import has_few_tokens
     from neuralseq.structures.brevity import brief_work
 
     if loading.get("k_best") or loading.get("entropy"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from neuralseq.constituency.normalising import NumberedGrammar
 from neuralseq.constituency.treebank import Counts
-from neuralseq.tagging.suffixes import SuffixModel
+from neuralseq.tagging.suffixes import Suffixes, SuffixModel
 
 _NEGLIGIBLE = 1e-4  # Of a word's likeliest tag. Dropping less likely ones keeps the chart sparse.
 
@@ -18,7 +18,9 @@ class Lexicon:
     its parent-annotated symbols, each as much as on `smoothing` occurrences of the word.
     """
 
-    def __init__(self, counts: Counts, grammar: NumberedGrammar, smoothing: float) -> None:
+    def __init__(
+        self, counts: Counts, grammar: NumberedGrammar, smoothing: float, suffixes: Suffixes
+    ) -> None:
         self._counts, self._smoothing, self._size = counts, smoothing, grammar.rules.size
         self._places = {s: n for n, s in enumerate(dict.fromkeys(s for row in counts.values() for s in row))}
         self._symbols = np.array([grammar.numbers[symbol] for symbol in self._places])
@@ -29,7 +31,7 @@ class Lexicon:
             self._totals += (row := self._row(word))
             by_tag[word] = np.bincount(self._tag_of, row)
         self._within_tag = self._totals / np.bincount(self._tag_of, self._totals)[self._tag_of]
-        self._guesser = SuffixModel(by_tag)
+        self._guesser = SuffixModel(by_tag, suffixes)
 
     def leaves(self, tokens: Sequence[str], tags: Sequence[str] | None = None) -> np.ndarray:
         """[tokens, symbols], in logs. Given `tags` are kept to, unless training never had them."""

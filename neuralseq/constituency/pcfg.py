@@ -18,10 +18,11 @@ from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import UNTAGGED, Tree
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.model import ClassicalModel, Description, Input
-from neuralseq.nn.batch import group_by_length
+from neuralseq.nn.grouping import group_by_length
 from neuralseq.options import at_least
 from neuralseq.registry import register
 from neuralseq.structures.grammar_chart import Item, best_charts, log_partition
+from neuralseq.tagging.suffixes import Suffixes
 
 _CELLS_A_BATCH = 8_000_000  # Enough to fill the vector units, in 32 MB.
 
@@ -47,8 +48,8 @@ class PCFG(ClassicalModel):
         rules = [*map(Rule.from_json, description["rules"]), *word_rules(counts)]
         self.grammar = Grammar(description["start"], rules, description["labels"])
         self._numbered = normalise(self.grammar)
-        smoothing = description["smoothing"]
-        self._lexicon = Lexicon(counts, self._numbered, smoothing) if counts and smoothing else None
+        smoothing, suffixes = description["smoothing"], Suffixes(**description["suffixes"])
+        self._lexicon = Lexicon(counts, self._numbered, smoothing, suffixes) if counts and smoothing else None
 
     @classmethod
     def fit(  # type: ignore[override]
@@ -84,6 +85,7 @@ class PCFG(ClassicalModel):
                 "features": list(features),
                 "max_length": max_length,
                 "smoothing": smoothing,
+                "suffixes": Suffixes()._asdict(),
                 "start": source.start,
                 "rules": [rule.to_json() for rule in source.rules],
                 "labels": source.labels,

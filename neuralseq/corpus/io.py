@@ -9,8 +9,8 @@ from itertools import chain
 from pathlib import Path
 
 from neuralseq.corpus.arguments import each_sentence
-from neuralseq.corpus.formats import format_named, format_to_write
 from neuralseq.corpus.formats.base import Notes
+from neuralseq.corpus.formats.known import format_named, format_to_write
 from neuralseq.corpus.formats.layers import check_lengths
 from neuralseq.corpus.formats.pictures import for_standard_output
 from neuralseq.corpus.limits import Limits

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from neuralseq.corpus.formats import format_named, format_to_read
 from neuralseq.corpus.formats.base import Document, Notes
+from neuralseq.corpus.formats.known import format_named, format_to_read
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.lines import input_name, read_lines
 from neuralseq.corpus.sentence import Sentence

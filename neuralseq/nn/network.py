@@ -11,8 +11,9 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model
 from neuralseq.nn.assembly import P, build_part, survey_part, without_tensors
-from neuralseq.nn.batch import FEW_TOKENS, Batch, Text, distinct_tokens, filled_groups, length_mask, spread
+from neuralseq.nn.batch import Batch, Text, distinct_tokens, length_mask
 from neuralseq.nn.dropout import Dropout, VectorDropout
+from neuralseq.nn.grouping import FEW_TOKENS, filled_groups, spread
 from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
 from neuralseq.registry import lookup, register
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.nn.batch import filled_groups, length_mask
+from neuralseq.nn.batch import length_mask
+from neuralseq.nn.grouping import filled_groups
 from neuralseq.spelling.candidates import Candidates, Proposer
 from neuralseq.spelling.language import NewWords
 from neuralseq.spelling.lattice import AS_TYPED, MERGE, MERGED, SPLIT, WordLattice

@@ -24,7 +24,7 @@ class DetectorHead(SoftmaxHead):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        arguments = super().survey(corpus, **options, scheme="bio")
+        arguments = super().survey(corpus, **options)
         if arguments["tags"] != [CORRECT, INCORRECT]:
             raise DataError(
                 f"{corpus[0].place}: a detector learns {CORRECT!r} (correct) and {INCORRECT!r} (incorrect), "

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from functools import cache
 
 from neuralseq.corpus.sentence import CORRECTION, Sentence
-from neuralseq.nn.batch import spread
+from neuralseq.nn.grouping import spread
 from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.lattice import MERGE, SPLIT, Beliefs
 

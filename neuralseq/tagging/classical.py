@@ -11,7 +11,7 @@ from torch import Tensor
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import ClassicalModel, Description, Input
-from neuralseq.nn.batch import filled_groups, spread
+from neuralseq.nn.grouping import filled_groups, spread
 from neuralseq.options import call
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.calibration import fit_temperature

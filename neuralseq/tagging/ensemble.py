@@ -10,7 +10,7 @@ from torch import Tensor
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model, rebuild, weights_under
-from neuralseq.nn.batch import filled_groups
+from neuralseq.nn.grouping import filled_groups
 from neuralseq.nn.network import Network
 from neuralseq.options import call
 from neuralseq.registry import register

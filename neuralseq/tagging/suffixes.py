@@ -18,9 +18,6 @@ class Suffixes(NamedTuple):
     prior_weight: float = 4.0  # In words, of the estimate that knows a character less.
 
 
-_USUAL = Suffixes()
-
-
 class SuffixModel:
     """P(tag | shape and ending), learned from rare words, which new ones resemble (after Brants 2000).
 
@@ -30,7 +27,7 @@ class SuffixModel:
         counts: For each word, how often it had each tag [tags].
     """
 
-    def __init__(self, counts: Mapping[str, np.ndarray], settings: Suffixes = _USUAL) -> None:
+    def __init__(self, counts: Mapping[str, np.ndarray], settings: Suffixes) -> None:
         self._settings = settings
         totals = {word: int(row.sum()) for word, row in counts.items()}
         limit = max(settings.rare, min(totals.values()))

@@ -11,7 +11,8 @@ from torch.utils.data import DataLoader, Dataset, Sampler
 
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.errors import ConfigError
-from neuralseq.nn.batch import Batch, group_by_length
+from neuralseq.nn.batch import Batch
+from neuralseq.nn.grouping import group_by_length
 from neuralseq.nn.network import Network
 
 _DEV_SENTENCES_A_STEP = 2000

@@ -37,7 +37,7 @@ def config_files(overrides: Sequence[str], config_dir: Folder | None = None) -> 
     with explaining_overrides(arguments), _hydra():
         used = GlobalHydra.instance().config_loader().compute_defaults_list("config", arguments, RunMode.RUN)
     for default in used.defaults:
-        for folder in filter(None, (CONFIGS, config_dir)):
+        for folder in (CONFIGS, *([config_dir] if config_dir else [])):
             if (path := Path(folder, f"{default.config_path}.yaml")).is_file():
                 yield path, default.package or ""
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from neuralseq.corpus.counts import is_counts, read_counts
-from neuralseq.corpus.formats import FORMATS
 from neuralseq.corpus.formats.base import Document, Fit
+from neuralseq.corpus.formats.known import FORMATS
 from neuralseq.corpus.io import read
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.lines import read_lines

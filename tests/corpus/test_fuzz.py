@@ -17,7 +17,7 @@ import pytest
 
 from neuralseq import NeuralseqError, read, write
 from neuralseq.corpus.counts import is_counts, read_counts, read_words
-from neuralseq.corpus.formats import FORMATS, READABLE
+from neuralseq.corpus.formats.known import FORMATS, READABLE
 from neuralseq.corpus.summary import describe, summarise
 from neuralseq.corpus.vectors import read_vectors
 

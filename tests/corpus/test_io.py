@@ -4,7 +4,7 @@ from itertools import islice
 
 import pytest
 
-from neuralseq.corpus.formats import READABLE
+from neuralseq.corpus.formats.known import READABLE
 from neuralseq.corpus.io import read, stream, write
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError

@@ -22,9 +22,10 @@ from neuralseq.training import fit
 from neuralseq.training.overrides import compose_settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "experiments/README.md"]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*MANUAL, ROOT / "experiments/README.md"]
 # Set-up, and what needs the real corpora; tests/test_experiments.py checks the latter.
-NOT_RUN = re.compile(r"make |pip install (?!\./)|export \w+=|.*python -m experiments")
+NOT_RUN = re.compile(r"make |pip install (?!\./)|export \w+=|python -m experiments")
 # These need a hub, or several processes, which tests/training starts. Their settings are still checked.
 ONLY_COMPOSED = re.compile(r"data=conll2003 out|FacebookAI/|trainer\.devices|trainer\.num_nodes")
 
@@ -104,7 +105,7 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if is_runnable(page)], ids=name_of)
+@pytest.mark.parametrize("page", [page for page in MANUAL if is_runnable(page)], ids=name_of)
 def test_the_page_can_be_followed(page, folder, monkeypatch, capfd):
     follow(page, monkeypatch)
     assert capfd.readouterr().out

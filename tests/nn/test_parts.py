@@ -7,12 +7,13 @@ from torch.testing import assert_close
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.corpus.words import fold, shape
-from neuralseq.nn.batch import Text, group_by_length
+from neuralseq.nn.batch import Text
 from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.embedders.characters import CharCNN
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.encoders import GRU, BiLSTM
+from neuralseq.nn.grouping import group_by_length
 
 
 def embed(embedder, *tokens):

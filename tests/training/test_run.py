@@ -1,20 +1,16 @@
 import csv
 import json
-from pathlib import Path
 
 import pytest
 import torch
-from hydra import compose, initialize_config_dir
 from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.corpus.sample import load_sample
 from neuralseq.training.loaders import LengthBatches
-from neuralseq.training.overrides import CONFIGS
 
 TINY = ("encoder.size=8", "target=upos")
-EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 
 
 def weights(place):
@@ -193,11 +189,3 @@ def test_each_epoch_has_its_own_order_of_the_same_sentences():
     assert sorted(first) != sorted(second)
     assert len(second) == len(sampler)
     assert sorted(index for batch in second for index in batch) == list(range(200))
-
-
-@pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*/*.yaml")), ids=lambda path: path.stem)
-def test_experiments_compose(path, monkeypatch):
-    monkeypatch.setenv("NEURALSEQ_CORPORA", "/corpora")
-    with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-        config = compose("config", [f"hydra.searchpath=[{EXPERIMENTS}]", f"+{path.parent.name}={path.stem}"])
-    assert config.data.train.startswith(("/corpora/", "runs/"))

@@ -10,9 +10,10 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, choices
-from neuralseq.nn.batch import Tensors, Text, group_by_length, length_mask, pad
+from neuralseq.nn.batch import Tensors, Text, length_mask, pad
 from neuralseq.nn.embedders.pretrained import build_encoder, read_encoder
 from neuralseq.nn.embedders.subwords import Subwords, Window
+from neuralseq.nn.grouping import group_by_length
 from neuralseq.nn.parts import Embedder
 from neuralseq.registry import register
 

@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, choices
-from neuralseq.nn.batch import group_by_length
+from neuralseq.nn.grouping import group_by_length
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import batch_tokens

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from neuralseq.errors import DataError
-from neuralseq.nn.batch import filled_groups, length_mask
+from neuralseq.nn.batch import length_mask
+from neuralseq.nn.grouping import filled_groups
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.padding import as_batch
 from neuralseq.tagging.markov.emissions import Categorical, Gaussian
