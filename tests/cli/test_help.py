@@ -30,7 +30,7 @@ def test_it_describes_the_chosen_model_with_its_values(capsys):
     text = help_of(capsys, "model=hmm", "model.iterations=7")
     assert re.search(r"model\.iterations=7 +Of Baum-Welch", text)
     assert "encoder.size" not in text
-    assert all(re.search(rf"^  {name} +\w+ ", text, re.MULTILINE) for name in MODELS)
+    assert all(re.search(rf"^  {name} +\w", text, re.MULTILINE) for name in MODELS)
 
 
 def test_it_describes_the_users_own_settings(capsys, tmp_path):

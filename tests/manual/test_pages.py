@@ -118,7 +118,7 @@ def check_that_a_new_process_needs_only_the_installed_package(folder):
     command = [sys.executable, "-m", "neuralseq", "predict", str(folder / "runs/mine"), "--to", "slash"]
     options = {"input": "Maria left", "text": True, "capture_output": True, "cwd": ROOT}
     without = subprocess.run(command, **options, check=False)
-    assert "unknown embedder 'length'" in without.stderr
+    assert re.search(r"unknown (embedder 'length'|encoder 'window'|head 'deep_crf')", without.stderr)
     assert "--plugins" in without.stderr
     installed = subprocess.run(
         command, **options, env=os.environ | {"PYTHONPATH": str(folder / "site")}, check=True

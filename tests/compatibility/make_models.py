@@ -1,0 +1,112 @@
+"""Make the tiny models of the present saved format, and their predictions.
+
+`python -m tests.compatibility.make_models` is for a new format version, or a new kind of model.
+One that has been released is never made again.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import torch
+
+import neuralseq
+from neuralseq import Sentence, Span
+from neuralseq.saving.store import FORMAT_VERSION
+from tests.compatibility.predictions import predictions_of
+from tests.encoders import save_encoder
+
+WORD = "embedders.word.size=6 embedders.word.min_count=3"
+AFFIX = "embedders.affix.size=6 embedders.affix.min_count=8"
+CHARACTERS = "embedders.char_cnn.character_size=4 embedders.char_cnn.size=6"
+QUICK = "trainer.max_epochs=6 optimizer.learning_rate=0.03 schedule.batch_tokens=150"
+SMALL = f"{QUICK} {WORD} {AFFIX} encoder.size=8"
+USUAL = f"{SMALL} {CHARACTERS}"
+LINEAR = "model.templates=[suffix2,shape,'shape[-1]|shape']"
+# `{scratch}` holds the inputs that are made below, and the runs that come earlier.
+MODELS = {
+    "most_frequent": "model=most_frequent target=upos",
+    "naive_bayes": f"model=naive_bayes target=upos {LINEAR}",
+    "hmm": "model=hmm",
+    "tnt": "model=tnt",
+    "maxent": f"model=maxent target=upos {LINEAR} vectors={{scratch}}/vectors.txt",
+    "memm": f"model=memm {LINEAR} vectors={{scratch}}/vectors.txt model.clusters=3",
+    "crf": f"model=crf {LINEAR} features=[upos] +model.lists.places={{scratch}}/places.txt",
+    "segmenter": f"model=segmenter {QUICK} {WORD} encoder.size=8 "
+    "embedders.bigram.size=2 embedders.lexicon.size=2",
+    "bilstm_crf": f"model=bilstm_crf target=[upos,tag] {USUAL}",
+    "bilstm": f"model=bilstm target=upos {USUAL} segmenter={{scratch}}/segmenter",
+    "gru": f"encoder=gru encoder.layers=2 encoder.size=6 features=[upos] feature_embedder.size=4 {QUICK} "
+    "embedders=[char_lstm] embedders.char_lstm.size=4 embedders.char_lstm.character_size=4",
+    "cnn": f"encoder=cnn target=upos vectors={{scratch}}/vectors.txt {USUAL}",
+    "nested": f"data.train={{scratch}}/nested.jsonl {USUAL}",
+    "transformer_crf": "model=transformer_crf target=upos embedders.transformer.model={scratch}/encoder "
+    f"{QUICK} {AFFIX} {CHARACTERS} encoder.size=8",
+    "chen_manning": f"model=chen_manning {SMALL} encoder.layers=1 parser.size=12 parser.token_size=6 "
+    "parser.relation_size=2 parser.beam=2",
+    "biaffine": f"model=biaffine {USUAL} parser.arc_size=8 parser.relation_size=4",
+    "pcfg": "model=pcfg model.parents=0 model.tag_parents=0 model.siblings=1",
+    "chart": f"model=chart {USUAL} encoder.layers=1 parser.size=8 parser.label_size=4",
+    "recursive": f"model=recursive {USUAL} encoder.layers=1 parser.size=6 parser.hidden_size=12 "
+    "parser.composition=tensor",
+    "tree_classifier": f"model=tree_classifier {QUICK} {WORD} {AFFIX} classifier.size=6",
+    "latent_trees": f"model=tree_classifier {QUICK} {WORD} {AFFIX} classifier.size=6 "
+    "classifier.latent=true classifier.composition=plain",
+    "error_detector": f"model=error_detector {USUAL} channel.copies=1",
+    "noisy_channel": "model=noisy_channel model.detector={scratch}/error_detector",
+}
+
+
+def write_inputs(scratch):
+    train = neuralseq.load_sample("train")
+    words = sorted({token.lower() for sentence in train[:40] for token in sentence.tokens})
+    (scratch / "vectors.txt").write_text("".join(f"{w} {len(w)} {ord(w[-1]) % 5}\n" for w in words))
+    (scratch / "places.txt").write_text("Lisbon\nNew York\n")
+    save_encoder("bert", scratch / "encoder")
+
+    def nested(sentence):
+        outer = sentence.spans["tag"]
+        inner = [Span(span.end - 1, span.end, "LAST") for span in outer if span.end - span.start > 1]
+        return Sentence(sentence.tokens, spans={"tag": outer + inner})
+
+    neuralseq.write(map(nested, train), scratch / "nested.jsonl")
+
+
+def main():
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    folder = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
+    with tempfile.TemporaryDirectory() as name:
+        write_inputs(scratch := Path(name))
+        made = {}
+        for name, overrides in MODELS.items():
+            neuralseq.train(
+                *overrides.format(scratch=scratch).split(), f"out={scratch / name}", verbose=False
+            )
+            made[name] = scratch / name / "model"
+        made["ensemble"] = scratch / "ensemble"
+        neuralseq.save(neuralseq.load([made["naive_bayes"], made["cnn"]]), made["ensemble"])
+        made["checkpoint.ckpt"] = without_paths(scratch / "bilstm/checkpoints/best.ckpt")
+        folder.mkdir(exist_ok=True)
+        for name, source in made.items():
+            if not (place := folder / name).exists():
+                (shutil.copytree if source.is_dir() else shutil.copy)(source, place)
+                records = predictions_of(neuralseq.load(place))
+                place.with_suffix(".jsonl").write_text(
+                    "".join(json.dumps(record) + "\n" for record in records)
+                )
+
+
+def without_paths(path):
+    """Lightning's callbacks note where the run was, which is no part of the model."""
+    checkpoint = torch.load(path, weights_only=True)
+    checkpoint["callbacks"] = {
+        key: state for key, state in checkpoint["callbacks"].items() if "dirpath" not in state
+    }
+    torch.save(checkpoint, path)
+    return path
+
+
+if __name__ == "__main__":
+    main()
