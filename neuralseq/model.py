@@ -179,6 +179,8 @@ def weights_under(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tenso
 
 def _as_sentence(item: Sentence | Sequence[str]) -> Sentence:
     if isinstance(item, Sentence):
+        if isinstance(item.tokens, str):
+            raise DataError(f"expected a list as a Sentence's tokens, got the string {item.tokens!r:.80}")
         return item
     is_listed = type(item) is list or (isinstance(item, Iterable) and not isinstance(item, Mapping))
     tokens = list(item) if is_listed else None

@@ -118,6 +118,6 @@ def test_takes_strings_or_says_what_is_missing(model):
             model.predict(["Maria left"])
     else:
         assert model.predict(["Maria  left\u00a0it"]) == model.predict([iter(["Maria", "left\u00a0it"])])
-    for wrong in (Sentence(["Maria"]), [[1, 2]], [None], [{"tokens": ["Maria"]}]):
+    for wrong in (Sentence(["Maria"]), [Sentence("Maria left")], [[1, 2]], [None], [{"tokens": ["Maria"]}]):
         with pytest.raises(NeuralseqError, match="expected a"):
             model.predict(wrong)

@@ -13,13 +13,14 @@ model:
   output_dropout: 0.5
 embedders:
   char_cnn:
-    size: 48
+    size: 64
   affix:
     size: 24
     min_count: 10
 encoder:
   size: 160
+  layers: 2
 optimizer:
   weight_decay: 0.05
 trainer:
-  max_epochs: 12
+  max_epochs: 18

@@ -34,12 +34,12 @@ def describe_training(overrides: Sequence[str], config_dir: str | None) -> str:
     comments: dict[str, str] = {}
     for path, package in config_files(overrides, config_dir):
         comments.update(_comments(path, package))
-    models = [(path.stem, _summary(path)) for path in sorted((CONFIGS / "model").glob("*.yaml"))]
-    groups = [
-        (f"{folder.name}=", ", ".join(sorted(path.stem for path in folder.glob("*.yaml"))))
-        for folder in sorted(CONFIGS.iterdir())
-        if folder.is_dir() and folder.name != "model"
-    ]
+    choices: dict[str, list[Path]] = {}
+    for folder in (CONFIGS, *([Path(config_dir)] if config_dir else [])):
+        for path in sorted(folder.glob("*/*.yaml")):
+            choices.setdefault(path.parent.name, []).append(path)
+    models = [(path.stem, _summary(path)) for path in choices.pop("model")]
+    groups = [(f"{group}=", ", ".join(path.stem for path in paths)) for group, paths in choices.items()]
     # What a part is and what it predicts are chosen with its group.
     keys = [key for key in settings if key in comments or not key.endswith((".name", ".layer"))]
     rows = [(f"{key}={_as_typed(settings[key])}", comments.get(key, "")) for key in keys]
@@ -58,8 +58,9 @@ def _comments(path: Path, package: str) -> Iterator[tuple[str, str]]:
 
 
 def _summary(path: Path) -> str:
-    """The comment that follows the header."""
-    return path.read_text(encoding="utf-8").splitlines()[1].removeprefix("# ")
+    """The first comment that is not Hydra's header."""
+    found = re.search(r"^# ([^@].*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return found[1] if found else ""
 
 
 def _as_typed(value: Any) -> str:

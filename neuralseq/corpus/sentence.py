@@ -1,9 +1,8 @@
 """The one record that readers produce, models fill in, and metrics and writers consume."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from itertools import accumulate, chain, pairwise
-from operator import attrgetter
 
 from neuralseq.corpus.drawing import html, terminal
 from neuralseq.corpus.drawing.view import View, arcs_of
@@ -38,7 +37,7 @@ class Source:
 class Sentence:
     """Tokens and any number of named layers over them. `print` and a notebook draw it.
 
-    Two are equal if the fields up to `label` are. Give the later ones by keyword.
+    Two are equal if the fields up to `label` are.
 
     Attributes:
         tokens: The words and punctuation.
@@ -66,6 +65,7 @@ class Sentence:
     relations: list[str] | None = None
     tree: Tree | None = None
     label: str | None = None
+    _: KW_ONLY
     text: str | None = field(default=None, compare=False, repr=False)
     offsets: list[tuple[int, int]] | None = field(default=None, compare=False, repr=False)
     text_start: int = field(default=0, compare=False, repr=False)
@@ -86,7 +86,11 @@ class Sentence:
         return html.fragment(view_of(self))
 
     def __copy__(self) -> "Sentence":
-        return Sentence(*_FIELDS(self))  # Several times as fast as the default, or `dataclasses.replace`.
+        """Quicker than the default, or `dataclasses.replace`."""
+        copy = object.__new__(Sentence)
+        for name in Sentence.__slots__:
+            setattr(copy, name, getattr(self, name))
+        return copy
 
     def span(
         self,
@@ -157,9 +161,6 @@ class Sentence:
         labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
         if labels is not None and len(labels) != len(self.tokens):
             raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")
-
-
-_FIELDS = attrgetter(*(each.name for each in fields(Sentence)))
 
 
 def joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:

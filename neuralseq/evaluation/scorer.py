@@ -118,7 +118,7 @@ def predictions(model: Model, gold: Iterable[Sentence]) -> tuple[list[Sentence],
     layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
     for layer in layers or model.targets:
         require_layer(gold, layer, "the model predicts")
-    if absent := [layer for layer in model.targets if layer not in layers]:
+    if layers and (absent := [layer for layer in model.targets if layer not in layers]):
         logger.warning("the gold data has no %s, so only %s is scored", ", ".join(absent), ", ".join(layers))
     return gold, model.predict(gold), layers
 

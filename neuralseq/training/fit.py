@@ -38,6 +38,8 @@ from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
 
+_NEEDLESS_WARNINGS = ("exists and is not empty", "LeafSpec", "broadcast_buffers", "find the monitored key")
+
 Observer = Callable[[int, float], None]
 """Is told each epoch's number and dev score, and may end the run by raising."""
 
@@ -108,7 +110,8 @@ def _has_stopped(checkpoint: dict[str, Any], network: Network, epochs: int) -> b
 
 def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int, observer: Observer | None) -> Trainer:
     arguments = {key: value for key, value in config["trainer"].items() if value is not None}
-    arguments = {"max_epochs": epochs, "enable_progress_bar": sys.stderr.isatty(), **arguments}
+    is_watched = sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)
+    arguments = {"max_epochs": epochs, "enable_progress_bar": is_watched, **arguments}
     plugins: list[Any] = [AtomicCheckpoints()]
     if not is_launched_from_outside():  # Or one task under Slurm would take the job's size for its own.
         plugins.append(LightningEnvironment())
@@ -167,7 +170,7 @@ def _quiet_lightning() -> Iterator[None]:
     levels = [log.level for log in logs]
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):
         warnings.simplefilter("ignore", PossibleUserWarning)
-        warnings.filterwarnings("ignore", message=".*(exists and is not empty|LeafSpec|broadcast_buffers)")
+        warnings.filterwarnings("ignore", message=f".*({'|'.join(_NEEDLESS_WARNINGS)})")
         try:
             for log in logs:
                 log.setLevel(logging.WARNING)

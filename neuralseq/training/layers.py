@@ -20,6 +20,9 @@ _MODELS_FOR = {
 
 def own_layers(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The layers other than tags that the model is made for, each with the settings of what predicts it."""
+    for name in ("parser", "classifier"):
+        if name in config and "layer" not in config[name]:
+            raise ConfigError(f"the {name} has no layer; set it to one of {', '.join(_MODELS_FOR)}")
     groups = (config.get(name, {}) for name in ("model", "parser", "classifier"))
     return {group["layer"]: group for group in groups if "layer" in group}
 

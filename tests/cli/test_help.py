@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+import neuralseq
 from neuralseq.cli.arguments import make_parser
 from neuralseq.cli.main import main
 from neuralseq.training.overrides import CONFIGS
@@ -36,9 +37,9 @@ def test_it_describes_the_chosen_model_with_its_values(capsys):
 def test_it_describes_the_users_own_settings(capsys, tmp_path):
     (tmp_path / "encoder").mkdir()
     (tmp_path / "encoder/mine.yaml").write_text("name: mine\nreach: 3  # How far it sees.\n")
-    assert re.search(
-        r"encoder\.reach=3 +How far it sees", help_of(capsys, "-cd", str(tmp_path), "encoder=mine")
-    )
+    text = help_of(capsys, "-cd", str(tmp_path), "encoder=mine")
+    assert re.search(r"encoder\.reach=3 +How far it sees", text)
+    assert re.search(r"encoder= .*gru.*mine", text)
 
 
 def test_every_argument_of_every_command_is_explained():
@@ -47,6 +48,12 @@ def test_every_argument_of_every_command_is_explained():
     for name, parser in commands.choices.items():
         assert all(action.help for action in parser._actions)
         assert name == "train" or f"neuralseq {name} " in parser.format_help().partition("examples:")[2]
+
+
+def test_the_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"{neuralseq.__version__}\n"
 
 
 def test_a_flag_cannot_be_shortened(capsys):

@@ -73,7 +73,7 @@ def command_lines():
 def config_lines():
     for path in sorted(CONFIGS.rglob("*.yaml")):
         keys = dict(dotted(OmegaConf.to_container(OmegaConf.load(path))))
-        own = [key for key in keys if not key.startswith(("defaults", "hydra."))]
+        own = [key for key in keys if not key.startswith(("defaults", "hydra.", "space."))]
         yield " ".join(["config", path.relative_to(CONFIGS).with_suffix("").as_posix(), *sorted(own)])
 
 

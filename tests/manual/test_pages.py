@@ -107,6 +107,8 @@ def name_of(page):
 
 @pytest.mark.parametrize("page", [page for page in MANUAL if is_runnable(page)], ids=name_of)
 def test_the_page_can_be_followed(page, folder, monkeypatch, capfd):
+    if page.name == "README.md":  # It is where the others get this run from.
+        shutil.rmtree("runs/demo")
     follow(page, monkeypatch)
     assert capfd.readouterr().out
     if page.name == "extending.md":

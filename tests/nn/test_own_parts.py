@@ -85,3 +85,8 @@ def test_a_broken_package_spoils_only_its_own_names(tmp_path, monkeypatch):
     assert registry.lookup(Encoder, "cnn") is CNN
     with pytest.raises(NeuralseqError, match="cannot import no_such_module, which provides 'lost'"):
         registry.lookup(Encoder, "lost")
+
+
+def test_a_head_with_no_layer_is_not_passed_over(train, tmp_path):
+    with pytest.raises(NeuralseqError, match="the classifier has no layer"):
+        train(tmp_path, "model=tree_classifier", "~classifier.layer")

@@ -1,6 +1,7 @@
 """Training from Python."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,10 @@ def test_mistakes_are_named(override, message, tmp_path):
     with pytest.raises(NeuralseqError, match=message):
         neuralseq.train(override, f"out={tmp_path / 'run'}")
     assert not (tmp_path / "run").exists()
+
+
+def test_a_run_that_ends_within_an_epoch_is_quiet(tmp_path, recwarn, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    neuralseq.train("trainer.max_steps=1", "encoder=none", f"out={tmp_path}", verbose=False)
+    assert [str(w.message) for w in recwarn if issubclass(w.category, UserWarning)] == []
+    assert capsys.readouterr() == ("", "")

@@ -50,15 +50,15 @@ class HMMTagger(ChainTagger):
         self.hmm = HMM(tensors["start"], tensors["transitions"], emissions, tensors.get("end"))
 
     @classmethod
-    def of(cls, hmm: HMM, tags: Sequence[str], words: Sequence[str] = ()) -> Self:
+    def of(cls, hmm: HMM, tags: Sequence[str], symbols: Sequence[str] = ()) -> Self:
         """A tagger of the layer `tag`, with a name for each state and, if it emits symbols, for each one."""
         states = len(hmm.start)
-        symbols = hmm.emissions.probabilities.shape[1] if isinstance(hmm.emissions, Categorical) else 0
-        if (len(tags), len(words)) != (states, symbols):
-            raise ValueError(f"expected {states} tags and {symbols} words, got {len(tags)} and {len(words)}")
+        size = hmm.emissions.probabilities.shape[1] if isinstance(hmm.emissions, Categorical) else 0
+        if (len(tags), len(symbols)) != (states, size):
+            raise ValueError(f"expected {states} tags and {size} symbols, got {len(tags)} and {len(symbols)}")
         tagset = {"layer": DEFAULT_LAYER, "tags": list(tags), "scheme": None}
-        description = {"name": cls.name, "tagset": tagset, "features": [], "vocabulary": list(words)}
-        return cls._assemble(description | {"symbols": list(words)}, hmm)
+        description = {"name": cls.name, "tagset": tagset, "features": [], "vocabulary": list(symbols)}
+        return cls._assemble(description | {"symbols": list(symbols)}, hmm)
 
     @classmethod
     def fit(  # type: ignore[override]
