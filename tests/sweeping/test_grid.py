@@ -92,7 +92,7 @@ def test_the_slurm_config_is_the_submitit_one_on_a_cluster():
     ("argument", "message"),
     [
         ("model=bilstm_cfr", "unknown model 'bilstm_cfr'; did you mean 'bilstm_crf'?"),
-        ("optimizer.learning_rate=1", "did you mean 'optimizer.learning_rate'?"),
+        ("optimiser.learning_rate=1", "did you mean 'optimizer.learning_rate'?"),
         ("max_epochs=1", "did you mean 'trainer.max_epochs'?"),
         ("modle=hmm", "did you mean 'model'?"),
         ("target=[upos", "error: "),

@@ -48,15 +48,15 @@ def test_two_workers_share_one_study(linear, forked, tmp_path):
     url = f"sqlite:///{tmp_path}/study.db"
 
     def worker():
-        train = search.train
+        run = search.run
 
         def waiting_for_the_other(*arguments, **options):
             (tmp_path / f"worker-{os.getpid()}").touch()
             while len(list(tmp_path.glob("worker-*"))) < 2:
                 os.sched_yield()
-            return train(*arguments, **options)
+            return run(*arguments, **options)
 
-        search.train = waiting_for_the_other
+        search.run = waiting_for_the_other
         linear("search.trials=5", f"search.storage={url}").run()
 
     assert forked(worker, worker) == [0, 0]
@@ -86,13 +86,13 @@ def test_only_the_best_meets_the_test_data_and_the_first_trial_is_the_defaults(l
 
 def test_a_killed_search_goes_on_with_the_trial_that_it_was_at(linear, forked, tmp_path):
     def doomed():
-        train, calls = search.train, []
+        run, calls = search.run, []
 
         def killing(*arguments, **options):
-            calls.append(train(*arguments, **options))
+            calls.append(run(*arguments, **options))
             return os.kill(os.getpid(), signal.SIGKILL) if len(calls) == 2 else calls[-1]
 
-        search.train = killing
+        search.run = killing
         linear("search.trials=3").run()
 
     assert forked(doomed) == [-9]
