@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pickle
+import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -130,6 +131,7 @@ def _read_checkpoint_parts(path: Path) -> tuple[dict[str, Any], dict[str, Tensor
 def read_checkpoint(path: Path) -> dict[str, Any]:
     """A checkpoint's contents, if they are plain data and tensors in a format that this release knows."""
     try:
+        zipfile.ZipFile(path).close()  # torch would read any other file as a pickle, and blame its objects.
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise ModelError(

@@ -42,10 +42,9 @@ def test_loading_leaves_the_random_state_alone(run):
 
 
 @pytest.mark.parametrize("name", ["model/model.json", "model/weights.safetensors", "checkpoints/best.ckpt"])
-@pytest.mark.parametrize("share", [0, 0.5, 0.999])
-def test_a_file_cut_short_is_named(copy, name, share):
-    contents = (copy / name).read_bytes()
-    (copy / name).write_bytes(contents[: int(share * len(contents))])
+@pytest.mark.parametrize("end", [0, 2, 1000, -2])
+def test_a_file_cut_short_is_named(copy, name, end):
+    (copy / name).write_bytes((copy / name).read_bytes()[:end])
     with pytest.raises(NeuralseqError, match=f"{name} is cut short"):
         neuralseq.load(copy / name if name.endswith("ckpt") else copy)
 
