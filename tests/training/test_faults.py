@@ -49,6 +49,7 @@ def assert_resumes(train, folder, whole):
 @pytest.mark.parametrize("epoch", [0, 2])
 def test_a_run_that_is_killed_ends_as_one_left_alone(train, whole, forked, tmp_path, number, status, epoch):
     def doomed():
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
         step = NetworkModule.training_step
 
         def interrupted(self, batch):
