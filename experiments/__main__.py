@@ -13,7 +13,7 @@ import sys
 from textwrap import fill
 
 from neuralseq.cli.reporting import reporting
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 from .catalogue import EXPERIMENTS
 from .places import in_corpora
@@ -36,7 +36,7 @@ def main(arguments: list[str]) -> None:
             return
         for name in names:
             if name not in EXPERIMENTS:
-                raise ConfigError(f"unknown experiment {name!r}; {choices(name, [*EXPERIMENTS, SPEED])}")
+                raise ConfigError(f"unknown experiment {name!r}; {did_you_mean(name, [*EXPERIMENTS, SPEED])}")
         check(names)
         _reproduce(names)
         if speed:

@@ -20,7 +20,7 @@ class ConfigError(NeuralseqError):
     """A setting that cannot be honoured."""
 
 
-def choices(name: str, known: Iterable[str]) -> str:
+def did_you_mean(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, and all of them."""
     known = sorted(known)
     nearest = get_close_matches(name, known, n=1)

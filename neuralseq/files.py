@@ -14,7 +14,7 @@ _SCRATCH = ".unfinished-"
 
 
 @contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path at which to make a file or folder, which then takes the place of `path`."""
     if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
         yield Path(path)  # A device or a pipe must be written to, not replaced.
@@ -71,7 +71,7 @@ def remove(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 

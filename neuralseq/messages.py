@@ -12,7 +12,7 @@ class _Formatter(logging.Formatter):
 
 
 @contextmanager
-def showing_messages(level: int = logging.INFO) -> Iterator[None]:
+def show_messages(level: int = logging.INFO) -> Iterator[None]:
     log, handler = logging.getLogger("neuralseq"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
     previous = log.level

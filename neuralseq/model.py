@@ -10,9 +10,9 @@ from typing import Any, Self
 from torch import Tensor
 
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
-from neuralseq.corpus.splitting import Splitter
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.registry import lookup
+from neuralseq.tokenizer.splitter import Splitter
 
 Input = Sentence | str | Sequence[str]
 Description = dict[str, Any]
@@ -118,7 +118,7 @@ class Model(ABC):
             if layer not in self.fixable:
                 raise DataError(
                     f"{sentence.place}: this model cannot keep to fixed tags of {layer!r}; "
-                    f"{choices(layer, self.fixable)}"
+                    f"{did_you_mean(layer, self.fixable)}"
                 )
         for layer in self.features:
             if sentence.tokens:
@@ -172,7 +172,7 @@ def rebuild(description: Description, weights: Mapping[str, Tensor]) -> Model:
     return lookup(Model, description["name"]).restore(description, weights)  # type: ignore[type-abstract]
 
 
-def weights_under(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
+def weights_with_prefix(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """Those of a model that is saved inside another."""
     return {name.removeprefix(prefix): tensor for name, tensor in weights.items() if name.startswith(prefix)}
 

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 T = TypeVar("T")
 
@@ -22,13 +22,13 @@ _EXPECTED: dict[object, tuple[str, tuple[type, ...]]] = {
 }
 
 
-def call(function: Callable[..., T], owner: str, options: Mapping[str, Any], *arguments: Any) -> T:
+def call_checked(function: Callable[..., T], owner: str, options: Mapping[str, Any], *arguments: Any) -> T:
     """`function(*arguments, **options)`, or a `ConfigError` that names `owner` if an option does not fit."""
     parameters = dict(list(inspect.signature(function).parameters.items())[len(arguments) :])
     is_open = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     for key, value in options.items():
         if key not in parameters and not is_open:
-            raise ConfigError(f"{owner} has no option {key!r}; {choices(key, parameters)}")
+            raise ConfigError(f"{owner} has no option {key!r}; {did_you_mean(key, parameters)}")
         if key in parameters and parameters[key].annotation in _EXPECTED:
             words, types = _EXPECTED[parameters[key].annotation]
             if type(value) not in types or (isinstance(value, int | float) and not value >= 0):

@@ -4,38 +4,48 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TypeVar
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.plugins import HOW_TO_PLUG_IN, import_installed
 
 T = TypeVar("T")
 
+# For each module of the package, the names that it registers, by the name of their base class. A module is
+# imported only when one of its names is looked up, so loading a model imports only that model's own parts.
+_BUILT_IN: dict[str, dict[str, list[str]]] = {
+    "nn.network": {"Model": ["network"]},
+    "nn.embedders.affixes": {"Embedder": ["affix"]},
+    "nn.embedders.characters": {"Embedder": ["char_cnn", "char_lstm"]},
+    "nn.embedders.lexicon": {"Embedder": ["lexicon"]},
+    "nn.embedders.transformer": {"Embedder": ["transformer"]},
+    "nn.embedders.vectors": {"Embedder": ["vectors"]},
+    "nn.embedders.words": {"Embedder": ["word", "bigram", "feature"]},
+    "nn.encoders": {"Encoder": ["none", "bilstm", "gru", "cnn"]},
+    "constituency.chart_parser": {"Head": ["chart"]},
+    "constituency.pcfg.parser": {"Model": ["pcfg"]},
+    "constituency.recursive.classifier": {"Head": ["tree_classifier"]},
+    "constituency.recursive.parser": {"Head": ["recursive"]},
+    "dependency.biaffine": {"Head": ["biaffine"]},
+    "dependency.transition.parser": {"Head": ["chen_manning"]},
+    "spelling.corrector": {"Model": ["noisy_channel"]},
+    "spelling.detector": {"Head": ["detector"]},
+    "tagging.ensemble": {"Model": ["ensemble"]},
+    "tagging.heads": {"Head": ["crf", "softmax"]},
+    "tagging.linear.conditional": {"Model": ["maxent", "memm"]},
+    "tagging.linear.crf": {"Model": ["crf"]},
+    "tagging.linear.tagger": {"Model": ["most_frequent", "naive_bayes"]},
+    "tagging.markov.tagger": {"Model": ["hmm"]},
+    "tagging.markov.tnt": {"Model": ["tnt"]},
+}
 _CLASSES: dict[str, list[type]] = {}
-# The package's own parts are plugins too. Each module is imported only when those before it lack a name, as
-# the later ones bring SciPy and Numba, which take longer to import than a tagger does to load and run.
-_BUILT_IN = (
-    "nn.network",
-    "nn.embedders",
-    "nn.encoders",
-    "tagging.heads",
-    "tagging.ensemble",
-    "tagging.markov.tnt",
-    "tagging.markov.tagger",
-    "dependency.biaffine",
-    "dependency.chen_manning",
-    "spelling.corrector",
-    "spelling.detector",
-    "tagging.linear.crf",
-    "tagging.linear.conditional",
-    "tagging.linear.counted",
-    "constituency.chart_parser",
-    "constituency.classifier",
-    "constituency.pcfg",
-    "constituency.recursive",
-)
 
 
 def register(name: str) -> Callable[[type[T]], type[T]]:
-    """A class decorator that lets configs and saved models refer to the class by `name`."""
+    """Return a class decorator that lets configs and saved models refer to the class by `name`.
+
+    Args:
+        name: The name to use in a config, as in `encoder.name=mine`. Classes with different base classes,
+            such as a head and a model, may share a name.
+    """
     if not isinstance(name, str):
         raise TypeError(f'expected a name, as in @register("mine"), got {name!r}')
 
@@ -47,15 +57,26 @@ def register(name: str) -> Callable[[type[T]], type[T]]:
 
 
 def lookup(kind: type[T], name: str) -> type[T]:
-    """The subclass of `kind` that is registered as `name`.
+    """Return the subclass of `kind` that is registered as `name`, importing its module if it is built in.
 
-    A user's own comes before the package's, so that a name which a later release adds breaks no one. A name
-    is only ever a key: no module is imported because a file spells out its path.
+    A user's own class comes before the package's, so a name that a later release adds breaks no program. A
+    name is only ever a key in a table: no module is imported because a saved file spells out its path.
+
+    Raises:
+        ConfigError: If no subclass of `kind` has that name.
     """
     import_installed(name)
-    for module in _BUILT_IN:
-        import_module(f"neuralseq.{module}")
-        if found := [cls for cls in _CLASSES.get(name, ()) if issubclass(cls, kind)]:
-            return max(reversed(found), key=lambda cls: not cls.__module__.startswith("neuralseq."))
-    known = [key for key, classes in _CLASSES.items() if any(issubclass(cls, kind) for cls in classes)]
-    raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {choices(name, known)}. {HOW_TO_PLUG_IN}")
+    for module, names in _BUILT_IN.items():
+        if name in names.get(kind.__name__, ()):
+            import_module(f"neuralseq.{module}")
+    if found := [cls for cls in _CLASSES.get(name, ()) if issubclass(cls, kind)]:
+        return max(reversed(found), key=lambda cls: not cls.__module__.startswith("neuralseq."))
+    hint = did_you_mean(name, registered_names(kind))
+    raise ConfigError(f"unknown {kind.__name__.lower()} {name!r}; {hint}. {HOW_TO_PLUG_IN}")
+
+
+def registered_names(kind: type) -> list[str]:
+    """Return the names of the subclasses of `kind`: those of plugins, then the built-in ones in order."""
+    built_in = [name for names in _BUILT_IN.values() for name in names.get(kind.__name__, ())]
+    imported = [name for name, classes in _CLASSES.items() if any(issubclass(cls, kind) for cls in classes)]
+    return [*(name for name in imported if name not in built_in), *built_in]

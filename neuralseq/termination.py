@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def exiting_on_sigterm() -> Iterator[None]:
+def exit_on_sigterm() -> Iterator[None]:
     """By default the signal skips every `finally`, which would leave children and half-written files."""
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -19,7 +19,7 @@ def exiting_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def end_with_parent() -> None:
+def exit_with_parent() -> None:
     """A parent that was killed outright must leave no one holding memory, or writing in its folder."""
     parent = multiprocessing.parent_process()
     assert parent is not None

@@ -61,3 +61,16 @@ def forked():
         return [process.exitcode for process in processes]
 
     return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Makes a file with exactly the given text or bytes."""
+
+    def make(content, name="data.txt"):
+        path = tmp_path / name
+        path.unlink(missing_ok=True)  # Overwriting makes some file systems wait for the disk.
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return make

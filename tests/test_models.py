@@ -9,8 +9,8 @@ import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Tree
-from neuralseq.corpus.sample import load_sample
 from neuralseq.evaluation.scorer import evaluate
+from neuralseq.formats.sample import load_sample
 
 QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
 CLASSICAL = ("most_frequent", "naive_bayes", "maxent", "hmm", "tnt", "memm", "crf", "pcfg")

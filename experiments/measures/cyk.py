@@ -8,8 +8,8 @@ from pathlib import Path
 import nltk
 
 import neuralseq
-from neuralseq.constituency.grammar import Word
-from neuralseq.constituency.pcfg import PCFG
+from neuralseq.constituency.pcfg.grammar import Word
+from neuralseq.constituency.pcfg.parser import PCFG
 from neuralseq.errors import DataError
 
 from ..rows import Row

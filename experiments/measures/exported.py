@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import neuralseq
-from neuralseq.corpus.reader import Reader
+from neuralseq.formats.io import Reader
 
 from ..rows import Row
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import fmean
 
 from neuralseq import Sentence, Splitter
-from neuralseq.corpus.formats.conllu import ConlluSource
-from neuralseq.corpus.offsets import located
+from neuralseq.formats.conllu import ConlluSource
+from neuralseq.formats.offsets import with_offsets
 
 from ..rows import Row
 from .pairs import corpus_pairs, vocabulary
@@ -45,7 +45,7 @@ def _cases(paths: tuple[Path, ...]) -> Iterator[tuple[Row, Splitter, list[Senten
 def _running_text(sentences: Iterable[Sentence]) -> tuple[str, Ranges, Ranges]:
     """The text with a blank line between paragraphs, and the ranges of its words and of its sentences."""
     text, words, ranges = "", set(), set()
-    for sentence in map(located, sentences):
+    for sentence in map(with_offsets, sentences):
         assert isinstance(sentence.source, ConlluSource)
         block = sentence.source.block
         text += "\n\n" if "# newpar" in block or "# newdoc" in block else " "

@@ -9,7 +9,7 @@ import pycrfsuite
 
 from neuralseq import Sentence
 from neuralseq.corpus.schemes import BIO
-from neuralseq.files import atomic
+from neuralseq.files import atomic_write
 
 Extractor = Callable[[list[str]], list[list[str]]]
 Tagger = Callable[[list[list[str]]], list[list[str]]]
@@ -21,7 +21,7 @@ def train(corpus: list[Sentence], layer: str, extract: Extractor, path: Path) ->
         spans = sentence.spans.get(layer)
         tags = sentence.tags[layer] if spans is None else BIO.write(spans, len(sentence))
         trainer.append(extract(sentence.tokens), tags)
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         trainer.train(str(scratch))
 
 

@@ -8,7 +8,7 @@ from neuralseq import Sentence
 from neuralseq.corpus.sentence import DEPENDENCIES
 from neuralseq.errors import ModelError
 from neuralseq.evaluation.scorer import score
-from neuralseq.files import atomic
+from neuralseq.files import atomic_write
 
 
 def train(corpus: list[Sentence], path: Path, iterations: int = 10) -> None:
@@ -21,7 +21,7 @@ def train(corpus: list[Sentence], path: Path, iterations: int = 10) -> None:
     )
     if error.occurred():
         raise ModelError(f"UDPipe could not train: {error.message}")
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_bytes(trained)
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
-from neuralseq.files import atomic
+from neuralseq.files import atomic_write
 
 from . import table
 from .results import Comparison, Run
@@ -36,7 +36,7 @@ def draw(runs: list[Run], path: Path) -> None:
         paint(axes, chosen, conditions)
     figure.legend(*column[0].get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False)
     # The same results then give the same bytes.
-    with matplotlib.rc_context({"svg.hashsalt": "speed"}), atomic(path) as scratch:
+    with matplotlib.rc_context({"svg.hashsalt": "speed"}), atomic_write(path) as scratch:
         figure.savefig(scratch, metadata={"Date": None})
 
 

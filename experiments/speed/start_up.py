@@ -14,7 +14,7 @@ _SENTENCE = "Ada Lovelace left Bangkok on Monday .\n"
 _NOTE = "Start-up is the wall time of each whole process, after one run has filled the caches on disk."
 
 
-def one_sentence(bench: Bench) -> Iterator[Comparison]:
+def checked_sentence(bench: Bench) -> Iterator[Comparison]:
     commands = (
         partial(_python, "-m", "neuralseq", "predict", str(bench.tagger)),
         partial(_python, "-c", "import torch"),

@@ -7,8 +7,8 @@ from typing import Any
 
 import neuralseq
 from neuralseq.cli import commands
-from neuralseq.corpus.formats.known import FORMATS, READABLE
-from neuralseq.corpus.reader import WAYS_TO_SPLIT
+from neuralseq.formats.io import WAYS_TO_SPLIT
+from neuralseq.formats.registry import FORMATS, READABLE
 
 _MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
 _MODELS_HELP = f"{_MODEL_HELP}; several taggers, as A,B, are an ensemble"

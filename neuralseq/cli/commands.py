@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import neuralseq
-from neuralseq.corpus import summary
-from neuralseq.corpus.counts import read_words
-from neuralseq.corpus.fixed import fixing
-from neuralseq.corpus.formats.table import SKIP, WORD
-from neuralseq.corpus.io import read, stream, write
-from neuralseq.corpus.reader import Reader
-from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.sentence import CORRECTION, Sentence, with_fixed_tags
 from neuralseq.errors import ConfigError
+from neuralseq.formats import summary
+from neuralseq.formats.counts import read_words
+from neuralseq.formats.io import Reader, read, stream, write
+from neuralseq.formats.table import SKIP, WORD
 from neuralseq.plugins import import_plugins
 
 if TYPE_CHECKING:
@@ -37,7 +35,7 @@ def predict(
     loading: Options,
 ) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
-    from neuralseq.nn.grouping import has_few_tokens
+    from neuralseq.batching import has_few_tokens
     from neuralseq.structures.brevity import brief_work
 
     if loading.get("k_best") or loading.get("entropy"):
@@ -54,7 +52,7 @@ def predict(
         **reading,
     ).stream(input)
     is_brief, sentences = has_few_tokens(sentences)
-    sentences = fixing(sentences, loaded.fixable) if fixed else sentences
+    sentences = with_fixed_tags(sentences, loaded.fixable) if fixed else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)
         if workers == 1

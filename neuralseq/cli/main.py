@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from neuralseq.cli.arguments import make_parser
 from neuralseq.cli.reporting import reporting
 from neuralseq.corpus.limits import Limits
-from neuralseq.termination import exiting_on_sigterm
+from neuralseq.termination import exit_on_sigterm
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         value, members = options.pop(key), options.setdefault(group, {})
         if value is not None:
             members[name] = value
-    with reporting(), exiting_on_sigterm():
+    with reporting(), exit_on_sigterm():
         if limits := options.get("reading", {}).pop("limit", None):
             options["reading"]["limits"] = Limits.of(dict(limits))
         options.pop("command")(**options)

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from neuralseq.errors import NeuralseqError
-from neuralseq.messages import showing_messages
+from neuralseq.messages import show_messages
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show the package's messages, and end on a user's mistake with one line and a non-zero status."""
     try:
-        with showing_messages():
+        with show_messages():
             yield
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Keep Python from complaining when it flushes at exit.

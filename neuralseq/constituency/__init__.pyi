@@ -1,4 +1,4 @@
-from .pcfg import PCFG as PCFG
-from .scoring import phrase_vectors as phrase_vectors
-from .scoring import rerank as rerank
-from .scoring import score_trees as score_trees
+from .pcfg.parser import PCFG as PCFG
+from .recursive.scoring import phrase_vectors as phrase_vectors
+from .recursive.scoring import rerank as rerank
+from .recursive.scoring import score_trees as score_trees

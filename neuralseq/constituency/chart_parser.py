@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from neuralseq.constituency.head import Bracket, TreeHead
 from neuralseq.nn.batch import Tensors
-from neuralseq.nn.pairs import PairScorer
+from neuralseq.nn.biaffine import BiaffineScorer
 from neuralseq.registry import register
 from neuralseq.structures.chart import Chart
 
@@ -30,7 +30,7 @@ class ChartParser(TreeHead):
         dropout: float,
     ) -> None:
         super().__init__(layer, inner_labels, root_labels, max_length)
-        self.pairs = PairScorer(
+        self.pairs = BiaffineScorer(
             input_size=input_size, size=size, label_size=label_size, labels=len(self.labels), dropout=dropout
         )
 

@@ -13,8 +13,8 @@ from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import UNTAGGED, Tree
 from neuralseq.errors import DataError
 from neuralseq.nn.batch import Tensors
-from neuralseq.nn.labels import RootedLabels
 from neuralseq.nn.parts import Head
+from neuralseq.nn.vocabulary import RootedLabels
 from neuralseq.options import at_least
 
 Bracket = tuple[int, int, int, float]

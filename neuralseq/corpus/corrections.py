@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from neuralseq.corpus.formats.base import split_words
 from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.formats.base import split_words
 
 CORRECT, INCORRECT = "c", "i"
 """The tags of error detection, as in the FCE and MultiGED data."""
 
 
-def meant_tokens(sentence: Sentence) -> list[str]:
+def corrected_tokens(sentence: Sentence) -> list[str]:
     """The tokens with the corrections made."""
     tokens = list(sentence.tokens)
     for span in sorted(sentence.spans.get(CORRECTION, ()), key=lambda span: -span.start):

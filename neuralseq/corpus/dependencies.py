@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 
-def tree_fault(heads: Sequence[int]) -> str | None:
+def tree_error(heads: Sequence[int]) -> str | None:
     """Why `heads` (counted from 1, with 0 for the root) are no tree with one root; None if they are."""
     for word, head in enumerate(heads, 1):
         if not 0 <= head <= len(heads):

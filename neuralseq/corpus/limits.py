@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from neuralseq.corpus.schemes import STACK, is_span_tag
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.errors import ConfigError, DataError, did_you_mean
 
 _Item = TypeVar("_Item")
 
@@ -47,7 +47,7 @@ class Limits:
     def of(values: Mapping[str, Any] | None) -> "Limits":
         """From a user's settings. A limit that is None or not named keeps its default."""
         for name in (values or {}).keys() - _MEANINGS.keys():
-            raise ConfigError(f"unknown limit {name!r}; {choices(name, _MEANINGS)}")
+            raise ConfigError(f"unknown limit {name!r}; {did_you_mean(name, _MEANINGS)}")
         return Limits(**{name: value for name, value in (values or {}).items() if value is not None})
 
     def excess(self, name: str, hint: str = "") -> str:

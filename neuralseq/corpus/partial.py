@@ -57,13 +57,13 @@ def certain_spans(tags: Sequence[str]) -> list[Span]:
     return [span for span in spans if not may_grow(span)]
 
 
-def is_settled(span: Span, tags: Sequence[str]) -> bool:
+def is_span_certain(span: Span, tags: Sequence[str]) -> bool:
     """Whether the tags of a span, and of the tokens on either side, are all known."""
     return not any_partial(tags[max(span.start - 1, 0) : span.end + 1])
 
 
-def settled(spans: set[Span], tags: Sequence[str]) -> set[Span]:
-    return {span for span in spans if is_settled(span, tags)} if any_partial(tags) else spans
+def filter_certain_spans(spans: set[Span], tags: Sequence[str]) -> set[Span]:
+    return {span for span in spans if is_span_certain(span, tags)} if any_partial(tags) else spans
 
 
 def roles(tags: Sequence[str], scheme: Scheme) -> Iterator[set[Role | None]]:

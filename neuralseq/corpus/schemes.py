@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from neuralseq.corpus.span import Span, in_order, levels
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 OUTSIDE = "O"
 STACK = "|"
@@ -105,7 +105,7 @@ class Scheme:
     @staticmethod
     def named(name: str) -> "Scheme":
         if name not in SCHEMES:
-            raise ConfigError(f"unknown tag scheme {name!r}; {choices(name, SCHEMES)}")
+            raise ConfigError(f"unknown tag scheme {name!r}; {did_you_mean(name, SCHEMES)}")
         return SCHEMES[name]
 
     def write(self, spans: Iterable[Span], length: int) -> list[str]:

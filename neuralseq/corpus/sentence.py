@@ -1,14 +1,22 @@
-"""The one record that readers produce, models fill in, and metrics and writers consume."""
+"""Turning the tags that an input brings into those that a prediction must keep to.
 
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field
+Checking what a caller gives as sentences, so that a slip is named and not taken for data.
+
+The one record that readers produce, models fill in, and metrics and writers consume.
+"""
+
+import os
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import accumulate, chain, pairwise
+from typing import ClassVar
 
 from neuralseq.corpus.drawing import html, terminal
 from neuralseq.corpus.drawing.view import View, arcs_of
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree, tree_view
-from neuralseq.errors import DataError, choices
+from neuralseq.errors import DataError, did_you_mean
 
 DEPENDENCIES = "dependencies"
 """The name of the layer that `Sentence.heads` and `Sentence.relations` make up."""
@@ -120,7 +128,7 @@ class Sentence:
         """The text, or else the tokens with spaces between them, with other strings for some spans."""
         text, offsets, shift = self.text, self.offsets, self.text_start
         if text is None or offsets is None:
-            (text, offsets), shift = joined(self.tokens, " "), 0
+            (text, offsets), shift = join_tokens(self.tokens, " "), 0
         pieces, done = [], 0
         for span, replacement in sorted(changes, key=lambda change: change[0].start):
             pieces += [text[done : offsets[span.start][0] - shift], replacement]
@@ -156,21 +164,21 @@ class Sentence:
         """Raise a `DataError` unless `layer` is there and fits the tokens. `purpose` follows "which"."""
         if layer not in self.tags and layer not in self.layers:
             raise DataError(
-                f"{self.place}: no layer {layer!r}, which {purpose}; {choices(layer, self.layers)}"
+                f"{self.place}: no layer {layer!r}, which {purpose}; {did_you_mean(layer, self.layers)}"
             )
         labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
         if labels is not None and len(labels) != len(self.tokens):
             raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")
 
 
-def joined(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
+def join_tokens(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
     """A text of the tokens, and their offsets in it."""
     starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
     offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
     return separator.join(tokens), offsets
 
 
-def gaps_of(sentence: Sentence) -> list[str]:
+def spaces_before(sentence: Sentence) -> list[str]:
     """What comes before each token: as in the raw text, with any run of white space as one blank."""
     if sentence.text is None or sentence.offsets is None:
         between = [" "] * (len(sentence) - 1)
@@ -188,7 +196,7 @@ def view_of(sentence: Sentence) -> View:
         shown.discard(PRETERMINALS)
     return View(
         sentence.tokens,
-        gaps=gaps_of(sentence),
+        gaps=spaces_before(sentence),
         tags={name: tags for name, tags in sentence.tags.items() if name in shown},
         spans={name: spans for name, spans in sentence.spans.items() if name in shown},
         arcs=arcs_of(sentence.heads, sentence.relations) if sentence.heads and DEPENDENCIES in shown else [],
@@ -196,3 +204,65 @@ def view_of(sentence: Sentence) -> View:
         label=sentence.label if LABEL in shown else None,
         confidence=next(iter(sentence.confidences.get(LABEL, ())), None),
     ).tidied()
+
+
+DEFAULT_LAYER = "tag"
+
+
+@dataclass(frozen=True, slots=True)
+class FileSource(Source):
+    """A source that knows its format."""
+
+    format: ClassVar[str]
+
+    def line_of(self, position: int) -> int:
+        """The line that holds a token."""
+        return self.line
+
+    @property
+    def alias(self) -> str | None:
+        """The layer that `tag` is only a second name for."""
+        return None
+
+
+def token_location(sentence: Sentence, position: int) -> str:
+    """Like `Sentence.place`, but with the line of one token."""
+    source = sentence.source
+    if isinstance(source, FileSource) and (line := source.line_of(position)) != source.line:
+        return f"{source.name}, line {line}"
+    return sentence.place
+
+
+def checked_sentence(value: object, argument: str) -> Sentence:
+    if not isinstance(value, Sentence):
+        raise DataError(f"{argument}: expected a Sentence, got {_shown(value)}")
+    return value
+
+
+def checked_sentences(values: object, argument: str) -> Iterator[Sentence]:
+    """The argument is checked at once, and its items as they come."""
+    if isinstance(values, Sentence):
+        raise DataError(f"{argument}: expected sentences, got one sentence; put it in a list")
+    if isinstance(values, str | os.PathLike):
+        raise DataError(
+            f"{argument}: expected sentences, got {values!r}; neuralseq.read gives those of a file"
+        )
+    if not isinstance(values, Iterable):
+        raise DataError(f"{argument}: expected sentences, got {_shown(values)}")
+    return (checked_sentence(value, f"{argument}[{index}]") for index, value in enumerate(values))
+
+
+def _shown(value: object) -> str:
+    return f"{type(value).__name__} {reprlib.repr(value)}"
+
+
+def with_fixed_tags(sentences: Iterable[Sentence], layers: Sequence[str]) -> Iterator[Sentence]:
+    """The sentences with the tags that they have in any of `layers` as their `fixed` tags."""
+    for sentence in sentences:
+        fixed = {layer: sentence.tags[layer] for layer in layers if layer in sentence.tags}
+        if sentence.tokens and not fixed:
+            raise DataError(
+                f"{sentence.place}: there are no tags to keep to; the model can be given "
+                f"{', '.join(layers) or 'none'}, and the sentence has {', '.join(sentence.layers) or 'none'}"
+            )
+        yield replace(sentence, fixed=fixed)

@@ -1,2 +1,2 @@
-from .steps import Transition as Transition
-from .steps import transitions as transitions
+from .transition.oracle import Transition as Transition
+from .transition.oracle import transitions as transitions

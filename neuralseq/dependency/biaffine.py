@@ -7,10 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
+from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.dependency.head import ParserHead, gold_heads
-from neuralseq.nn.batch import Tensors, pad
-from neuralseq.nn.pairs import PairScorer
+from neuralseq.nn.batch import Tensors
+from neuralseq.nn.biaffine import BiaffineScorer
 from neuralseq.registry import register
 from neuralseq.structures.spanning_tree import SpanningTree
 
@@ -45,7 +46,7 @@ class Biaffine(ParserHead):
         self.projective = projective
         self.global_training = global_training
         self.root = nn.Parameter(torch.zeros(input_size))
-        self.pairs = PairScorer(
+        self.pairs = BiaffineScorer(
             input_size=input_size,
             size=arc_size,
             label_size=relation_size,

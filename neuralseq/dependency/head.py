@@ -4,11 +4,11 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from neuralseq.corpus.dependencies import is_projective, tree_fault
+from neuralseq.corpus.dependencies import is_projective, tree_error
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
-from neuralseq.nn.labels import RootedLabels
 from neuralseq.nn.parts import Head
+from neuralseq.nn.vocabulary import RootedLabels
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def gold_heads(sentence: Sentence) -> list[int]:
     """The sentence's heads, checked to be a tree."""
     if sentence.heads is None:
         raise DataError(f"{sentence.place}: there are no heads")
-    if fault := tree_fault(sentence.heads):
+    if fault := tree_error(sentence.heads):
         raise DataError(f"{sentence.place}: {fault}")
     return sentence.heads
 

@@ -5,15 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain, pairwise, zip_longest
 
-from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.corrections import with_error_tags
-from neuralseq.corpus.formats.base import DEFAULT_LAYER
 from neuralseq.corpus.partial import certain_spans
-from neuralseq.corpus.segmentation import as_characters
-from neuralseq.corpus.sentence import CORRECTION, WORDS, Sentence
-from neuralseq.corpus.spans import layer_scheme
+from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, WORDS, Sentence, checked_sentences
+from neuralseq.corpus.span_layers import layer_scheme
 from neuralseq.errors import DataError
 from neuralseq.evaluation.choice import marks_errors, tags_of
+from neuralseq.segmentation.characters import as_characters
 
 Corpus = list[Sentence]
 
@@ -26,7 +24,7 @@ def comparable(
     Segmenters, correctors and detectors may have tokens of their own. Any other difference is refused.
     """
     named = {"gold": gold, **systems}
-    sides = [list(filter(None, each_sentence(side, name))) for name, side in named.items()]
+    sides = [list(filter(None, checked_sentences(side, name))) for name, side in named.items()]
     if len(set(map(len, sides))) == 1:
         sides = _on_same_tokens(sides, layers)
     for system in sides[1:]:

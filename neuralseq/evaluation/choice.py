@@ -2,20 +2,18 @@
 
 from collections.abc import Container, Iterable, Sequence
 
+from neuralseq.constituency.metrics import BracketScores, LabelAccuracy
 from neuralseq.corpus.corrections import CORRECT, INCORRECT
-from neuralseq.corpus.formats.base import DEFAULT_LAYER
 from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans
-from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.spans import layer_scheme
+from neuralseq.corpus.span_layers import layer_scheme
+from neuralseq.dependency.metrics import ArcRules, AttachmentScores
 from neuralseq.errors import ConfigError, DataError
-from neuralseq.evaluation.attachment import ArcRules, AttachmentScores
-from neuralseq.evaluation.brackets import BracketScores
-from neuralseq.evaluation.classification import LabelAccuracy
 from neuralseq.evaluation.metric import SentenceMetric
-from neuralseq.evaluation.spelling import CorrectionScores, DetectionScores, check_corrections
-from neuralseq.evaluation.tagging import Accuracy, NestedScores, SpanScores, inner_spans
+from neuralseq.spelling.metrics import CorrectionScores, DetectionScores, check_corrections
+from neuralseq.tagging.metrics import Accuracy, NestedScores, SpanScores, inner_spans
 
 
 def named_layers(target: str | Sequence[str] | None) -> list[str]:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.dependency.metrics import ArcRules
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.alignment import comparable
-from neuralseq.evaluation.attachment import ArcRules
 from neuralseq.evaluation.choice import named_layers
 from neuralseq.evaluation.metric import SentenceMetric
 from neuralseq.evaluation.scorer import scorer_for

@@ -9,20 +9,19 @@ from typing import Any
 
 from torch import nn
 
-from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.corrections import with_error_tags
 from neuralseq.corpus.schemes import BIO, Scheme
-from neuralseq.corpus.segmentation import as_characters
-from neuralseq.corpus.sentence import CORRECTION, WORDS, Sentence
-from neuralseq.corpus.spans import layer_scheme
+from neuralseq.corpus.sentence import CORRECTION, WORDS, Sentence, checked_sentences
+from neuralseq.corpus.span_layers import layer_scheme
+from neuralseq.dependency.metrics import ArcRules
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.alignment import comparable
-from neuralseq.evaluation.attachment import ArcRules
 from neuralseq.evaluation.choice import metrics_for, named_layers, require_layer, shared_layers, tags_of
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
-from neuralseq.evaluation.spelling import DetectionScores, detection_gini
-from neuralseq.evaluation.tagging import SpanScores, span_calibration
 from neuralseq.model import Model
+from neuralseq.segmentation.characters import as_characters
+from neuralseq.spelling.metrics import DetectionScores, detection_gini
+from neuralseq.tagging.metrics import SpanScores, span_calibration
 
 logger = logging.getLogger(__name__)
 
@@ -110,7 +109,7 @@ def predictions(model: Model, gold: Iterable[Sentence]) -> tuple[list[Sentence],
     """The gold and the predicted sentences as they are compared, and the layers that both have."""
     if not isinstance(model, Model):
         raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
-    gold = list(each_sentence(gold, "gold"))
+    gold = list(checked_sentences(gold, "gold"))
     if WORDS in model.targets:
         return list(map(as_characters, gold)), list(map(as_characters, model.stream(gold))), [WORDS]
     if model.detects_errors and all(CORRECTION in sentence.spans for sentence in gold):

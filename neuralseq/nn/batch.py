@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
 
 Tensors = dict[str, Tensor]
@@ -61,16 +62,3 @@ def distinct_tokens(sentences: Sequence[Sentence], layers: Sequence[str]) -> tup
     )
     types = [Sentence(run[0], dict(zip(layers, run[1:], strict=True))) for run in runs]
     return types, torch.from_numpy(numbers)
-
-
-def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:
-    """[rows, longest]"""
-    padded = np.full((len(rows), max(map(len, rows))), value, np.int64)
-    for target, row in zip(padded, rows, strict=True):
-        target[: len(row)] = row
-    return torch.from_numpy(padded)
-
-
-def length_mask(lengths: Sequence[int]) -> Tensor:
-    """[rows, longest], true at each row's first `length` places."""
-    return torch.arange(max(lengths)) < torch.tensor(lengths)[:, None]

@@ -12,7 +12,7 @@ from neuralseq.nn.parts import Encoder
 from neuralseq.registry import register
 
 
-def recur(layer: nn.Module, inputs: Any) -> Any:
+def run_rnn_float32(layer: nn.Module, inputs: Any) -> Any:
     """Run a recurrent layer without autocast on the CPU, where few processors have the kernels for it."""
     with torch.autocast("cpu", enabled=False):
         return layer(inputs.float())
@@ -60,7 +60,11 @@ class RecurrentEncoder(Encoder):
             rightward, leftward = self.rightward[depth], self.leftward[depth]
             vectors = self.dropout(vectors) if depth else vectors
             vectors = torch.cat(
-                [recur(rightward, vectors)[0], reverse(recur(leftward, reverse(vectors))[0])], dim=2
+                [
+                    run_rnn_float32(rightward, vectors)[0],
+                    reverse(run_rnn_float32(leftward, reverse(vectors))[0]),
+                ],
+                dim=2,
             )
         return vectors
 
@@ -69,12 +73,14 @@ class RecurrentEncoder(Encoder):
 class BiLSTM(RecurrentEncoder):
     cell = nn.LSTM
 
-    def over(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+    def for_inference(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
         if not vectors.is_cpu or vectors.dtype != torch.float32 or torch.is_autocast_enabled("cpu"):
-            return super().over(vectors)
-        from neuralseq.nn.recurrence import SharedInputs  # Late, as it brings Numba.
+            return super().for_inference(vectors)
+        from neuralseq.nn.fast_inference.lstm import PrecomputedBiLSTM
 
-        first = SharedInputs((cast(nn.LSTM, self.rightward[0]), cast(nn.LSTM, self.leftward[0])), vectors)
+        first = PrecomputedBiLSTM(
+            (cast(nn.LSTM, self.rightward[0]), cast(nn.LSTM, self.leftward[0])), vectors
+        )
         if len(self.rightward) == 1:
             return first
         return lambda types, mask: self(first(types, mask), mask, first_layer=1)

@@ -7,14 +7,23 @@ from typing import Any, Self, cast
 import torch
 from torch import Tensor, nn
 
+from neuralseq.batching import FEW_TOKENS, length_mask, nonempty_batches, subsample
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model
-from neuralseq.nn.assembly import P, build_part, survey_part, without_tensors
-from neuralseq.nn.batch import Batch, Text, distinct_tokens, length_mask
+from neuralseq.nn.batch import Batch, Text, distinct_tokens
 from neuralseq.nn.dropout import Dropout, VectorDropout
-from neuralseq.nn.grouping import FEW_TOKENS, filled_groups, spread
-from neuralseq.nn.parts import Embedder, Encoded, Encoder, Head, Part
+from neuralseq.nn.parts import (
+    Embedder,
+    Encoded,
+    Encoder,
+    Head,
+    P,
+    Part,
+    build_part,
+    survey_part,
+    without_tensors,
+)
 from neuralseq.registry import lookup, register
 
 _CALIBRATION_TOKENS = 60_000
@@ -142,7 +151,7 @@ class Network(nn.Module, Model):
 
     @torch.no_grad()
     def calibrate(self, gold: Sequence[Sentence]) -> None:
-        gold = spread(gold, _CALIBRATION_TOKENS)
+        gold = subsample(gold, _CALIBRATION_TOKENS)
         with self._evaluating():
             batches = self.encode(list(self.prepare_all(gold)))
             encoded = [Encoded(states, mask, [gold[i] for i in group]) for group, states, mask in batches]
@@ -161,7 +170,7 @@ class Network(nn.Module, Model):
     def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
         """For each batch of the sentences that have tokens: their places, their states and the mask."""
         lengths = [len(sentence.tokens) for sentence in sentences]
-        groups = filled_groups(lengths, min(head.batch_tokens for head in self.heads))
+        groups = nonempty_batches(lengths, min(head.batch_tokens for head in self.heads))
         is_plain = self.training or torch.is_grad_enabled() or any(e.sees_context for e in self.embedders)
         if is_plain or sum(lengths) < FEW_TOKENS:
             for group in groups:
@@ -175,7 +184,7 @@ class Network(nn.Module, Model):
     ) -> Iterator[tuple[list[int], Tensor, Tensor]]:
         """The same, with each distinct token embedded once."""
         types, numbers = distinct_tokens(sentences, self.features)
-        read = self.encoder.over(
+        read = self.encoder.for_inference(
             torch.cat([self._embed(self.batch([part]).to(self.device))[0] for part in types])
         )
         starts, sizes = torch.tensor([0, *lengths]).cumsum(0), torch.tensor(lengths)

@@ -16,11 +16,11 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.errors import ConfigError, ModelError
-from neuralseq.files import atomic
-from neuralseq.model import Model, weights_under
+from neuralseq.files import atomic_write
+from neuralseq.model import Model, weights_with_prefix
 from neuralseq.registry import lookup
+from neuralseq.segmentation.segmenter import LearnedSplitter, Segmenter, segmenter_of
 from neuralseq.tagging.ensemble import Ensemble
-from neuralseq.tagging.segmenter import LearnedSplitter, Segmenter, segmenter_of
 
 FORMAT_VERSION = 1
 VERSION_KEY = "neuralseq_format"
@@ -38,13 +38,13 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
             raise ModelError(f"{folder} exists and holds something other than a saved model")
         if not overwrite:
             raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
-    document, weights = carried(model)
+    document, weights = segmenter_state(model)
     # Copies, because safetensors refuses weights that are tied.
     weights = {
         name: tensor.detach().to("cpu", copy=True).contiguous()
         for name, tensor in (model.weights() | weights).items()
     }
-    with atomic(folder) as scratch:
+    with atomic_write(folder) as scratch:
         scratch.mkdir()
         (scratch / _DESCRIPTION).write_text(
             json.dumps(document | {"model": model.description}), encoding="ascii"
@@ -53,7 +53,7 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         (scratch / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
 
 
-def carried(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
+def segmenter_state(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
     """What either saved form holds besides the model itself: plain data, and tensors."""
     if (segmenter := segmenter_of(model)) is None:
         return {VERSION_KEY: FORMAT_VERSION}, {}
@@ -84,7 +84,7 @@ def load(
     document, weights = (
         _read_checkpoint_parts(place) if place.is_file() else _read_folder(_find_folder(place))
     )
-    extra = weights_under(f"{_SEGMENTER}/", weights)
+    extra = weights_with_prefix(f"{_SEGMENTER}/", weights)
     weights = {name: tensor for name, tensor in weights.items() if not name.startswith(f"{_SEGMENTER}/")}
     model = _restore(place, document.get("model"), weights, decoding)
     if segmenter is not None:
@@ -117,7 +117,7 @@ def redescribe_checkpoint(path: Path, model: Model) -> None:
 def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -> None:
     contents = io.BytesIO()  # Writing to a full disk itself, torch would hide the cause.
     torch.save(checkpoint, contents)
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_bytes(contents.getbuffer())
 
 

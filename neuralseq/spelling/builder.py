@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuralseq.batching import length_mask, nonempty_batches
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.nn.batch import length_mask
-from neuralseq.nn.grouping import filled_groups
 from neuralseq.spelling.candidates import Candidates, Proposer
 from neuralseq.spelling.language import NewWords
 from neuralseq.spelling.lattice import AS_TYPED, MERGE, MERGED, SPLIT, WordLattice
@@ -51,7 +50,7 @@ class LatticeBuilder:
         flags = [self.suspects.among(row, s) for row, s in zip(rows, sentences, strict=True)]
         lookup = self._look_up([token.key for row in map(compress, rows, flags) for token in row])
         lengths, states = list(map(len, rows)), lookup.states.first.shape[1]
-        for group in filled_groups(lengths, _BATCH_TRANSITIONS // states**2):
+        for group in nonempty_batches(lengths, _BATCH_TRANSITIONS // states**2):
             batch = _Batch([sentences[n] for n in group], [rows[n] for n in group], [flags[n] for n in group])
             lattice = self._lattice(group, batch, lookup)
             if doubts is not None:

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from neuralseq.spelling import edits
 from neuralseq.spelling.alphabet import EDGE, Alphabet, Spellings
+from neuralseq.spelling.edits import DELETE, KEEP, SUBSTITUTE, SWAP
 from neuralseq.spelling.keyboards import neighbours
-from neuralseq.structures.kernels import edits
-from neuralseq.structures.kernels.edits import DELETE, KEEP, SUBSTITUTE, SWAP
 
 # Before any errors have been seen: the chance of each kind of edit at a letter.
 _DELETION, _TRANSPOSITION, _SUBSTITUTION, _INSERTION = 0.015, 0.007, 0.02, 0.012

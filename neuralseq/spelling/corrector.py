@@ -11,11 +11,11 @@ from torch import Tensor
 from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.splitting import Splitter
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, rebuild, weights_under
-from neuralseq.options import call
+from neuralseq.model import Description, Model, rebuild, weights_with_prefix
+from neuralseq.options import call_checked
 from neuralseq.registry import register
+from neuralseq.segmentation.segmenter import LearnedSplitter
 from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.builder import LatticeBuilder
 from neuralseq.spelling.candidates import Proposer
@@ -25,7 +25,7 @@ from neuralseq.spelling.lattice import AS_TYPED, MERGE, SPLIT, Beliefs, Change, 
 from neuralseq.spelling.shortened import TitleSplitter
 from neuralseq.spelling.suspects import Suspects
 from neuralseq.spelling.typed import typed
-from neuralseq.tagging.segmenter import LearnedSplitter
+from neuralseq.tokenizer.splitter import Splitter
 
 BELIEFS = tuple(field.name for field in fields(Beliefs))
 _DETECTOR = "detector/"
@@ -43,9 +43,9 @@ class NoisyChannel(Model):
 
     def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:
         self.description, self._weights = description, dict(weights)
-        self.beliefs = call(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
+        self.beliefs = call_checked(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
         self.threshold, candidates = description["threshold"], description["candidates"]
-        call(_check_search, "noisy_channel", {"threshold": self.threshold, "candidates": candidates})
+        call_checked(_check_search, "noisy_channel", {"threshold": self.threshold, "candidates": candidates})
         language = LanguageModel(
             description["vocabulary"],
             weights["word_counts"].numpy(),
@@ -63,7 +63,7 @@ class NoisyChannel(Model):
         self._builder = LatticeBuilder(proposer, suspects, candidates)
         self.detector: Model | None = None
         if detector := description["detector"]:
-            self.detector = rebuild(detector, weights_under(_DETECTOR, weights))
+            self.detector = rebuild(detector, weights_with_prefix(_DETECTOR, weights))
 
     @classmethod
     def assemble(

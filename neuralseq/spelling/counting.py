@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from neuralseq.corpus.corrections import meant_tokens
+from neuralseq.corpus.corrections import corrected_tokens
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.spelling.typed import has_dotless_i, typed
 
@@ -39,7 +39,7 @@ def count_words(text: Sequence[Sentence]) -> NgramCounts:
     bigrams: Counter[tuple[str, str]] = Counter()
     dotless_i = has_dotless_i(token for sentence in text for token in sentence.tokens)
     for sentence in text:
-        keys = [typed(token, dotless_i).key for token in meant_tokens(sentence)]
+        keys = [typed(token, dotless_i).key for token in corrected_tokens(sentence)]
         words.update(filter(None, keys))
         bigrams.update(filter(all, pairwise(keys)))
     return NgramCounts(words, bigrams)

@@ -7,9 +7,9 @@ import numpy as np
 from rapidfuzz.distance import OSA, DamerauLevenshtein
 from rapidfuzz.process import cpdist
 
+from neuralseq.spelling import deletes
 from neuralseq.spelling.alphabet import code_points
 from neuralseq.spelling.sounds import soundex
-from neuralseq.structures.kernels import deletes
 
 Pairs = tuple[np.ndarray, np.ndarray]
 """The numbers of queries, and beside each the number of a word."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import DamerauLevenshtein
 
-from neuralseq.corpus.corrections import meant_tokens
-from neuralseq.corpus.offsets import located
+from neuralseq.corpus.corrections import corrected_tokens
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.formats.offsets import with_offsets
 from neuralseq.spelling.channel import Channel
 from neuralseq.spelling.typed import has_dotless_i, typed
 
@@ -20,7 +20,7 @@ def inject(sentences: Sequence[Sentence], channel: Channel, rate: float, seed: i
     generator, result = np.random.default_rng(seed), []
     dotless_i = has_dotless_i(token for sentence in sentences for token in sentence.tokens)
     for sentence in sentences:
-        tokens, spans = meant_tokens(sentence), []
+        tokens, spans = corrected_tokens(sentence), []
         for place in np.flatnonzero(generator.random(len(tokens)) < rate).tolist():
             token = typed(tokens[place], dotless_i)
             for _ in range(_ATTEMPTS * (len(token.key) > 1)):
@@ -30,5 +30,5 @@ def inject(sentences: Sequence[Sentence], channel: Channel, rate: float, seed: i
                     spans.append(Span(place, place + 1, tokens[place]))
                     tokens[place] = token.replaced(wrong)
                     break
-        result.append(located(Sentence(tokens, spans={CORRECTION: spans})))
+        result.append(with_offsets(Sentence(tokens, spans={CORRECTION: spans})))
     return result

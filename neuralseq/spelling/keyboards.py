@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 # A layout's rows from the digits down, without shift and then with it. Each begins at its leftmost column.
 KEYBOARDS = {
@@ -19,7 +19,7 @@ _AROUND = {(0, -1), (0, 1), (-1, 0), (-1, 1), (1, -1), (1, 0)}
 def neighbours(name: str) -> set[tuple[str, str]]:
     """The pairs of characters on keys that touch, or on one key with shift and without."""
     if not isinstance(name, str) or name not in KEYBOARDS:
-        raise ConfigError(f"unknown keyboard {name!r}; {choices(str(name), KEYBOARDS)}")
+        raise ConfigError(f"unknown keyboard {name!r}; {did_you_mean(str(name), KEYBOARDS)}")
     keys = [
         (character, shift, row, column)
         for shift, rows in enumerate(KEYBOARDS[name])

@@ -5,10 +5,10 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from operator import itemgetter
 
-from neuralseq.corpus.sentence import Sentence, joined
-from neuralseq.corpus.splitting import Splitter
+from neuralseq.corpus.sentence import Sentence, join_tokens
 from neuralseq.spelling.sounds import has_only_consonants
 from neuralseq.spelling.typed import LONGEST_WORD, Typed, typed
+from neuralseq.tokenizer.splitter import Splitter
 
 _LONGEST_TITLE, _LONGEST_ABBREVIATION = 4, 6
 _STOP = re.compile(r"\.(?<!\.\.)(?!\.)(?=\s*(?P<next>.?))")
@@ -19,7 +19,7 @@ def shortened_tokens(sentence: Sentence, *, names_have_capitals: bool) -> set[in
     """The places of such words, and of their stops where those are tokens of their own."""
     text, offsets, shift = sentence.text, sentence.offsets, sentence.text_start
     if text is None or offsets is None:
-        (text, offsets), shift = joined(sentence.tokens, " "), 0
+        (text, offsets), shift = join_tokens(sentence.tokens, " "), 0
 
     def token_at(character: int) -> int:
         """Or the one before, for a space."""

@@ -4,8 +4,8 @@ from collections.abc import Container, Sequence
 from dataclasses import asdict, replace
 from functools import cache
 
+from neuralseq.batching import subsample
 from neuralseq.corpus.sentence import CORRECTION, Sentence
-from neuralseq.nn.grouping import spread
 from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.lattice import MERGE, SPLIT, Beliefs
 
@@ -23,7 +23,7 @@ _TOKENS = 30_000
 
 def tune(model: NoisyChannel, gold: Sequence[Sentence], given: Container[str]) -> None:
     """Search one belief at a time, but for those that were `given`, for the fewest wrong words."""
-    gold = spread(gold, _TOKENS)
+    gold = subsample(gold, _TOKENS)
     lattices = list(model.lattices(gold))
     errors = [{(s.start, s.end): s.label.casefold() for s in sentence.spans[CORRECTION]} for sentence in gold]
     wrong = [{time for edges in each for time in range(*edges)} for each in errors]

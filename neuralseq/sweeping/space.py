@@ -4,7 +4,7 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 
 def distributions(space: dict[str, Any], config: Any, prefix: str = "") -> dict[str, BaseDistribution]:
@@ -15,7 +15,9 @@ def distributions(space: dict[str, Any], config: Any, prefix: str = "") -> dict[
         if value is None:
             continue
         if name not in known:
-            raise ConfigError(f"the search space has {key}, which this model has not; {choices(name, known)}")
+            raise ConfigError(
+                f"the search space has {key}, which this model has not; {did_you_mean(name, known)}"
+            )
         if isinstance(value, dict) and "low" not in value:
             found |= distributions(value, config[name], f"{key}.")
         else:

@@ -10,7 +10,7 @@ from statistics import fmean, stdev
 from textwrap import shorten
 from typing import NamedTuple
 
-from neuralseq.files import atomic, write_text
+from neuralseq.files import atomic_write, write_text
 
 _PLOTTED = 30
 _LABEL_WIDTH = 70
@@ -125,5 +125,5 @@ def _plot(rows: Sequence[Row], path: Path) -> None:
     )
     axes.set(xlabel="Dev score: each seed, and the mean with its deviation", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(alpha=0.3)
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         figure.savefig(scratch, dpi=120, bbox_inches="tight")

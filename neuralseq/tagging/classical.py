@@ -8,14 +8,13 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
+from neuralseq.batching import nonempty_batches, subsample
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import ClassicalModel, Description, Input
-from neuralseq.nn.grouping import filled_groups, spread
-from neuralseq.options import call
+from neuralseq.options import call_checked
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging.calibration import fit_temperature
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice, fit_temperature
 from neuralseq.tagging.tagset import TagSet
 
 _BATCH_SCORES = 4_000_000  # Tokens times the size of one step's table.
@@ -38,7 +37,7 @@ class ChainTagger(ClassicalModel):
         self.targets, self.features = (self.tagset.layer,), tuple(description["features"])
         self.fixable = self.targets
         options = {name: description[name] for name in DECODING_OPTIONS if name in description}
-        self.decoding = call(Decoding, self.name, options)
+        self.decoding = call_checked(Decoding, self.name, options)
 
     @classmethod
     def describe(
@@ -106,7 +105,7 @@ class ChainTagger(ClassicalModel):
 
     @torch.no_grad()
     def calibrate(self, gold: Sequence[Sentence]) -> None:
-        gold = spread(gold, _CALIBRATION_BATCHES * batch_tokens(self.states))
+        gold = subsample(gold, _CALIBRATION_BATCHES * batch_tokens(self.states))
         temperature = fit_temperature(self.lattices(gold), self.tagset, self.decoding)
         self.decoding = replace(self.decoding, temperature=temperature)
         self.description["temperature"] = temperature
@@ -114,7 +113,7 @@ class ChainTagger(ClassicalModel):
     def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
         """For each batch of the sentences that have tokens."""
         lengths = [len(sentence.tokens) for sentence in sentences]
-        for group in filled_groups(lengths, batch_tokens(self.states)):
+        for group in nonempty_batches(lengths, batch_tokens(self.states)):
             members = [sentences[index] for index in group]
             yield Lattice(members, *self.lattice(members))
 

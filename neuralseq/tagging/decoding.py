@@ -1,19 +1,22 @@
-"""From a chain to the tags of sentences, for every model that has one."""
+"""Choosing the temperature at which a tagger's confidences come true (Guo et al. 2017).
+
+From a chain to the tags of sentences, for every model that has one.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.corpus.partial import UNKNOWN
+from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.spans import scheme_of_prefixes
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.corpus.span_layers import scheme_of_prefixes, scorable_spans
+from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.options import at_least
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.chain.spans import span_probabilities
@@ -60,7 +63,7 @@ class Decoding:
 
     def __post_init__(self) -> None:
         if self.decoder is not None and self.decoder not in _DECODERS:
-            raise ConfigError(f"unknown decoder {self.decoder!r}; {choices(self.decoder, _DECODERS)}")
+            raise ConfigError(f"unknown decoder {self.decoder!r}; {did_you_mean(self.decoder, _DECODERS)}")
         if self.beam is not None:
             at_least(1, "a beam", self.beam)
         if not 0 <= self.threshold <= 1:
@@ -178,3 +181,42 @@ def _add_k_best(lattice: Lattice, tagset: TagSet, k: int) -> None:
 
 
 DECODING_OPTIONS = tuple(field.name for field in fields(Decoding))
+
+
+_TEMPERATURES = (0.2, 20.0)
+_PRIOR = 2.0  # A pull towards 1, so that a small dev set with no mistake in it cannot make all certain.
+
+
+def fit_temperature(lattices: Iterable[Lattice], tagset: TagSet, decoding: Decoding) -> float:
+    """The one with the least log-loss in telling right predictions from wrong: spans, or else tags.
+
+    The lattices' sentences are the gold ones.
+    """
+    from scipy.optimize import minimize_scalar
+
+    held = list(lattices)
+    plain = replace(decoding, k_best=0, entropy=False, threshold=0.0)
+
+    def loss(log_temperature: float) -> float:
+        tempered = replace(plain, temperature=math.exp(log_temperature))
+        chances = np.array([p for lattice in held for p in _chances_of_outcomes(lattice, tagset, tempered)])
+        return -np.log(chances.clip(1e-6)).sum() + _PRIOR * log_temperature**2
+
+    found = minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded", options={"xatol": 0.02})
+    return round(math.exp(found.x), 2)
+
+
+def _chances_of_outcomes(lattice: Lattice, tagset: TagSet, decoding: Decoding) -> Iterator[float]:
+    """Each right prediction's confidence, and for each wrong one the rest."""
+    layer = tagset.layer
+    predicted: Sequence[Sentence] = [Sentence(sentence.tokens) for sentence in lattice.sentences]
+    decoding.annotate(lattice._replace(sentences=predicted), tagset)
+    for guess, gold in zip(predicted, lattice.sentences, strict=True):
+        if tagset.scheme is None:
+            tokens = zip(guess.confidences[layer], guess.tags[layer], gold.tags[layer], strict=True)
+            yield from (p if tag == truth else 1 - p for p, tag, truth in tokens if not is_partial(truth))
+        else:
+            spans, truths = scorable_spans(guess, gold, layer)
+            for span in spans:
+                assert span.confidence is not None
+                yield span.confidence if span in truths else 1 - span.confidence

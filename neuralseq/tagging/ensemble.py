@@ -7,12 +7,12 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from neuralseq.batching import nonempty_batches
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description, Model, rebuild, weights_under
-from neuralseq.nn.grouping import filled_groups
+from neuralseq.model import Description, Model, rebuild, weights_with_prefix
 from neuralseq.nn.network import Network
-from neuralseq.options import call
+from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger, batch_tokens
@@ -35,7 +35,7 @@ class Ensemble(Model):
             **decoding,
         }
         self.description["columns"] = members[0].description.get("columns")
-        self.decoding = call(Decoding, "an ensemble", decoding)
+        self.decoding = call_checked(Decoding, "an ensemble", decoding)
         self.tagsets, *others = (_tagsets(member, number) for number, member in enumerate(members, 1))
         for number, tagsets in enumerate(others, 2):
             if [(t.layer, t.tags) for t in tagsets] != [(t.layer, t.tags) for t in self.tagsets]:
@@ -49,7 +49,7 @@ class Ensemble(Model):
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
         members = [
-            rebuild(member, weights_under(f"{number}/", weights))
+            rebuild(member, weights_with_prefix(f"{number}/", weights))
             for number, member in enumerate(description["members"])
         ]
         return cls(members, **{name: description[name] for name in DECODING_OPTIONS if name in description})
@@ -68,7 +68,7 @@ class Ensemble(Model):
         for sentence in sentences:
             for tagset in () if sentence.tokens else self.tagsets:
                 self.decoding.annotate_empty(tagset, sentence)
-        for group in filled_groups(lengths, batch_tokens(max(map(len, self.tagsets)))):
+        for group in nonempty_batches(lengths, batch_tokens(max(map(len, self.tagsets)))):
             batch = [sentences[index] for index in group]
             for tagset, *chains in zip(self.tagsets, *(_chains(m, batch) for m in self.members), strict=True):
                 self.decoding.annotate(Lattice(batch, Chain.average(chains)), tagset)

@@ -11,12 +11,11 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF
 from neuralseq.nn.parts import Encoded, Head
-from neuralseq.options import call
+from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging import supervision
-from neuralseq.tagging.calibration import fit_temperature
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice, fit_temperature
 from neuralseq.tagging.nested import InnerSpans, Nest
 from neuralseq.tagging.tagset import TagSet
 
@@ -49,7 +48,7 @@ class TagHead(Head):
         super().__init__()
         self.layer, self.tags, self.scheme = layer, tags, scheme
         self.tagset = TagSet(layer, tags, scheme, given_scheme)
-        self.decoding = call(Decoding, "the head", decoding)
+        self.decoding = call_checked(Decoding, "the head", decoding)
         self.emissions = nn.Linear(input_size, len(tags))
         self.inner = InnerSpans(input_size, self.tagset) if nested else None
 

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralseq.batching import group_by_length, length_mask, pad
 from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import BIO, OUTSIDE, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
-from neuralseq.nn.batch import Tensors, length_mask, pad
+from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF
-from neuralseq.nn.grouping import group_by_length
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.decoding import Decoding, Lattice
 from neuralseq.tagging.tagset import TagSet

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.nn.batch import pad
+from neuralseq.batching import pad
 from neuralseq.structures.chain import Chain
 
 

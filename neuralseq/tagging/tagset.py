@@ -13,8 +13,8 @@ from neuralseq.corpus.partial import UNKNOWN, Role, any_partial, candidates, is_
 from neuralseq.corpus.schemes import BIO, OUTSIDE, Scheme, continues, read_spans, split_tag, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, levels
-from neuralseq.corpus.spans import layer_scheme
-from neuralseq.errors import DataError, choices
+from neuralseq.corpus.span_layers import layer_scheme
+from neuralseq.errors import DataError, did_you_mean
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class TagSet:
         return arguments
 
     @cached_property
-    def barriers(self) -> Tensor:
+    def transition_penalties(self) -> Tensor:
         """[tags + 2, tags]: minus infinity for each transition, start and end that the scheme forbids."""
         if self.scheme is None:
             return torch.zeros(len(self) + 2, len(self))
@@ -145,7 +145,7 @@ class TagSet:
         for row, names in zip(allowed, options, strict=True):
             if unknown := [name for name in names if name not in self._numbers]:
                 raise DataError(
-                    f"{sentence.place}: the model has no tag {unknown[0]!r}; {choices(unknown[0], self.tags)}"
+                    f"{sentence.place}: the model has no tag {unknown[0]!r}; {did_you_mean(unknown[0], self.tags)}"
                 )
             row[[self._numbers[name] for name in names] or slice(None)] = True
         if self.scheme is not None and not self._has_path(allowed):
@@ -161,7 +161,7 @@ class TagSet:
         return [OUTSIDE] if role is None else self.scheme.tags_at(*role)
 
     def _has_path(self, allowed: np.ndarray) -> bool:
-        possible = self.barriers.numpy() == 0
+        possible = self.transition_penalties.numpy() == 0
         reached = possible[-2]
         for row in allowed[:-1]:
             reached = (reached & row) @ possible[:-2]

@@ -7,7 +7,7 @@ from typing import Any
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.model import ClassicalModel, Model
 from neuralseq.nn.network import Network
-from neuralseq.options import call
+from neuralseq.options import call_checked
 from neuralseq.registry import lookup
 from neuralseq.training.layers import own_layers
 
@@ -25,7 +25,7 @@ def build(
     options = {key: value for key, value in config["model"].items() if key not in ("name", "layer")}
     if config["vectors"] is not None:
         options["vectors"] = str(config["vectors"])
-    return call(kind.fit, name, options, corpus, targets, features)
+    return call_checked(kind.fit, name, options, corpus, targets, features)
 
 
 def _network(
@@ -42,4 +42,4 @@ def _network(
     own, options = own_layers(config), {key: value for key, value in config["model"].items() if key != "name"}
     heads = [{**own.get(layer, config["head"]), "layer": layer} for layer in targets]
     parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
-    return call(Network.for_corpus, "model", options | parts, corpus)
+    return call_checked(Network.for_corpus, "model", options | parts, corpus)

@@ -16,7 +16,7 @@ from pytorch_lightning.callbacks import ModelCheckpoint, WeightAveraging
 from pytorch_lightning.plugins import TorchCheckpointIO
 from torch import Tensor
 
-from neuralseq.files import atomic
+from neuralseq.files import atomic_write
 from neuralseq.saving.store import write_checkpoint
 from neuralseq.training.module import DEV_SCORE, TRAIN_LOSS
 
@@ -124,7 +124,7 @@ class LearningCurves(Callback):
             axes.set(title=title, xlabel="Epoch")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes.grid(alpha=0.3)
-        with atomic(self.picture) as scratch:
+        with atomic_write(self.picture) as scratch:
             figure.savefig(scratch, dpi=120)
 
     def state_dict(self) -> dict[str, Any]:

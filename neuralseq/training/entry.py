@@ -4,7 +4,7 @@ import os
 from contextlib import nullcontext
 
 from neuralseq.errors import ConfigError
-from neuralseq.messages import showing_messages
+from neuralseq.messages import show_messages
 from neuralseq.model import Model
 from neuralseq.saving.store import load
 from neuralseq.training.overrides import compose_settings
@@ -25,6 +25,6 @@ def train(*overrides: str, config_dir: str | os.PathLike[str] | None = None, ver
             "train() does one run; for a search or a launcher, use the command `neuralseq train`"
         )
     settings.out = settings.out  # The default holds the time, which must be read only once.
-    with showing_messages() if verbose else nullcontext():
+    with show_messages() if verbose else nullcontext():
         run(settings)
     return load(str(settings.out))

@@ -20,6 +20,7 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
+from neuralseq.formats.splits import Splits
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import read_checkpoint
 from neuralseq.training.callbacks import (
@@ -34,7 +35,6 @@ from neuralseq.training.folder import RunFolder
 from neuralseq.training.loaders import Examples, dev_loader, training_loader
 from neuralseq.training.module import DEV_SCORE, STOPPED_EARLY, NetworkModule
 from neuralseq.training.processes import is_launched, is_launched_from_outside, leave_group, say_stopped
-from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from neuralseq.corpus.lines import STANDARD_STREAM
 from neuralseq.errors import ConfigError
 from neuralseq.files import remove, remove_scratch, write_json, write_text
+from neuralseq.formats.lines import STANDARD_STREAM
 
 logger = logging.getLogger(__name__)
 

@@ -4,10 +4,9 @@ import logging
 from collections.abc import Container, Sequence
 from typing import Any
 
-from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, PRETERMINALS, TREE, WORDS, Sentence
+from neuralseq.corpus.sentence import DEFAULT_LAYER, DEPENDENCIES, LABEL, PRETERMINALS, TREE, WORDS, Sentence
 from neuralseq.errors import ConfigError, DataError
-from neuralseq.training.splits import Splits
+from neuralseq.formats.splits import Splits
 
 logger = logging.getLogger(__name__)
 

@@ -9,16 +9,16 @@ import numpy as np
 import torch
 from torch.utils.data import DataLoader, Dataset, Sampler
 
+from neuralseq.batching import group_by_length
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Batch
-from neuralseq.nn.grouping import group_by_length
 from neuralseq.nn.network import Network
 
 _DEV_SENTENCES_A_STEP = 2000
 
 
-class LengthBatches(Sampler[list[int]]):
+class BucketBatchSampler(Sampler[list[int]]):
     """Batches of like length under a token budget, shuffled anew for each epoch from the seed alone.
 
     Each of several `processes` gets equally many, and each sentence goes to exactly one of them.
@@ -96,7 +96,7 @@ class Examples(Dataset[Batch]):
 def training_loader(
     examples: Examples, tokens: int, seed: int, rank: int, processes: int
 ) -> DataLoader[Batch]:
-    sampler = LengthBatches(examples.lengths, tokens, seed, rank, processes)
+    sampler = BucketBatchSampler(examples.lengths, tokens, seed, rank, processes)
     # With no generator of its own, a loader draws from the one that dropout uses.
     return DataLoader(examples, sampler=sampler, batch_size=None, generator=torch.Generator())
 

@@ -17,7 +17,7 @@ from neuralseq.model import Description, Input
 from neuralseq.nn.batch import Batch
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.network import Network
-from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, carried, load
+from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, load, segmenter_state
 from neuralseq.training.divergence import cause
 from neuralseq.training.optimizer import SparseAdamW, clip_norm
 
@@ -64,7 +64,7 @@ class NetworkModule(LightningModule):
         return module
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        document, checkpoint[CARRIED_WEIGHTS_KEY] = carried(self.network)
+        document, checkpoint[CARRIED_WEIGHTS_KEY] = segmenter_state(self.network)
         checkpoint.update(document)
         checkpoint[STOPPED_EARLY] = any(
             stopper.wait_count >= stopper.patience for stopper in self.trainer.early_stopping_callbacks

@@ -14,7 +14,7 @@ from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 Folder = str | os.PathLike[str]
 
@@ -70,7 +70,7 @@ def explaining_overrides(arguments: Sequence[str]) -> Iterator[None]:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         if not error.options:
             raise ConfigError(str(error).splitlines()[0]) from None
-        raise ConfigError(f"unknown {group} {name!r}; {choices(name, error.options)}") from None
+        raise ConfigError(f"unknown {group} {name!r}; {did_you_mean(name, error.options)}") from None
     except HydraException as error:
         raise ConfigError(_explanation(str(error), arguments)) from None
 

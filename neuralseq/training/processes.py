@@ -14,8 +14,8 @@ from typing import Any
 import torch
 
 from neuralseq.errors import ConfigError, NeuralseqError
-from neuralseq.messages import showing_messages
-from neuralseq.termination import end_with_parent, exiting_on_sigterm
+from neuralseq.messages import show_messages
+from neuralseq.termination import exit_on_sigterm, exit_with_parent
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ def run_on_each_device(
         for rank, sink in enumerate(sinks)
     ]
     try:
-        with exiting_on_sigterm():
+        with exit_on_sigterm():
             for process in processes:
                 process.start()
             if _any_fails(processes):
@@ -92,9 +92,9 @@ def _run(
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them all, and the parent ends the rest.
     os.environ.update(environment)
     torch.set_num_threads(threads)
-    end_with_parent()
+    exit_with_parent()
     try:
-        with showing_messages(level if is_writer(config) else logging.ERROR):
+        with show_messages(level if is_writer(config) else logging.ERROR):
             work(config)
     except Exception as error:  # Only the parent can tell a cause from the lost connections that follow it.
         is_expected = isinstance(error, NeuralseqError | OSError)

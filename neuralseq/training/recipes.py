@@ -4,21 +4,20 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from neuralseq.corpus.segmentation import as_characters
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.formats.splits import Splits, load_splits
 from neuralseq.model import Model
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import load_splitter
+from neuralseq.segmentation.characters import as_characters
+from neuralseq.segmentation.segmenter import Segmenter
 from neuralseq.spelling.corrector import NoisyChannel
-from neuralseq.tagging.segmenter import Segmenter
+from neuralseq.spelling.data import load_corrector_data, load_detection_splits, with_errors
+from neuralseq.spelling.fitting import fit_corrector
 from neuralseq.training.building import build
 from neuralseq.training.fit import Observer, fit_network
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.layers import choose_layers, segments_words
-from neuralseq.training.spelling import fit_corrector
-from neuralseq.training.spelling_data import load_corrector_data, with_errors
-from neuralseq.training.spelling_detection import load_detection_splits
-from neuralseq.training.splits import Splits, load_splits
 
 logger = logging.getLogger(__name__)
 

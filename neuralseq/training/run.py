@@ -14,6 +14,7 @@ from pytorch_lightning import seed_everything
 
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
+from neuralseq.formats.splits import Splits
 from neuralseq.plugins import import_plugins
 from neuralseq.saving.store import load, redescribe_checkpoint, save
 from neuralseq.training.fit import Observer, devices_to_start
@@ -21,7 +22,6 @@ from neuralseq.training.folder import RunFolder, refuse_pipes
 from neuralseq.training.processes import is_writer, leave_group, run_on_each_device
 from neuralseq.training.recipes import Recipe, recipe_for
 from neuralseq.training.settings import check_settings
-from neuralseq.training.splits import Splits
 
 logger = logging.getLogger(__name__)
 

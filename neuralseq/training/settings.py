@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 
 class _Expected(NamedTuple):
@@ -81,7 +81,7 @@ def check_settings(settings: dict[str, Any], group: str = "") -> None:
         expected = _SETTINGS.get(key)
         if expected is None and group in _CLOSED_GROUPS:
             siblings = (known for known in _SETTINGS if known.rpartition(".")[0] == group)
-            raise ConfigError(f"unknown setting {key!r}; {choices(key, siblings)}")
+            raise ConfigError(f"unknown setting {key!r}; {did_you_mean(key, siblings)}")
         if expected is not None and not expected.admits(value):
             raise ConfigError(f"expected {key} to be {expected.words}, got {value!r}")
         if expected is not None and isinstance(value, dict) and expected.words == _GROUP.words:

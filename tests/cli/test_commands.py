@@ -9,7 +9,7 @@ import pytest
 import neuralseq
 from neuralseq import Sentence
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,13 +5,12 @@ python -m tests.compatibility.surface > tests/compatibility/surface.txt
 
 import inspect
 import re
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 from omegaconf import OmegaConf
 
-from neuralseq import NeuralseqError, registry
+from neuralseq import registry
 from neuralseq.cli.arguments import make_parser
 from neuralseq.training.overrides import CONFIGS, dotted
 
@@ -78,8 +77,8 @@ def config_lines():
 
 
 def decoding_lines():
-    with suppress(NeuralseqError):
-        registry.lookup(object, "")  # Loads them all.
+    for module in registry._BUILT_IN:
+        import_module(f"neuralseq.{module}")
     for name, classes in sorted(registry._CLASSES.items()):
         built_in = (cls for cls in classes if cls.__module__.startswith("neuralseq."))
         if options := sorted({option for cls in built_in for option in getattr(cls, "decoding_options", ())}):

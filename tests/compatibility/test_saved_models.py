@@ -1,12 +1,13 @@
 """A model that any release has saved opens in this one, and predicts as it did."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import neuralseq
-from neuralseq import NeuralseqError, registry
+from neuralseq import registry
 from neuralseq.saving.store import FORMAT_VERSION
 from neuralseq.training import NetworkModule
 from neuralseq.training.overrides import CONFIGS
@@ -51,8 +52,8 @@ def test_every_model_and_every_part_is_among_them():
     assert {path.stem for path in (CONFIGS / "model").glob("*.yaml")} <= {
         place.name for place in PRESENT.iterdir()
     }
-    with pytest.raises(NeuralseqError):
-        registry.lookup(object, "")  # Loads them all.
+    for module in registry._BUILT_IN:
+        import_module(f"neuralseq.{module}")
     names = {
         name
         for name, classes in registry._CLASSES.items()

@@ -5,7 +5,7 @@ import pytest
 import neuralseq
 from neuralseq import Span, Tree
 from neuralseq.constituency.binary import balanced, binarise
-from neuralseq.corpus.formats.tree_parser import parse_tree
+from neuralseq.formats.brackets import parse_tree
 
 
 def check_survives(tree):

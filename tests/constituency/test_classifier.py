@@ -8,8 +8,8 @@ from torch.testing import assert_close
 import neuralseq
 from neuralseq import Sentence
 from neuralseq.cli.main import main
-from neuralseq.constituency.classifier import TreeClassifier
-from neuralseq.corpus.formats.tree_parser import parse_tree
+from neuralseq.constituency.recursive.classifier import TreeClassifier
+from neuralseq.formats.brackets import parse_tree
 
 
 def negations(generator, depth):

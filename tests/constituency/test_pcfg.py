@@ -8,9 +8,9 @@ import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.constituency.pcfg import PCFG
-from neuralseq.corpus.formats.tree_parser import parse_tree
-from neuralseq.corpus.sample import load_sample
+from neuralseq.constituency.pcfg.parser import PCFG
+from neuralseq.formats.brackets import parse_tree
+from neuralseq.formats.sample import load_sample
 
 PLAIN = {"grammar": None, "parents": 0, "tag_parents": 0, "siblings": None, "smoothing": 0, "max_length": 50}
 TELESCOPE = """

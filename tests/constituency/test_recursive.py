@@ -6,11 +6,10 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span
 from neuralseq.constituency import phrase_vectors, rerank, score_trees
 from neuralseq.constituency.binary import balanced
-from neuralseq.constituency.compositions import build_composition
-from neuralseq.constituency.forest import Forest, search
-from neuralseq.constituency.recursive import RecursiveParser
-from neuralseq.corpus.formats.tree_parser import parse_tree
-from neuralseq.corpus.sample import load_sample
+from neuralseq.constituency.recursive.forest import Forest, build_composition, search
+from neuralseq.constituency.recursive.parser import RecursiveParser
+from neuralseq.formats.brackets import parse_tree
+from neuralseq.formats.sample import load_sample
 
 LENGTHS = [5, 1, 2, 4]
 

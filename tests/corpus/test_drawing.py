@@ -10,11 +10,11 @@ import pytest
 from neuralseq import Sentence, Span, Tree, read, to_html, to_svg, write
 from neuralseq.corpus.drawing import terminal
 from neuralseq.corpus.drawing.layout import arc_rows
-from neuralseq.corpus.formats import pictures
-from neuralseq.corpus.formats.tree_parser import parse_tree
-from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.sentence import view_of
 from neuralseq.errors import DataError
+from neuralseq.formats import pictures
+from neuralseq.formats.brackets import parse_tree
+from neuralseq.formats.sample import load_sample
 
 NESTED = Sentence(
     ["Ada", "left", "New", "York", "University"],

@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from neuralseq.corpus.dependencies import is_projective, tree_fault
-from neuralseq.corpus.formats.tree_parser import parse_tree
+from neuralseq.corpus.dependencies import is_projective, tree_error
 from neuralseq.corpus.head_rules import to_dependencies
+from neuralseq.formats.brackets import parse_tree
 
 
 @pytest.mark.parametrize("wrapper", ["{}", "( {})", "(ROOT {})", "(TOP {})"])
@@ -57,7 +57,7 @@ def test_any_tree_gives_one_projective_tree():
                 f"({choose.choice(['NP', 'VP', 'PP', 'TOP', 'Z'])} {' '.join(parts[start:end])})"
             ]
         heads, relations = to_dependencies(parse_tree(parts[0]))
-        assert tree_fault(heads) is None
+        assert tree_error(heads) is None
         assert is_projective(heads)
         assert [head == 0 for head in heads] == [relation == "root" for relation in relations]
 

@@ -1,9 +1,9 @@
 import pytest
 
-from neuralseq.corpus.io import read
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.spans import add_spans
+from neuralseq.corpus.span_layers import add_spans
+from neuralseq.formats.io import read
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
-from neuralseq.corpus.formats.tree_parser import parse_tree
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
+from neuralseq.formats.brackets import parse_tree
 
 TEXT = "( (S (NP-SBJ-1 (NNP Ada)) (VP=2 saw (NP (-LRB- -LRB-) (PRP him)))))"
 TREE = parse_tree(TEXT)

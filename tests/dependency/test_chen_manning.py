@@ -8,9 +8,9 @@ import torch
 from torch.testing import assert_close
 
 from neuralseq import Sentence
-from neuralseq.corpus.dependencies import tree_fault
-from neuralseq.dependency.chen_manning import ChenManning
-from neuralseq.structures.kernels.arc_standard import ROOT, ROOT_ARC, replay
+from neuralseq.corpus.dependencies import tree_error
+from neuralseq.dependency.transition.arc_standard import ROOT, ROOT_ARC, replay
+from neuralseq.dependency.transition.parser import ChenManning
 
 SIZES = {"input_size": 4, "token_size": 4, "relation_size": 3, "size": 9, "positions": 18, "dropout": 0.0}
 
@@ -126,5 +126,5 @@ def test_the_global_loss_updates_where_the_gold_falls_off_the_beam(beam, seed):
 def test_any_scores_decode_to_a_tree_with_root_only_at_the_root(beam, spread):
     for seed, length in enumerate([1, 2, 3, 10, 40, 41, 42, 300]):
         sentence = parse(parser(seed, beam=beam, relations="ab", spread=spread), torch.randn(length, 4))
-        assert tree_fault(sentence.heads) is None
+        assert tree_error(sentence.heads) is None
         assert np.array_equal(np.equal(sentence.heads, 0), np.equal(sentence.relations, "root"))

@@ -5,9 +5,17 @@ import numpy as np
 import pytest
 
 import neuralseq
-from neuralseq.corpus.dependencies import is_projective, tree_fault
-from neuralseq.dependency.oracle import oracle
-from neuralseq.structures.kernels.arc_standard import LEFT_ARC, RIGHT_ARC, ROOT, ROOT_ARC, SHIFT, SWAP, replay
+from neuralseq.corpus.dependencies import is_projective, tree_error
+from neuralseq.dependency.transition.arc_standard import (
+    LEFT_ARC,
+    RIGHT_ARC,
+    ROOT,
+    ROOT_ARC,
+    SHIFT,
+    SWAP,
+    replay,
+)
+from neuralseq.dependency.transition.oracle import oracle
 
 
 def check_rebuilds(heads):
@@ -31,7 +39,7 @@ def test_swaps_are_put_off():
 @pytest.mark.parametrize("length", range(1, 6))
 def test_rebuilds_every_small_tree(length):
     for heads in itertools.product(range(length + 1), repeat=length):
-        if tree_fault(heads) is None:
+        if tree_error(heads) is None:
             check_rebuilds(heads)
 
 

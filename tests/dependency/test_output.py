@@ -13,7 +13,7 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.dependencies import is_projective
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 
 MULTIWORD = """\
 # sent_id = with-a-multiword-token-and-an-empty-node

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.corpus.dependencies import tree_fault
+from neuralseq.corpus.dependencies import tree_error
 from neuralseq.dependency import Transition, transitions
 
 
@@ -23,7 +23,7 @@ def test_i_ate_fish():
 def test_the_actions_alone_give_the_states_and_the_tree(length):
     """By the definitions of Nivre (2009), for every tree, with crossing arcs or without."""
     for heads in itertools.product(range(length + 1), repeat=length):
-        if tree_fault(heads):
+        if tree_error(heads):
             continue
         stack, buffer, found = (0,), tuple(range(1, length + 1)), [None] * length
         for step in transitions(Sentence(["w"] * length, heads=list(heads))):

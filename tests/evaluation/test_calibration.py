@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.calibration import calibration_curve
 
-from neuralseq.evaluation.calibration import calibration_error, reliability
+from neuralseq.evaluation.metric import calibration_error, reliability
 
 
 def test_bins_are_weighted_by_their_size():

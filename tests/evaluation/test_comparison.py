@@ -7,11 +7,11 @@ from scipy import stats
 from seqeval.metrics import f1_score
 
 from neuralseq import Sentence
-from neuralseq.corpus.sample import load_sample
-from neuralseq.corpus.spans import add_spans
+from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import DataError
 from neuralseq.evaluation.comparison import compare
 from neuralseq.evaluation.terminal import describe_comparison
+from neuralseq.formats.sample import load_sample
 
 
 def corpus(rows):

@@ -5,13 +5,13 @@ import pytest
 from sklearn.metrics import confusion_matrix, f1_score
 
 from neuralseq import Sentence, Span, Tree, read
-from neuralseq.corpus.sample import load_sample
+from neuralseq.dependency.metrics import ArcRules
 from neuralseq.errors import DataError
-from neuralseq.evaluation.attachment import ArcRules
 from neuralseq.evaluation.report import analysis
 from neuralseq.evaluation.report.outcomes import Kind, match, outcomes
 from neuralseq.evaluation.report.page import write_report
 from neuralseq.evaluation.scorer import score
+from neuralseq.formats.sample import load_sample
 
 GOLD = load_sample("dev")
 LAYERS = ["tag", "upos", "dependencies", "tree", "label"]

@@ -1,6 +1,7 @@
 """What may go wrong with a user's parts. docs/extending.md, which is run too, has those that go right."""
 
 import sys
+from importlib import import_module
 
 import pytest
 from torch import nn
@@ -13,8 +14,8 @@ from neuralseq.nn.encoders import CNN
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
-    with pytest.raises(NeuralseqError):
-        registry.lookup(Encoder, "")  # Loads every built-in part, or those would be lost with the copy.
+    for module in registry._BUILT_IN:  # Loads every built-in part, or those would be lost with the copy.
+        import_module(f"neuralseq.{module}")
     monkeypatch.setattr(registry, "_CLASSES", {name: [*found] for name, found in registry._CLASSES.items()})
     monkeypatch.setattr(plugins, "imported", [])
     yield

@@ -6,6 +6,7 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
+from neuralseq.batching import group_by_length
 from neuralseq.corpus.words import fold, shape
 from neuralseq.nn.batch import Text
 from neuralseq.nn.dropout import Dropout
@@ -13,7 +14,6 @@ from neuralseq.nn.embedders.characters import CharCNN
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.encoders import GRU, BiLSTM
-from neuralseq.nn.grouping import group_by_length
 
 
 def embed(embedder, *tokens):

@@ -5,7 +5,7 @@ import torch
 from torch.testing import assert_close
 
 from neuralseq import Sentence
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.nn.encoders import BiLSTM
 from neuralseq.training.building import build
 from neuralseq.training.run import resolve
@@ -19,7 +19,10 @@ def test_the_compiled_lstm_equals_torchs(scale):
     vectors, types = scale * torch.randn(11, 5), torch.randint(11, (6, 300))
     mask = torch.arange(300) < torch.tensor([3, 300, 1, 40, 3, 17])[:, None]
     assert_close(
-        encoder.over(vectors)(types, mask)[mask], encoder(vectors[types], mask)[mask], atol=2e-5, rtol=0
+        encoder.for_inference(vectors)(types, mask)[mask],
+        encoder(vectors[types], mask)[mask],
+        atol=2e-5,
+        rtol=0,
     )
 
 

@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.nn.batch import Text
 from neuralseq.nn.embedders.transformer import TransformerEmbedder
 from neuralseq.training.overrides import CONFIGS

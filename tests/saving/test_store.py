@@ -7,7 +7,7 @@ import torch
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.files import atomic
+from neuralseq.files import atomic_write
 from neuralseq.training.module import NetworkModule
 
 TEXT = ["Maria moved to Lisbon ."]
@@ -128,7 +128,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     target.write_text("old")
 
     def fail_halfway():
-        with atomic(target) as scratch:
+        with atomic_write(target) as scratch:
             scratch.write_text("ne")
             raise OSError("disk full")
 

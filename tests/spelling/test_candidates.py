@@ -10,10 +10,10 @@ from rapidfuzz.distance import DamerauLevenshtein
 from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.channel import Channel
 from neuralseq.spelling.corrector import NoisyChannel
+from neuralseq.spelling.edits import DELETE, KEEP, SUBSTITUTE, SWAP
 from neuralseq.spelling.index import EditIndex
 from neuralseq.spelling.language import LanguageModel
 from neuralseq.spelling.sounds import soundex
-from neuralseq.structures.kernels.edits import DELETE, KEEP, SUBSTITUTE, SWAP
 
 
 def scan(words, queries):

@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
+from neuralseq.spelling import edits
 from neuralseq.spelling.alphabet import Alphabet
 from neuralseq.spelling.channel import Channel, _arguments
 from neuralseq.spelling.counting import count_words
 from neuralseq.spelling.keyboards import neighbours
 from neuralseq.spelling.language import LanguageModel, NewWords
 from neuralseq.spelling.learning import learn_channel
-from neuralseq.structures.kernels import edits
 
 
 def strings(letters, longest):

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
-from neuralseq.training.spelling_detection import load_detection_splits
+from neuralseq.spelling.data import load_detection_splits
 
 TEXT = """we had a piece of cake and some tea
 they want peace and quiet in the world

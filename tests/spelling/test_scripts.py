@@ -7,12 +7,12 @@ import unicodedata
 import pytest
 
 from neuralseq import NeuralseqError, Sentence
+from neuralseq.segmentation.segmenter import LearnedSplitter
 from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.counting import count_words
 from neuralseq.spelling.language import LanguageModel
 from neuralseq.spelling.learning import learn_channel
 from neuralseq.spelling.typed import typed as read_token
-from neuralseq.tagging.segmenter import LearnedSplitter
 
 TURKISH = "Işık çok güzel İyi bir insan bu kitap değil ılık su Irmak istanbul"
 ENGLISH = "the first office is a cafe and any thing or anything"

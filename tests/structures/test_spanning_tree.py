@@ -8,7 +8,7 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from neuralseq.corpus.dependencies import is_projective, tree_fault
+from neuralseq.corpus.dependencies import is_projective, tree_error
 from neuralseq.structures.spanning_tree import SpanningTree
 
 LENGTHS = [1, 5, 2, 4, 3, 5]
@@ -22,7 +22,7 @@ def crosses(heads):
 @cache
 def all_trees(length):
     candidates = itertools.product(range(length + 1), repeat=length)
-    return torch.tensor([heads for heads in candidates if tree_fault(heads) is None])
+    return torch.tensor([heads for heads in candidates if tree_error(heads) is None])
 
 
 def random_scores(seed, scale, forbid=0.0):
@@ -79,8 +79,8 @@ def test_any_scores_decode_to_a_tree(fill, share):
     scores = torch.randn(30, 30, 31).masked_fill(torch.rand(30, 30, 31) < share, fill)
     trees = SpanningTree(scores, torch.arange(1, 31))
     for length, (best, projective) in enumerate(zip(trees.argmax, trees.projective_argmax, strict=True), 1):
-        assert tree_fault(best[:length].tolist()) is None
-        assert tree_fault(projective[:length].tolist()) is None
+        assert tree_error(best[:length].tolist()) is None
+        assert tree_error(projective[:length].tolist()) is None
         assert not crosses(projective[:length].tolist())
 
 

@@ -11,8 +11,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from neuralseq import CRF, Chain
-from neuralseq.structures.chain import scaled, trellis
-from neuralseq.structures.chain.backend import Potentials
+from neuralseq.structures.chain import reference as trellis
+from neuralseq.structures.chain import scaled
+from neuralseq.structures.chain.protocol import Potentials
 
 
 def random_potentials(seed, scale=1.0, time=30, size=4):
@@ -77,7 +78,7 @@ def test_function_transforms_apply():
 
 
 class Watch(TorchDispatchMode):
-    """Notes the device of every tensor that is used or made, and counts the reads of a value."""
+    """WarningCollector the device of every tensor that is used or made, and counts the reads of a value."""
 
     def __init__(self):
         super().__init__()

@@ -10,7 +10,7 @@ import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.sweeping import search
 from neuralseq.sweeping.search import Search
 

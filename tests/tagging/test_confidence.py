@@ -11,11 +11,10 @@ import torch
 import neuralseq
 from neuralseq import CRF, Chain, Sentence
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.schemes import Scheme, read_spans
+from neuralseq.formats.sample import load_sample
 from neuralseq.structures.brevity import brief_work
-from neuralseq.tagging.calibration import fit_temperature
-from neuralseq.tagging.decoding import Decoding, Lattice
+from neuralseq.tagging.decoding import Decoding, Lattice, fit_temperature
 from neuralseq.tagging.tagset import TagSet
 
 

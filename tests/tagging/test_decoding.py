@@ -9,7 +9,7 @@ import torch
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 
 MODELS = {
     "hmm": "",

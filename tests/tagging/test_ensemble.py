@@ -7,9 +7,9 @@ import torch
 
 import neuralseq
 from neuralseq import NeuralseqError
+from neuralseq import parallel as workers
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
-from neuralseq.saving import workers
+from neuralseq.formats.sample import load_sample
 
 
 @pytest.fixture(scope="module")

@@ -11,11 +11,11 @@ from sklearn.naive_bayes import MultinomialNB
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.tagging import FeatureCRF, feature_function
 from neuralseq.tagging.linear.conditional import MEMM, MaxEnt
-from neuralseq.tagging.linear.counted import MostFrequent, NaiveBayes
 from neuralseq.tagging.linear.optimizers import lbfgs
+from neuralseq.tagging.linear.tagger import MostFrequent, NaiveBayes
 from neuralseq.tagging.linear.templates import Templates
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.tagging import HMM, Categorical, Gaussian, HMMTagger
 from neuralseq.tagging.markov.tnt import TnT, interpolate, interpolation_weights
 

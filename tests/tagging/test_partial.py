@@ -9,9 +9,9 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span
 from neuralseq.cli.main import main
-from neuralseq.corpus.sample import load_sample
 from neuralseq.corpus.schemes import IOB1, Scheme, read_spans
 from neuralseq.evaluation.scorer import evaluate, score
+from neuralseq.formats.sample import load_sample
 from neuralseq.tagging.tagset import TagSet
 
 

@@ -11,7 +11,7 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.corpus.sample import load_sample
+from neuralseq.formats.sample import load_sample
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.training import run as run_module
 from neuralseq.training.folder import RunFolder

@@ -8,8 +8,8 @@ import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.corpus.sample import load_sample
-from neuralseq.training.loaders import LengthBatches, dev_loader
+from neuralseq.formats.sample import load_sample
+from neuralseq.training.loaders import BucketBatchSampler, dev_loader
 from neuralseq.training.processes import _first_cause
 
 
@@ -45,7 +45,7 @@ def test_two_processes_count_an_odd_dev_set_as_one_does(train, tmp_path):
 @pytest.mark.parametrize("processes", [1, 2, 3, 7])
 def test_each_process_has_as_many_batches_and_each_sentence_is_in_one(processes):
     lengths = [length % 9 + 1 for length in range(101)]
-    samplers = [LengthBatches(lengths, 60, 1, rank, processes) for rank in range(processes)]
+    samplers = [BucketBatchSampler(lengths, 60, 1, rank, processes) for rank in range(processes)]
     assert {len(list(sampler)) for sampler in samplers} == {len(samplers[0])}
     assert sorted(index for sampler in samplers for batch in sampler for index in batch) == list(range(101))
     loaders = [dev_loader(range(5), rank, processes) for rank in range(processes)]
@@ -55,7 +55,7 @@ def test_each_process_has_as_many_batches_and_each_sentence_is_in_one(processes)
 
 def test_too_few_sentences_to_share():
     with pytest.raises(NeuralseqError, match="cannot be shared by 4 processes"):
-        LengthBatches([1, 1, 1], 60, 1, 0, 4)
+        BucketBatchSampler([1, 1, 1], 60, 1, 0, 4)
 
 
 @pytest.mark.parametrize(

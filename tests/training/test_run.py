@@ -7,8 +7,8 @@ from torch.testing import assert_close
 
 import neuralseq
 from neuralseq import NeuralseqError
-from neuralseq.corpus.sample import load_sample
-from neuralseq.training.loaders import LengthBatches
+from neuralseq.formats.sample import load_sample
+from neuralseq.training.loaders import BucketBatchSampler
 
 TINY = ("encoder.size=8", "target=upos")
 
@@ -181,7 +181,7 @@ def test_a_replaced_run_is_kept_until_the_new_one_has_finished(train, tmp_path):
 
 
 def test_each_epoch_has_its_own_order_of_the_same_sentences():
-    sampler = LengthBatches([length % 9 + 1 for length in range(200)], tokens=30, seed=1)
+    sampler = BucketBatchSampler([length % 9 + 1 for length in range(200)], tokens=30, seed=1)
     first = list(sampler)
     assert first == list(sampler)
     sampler.set_epoch(1)

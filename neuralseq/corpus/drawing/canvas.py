@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from neuralseq.corpus.drawing.text import cells, escape, harmless
+from neuralseq.corpus.drawing.text import cells, escape, escape_controls
 
 NAMESPACE = "http://www.w3.org/2000/svg"
 INK = "currentColor"
@@ -12,7 +12,7 @@ INK = "currentColor"
 
 def text_width(text: str, size: float) -> float:
     """A generous guess, since the reader's fonts are not known."""
-    text = harmless(text)
+    text = escape_controls(text)
     capitals, wide = sum(map(str.isupper, text)), sum(map(text.count, "mwMW"))
     return size * (0.58 * cells(text) + 0.16 * capitals + 0.3 * wide)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from neuralseq.corpus.drawing.colours import painted
 from neuralseq.corpus.drawing.layout import arc_rows
-from neuralseq.corpus.drawing.text import cells, harmless
+from neuralseq.corpus.drawing.text import cells, escape_controls
 from neuralseq.corpus.drawing.view import Arc, Mark, TreeView, View, nesting_groups, running_text
 from neuralseq.corpus.span import Span
 
@@ -21,9 +21,9 @@ def draw(view: View, *, colour: bool = False, width: int | None = None) -> str:
     """Lines that wrap between tokens at `width` columns, which is by default the terminal's."""
     width = width or shutil.get_terminal_size().columns
     paint: Paint = painted if colour else lambda text, label: text
-    lines = [] if view.label is None else [paint(f"label: {harmless(view.label)}", view.label)]
+    lines = [] if view.label is None else [paint(f"label: {escape_controls(view.label)}", view.label)]
     for layer, spans in view.spans.items():
-        name = f"{harmless(layer)}: " if len(view.spans) > 1 else ""
+        name = f"{escape_controls(layer)}: " if len(view.spans) > 1 else ""
         for group in nesting_groups(spans):
             lines += _wrapped([(name, cells(name)), *_marked(view, group, paint)], width)
     # Some terminals reverse right-to-left text and some do not, so no row of tags could match both.
@@ -57,12 +57,12 @@ def _marked(view: View, spans: Sequence[Span], paint: Paint) -> Iterator[tuple[s
             yield text, size
             text, size = "", 0
         if isinstance(item, str):
-            plain = harmless(item)
+            plain = escape_controls(item)
         elif item[0] is Mark.OPEN:
             around.append(item[1].label)
             plain = "["
         else:
-            plain = f" {harmless(item[1].label)}]"
+            plain = f" {escape_controls(item[1].label)}]"
         text += paint(plain, around[-1]) if around and plain.strip() else plain
         size += cells(plain)
         is_complete = isinstance(item, str) or item[0] is Mark.CLOSE
@@ -79,7 +79,7 @@ def _tagged(view: View, width: int, paint: Paint) -> Iterator[str]:
     """Each token above its tags, in blocks that fit the width."""
     lines, used = [""] * (1 + len(view.tags)), 0
     for column in zip(view.tokens, *view.tags.values(), strict=True):
-        token, *tags = texts = [harmless(text) for text in column]
+        token, *tags = texts = [escape_controls(text) for text in column]
         size = max(map(cells, texts))
         if used and used + size > width:
             yield from [*lines, ""] if tags else lines
@@ -94,12 +94,12 @@ def _tagged(view: View, width: int, paint: Paint) -> Iterator[str]:
 def _listed(view: View, width: int, paint: Paint) -> Iterator[str]:
     """A line for each token, which comes last so that its script cannot disturb the columns."""
     relations = [[arc.relation for arc in view.arcs]] if view.arcs else []
-    columns = [[harmless(text) for text in column] for column in (*relations, *view.tags.values())]
+    columns = [[escape_controls(text) for text in column] for column in (*relations, *view.tags.values())]
     sizes = [max(map(cells, column)) for column in columns]
     margins = _arrows(view.arcs, width // 2) if view.arcs else [""] * len(view.tokens)
     for margin, token, *texts in zip(margins, view.tokens, *columns, strict=True):
         labels = (paint(_padded(text, size), text) for text, size in zip(texts, sizes, strict=True))
-        yield margin + "  ".join([*labels, harmless(token)])
+        yield margin + "  ".join([*labels, escape_controls(token)])
 
 
 def _arrows(arcs: Sequence[Arc], room: int) -> list[str]:
@@ -127,14 +127,14 @@ def _outline(tree: TreeView, width: int, paint: Paint) -> Iterator[str]:
     while pending:
         item, margin, indent = pending.pop()
         if len(margin) > width - 4 * _INDENT:
-            words = harmless(tree.brackets).split(" ")
+            words = escape_controls(tree.brackets).split(" ")
             yield from _wrapped(((text, cells(text)) for word in words for text in (word, " ")), width)
             return
         labels, below = [], [item]
         while len(below) == 1 and isinstance(place := below[0], int):
-            labels.append(harmless(tree.nodes[place].label))
+            labels.append(escape_controls(tree.nodes[place].label))
             below = _below(tree, place)
-        token = [harmless(str(below.pop()))] if len(below) == 1 else []
+        token = [escape_controls(str(below.pop()))] if len(below) == 1 else []
         lines.append(margin + " ".join([*(paint(label, label) for label in labels if label), *token]))
         for number, child in enumerate(reversed(below)):
             branch, stem = ("├─ ", "│  ") if number else ("╰─ ", " " * _INDENT)

@@ -11,14 +11,14 @@ from functools import lru_cache
 _HARMFUL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def harmless(text: str) -> str:
+def escape_controls(text: str) -> str:
     r"""With control characters spelt out, as `\x1b`."""
     return _HARMFUL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def escape(text: str) -> str:
     """As the content of an element or of a quoted attribute, in HTML or XML."""
-    return html.escape(harmless(text))
+    return html.escape(escape_controls(text))
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from neuralseq.corpus.drawing.text import escape
-from neuralseq.evaluation.calibration import Bin
+from neuralseq.evaluation.metric import Bin
 from neuralseq.evaluation.report.analysis import Confusion
 from neuralseq.evaluation.report.outcomes import Kind
 from neuralseq.evaluation.terminal import COLUMNS, number

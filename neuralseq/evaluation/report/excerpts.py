@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from neuralseq.corpus.drawing.text import escape, is_right_to_left
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, Sentence, gaps_of
+from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, Sentence, spaces_before
 from neuralseq.corpus.span import Span
 from neuralseq.evaluation.report.outcomes import Outcome
 
@@ -56,7 +56,7 @@ def _words(sentence: Sentence, windows: list[tuple[int, int]], truth: Span | Non
         return text
 
     pieces, was_shown = [], True
-    for position, (gap, token) in enumerate(zip(gaps_of(sentence), sentence.tokens, strict=True)):
+    for position, (gap, token) in enumerate(zip(spaces_before(sentence), sentence.tokens, strict=True)):
         is_shown = any(start <= position < end for start, end in windows)
         if is_shown or was_shown:
             pieces.append(marked(escape(gap), position - 1, position))

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from neuralseq.constituency.metrics import counted_phrases
 from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.corpus.spans import judged_spans
-from neuralseq.evaluation.attachment import ArcRules
-from neuralseq.evaluation.brackets import counted_phrases
+from neuralseq.corpus.span_layers import scorable_spans
+from neuralseq.dependency.metrics import ArcRules
 
 
 class Kind(StrEnum):
@@ -80,7 +80,7 @@ def outcomes(
             return [_same_place(Span(0, len(truth), guess.label, confidence), truth.label)]
         if layer == CORRECTION and has_spans:
             return match(_corrections(guess), _corrections(truth))
-        return match(*judged_spans(guess, truth, layer)) if has_spans else _tags(guess, truth, layer)
+        return match(*scorable_spans(guess, truth, layer)) if has_spans else _tags(guess, truth, layer)
 
     return [
         Outcome(place, *pair)

@@ -5,14 +5,13 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from neuralseq.corpus.arguments import each_sentence
 from neuralseq.corpus.drawing.html import page
 from neuralseq.corpus.drawing.text import escape
-from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence, checked_sentences
+from neuralseq.dependency.metrics import ArcRules
 from neuralseq.errors import DataError
 from neuralseq.evaluation.alignment import comparable
-from neuralseq.evaluation.attachment import ArcRules
-from neuralseq.evaluation.calibration import calibration_error, reliability
+from neuralseq.evaluation.metric import calibration_error, reliability
 from neuralseq.evaluation.report import analysis, charts, excerpts
 from neuralseq.evaluation.report.outcomes import Kind, Outcome, outcomes
 from neuralseq.evaluation.scorer import score
@@ -68,7 +67,7 @@ def write_report(
 
     `title` heads the page. The other arguments are as in `score`.
     """
-    gold, predicted = list(each_sentence(gold, "gold")), list(each_sentence(predicted, "predicted"))
+    gold, predicted = list(checked_sentences(gold, "gold")), list(checked_sentences(predicted, "predicted"))
     scores = score(
         gold, predicted, target=target, vocabulary=vocabulary, punctuation=punctuation, subtypes=subtypes
     )

@@ -1,5 +1,1 @@
-"""The ways to give a token a vector. Importing this registers them."""
-
-from neuralseq.nn.embedders import affixes, characters, features, lexicon, transformer, vectors, words
-
-__all__ = ["affixes", "characters", "features", "lexicon", "transformer", "vectors", "words"]
+"""Embedders, which give each token a vector: from the word, its characters, its affixes or a transformer."""

@@ -11,9 +11,8 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import affixes_of
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.dropout import check_rate
-from neuralseq.nn.embedders.cache import WordCache
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, WordCache, count_frequent
 from neuralseq.registry import register
 
 
@@ -42,7 +41,7 @@ class AffixEmbedder(Embedder):
         cls, corpus: Sequence[Sentence], *, longest: int = 3, min_count: int = 2, **options: Any
     ) -> dict[str, Any]:
         words = dict.fromkeys(token for sentence in corpus for token in sentence.tokens)
-        counts = frequent((affix for word in words for affix in affixes_of(word, longest)), min_count)
+        counts = count_frequent((affix for word in words for affix in affixes_of(word, longest)), min_count)
         return {**options, "longest": longest, "affixes": list(counts)}
 
     def encode(self, text: Text) -> Tensors:

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import compose
 from neuralseq.nn.batch import Tensors, Text
-from neuralseq.nn.encoders import recur
+from neuralseq.nn.encoders import run_rnn_float32
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, count_frequent
 from neuralseq.registry import register
 
 _BEGIN, _END = "<word>", "</word>"
@@ -34,7 +34,9 @@ class CharacterEmbedder(Embedder):
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         # Characters seen once stand in for those never seen, so that the unknown one is trained.
-        characters = frequent((c for s in corpus for token in s.tokens for c in compose(token)), min_count=2)
+        characters = count_frequent(
+            (c for s in corpus for token in s.tokens for c in compose(token)), min_count=2
+        )
         return {**options, "characters": list(characters)}
 
     def encode(self, text: Text) -> Tensors:
@@ -102,7 +104,7 @@ class CharLSTM(CharacterEmbedder):
         return {"characters": packed.data, "batch_sizes": packed.batch_sizes, "positions": positions}
 
     def forward(self, characters: Tensor, batch_sizes: Tensor, positions: Tensor) -> Tensor:
-        _, (last, _) = recur(
+        _, (last, _) = run_rnn_float32(
             self.lstm, nn.utils.rnn.PackedSequence(self.embedding(characters), batch_sizes.cpu())
         )
         return nn.functional.embedding(positions, torch.cat([last[0], last[1]], dim=1))

@@ -11,7 +11,7 @@ from neuralseq.corpus.words import fold
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import Vocabulary, frequent
+from neuralseq.nn.vocabulary import Vocabulary, count_frequent
 from neuralseq.registry import register
 
 _LENGTHS, _FREQUENCIES = 8, 6  # How many kinds of each are told apart.
@@ -44,7 +44,7 @@ class LexiconEmbedder(Embedder):
         words = (
             "".join(map(fold, s.tokens[span.start : span.end])) for s in corpus for span in s.spans[WORDS]
         )
-        return {**options, "counts": frequent(words)}
+        return {**options, "counts": count_frequent(words)}
 
     def encode(self, text: Text) -> Tensors:
         matches, width = [], text.positions.shape[1]

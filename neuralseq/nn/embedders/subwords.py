@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralseq.corpus.words import compose
-from neuralseq.nn.embedders.cache import WordCache
+from neuralseq.nn.vocabulary import WordCache
 
 
 class Subwords:

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralseq.batching import group_by_length, length_mask, pad
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, choices
-from neuralseq.nn.batch import Tensors, Text, length_mask, pad
+from neuralseq.errors import ConfigError, did_you_mean
+from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.embedders.pretrained import build_encoder, read_encoder
 from neuralseq.nn.embedders.subwords import Subwords, Window
-from neuralseq.nn.grouping import group_by_length
 from neuralseq.nn.parts import Embedder
 from neuralseq.registry import register
 
@@ -61,7 +61,7 @@ class TransformerEmbedder(Embedder):
     ) -> None:
         super().__init__()
         if pooling not in _POOLINGS:
-            raise ConfigError(f"unknown pooling {pooling!r}; {choices(pooling, _POOLINGS)}")
+            raise ConfigError(f"unknown pooling {pooling!r}; {did_you_mean(pooling, _POOLINGS)}")
         if window < _SHORTEST_WINDOW:
             raise ConfigError(f"expected a window of at least {_SHORTEST_WINDOW} subwords, got {window}")
         self.encoder = build_encoder(architecture).requires_grad_(not frozen).train(not frozen)
@@ -86,7 +86,7 @@ class TransformerEmbedder(Embedder):
     def survey(cls, corpus: Sequence[Sentence], *, model: Any = None, **options: Any) -> dict[str, Any]:
         for key in options:
             if key not in _OPTIONS:
-                raise ConfigError(f"transformer has no option {key!r}; {choices(key, _OPTIONS)}")
+                raise ConfigError(f"transformer has no option {key!r}; {did_you_mean(key, _OPTIONS)}")
         if not (model and isinstance(model, str)):
             raise ConfigError(
                 "set embedders.transformer.model to an encoder's folder, "

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.vectors import read_vectors
 from neuralseq.corpus.words import forms_of
 from neuralseq.errors import DataError
+from neuralseq.formats.vectors import read_vectors
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary

@@ -1,4 +1,7 @@
-"""A learned vector for each word, or for each pair of neighbours."""
+"""Vectors for the tags that the input brings with it.
+
+A learned vector for each word, or for each pair of neighbours.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,11 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold
-from neuralseq.nn.batch import Tensors, Text, pad
+from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, count_frequent
 from neuralseq.registry import register
 
 
@@ -38,7 +42,7 @@ class WordEmbedder(Embedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
-        return {**options, "counts": frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
+        return {**options, "counts": count_frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
 
     def encode(self, text: Text) -> Tensors:
         numbers = np.array(self.vocabulary.encode(map(fold, text.words)))
@@ -63,7 +67,7 @@ class BigramEmbedder(WordEmbedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
-        return {**options, "counts": frequent((pair for s in corpus for pair in _pairs(s)), min_count)}
+        return {**options, "counts": count_frequent((pair for s in corpus for pair in _pairs(s)), min_count)}
 
     def encode(self, text: Text) -> Tensors:
         return {"words": pad([self.vocabulary.encode(_pairs(sentence)) for sentence in text.sentences])}
@@ -75,3 +79,31 @@ class BigramEmbedder(WordEmbedder):
 
 def _pairs(sentence: Sentence) -> list[str]:
     return [f"{left}\t{right}" for left, right in pairwise(["", *map(fold, sentence.tokens), ""])]
+
+
+@register("feature")
+class FeatureEmbedder(Embedder):
+    """A learned vector for each tag of one input layer."""
+
+    sees_context = False
+
+    def __init__(self, *, layer: str, tags: list[str], size: int) -> None:
+        super().__init__()
+        self.output_size = size
+        self.features = (layer,)
+        self.vocabulary = Vocabulary(tags)
+        self.embedding = nn.Embedding(len(self.vocabulary), size, padding_idx=0)
+        nn.init.normal_(self.embedding.weight[1:], std=0.5)
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        return {
+            **options,
+            "tags": list(count_frequent(tag for s in corpus for tag in s.tags[options["layer"]])),
+        }
+
+    def encode(self, text: Text) -> Tensors:
+        return {"tags": pad([self.vocabulary.encode(s.tags[self.features[0]]) for s in text.sentences])}
+
+    def forward(self, tags: Tensor) -> Tensor:
+        return self.embedding(tags)

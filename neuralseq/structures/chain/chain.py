@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from neuralseq.structures.chain import independent, paths, vectorised
-from neuralseq.structures.chain.backend import Messages, Potentials
-from neuralseq.structures.chain.choice import choose_backend
-from neuralseq.structures.chain.trellis import Trellis
+from neuralseq.structures.chain.dispatch import choose_backend
+from neuralseq.structures.chain.protocol import Messages, Potentials
+from neuralseq.structures.chain.reference import Trellis
 
 
 class Chain:

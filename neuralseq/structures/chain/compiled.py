@@ -10,9 +10,10 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from neuralseq.structures.chain import vectorised
-from neuralseq.structures.chain.backend import Potentials, needs_gradient, tag_out_of_range
+from neuralseq.structures.chain.kernels import paths as chain_paths
+from neuralseq.structures.chain.kernels import simd as lanes
+from neuralseq.structures.chain.protocol import Potentials, needs_gradient, tag_out_of_range
 from neuralseq.structures.chain.sums import Sums
-from neuralseq.structures.kernels import chain_paths, lanes
 
 _NO_PATH = np.empty((0, 0), np.int64)
 

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import backend
-from neuralseq.structures.chain.backend import Potentials, check_tags
-from neuralseq.structures.chain.trellis import Trellis
-from neuralseq.structures.semiring import finite_max, log_sum, normalise
+from neuralseq.structures.chain import protocol as backend
+from neuralseq.structures.chain.protocol import Potentials, check_tags
+from neuralseq.structures.chain.reference import Trellis
+from neuralseq.structures.logspace import finite_max, log_sum, normalise
 
 count_tokens = backend.count_tokens
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.trellis import Trellis
-from neuralseq.structures.semiring import finite_max, log_sum, normalise
+from neuralseq.structures.chain.reference import Trellis
+from neuralseq.structures.logspace import finite_max, log_sum, normalise
 
 
 @torch.no_grad()

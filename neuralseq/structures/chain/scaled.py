@@ -9,9 +9,9 @@ product is below `_LEAST`, that share is far below rounding and the result is ex
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain.analytic import Posterior
-from neuralseq.structures.chain.backend import Potentials, can_read
-from neuralseq.structures.semiring import finite_max
+from neuralseq.structures.chain.autograd import Posterior
+from neuralseq.structures.chain.protocol import Potentials, can_read
+from neuralseq.structures.logspace import finite_max
 
 # Underflow takes at most 1e-308 from a sum, or about 1e-308 / _LEAST once that is rescaled.
 _FLOOR, _LEAST = 1e-160, 1e-110

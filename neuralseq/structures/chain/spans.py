@@ -8,7 +8,7 @@ from torch import Tensor
 
 from neuralseq.structures.brevity import may_use_kernels
 from neuralseq.structures.chain.chain import Chain
-from neuralseq.structures.semiring import normalise
+from neuralseq.structures.logspace import normalise
 
 
 def span_probabilities(
@@ -38,7 +38,7 @@ def span_probabilities(
         tensors += [torch.from_numpy(array).to(device) for array in (labels, joins, spans)]
         return _in_torch(*tensors).tolist()
     # Imported on demand, as `Chain` imports its back ends.
-    from neuralseq.structures.kernels import spans as kernels
+    from neuralseq.structures.chain.kernels import spans as kernels
 
     arrays = [*(tensor.numpy(force=True) for tensor in tensors), labels, joins, spans]
     return kernels.span_probabilities(*arrays).tolist()

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from neuralseq.structures.kernels import chain, chain_in_logs, lanes
+from neuralseq.structures.chain.kernels import forward_backward as chain
+from neuralseq.structures.chain.kernels import log_space as chain_in_logs
+from neuralseq.structures.chain.kernels import simd as lanes
 
 
 class _RowInLogs(NamedTuple):

@@ -5,9 +5,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import analytic, vectorised
-from neuralseq.structures.chain.analytic import Posterior
-from neuralseq.structures.chain.backend import Potentials, check_tags, needs_gradient
+from neuralseq.structures.chain import autograd as analytic
+from neuralseq.structures.chain import vectorised
+from neuralseq.structures.chain.autograd import Posterior
+from neuralseq.structures.chain.protocol import Potentials, check_tags, needs_gradient
 
 try:
     from triton import JITFunction, next_power_of_2

@@ -6,10 +6,13 @@ Sums take the quick way, in `scaled`, if it can vouch for its result, and otherw
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import analytic, backend, scaled, trellis
-from neuralseq.structures.chain.backend import Potentials, check_tags, needs_gradient
-from neuralseq.structures.chain.trellis import Trellis
-from neuralseq.structures.semiring import finite_max
+from neuralseq.structures.chain import autograd as analytic
+from neuralseq.structures.chain import protocol as backend
+from neuralseq.structures.chain import reference as trellis
+from neuralseq.structures.chain import scaled
+from neuralseq.structures.chain.protocol import Potentials, check_tags, needs_gradient
+from neuralseq.structures.chain.reference import Trellis
+from neuralseq.structures.logspace import finite_max
 
 count_tokens = backend.count_tokens
 messages = trellis.messages

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from neuralseq.batching import group_by_length
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, choices
-from neuralseq.nn.grouping import group_by_length
+from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import batch_tokens
@@ -56,7 +56,7 @@ class ConditionalTagger(LinearTagger):
     ) -> Self:
         """`extraction` is the options of `Extractor.survey`, such as `templates` and `functions`."""
         if optimizer not in _OPTIMIZERS:
-            raise ConfigError(f"unknown optimizer {optimizer!r}; {choices(optimizer, _OPTIMIZERS)}")
+            raise ConfigError(f"unknown optimizer {optimizer!r}; {did_you_mean(optimizer, _OPTIMIZERS)}")
         corpus = sorted(corpus, key=len)
         description = cls.describe(corpus, targets, features, scheme) | cls._decoding_defaults
         problem = Problem(description, corpus, extraction, partial=cls._learns_partial_tags)
@@ -112,7 +112,7 @@ class MEMM(ConditionalTagger):
         first = torch.zeros_like(emissions)
         first[:, 0] = (emissions[:, 0] + start).log_softmax(1)
         steps = (emissions[:, :, None] + transitions).log_softmax(3)
-        return Chain(first, steps, end=self.tagset.barriers[-1], mask=mask)
+        return Chain(first, steps, end=self.tagset.transition_penalties[-1], mask=mask)
 
 
 def _local_loss(scores: Tensor, tags: Tensor, mask: Tensor) -> Tensor:

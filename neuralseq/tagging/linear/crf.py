@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Self
 
 from torch import Tensor
 
-from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import DEFAULT_LAYER, Sentence
 from neuralseq.errors import DataError
 from neuralseq.model import Input
-from neuralseq.options import call
+from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging import supervision
@@ -67,7 +66,7 @@ class FeatureCRF(ConditionalTagger):
             "optimizer": optimizer,
             "learning_rate": learning_rate,
         }
-        return call(cls.fit, cls.name, options, _as_corpus(items, labels), [DEFAULT_LAYER], [])
+        return call_checked(cls.fit, cls.name, options, _as_corpus(items, labels), [DEFAULT_LAYER], [])
 
     def prepare(self, item: Input | Iterable[TokenFeatures]) -> Sentence:
         if GIVEN in self.description["extractor"]["functions"] and not isinstance(item, Sentence | str):

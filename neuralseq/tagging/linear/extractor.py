@@ -9,9 +9,9 @@ from scipy.cluster.vq import kmeans2, vq
 from scipy.sparse import csr_array
 from torch import Tensor
 
-from neuralseq.corpus.lines import read_lines
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError
+from neuralseq.formats.lines import read_lines
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.tagging.linear.functions import FeatureFunction, find_function, flatten
 from neuralseq.tagging.linear.templates import Templates, View

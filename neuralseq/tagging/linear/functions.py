@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.plugins import HOW_TO_PLUG_IN, import_installed
 
 GIVEN = "<given>"
@@ -39,7 +39,9 @@ def feature_function(function: Function) -> Function:
 def find_function(name: str) -> FeatureFunction:
     import_installed(name)
     if name not in _FUNCTIONS:
-        raise ConfigError(f"unknown feature function {name!r}; {choices(name, _FUNCTIONS)}. {HOW_TO_PLUG_IN}")
+        raise ConfigError(
+            f"unknown feature function {name!r}; {did_you_mean(name, _FUNCTIONS)}. {HOW_TO_PLUG_IN}"
+        )
     return _FUNCTIONS[name]
 
 

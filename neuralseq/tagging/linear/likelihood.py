@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.nn.batch import length_mask
+from neuralseq.batching import length_mask
 from neuralseq.tagging.linear.extractor import BIAS, Matrices
 from neuralseq.tagging.linear.optimizers import Loss
 from neuralseq.tagging.linear.scores import LinearScores

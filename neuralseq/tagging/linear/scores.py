@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from neuralseq.batching import pad_by_mask
 from neuralseq.structures.chain import Chain
-from neuralseq.structures.padding import as_batch
 from neuralseq.tagging.tagset import TagSet
 
 
@@ -23,12 +23,12 @@ class LinearScores(NamedTuple):
         """From features' scores [tokens, tags] and [tokens × tags, tags], and `table` [tags + 2, tags]."""
         size, transitions = table.shape[1], table[:-2]
         if steps is not None:
-            transitions = transitions + as_batch(steps.view(-1, size, size), mask)
-        return LinearScores(as_batch(tokens, mask), transitions, table[-2], table[-1], mask)
+            transitions = transitions + pad_by_mask(steps.view(-1, size, size), mask)
+        return LinearScores(pad_by_mask(tokens, mask), transitions, table[-2], table[-1], mask)
 
     def within(self, tagset: TagSet) -> "LinearScores":
         """With what the tag scheme forbids at minus infinity."""
-        barriers = tagset.barriers
+        barriers = tagset.transition_penalties
         return self._replace(
             transitions=self.transitions + barriers[:-2],
             start=self.start + barriers[-2],

@@ -14,7 +14,7 @@ import numpy as np
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold, shape
-from neuralseq.errors import ConfigError, choices
+from neuralseq.errors import ConfigError, did_you_mean
 
 _PIECE = re.compile(r"\s*(?P<view>[^\[\]\s]+)(?:\[(?P<offset>[-+]?\d+)\])?\s*")
 _AFFIX = re.compile(r"(prefix|suffix)([1-9]\d*)")
@@ -106,7 +106,7 @@ class Templates:
         view, known = match["view"], [*self._layers, *self._lists, *self._views, *_WORD_VIEWS]
         if view not in known and not _AFFIX.fullmatch(view):
             raise ConfigError(
-                f"unknown view {view!r} in a template; {choices(view, [*known, 'prefixN', 'suffixN'])}"
+                f"unknown view {view!r} in a template; {did_you_mean(view, [*known, 'prefixN', 'suffixN'])}"
             )
         return view, int(match["offset"] or 0)
 

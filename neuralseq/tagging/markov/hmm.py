@@ -8,13 +8,16 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from neuralseq.batching import length_mask, nonempty_batches, pad_by_mask
 from neuralseq.errors import DataError
-from neuralseq.nn.batch import length_mask
-from neuralseq.nn.grouping import filled_groups
 from neuralseq.structures.chain import Chain
-from neuralseq.structures.padding import as_batch
-from neuralseq.tagging.markov.emissions import Categorical, Gaussian
-from neuralseq.tagging.markov.tables import as_table, check_distribution, proportions
+from neuralseq.tagging.markov.emissions import (
+    Categorical,
+    Gaussian,
+    as_table,
+    check_distribution,
+    proportions,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +59,7 @@ class HMM:
 
     def chain_of_joined(self, observations: Tensor, mask: Tensor) -> Chain:
         """The same, for sequences that lie end to end."""
-        return Chain(as_batch(self.emissions.log_prob(observations), mask), *self._logs(), mask=mask)
+        return Chain(pad_by_mask(self.emissions.log_prob(observations), mask), *self._logs(), mask=mask)
 
     def log_joint(self, sequence: ArrayLike, states: ArrayLike) -> float:
         """log P(sequence, states), with a state for each observation."""
@@ -85,7 +88,7 @@ class HMM:
     def baum_welch(self, sequences: Sequence[ArrayLike], iterations: int) -> tuple["HMM", list[float]]:
         """A new model, after some steps of EM, and the log-likelihood of `sequences` before each step."""
         arrays = [np.asarray(sequence) for sequence in sequences]
-        groups = filled_groups([len(array) for array in arrays], _BATCH_TOKENS)
+        groups = nonempty_batches([len(array) for array in arrays], _BATCH_TOKENS)
         batches = [_join([arrays[index] for index in group]) for group in groups]
         if not batches:
             raise DataError("there are no observations to learn from")
@@ -102,7 +105,7 @@ class HMM:
         logs, posteriors, total = [table.requires_grad_() for table in self._logs()], [], 0.0
         counts = [torch.zeros_like(table) for table in logs]
         for observations, mask in batches:
-            scores = as_batch(self.emissions.log_prob(observations), mask).requires_grad_()
+            scores = pad_by_mask(self.emissions.log_prob(observations), mask).requires_grad_()
             log_likelihood = Chain(scores, *logs, mask=mask).log_partition.sum()
             if not log_likelihood.isfinite():
                 raise DataError("nothing can be learned from a sequence that has probability 0")

@@ -1,5 +1,11 @@
-"""The first-order HMM as a tagger."""
+"""The first-order HMM as a tagger.
 
+Estimating a hidden Markov model from sentences whose states are known.
+
+Tokens as the observations of a hidden Markov model: symbols, or vectors.
+"""
+
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
@@ -7,20 +13,91 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.corpus.formats.base import DEFAULT_LAYER
-from neuralseq.corpus.io import read
-from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, DataError, choices
+from neuralseq.batching import length_mask
+from neuralseq.corpus.sentence import DEFAULT_LAYER, Sentence
+from neuralseq.corpus.words import shape
+from neuralseq.errors import ConfigError, DataError, did_you_mean
+from neuralseq.formats.io import read
 from neuralseq.model import Description, Input
-from neuralseq.nn.batch import length_mask
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
-from neuralseq.tagging.markov.counting import count_transitions, fit_categorical, fit_gaussian
-from neuralseq.tagging.markov.emissions import Categorical, Gaussian
+from neuralseq.tagging.markov.emissions import Categorical, Gaussian, proportions
 from neuralseq.tagging.markov.hmm import HMM, from_counts
-from neuralseq.tagging.markov.observations import NEW_WORD, as_symbols, as_vectors
 from neuralseq.tagging.tagset import TagSet
+
+# Saved models have this symbol and those of `shape_symbol`, so their spelling is part of the format.
+NEW_WORD = "<new word>"
+
+
+def shape_symbol(word: str) -> str:
+    return f"<new {shape(word)[:3]} word>"
+
+
+def as_symbols(sentences: Sequence[Sentence], numbers: Mapping[str, int]) -> Tensor:
+    """[tokens]: the number of each word, or of its shape if it is new."""
+
+    def stand_in(token: str, sentence: Sentence) -> int:
+        if NEW_WORD not in numbers:
+            raise DataError(
+                f"{sentence.place}: the model has no word {token!r}, and no smoothing for new words"
+            )
+        return numbers.get(shape_symbol(token), numbers[NEW_WORD])
+
+    symbols = [numbers[t] if t in numbers else stand_in(t, s) for s in sentences for t in s.tokens]
+    return torch.from_numpy(np.array(symbols, np.int64))
+
+
+def as_vectors(sentences: Sequence[Sentence], size: int | None = None) -> Tensor:
+    """[tokens, size]. Each token is a vector's numbers, joined by semicolons."""
+    rows = []
+    for sentence in sentences:
+        for token in sentence.tokens:
+            try:
+                rows.append([float(number) for number in token.split(";")])
+            except ValueError:
+                rows.append([])
+            size = size or len(rows[-1])
+            if not rows[-1] or len(rows[-1]) != size or not np.isfinite(rows[-1]).all():
+                raise DataError(
+                    f"{sentence.place}: expected {size or 'some'} numbers joined by ';', got {token!r}"
+                )
+    return torch.tensor(rows, dtype=torch.float64)
+
+
+def count_transitions(
+    paths: Sequence[np.ndarray], tagset: TagSet, smoothing: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The counts of starts, transitions and ends. Those that the tag scheme forbids stay at 0."""
+    edge = len(tagset)  # The edge of a sentence is one more state here.
+    states = np.concatenate([[edge], *(np.append(path, edge) for path in paths)])
+    counts = np.zeros((edge + 1, edge + 1))
+    np.add.at(counts, (states[:-1], states[1:]), 1)
+    table, allowed = torch.from_numpy(counts) + smoothing, tagset.transition_penalties.exp()
+    return table[-1, :-1] * allowed[-2], table[:-1, :-1] * allowed[:-2], table[:-1, -1] * allowed[-1]
+
+
+def fit_categorical(
+    corpus: Sequence[Sentence], tags: np.ndarray, size: int, smoothing: float
+) -> tuple[list[str], Categorical]:
+    """With its symbols. When smoothing, a word that occurs once also counts as a new word of its shape."""
+    tokens = [token for sentence in corpus for token in sentence.tokens]
+    frequencies, events = Counter(tokens), Counter(zip(tokens, tags.tolist(), strict=True))
+    if smoothing:
+        events.update([(shape_symbol(word), tag) for word, tag in events if frequencies[word] == 1])
+        events[NEW_WORD, 0] += 0
+    numbers = {symbol: number for number, symbol in enumerate(dict.fromkeys(symbol for symbol, _ in events))}
+    counts = np.full((size, len(numbers)), float(smoothing))
+    for (symbol, tag), count in events.items():
+        counts[tag, numbers[symbol]] += count
+    return list(numbers), Categorical(proportions(torch.from_numpy(counts)))
+
+
+def fit_gaussian(vectors: Tensor, tags: np.ndarray, size: int) -> Gaussian:
+    """A tag that never occurs keeps a unit covariance around the first vector."""
+    unfitted = Gaussian(vectors[:1].expand(size, -1), torch.eye(vectors.shape[1]).expand(size, -1, -1))
+    return unfitted.refit(vectors, torch.eye(size, dtype=torch.float64)[tags])
+
 
 _EMISSIONS = ("words", "gaussian")
 _SHARE_BEFORE_EM = 1e-3
@@ -74,7 +151,7 @@ class HMMTagger(ChainTagger):
     ) -> Self:
         """By counting, and then by `iterations` of Baum-Welch if there is a file of `unlabelled` text."""
         if emissions not in _EMISSIONS:
-            raise ConfigError(f"unknown emissions {emissions!r}; {choices(emissions, _EMISSIONS)}")
+            raise ConfigError(f"unknown emissions {emissions!r}; {did_you_mean(emissions, _EMISSIONS)}")
         description = cls.describe(corpus, targets, features, "bio")
         tagset = TagSet(**description["tagset"])
         paths = [tagset.encode(sentence) for sentence in corpus]
@@ -107,7 +184,7 @@ class HMMTagger(ChainTagger):
         """log P(words, tags) of one sentence, with a tag for each token."""
         known = self.tagset.tags
         if unknown := [tag for tag in tags if tag not in known]:
-            raise DataError(f"unknown tag {unknown[0]!r}; {choices(unknown[0], known)}")
+            raise DataError(f"unknown tag {unknown[0]!r}; {did_you_mean(unknown[0], known)}")
         return self.hmm.log_joint(self._observe([self.prepare(text)]), [known.index(tag) for tag in tags])
 
     def sample(self, n: int, *, seed: int | None = None, length: int | None = None) -> list[Sentence]:

@@ -7,15 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neuralseq.batching import length_mask
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description
-from neuralseq.nn.batch import Text, length_mask
+from neuralseq.nn.batch import Text
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.decoding import fixed_tags
-from neuralseq.tagging.markov.tables import proportions
+from neuralseq.tagging.markov.emissions import proportions
 from neuralseq.tagging.suffixes import Suffixes, SuffixModel
 from neuralseq.tagging.tagset import TagSet
 
@@ -42,7 +43,7 @@ class TnT(ChainTagger):
         self._prior = counts.sum(0).clamp_min(1)
         self._log_trigrams = interpolate(tensors["trigram_counts"].double()).log().float()
         # Not quite forbidden, as a word's few candidates may leave no path that the scheme allows.
-        self._log_trigrams[:, :, :-1] += self.tagset.barriers[:-1].clamp_min(_ILL_FORMED)
+        self._log_trigrams[:, :, :-1] += self.tagset.transition_penalties[:-1].clamp_min(_ILL_FORMED)
 
     @property
     def states(self) -> int:

@@ -1,0 +1,1 @@
+"""Recursive neural networks."""

@@ -1,0 +1,213 @@
+"""Reading and writing corpora in any of the formats.
+
+From a path to sentences: its lines, the choice of a format, and that format's reader.
+"""
+
+import gzip
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Literal, get_args
+
+from neuralseq.corpus.limits import Limits
+from neuralseq.corpus.sentence import Sentence, checked_sentences
+from neuralseq.corpus.span_layers import add_spans
+from neuralseq.errors import ConfigError, DataError, did_you_mean
+from neuralseq.files import atomic_write
+from neuralseq.formats.base import Document, WarningCollector
+from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_lines
+from neuralseq.formats.pictures import for_standard_output
+from neuralseq.formats.registry import format_named, format_to_read, format_to_write
+from neuralseq.formats.writing import check_lengths
+from neuralseq.tokenizer.splitter import BlankSplitter, Splitter
+
+WayToSplit = Literal["spaces", "words", "sentences"]
+WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """The options of `neuralseq.read`, and two by which a command tells it what a model's input is like.
+
+    Attributes:
+        usual_columns: Lists of names. Without `columns` or a header, the first that is as wide as the file
+            is used.
+        expects_text: Take what could be prose for prose, such as lines with tabs, as a speller should.
+    """
+
+    format: str | None = None
+    encoding: str | None = None
+    columns: Sequence[str] | None = None
+    split: WayToSplit | None = None
+    splitter: Splitter | None = None
+    limits: Limits | None = None
+    usual_columns: Sequence[Sequence[str]] = ()
+    expects_text: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.columns, str):
+            raise ConfigError(f"columns: expected a list such as ['word', 'tag'], got {self.columns!r}")
+        if not isinstance(self.limits, Limits | None):
+            raise ConfigError(f"limits: expected a neuralseq.Limits, got {self.limits!r}")
+        if self.split is not None and self.split not in WAYS_TO_SPLIT:
+            raise ConfigError(
+                f"unknown way to split {self.split!r}; {did_you_mean(str(self.split), WAYS_TO_SPLIT)}"
+            )
+        if self.split == "sentences" and self.format not in (None, "text"):
+            raise ConfigError(
+                f"only plain text can be split into sentences, and the format is {self.format!r}"
+            )
+
+    def read(self, path: str | os.PathLike[str]) -> list[Sentence]:
+        sentences = list(self.stream(path))
+        if not any(sentences):
+            raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")
+        add_spans(sentences)
+        return sentences
+
+    def stream(self, path: str | os.PathLike[str]) -> Iterator[Sentence]:
+        path = os.fspath(path)
+        document = Document(
+            input_name(path),
+            read_lines(path, self.encoding, self.limits),
+            self.columns,
+            self.usual_columns,
+            splitter=self._splitter(),
+            is_running_text=self.split == "sentences",
+            limits=self.limits,
+        )
+        name = "text" if document.is_running_text else self.format
+        chosen = format_named(name) if name else format_to_read(document, expects_text=self.expects_text)
+        notes = WarningCollector()
+        if self.columns is not None and not chosen.has_columns:
+            notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
+        yield from document.within_limits(chosen.read(document, notes))
+        notes.log()
+
+    def _splitter(self) -> Splitter | None:
+        if self.split is None:
+            return self.splitter
+        return BlankSplitter() if self.split == "spaces" else self.splitter or Splitter()
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    columns: Sequence[str] | None = None,
+    split: WayToSplit | None = None,
+    splitter: Splitter | None = None,
+    limits: Limits | None = None,
+) -> list[Sentence]:
+    """All the sentences of a file, with the spans that their tags mark.
+
+    A file that is empty or cannot be read raises a `NeuralseqError` with the file, line and cause.
+
+    Args:
+        path: A file, gzipped or not, or "-" for standard input.
+        format: "columns", "conllu", "jsonl", "trees", "csv", "slash", "misspellings", "marked_errors" or
+            "text". By default it is recognised from the content and the extension.
+        encoding: By default UTF-8, or what a byte-order mark says, or else a guess with a warning.
+        columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one. By
+            default a header names them, or else the word is first and the layer `tag` is last.
+        split: What to find in plain text. With "spaces" a line is a sentence that is already tokenised,
+            with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
+            like. The default is "words" if there is a `splitter`, and otherwise "spaces".
+        splitter: What finds the words of plain text, and of JSON records that have no tokens.
+        limits: The longest line, token and sentence, and the deepest nesting, that are read.
+    """
+    reader = Reader(
+        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
+    )
+    return reader.read(path)
+
+
+def stream(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    columns: Sequence[str] | None = None,
+    split: WayToSplit | None = None,
+    splitter: Splitter | None = None,
+    limits: Limits | None = None,
+) -> Iterator[Sentence]:
+    """As `read`, but one sentence at a time and in constant memory.
+
+    Tags are not turned into spans, which takes the whole file, and an empty file is no error.
+    """
+    reader = Reader(
+        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
+    )
+    return reader.stream(path)
+
+
+def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format: str | None = None) -> None:
+    """Write sentences as they come, in UTF-8. A file is replaced only once it is complete.
+
+    Sentences that were read keep what else their file held, if they are written in its format. A layer that
+    the format cannot hold is left out with a warning.
+
+    Args:
+        path: A file, gzipped if its name ends in `.gz`, or "-" for standard output.
+        format: One of `read`'s, or "html", "svg" or "pretty" for a picture. By default, the one that the
+            extension names, or else the one that the first sentence was read in.
+    """
+    sentences = map(check_lengths, checked_sentences(sentences, "sentences"))
+    path = os.fspath(path)
+    if path != STANDARD_STREAM and Path(path).is_dir():
+        raise DataError(f"{path} is a folder; name a file to write")
+    chosen = format_named(format) if format else None
+    if chosen is None:
+        first, sentences = _first_with_tokens(sentences)
+        chosen = format_to_write(path, first)
+    notes = WarningCollector()
+    chosen = for_standard_output(chosen) if path == STANDARD_STREAM else chosen
+    pieces = chosen.write(sentences, notes)
+    try:
+        if path == STANDARD_STREAM:
+            _write_stdout(pieces)
+        else:
+            _write_file(pieces, path)
+    except UnicodeEncodeError as error:
+        context = error.object[max(0, error.start - 20) : error.end + 20]
+        raise DataError(f"{context!r} cannot be written as UTF-8: {error.reason}") from None
+    notes.log()
+
+
+def _first_with_tokens(sentences: Iterator[Sentence]) -> tuple[Sentence | None, Iterator[Sentence]]:
+    """An empty line at the start of a text says nothing about the layers that the rest will have."""
+    seen = []
+    for sentence in sentences:
+        seen.append(sentence)
+        if sentence.tokens:
+            break
+    return seen[-1] if seen else None, chain(seen, sentences)
+
+
+def _write_stdout(pieces: Iterable[str]) -> None:
+    if not hasattr(sys.stdout, "buffer"):  # As in a notebook.
+        sys.stdout.writelines(pieces)
+        return
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(piece.encode() for piece in pieces)
+    sys.stdout.buffer.flush()
+
+
+def _write_file(pieces: Iterable[str], path: str) -> None:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(stack.enter_context(atomic_write(path)).open("wb"))
+        except OSError as error:
+            raise DataError(f"{path} cannot be written: {error.strerror or error}") from None
+        encoded = (piece.encode() for piece in pieces)
+        if path.lower().endswith(".gz"):
+            # With no name or time in its header, the same sentences give the same bytes.
+            stack.enter_context(gzip.GzipFile("", "wb", fileobj=file, mtime=0)).writelines(encoded)
+        else:
+            file.writelines(encoded)

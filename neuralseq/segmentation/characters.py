@@ -1,0 +1,59 @@
+"""Words as spans of characters, which is how a tagger learns to segment text."""
+
+import unicodedata
+from collections.abc import Iterator
+from itertools import pairwise
+
+from neuralseq.corpus.sentence import WORDS, Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.formats.offsets import with_offsets
+
+_LABEL = "word"
+_JOINER = "\u200d"
+
+
+def characters_of(text: str) -> Sentence:
+    """A token for each character with its combining marks, so that no word can begin with a mark."""
+    edges = [n for n in range(len(text)) if n == 0 or not _is_attached(text[n - 1], text[n])]
+    offsets = list(pairwise([*edges, len(text)]))
+    tokens = [" " if text[start:end].isspace() else text[start:end] for start, end in offsets]
+    return Sentence(tokens, text=text, offsets=offsets)
+
+
+def as_characters(sentence: Sentence) -> Sentence:
+    """The sentence's characters, with its words as the layer `words`.
+
+    Where the file does not say how the words were spaced, they are taken to have had no spaces.
+    """
+    sentence = with_offsets(sentence, separator="")
+    assert sentence.text is not None
+    characters = characters_of(sentence.text)
+    assert sentence.offsets is not None
+    assert characters.offsets is not None
+    owners = [n for n, (start, end) in enumerate(characters.offsets) for _ in range(start, end)]
+    spans: list[Span] = []
+    for token, (start, end) in zip(sentence.tokens, sentence.offsets, strict=True):
+        if token.strip() and start < end:
+            first, stop = owners[start - sentence.text_start], owners[end - 1 - sentence.text_start] + 1
+            # Words that share a character, as those of a contraction do, can only be one.
+            first = spans.pop().start if spans and first < spans[-1].end else first
+            spans.append(Span(first, stop, _LABEL))
+    characters.spans[WORDS], characters.source = spans, sentence.source
+    return characters
+
+
+def word_offsets(characters: Sentence) -> Iterator[tuple[int, int]]:
+    """The words that the layer `words` marks. Only blanks are left out, whatever it says."""
+    assert characters.offsets is not None
+    edges = {0, len(characters)}.union(*((span.start, span.end) for span in characters.spans[WORDS]))
+    inside = {n for span in characters.spans[WORDS] for n in range(span.start, span.end)}
+    edges.update(n for n, token in enumerate(characters.tokens) if token == " " and n not in inside)
+    for start, end in pairwise(sorted(edges)):
+        if filled := [n for n in range(start, end) if characters.tokens[n] != " "]:
+            yield characters.offsets[filled[0]][0], characters.offsets[filled[-1]][1]
+
+
+def _is_attached(before: str, character: str) -> bool:
+    if before.isspace() or character.isspace():
+        return False
+    return _JOINER in (before, character) or unicodedata.category(character)[0] == "M"

@@ -1,0 +1,5 @@
+"""The structure `Chart`."""
+
+from neuralseq.structures.chart.chart import Chart
+
+__all__ = ["Chart"]

@@ -1,0 +1,173 @@
+"""Whatever the bytes, a reader gives sentences or a `NeuralseqError`, and so do the writers of those.
+
+`NEURALSEQ_FUZZ=20` tries twenty times as many inputs.
+"""
+
+import gzip
+import json
+import logging
+import os
+import random
+import re
+import struct
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pytest
+
+from neuralseq import NeuralseqError, read, write
+from neuralseq.formats.counts import is_counts, read_counts, read_words
+from neuralseq.formats.registry import FORMATS, READABLE
+from neuralseq.formats.summary import describe, summarise
+from neuralseq.formats.vectors import read_vectors
+
+ROUNDS = 200 * int(os.environ.get("NEURALSEQ_FUZZ", "1"))
+
+TEXT = "Ada left 😀 New York."
+REGION = {"type": "labels", "value": {"start": 0, "end": 3, "text": "Ada", "labels": ["PER"]}}
+RECORDS = [
+    {"tokens": ["Ada", "left"], "pos": ["N", "V"], "ner": [[0, 1, "PER"], [0, 2, "X"]], "heads": [2, 0]},
+    {"tokens": ["a", "b"], "tags": ["B-X", "?"], "label": 1, "confidences": {"tag": [0.5, 1], "label": [1]}},
+    {"tokens": ["a", "b"], "text": "a b", "offsets": [[0, 1], [2, 3]], "tree": "(S (X a) (Y b))"},
+    {"words": ["teh"], "correction_spans": [{"start": 0, "end": 1, "label": "the", "confidence": 0.5}]},
+    {"text": TEXT, "label": [[0, 3, "PER"], [11, 18, "LOC"]]},
+    {"text": TEXT, "entities": [{"id": 1, "start_offset": 0, "end_offset": 3, "label": 2}], "relations": []},
+    {"text": "a b", "tokens": [{"start": 0, "end": 1}, {"start": 2, "end": 3}], "answer": "reject"},
+    {"text": TEXT, "spans": [{"start": 12, "end": 15, "label": "LOC", "text": "New"}], "answer": "accept"},
+    {"data": {"text": TEXT}, "annotations": [{"result": [REGION]}]},
+    [TEXT, {"entities": [[0, 3, "PER"]]}],
+]
+VALID = {
+    "columns": [
+        "-DOCSTART- -X- O\n\n# id = 1\nAda NNP B-PER\nleft VBD O\n\n# SYM O\nNew NNP I-LOC\n",
+        "Bank\tB-ORG\tO\nof\tI-ORG\tO\nYork\tI-ORG\tB-LOC\n\nx\t?\tO\ny\t{B-ORG,O}\tO\n",
+        "New\tB-ORG|S-LOC\nbank\tE-ORG\n \t?\n",
+        "id word head deprel pos\n1 Ada 2 nsubj N\n2 left 0 root V\n",
+    ],
+    "conllu": [
+        "# sent_id = 1\n# text = al x\n1-2\tal\t_\t_\t_\t_\t_\t_\t_\t_\n"
+        "1\ta\ta\tADP\t_\t_\t2\tcase\t_\tner=O\n"
+        "2\tel\tel\tDET\tD\tA=B|C=D\t0\troot\t0:root\tner=B-X|SpaceAfter=No\n"
+        "2.1\tx\t_\t_\t_\t_\t_\t_\t2:x\t_\n\n"
+    ],
+    "jsonl": [*map(json.dumps, RECORDS), json.dumps(RECORDS[:2]), json.dumps(RECORDS[4:6], indent=1)],
+    "trees": ["( (S (NP-SBJ-1 (NNP Ada))\n (VP (VBD left) (NP (-NONE- *-1)))))\n", "(1 (2 not) (3 good))\n"],
+    "csv": [
+        'Title\nSentence #,Word,POS,Tag\nSentence: 1,Ada,NNP,B-PER\n,",",X,O\nSentence: 2,\'=A1,X,O\n',
+        "id;token;ner\n1;Ada;B-PER\n2;NA;O\n1;null;O\n",
+    ],
+    "slash": ["Ada/NNP left/VBD 1/2/CD\nx/B-X y/?\n"],
+    "misspellings": [
+        "$the\nteh\n$a_lot\nalot\n",
+        "the: teh hte*2\n",
+        "teh->the\n",
+        "teh,the,3\nadn,and,1\n",
+        "count;right;wrong\n2.0;the;teh\n1;and;adn\n",
+    ],
+    "marked_errors": ["My <ERR targ=sister> siter </ERR> goes <ERR targ=?> out side </ERR>.\nNo.\n"],
+    "text": ["Dr. Ada left (at 3.30).  She's gone!\n\n\tฉันกินข้าว 你好。\n"],
+}
+PIECES = [
+    *" \t\n\r\f\v\x1a\x1c\x85\xa0\u2028\ufeff\u200b\u0301²٣😀\"'\\/|,;:#$*?_-=<>()[]{}0",
+    *("\n\n", "-1", "99", "1e999", "9" * 5000, "nan", "B-", "I-X", "|O", "{,}", "->", "\\ud800", "\\n"),
+    *("-DOCSTART-", "word", "tag", "head", "tree", "label", "correction", "</ERR>", "(-NONE- *)", "()"),
+]
+VALUES = [None, True, -1, 0, 1, 10**400, 0.5, float("nan"), float("inf"), "", " ", "a\nb", "?", [], {}, [[]]]
+KEYS = ["text", "tokens", "tags", "spans", "label", "tree", "heads", "relations", "offsets", "dependencies"]
+OPTIONS = [{}, {}, {}, {"split": "words"}, {"columns": ["word", "tag", "tag"]}, {"encoding": "utf-16"}]
+
+
+def mutated_value(value, rng):
+    if not (value and isinstance(value, list | dict)) or rng.random() < 0.15:
+        return rng.choice([*VALUES, [value]])
+    value = value.copy()
+    key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    if rng.random() < 0.7:
+        value[key] = mutated_value(value[key], rng)
+    elif isinstance(value, dict) and rng.random() < 0.7:
+        value[rng.choice(KEYS)] = value[key]
+    else:
+        del value[key]
+    return value
+
+
+def mutated(valid, rng):
+    if isinstance(valid, str):
+        with suppress(json.JSONDecodeError):
+            if rng.random() < 0.7:
+                return json.dumps(mutated_value(json.loads(valid), rng)).encode()
+        parts = re.findall(r"\w+|\W", valid)
+        for _ in range(rng.randint(1, 3)):
+            start = rng.randrange(len(parts) + 1)
+            new = rng.choice([[], [rng.choice(PIECES)], [rng.choice(PIECES)], parts[start // 2 : start]])
+            parts[start : start + rng.choice([0, 1, 1, 4])] = new
+        data = "".join(parts).encode(rng.choice([*["utf-8"] * 12, "utf-16", "cp1252", "cp874"]), "replace")
+        data = gzip.compress(data, mtime=0) if rng.random() < 0.05 else data
+        if rng.random() < 0.9:
+            return data
+        valid = data
+    cut = rng.randrange(len(valid) + 1)
+    noise = rng.randbytes(rng.randint(1, 40))
+    return rng.choice([noise, valid[:cut], valid[:cut] + noise[:2] + valid[cut + 2 :]])
+
+
+@contextmanager
+def refusal_allowed(*case):
+    try:
+        yield
+    except NeuralseqError:
+        pass
+    except Exception as error:
+        error.add_note(f"the input: {case!r:.2000}")
+        raise
+
+
+@pytest.fixture(autouse=True)
+def quiet(caplog):
+    caplog.set_level(logging.ERROR)
+
+
+@pytest.mark.parametrize("format", READABLE)
+def test_corpora(file, capsys, format):
+    rng, accepted = random.Random(format), 0
+    for _ in range(ROUNDS):
+        data, options = mutated(rng.choice(VALID[format]), rng), rng.choice(OPTIONS)
+        named = rng.choice([format, format, None, rng.choice(READABLE)])
+        with refusal_allowed(data, named, options):
+            sentences = read(file(data), format=named, **options)
+            accepted += 1
+            for sentence in sentences:
+                assert all(len(tags) == len(sentence) for tags in sentence.tags.values())
+                spans = [span for layer in sentence.spans.values() for span in layer]
+                assert all(0 <= span.start < span.end <= len(sentence) for span in spans)
+            assert describe(summarise(sentences)).encode()
+            for to in FORMATS:
+                with refusal_allowed(data, named, options, to):
+                    write(sentences, "-", format=to)
+            capsys.readouterr()
+    assert ROUNDS / 10 < accepted < ROUNDS
+
+
+def test_counts(file):
+    rng = random.Random(0)
+    for _ in range(ROUNDS):
+        data = mutated(rng.choice(["word,count\nthe,23\nof,1.5e3\n", "of the\t12\nin a\t3\n"]), rng)
+        path = str(file(data))
+        with refusal_allowed(data):
+            assert is_counts(path) in (True, False)
+            assert all(read_words(path))
+        for size in (1, 2):
+            with refusal_allowed(data, size):
+                counts = read_counts(path, size)
+                assert all(len(words) == size and 0 < counts[words] < float("inf") for words in counts)
+
+
+def test_vectors(file):
+    rng, row = random.Random(0), struct.pack("<2f", 0.1, -2)
+    valid = ["the 0.1 -2\nof 1e-3 4\n", "2 2\na b\t1 2\nc\t3 4\n", b"2 2\nthe " + row + b"\nof " + row]
+    for _ in range(2 * ROUNDS):
+        data = mutated(rng.choice(valid), rng)
+        with refusal_allowed(data):
+            words, vectors = read_vectors(file(data))
+            assert len(words) == len(vectors)
+            assert np.isfinite(vectors).all()
