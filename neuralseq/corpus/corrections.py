@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from neuralseq.corpus.sentence import CORRECTION, Sentence
-from neuralseq.formats.base import split_words
+from neuralseq.corpus.sentence import CORRECTION, Sentence, split_words
 
 CORRECT, INCORRECT = "c", "i"
 """The tags of error detection, as in the FCE and MultiGED data."""

@@ -6,8 +6,9 @@ The one record that readers produce, models fill in, and metrics and writers con
 """
 
 import os
+import re
 import reprlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import accumulate, chain, pairwise
 from typing import ClassVar
@@ -28,6 +29,11 @@ WORDS = "words"
 """The target of a model that learns where words begin and end."""
 PRETERMINALS = "pos"
 """The layer of tags that repeats the preterminals of a syntactic tree."""
+BLANKS = " \t\f\v"
+"""The characters that separate words. `str.split` would also split at a no-break space, U+0085 and U+2028."""
+
+split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
+"""Split a line into words at `BLANKS`."""
 
 
 @dataclass(frozen=True, slots=True)
