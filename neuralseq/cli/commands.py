@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
@@ -35,9 +34,6 @@ def predict(
     loading: Options,
 ) -> None:
     """Label plain text, one sentence a line, or a file in any format, which comes back with all else kept."""
-    from neuralseq.batching import has_few_tokens
-    from neuralseq.structures.brevity import brief_work
-
     if loading.get("k_best") or loading.get("entropy"):
         if to not in (None, "jsonl"):
             raise ConfigError(f"only jsonl can hold the k best and the entropy, not {to}")
@@ -51,19 +47,13 @@ def predict(
         expects_text=CORRECTION in loaded.targets,
         **reading,
     ).stream(input)
-    is_brief, sentences = has_few_tokens(sentences)
     sentences = with_fixed_tags(sentences, loaded.fixable) if fixed else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)
         if workers == 1
         else neuralseq.predict_in_parallel(loaded, sentences, workers=workers)
     )
-    with brief_work() if is_brief else nullcontext():
-        write(
-            sorted(results, key=attrgetter("certainty")) if least_certain_first else results,
-            output,
-            format=to,
-        )
+    write(sorted(results, key=attrgetter("certainty")) if least_certain_first else results, output, format=to)
 
 
 def evaluate(
