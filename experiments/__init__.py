@@ -1,1 +1,1 @@
-"""The published figures, each with one command: `python -m experiments`."""
+"""The experiments behind docs/results.md. `python -m experiments` lists them."""

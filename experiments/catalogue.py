@@ -1,21 +1,24 @@
-"""Every experiment behind docs/results.md, but for the benchmarks in `speed`."""
+"""The table of all experiments behind docs/results.md, except the benchmarks in `speed`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .derived import NORVIG
-from .places import CORPORA, RUNS
+from .corpora import CORPORA, NORVIG, RUNS
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A run to train, a function that measures, or both. What it needs follows from the paths that they name.
+    """One experiment: a training run, a measuring function, or both.
+
+    The files and earlier runs that it needs are worked out from the paths in its config and in `paths`.
 
     Attributes:
-        overrides: The arguments of `neuralseq train`, separated by spaces.
-        scores: For each heading, the dotted key of a figure among the run's test scores.
-        measure: A `module.function` of `measures`, which is called with the `paths`.
-        imports: The modules that it needs beyond neuralseq's own dependencies.
+        about: A short description, for the list of experiments.
+        overrides: The arguments of `neuralseq train`, separated by spaces. Empty if nothing is trained.
+        scores: A map from each column heading to the dotted key of a test score in `metrics.json`.
+        measure: A function in the `measures` package, as `module.function`.
+        paths: The arguments of the measuring function.
+        imports: The modules that the experiment needs besides neuralseq's own dependencies.
     """
 
     about: str
@@ -27,13 +30,17 @@ class Experiment:
 
 
 def _files(pattern: str, splits: str = "train test") -> tuple[str, ...]:
+    """Return the paths of a corpus's splits, by putting each split's name in place of the `*`."""
     return tuple(f"{CORPORA}/{pattern.replace('*', split)}" for split in splits.split())
 
 
 def _sentiment(name: str, about: str, overrides: str, scores: Mapping[str, str]) -> dict[str, Experiment]:
+    """Return the catalogue entry of a sentiment model, which is also tested without gold trees."""
     paths = (f"{RUNS}/{name}", *_files("sst/*.txt", "test"))
     return {
-        name: Experiment(about, f"+sentiment={name} {overrides}", scores, "sentiment.without_trees", paths)
+        name: Experiment(
+            about, f"+sentiment={name} {overrides}", scores, "parsing.sentiment_without_trees", paths
+        )
     }
 
 
@@ -50,8 +57,8 @@ _NODES = _ROOTS | {"All nodes": "label.node_accuracy"}
 _DETECTION = {"F0.5": "tag.f05", "Gini": "tag.gini"}
 _CORRECTION = {
     "Word error rate before": "correction.wer_before",
-    "After": "correction.wer_after",
-    "Right words changed": "correction.damaged",
+    "Word error rate after": "correction.wer_after",
+    "Correct words changed": "correction.damaged",
     "Top-1": "correction.top1",
     "Top-5": "correction.top5",
     "GLEU": "correction.gleu",
@@ -59,18 +66,18 @@ _CORRECTION = {
 
 EXPERIMENTS = {
     # Neural taggers
-    "conll2003_glove": Experiment("Entities, with GloVe", f"+tagging=conll2003_glove {_GLOVE}", _F1),
+    "conll2003_glove": Experiment("Named entities, with GloVe", f"+tagging=conll2003_glove {_GLOVE}", _F1),
     "conll2003": Experiment(
-        "Entities", "+tagging=conll2003", _F1 | {"Calibration error": "tag.calibration_error"}
+        "Named entities", "+tagging=conll2003", _F1 | {"Calibration error": "tag.calibration_error"}
     ),
-    "spanish": Experiment("Entities", "+tagging=spanish", _F1),
+    "spanish": Experiment("Named entities", "+tagging=spanish", _F1),
     "ncbi": Experiment("Disease mentions", "+tagging=ncbi", _F1),
     "ewt": Experiment("Parts of speech", "+tagging=ewt", _UPOS),
     "thai": Experiment("Parts of speech", "+tagging=thai", _UPOS),
     "vietnamese": Experiment("Parts of speech", "+tagging=vietnamese", _UPOS),
     "crfsuite_scores": Experiment(
         "CRFsuite's score on each tagging corpus",
-        measure="baselines.crfsuite_scores",
+        measure="tagging.crfsuite_scores",
         paths=(
             *(*_files(_CONLL), *_files(_SPANISH), *_files("ncbi_disease/*.tsv"), *_files(_EWT)),
             *(*_files("ud_thai_tud/*.conllu"), *_files("ud_vietnamese_vtb/*.conllu")),
@@ -79,51 +86,53 @@ EXPERIMENTS = {
         imports=("pycrfsuite",),
     ),
     # Entities and raw text
-    "conll2003_half": Experiment("Entities, with half of the tags hidden", "+tagging=conll2003_half", _F1),
+    "conll2003_half": Experiment(
+        "Named entities, with half of the tags hidden", "+tagging=conll2003_half", _F1
+    ),
     "germeval": Experiment("Nested entities", "+tagging=germeval", _NESTED),
     "thai_nested": Experiment("Nested entities", "+tagging=thai_nested", _NESTED),
-    "thainer": Experiment("Entities", "+tagging=thainer", _F1),
+    "thainer": Experiment("Named entities", "+tagging=thainer", _F1),
     "thai_words": Experiment("Word segmentation", "+tagging=thai_words", {"Word F1": "words.f1"}),
-    "wnut": Experiment("Entities", "+tagging=wnut", _F1),
+    "wnut": Experiment("Named entities", "+tagging=wnut", _F1),
     "wnut_minilm_frozen": Experiment(
-        "Entities, with a frozen MiniLM",
+        "Named entities, with a frozen MiniLM",
         f"+tagging=wnut_minilm_frozen {_MINILM}",
         _F1,
         imports=("transformers",),
     ),
     "wnut_minilm": Experiment(
-        "Entities, with a fine-tuned MiniLM",
+        "Named entities, with a fine-tuned MiniLM",
         f"+tagging=wnut_minilm {_MINILM}",
         _F1,
         imports=("transformers",),
     ),
     "splitting": Experiment(
-        "The splitter's rules on raw text",
-        measure="splitting.raw_text",
+        "The rule-based tokenizer on raw text",
+        measure="tokenizer.raw_text",
         paths=(*_files(_EWT, "train test train dev"), *_files("ud_indonesian_csui/*.conllu")),
     ),
     "splitting_tokenised": Experiment(
-        "How much tokenised text the rules leave alone",
-        measure="splitting.tokenised_text",
+        "The share of already tokenised sentences that the tokenizer leaves unchanged",
+        measure="tokenizer.tokenised_text",
         paths=(*_files(_CONLL, "train dev"), *_files("wnut17/*.conll", "train dev")),
     ),
     "onnx": Experiment(
         "An exported tagger's agreement with its model",
-        measure="exported.agreement",
+        measure="tagging.onnx_agreement",
         paths=(f"{RUNS}/conll2003", *_files(_CONLL, "test")),
         imports=("onnx", "onnxruntime"),
     ),
     # Spelling
     "norvig": Experiment(
-        "Correcting isolated words, beside symspellpy",
+        "Correcting isolated words, compared with symspellpy",
         "+spelling=norvig",
-        measure="speller.beside_symspell",
+        measure="spelling.beside_symspell",
         paths=(f"{RUNS}/norvig", f"{CORPORA}/freq_symspell/frequency_dictionary_en_82_765.txt", *NORVIG),
         imports=("symspellpy",),
     ),
     "holbrook": Experiment("Correcting running text", "+spelling=holbrook", _CORRECTION),
     "holbrook_with_detector": Experiment(
-        "Correcting it with a detector",
+        "Correcting running text with an error detector",
         f"+spelling=holbrook model.detector={RUNS}/holbrook_detector",
         _CORRECTION,
     ),
@@ -133,14 +142,14 @@ EXPERIMENTS = {
     "realec_no_vectors": Experiment("Detecting errors", "+spelling=realec vectors=null", _DETECTION),
     # Classical taggers
     "ladder": Experiment(
-        "The classical taggers' accuracy and speed, beside NLTK's HMM",
-        measure="classical.ladder",
+        "The classical taggers' accuracy and speed, compared with NLTK's HMM",
+        measure="tagging.ladder",
         paths=_files(_EWT),
         imports=("nltk", "pycrfsuite"),
     ),
     "crfsuite": Experiment(
-        "The feature CRF's F1 and speed, beside CRFsuite",
-        measure="classical.beside_crfsuite",
+        "The feature CRF's F1 and speed, compared with CRFsuite",
+        measure="tagging.beside_crfsuite",
         paths=(*_files(_CONLL), *_files(_SPANISH)),
         imports=("nltk", "pycrfsuite"),
     ),
@@ -156,7 +165,7 @@ EXPERIMENTS = {
     **{
         name: Experiment(
             "UDPipe's LAS and training time",
-            measure="baselines.udpipe_scores",
+            measure="parsing.udpipe_scores",
             paths=(f"{RUNS}/{name}", *_files(treebank)),
             imports=("ufal",),
         )
@@ -177,14 +186,14 @@ EXPERIMENTS = {
         paths=_files(_CONLL, "train dev"),
     ),
     "wnut_search": Experiment(
-        "What a search of 20 trials gains",
+        "A hyperparameter search of 20 trials",
         "+tagging=wnut search=tagger search.trials=20",
-        measure="search.gain",
+        measure="scale.search_gain",
         paths=(f"{RUNS}/wnut_search",),
     ),
     "cyk": Experiment(
-        "CYK's speed, beside NLTK's",
-        measure="cyk.beside_nltk",
+        "CYK's speed, compared with NLTK's",
+        measure="parsing.cyk_beside_nltk",
         paths=_files("craft_const/*.tree", "dev"),
         imports=("nltk",),
     ),

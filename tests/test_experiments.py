@@ -1,8 +1,11 @@
+"""The command that reproduces the published figures, on a few sentences of the sample."""
+
 import json
 import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,17 +13,20 @@ import pytest
 import neuralseq
 from experiments.__main__ import SPEED, main
 from experiments.catalogue import EXPERIMENTS
-from experiments.derived import derivations
-from experiments.places import CONFIGS, RUNS, in_corpora
-from experiments.running import needs, prerequisites
+from experiments.corpora import CONFIGS, RUNS, derivations, in_corpora
+from experiments.processes import thread_limits
+from experiments.running import prerequisites, required_paths
+from experiments.speed.__main__ import BENCHMARKS
 from neuralseq import Sentence
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """The working folder, with the sample's entities in the place of CoNLL-2003 and WNUT-17."""
+    """The working folder, with the sample's entities instead of CoNLL-2003 and WNUT-17."""
     for split in ("train", "dev", "test"):
         sentences = [Sentence(s.tokens, {"tag": s.tags["tag"]}) for s in neuralseq.load_sample(split)[:12]]
         for name in (f"conll2003/{split}.txt", f"wnut17/{split}.conll"):
@@ -41,14 +47,21 @@ def test_every_config_is_used_and_composes():
     overrides = " ".join(experiment.overrides for experiment in EXPERIMENTS.values()).split()
     configs = {f"+{path.parent.name}={path.stem}" for path in CONFIGS.glob("*/*.yaml")}
     assert configs == {override for override in overrides if override.startswith("+")}
-    assert all(in_corpora(needs(name)) for name in EXPERIMENTS)
+    assert all(in_corpora(required_paths(name)) for name in EXPERIMENTS)
 
 
 def test_whatever_a_user_does_not_bring_is_made():
     runs = {f"{RUNS}/{name}" for name in EXPERIMENTS}
-    paths = {path for name in EXPERIMENTS for path in needs(name)}
+    paths = {path for name in EXPERIMENTS for path in required_paths(name)}
     assert [path for path in paths if not (in_corpora([path]) or derivations([path]) or path in runs)] == []
     assert prerequisites("holbrook_with_detector") == ["holbrook_detector"]
+
+
+def test_every_measuring_function_and_benchmark_exists():
+    """The sources are searched, because importing some of them needs libraries that may be missing."""
+    measures = [f"measures/{each.measure}".split(".") for each in EXPERIMENTS.values() if each.measure]
+    for module, function in [*measures, *((f"speed/{name}", each) for name, each in BENCHMARKS.values())]:
+        assert f"\ndef {function}(" in (CONFIGS / f"{module}.py").read_text(encoding="utf-8")
 
 
 def test_the_results_and_the_catalogue_have_the_same_names():
@@ -66,7 +79,7 @@ def test_the_readme_names_every_file_that_is_needed():
         for before, options, after in re.findall(r"`([\w./-]+)(?:\{([\w,]+)\}([\w.]+))?`", page)
         for choice in options.split(",")
     }
-    assert set(in_corpora(path for name in EXPERIMENTS for path in needs(name))) - named == set()
+    assert set(in_corpora(path for name in EXPERIMENTS for path in required_paths(name))) - named == set()
 
 
 def test_the_list_says_what_each_needs(capsys):
@@ -76,20 +89,27 @@ def test_the_list_says_what_each_needs(capsys):
     assert re.search(r"^realec .*F0\.5.*glove/, realec_ged/", listed, re.MULTILINE)
 
 
-def test_a_figure_is_trained_from_derived_data_and_then_reused(folder):
-    printed = reproduce("conll2003_half")
+def test_a_figure_is_trained_from_derived_data_and_then_reused(folder, monkeypatch, capfd):
+    name = "conll2003_half"
+    overrides = f"{EXPERIMENTS[name].overrides} trainer.max_epochs=1 encoder.size=8"
+    monkeypatch.setitem(EXPERIMENTS, name, replace(EXPERIMENTS[name], overrides=overrides))
+    for variable, value in thread_limits(1).items():  # `main` sets these, and this restores them.
+        monkeypatch.setenv(variable, value)
+    main([name])
+    printed = capfd.readouterr().out
     metrics = folder / "runs/experiments/conll2003_half/metrics.json"
     score, written = json.loads(metrics.read_bytes())["test"]["score"], metrics.stat().st_mtime_ns
     assert re.search(rf"^\| {score:.2f} \| \d+\.\d min \| \d+\.\d\d GB \|$", printed, re.MULTILINE)
     tags = [tag for s in neuralseq.read("runs/tagging-data/conll2003-half.txt") for tag in s.tags["tag"]]
     assert 0.3 < tags.count("?") / len(tags) < 0.7
 
-    assert reproduce("conll2003_half") == printed
+    main([name])
+    assert capfd.readouterr().out == printed
     assert metrics.stat().st_mtime_ns == written
 
 
 def test_a_figure_is_measured(folder):
-    # The rules cut `b,c` in three, unless it is in the vocabulary.
+    # The tokenizer splits `b,c` into three tokens, unless it is in the vocabulary.
     for split in ("train", "dev"):
         (folder / f"corpora/wnut17/{split}.conll").write_text("a\tO\nb,c\tO\n\nd\tO\ne\tO\n")
     printed = reproduce("splitting_tokenised")

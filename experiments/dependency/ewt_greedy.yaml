@@ -1,5 +1,5 @@
 # @package _global_
-# UD English EWT with gold UPOS: the parser of the 2014 paper.
+# UD English EWT with gold UPOS: the parser of Chen and Manning (2014).
 defaults:
   - override /model: chen_manning
 

@@ -1,5 +1,6 @@
-"""Training on ten times a file, and predicting ten million tokens."""
+"""Measurements of large jobs: time and memory as the data grows, and a hyperparameter search."""
 
+import csv
 import re
 import subprocess
 import tempfile
@@ -11,19 +12,19 @@ from pathlib import Path
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 
-from ..processes import Cost, run_neuralseq
-from ..rows import Row
+from ..processes import Cost, Row, run_neuralseq
 
 _COPIES_TRAINED_ON = (1, 10)
 _TOKENS_PREDICTED = (100_000, 10_000_000)
 
 
 def growth(train: Path, dev: Path) -> Iterator[Row]:
+    """Yield the time and memory of training on 1 and 10 copies of `train`, and of predicting long texts."""
     corpus = neuralseq.read(train)
     size = sum(map(len, corpus))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        neuralseq.write(neuralseq.read(dev)[:20], folder / "dev.tsv")  # So that an epoch is all training.
+        neuralseq.write(neuralseq.read(dev)[:20], folder / "dev.tsv")  # Validation then takes no time.
         data = [f"data.{split}={folder}/{split}.tsv" for split in ("train", "dev")]
         for times in _COPIES_TRAINED_ON:
             neuralseq.write(_copies(corpus, times * size), folder / "train.tsv")
@@ -37,8 +38,26 @@ def growth(train: Path, dev: Path) -> Iterator[Row]:
             yield _row("`neuralseq predict`, from raw text", tokens, cost)
 
 
+def search_gain(run: Path) -> Iterator[Row]:
+    """Yield the scores of the best trial of the search in `run`, and of trial 0, which has the defaults."""
+    with (run / "results.csv").open(encoding="utf-8") as file:
+        ranked = list(csv.DictReader(file))
+    best, defaults = ranked[0], next(trial for trial in ranked if trial["trial"] == "0")
+    yield {
+        "Trials": str(len(ranked)),
+        "Pruned": str(sum(trial["note"].startswith("pruned") for trial in ranked)),
+        "The defaults on dev": f"{float(defaults['dev_mean']):.2f}",
+        "The best on dev": f"{float(best['dev_mean']):.2f}",
+        "The best on test": f"{float(best['test_mean']):.2f}",
+    }
+
+
 def _copies(corpus: list[Sentence], tokens: int) -> Iterator[Sentence]:
-    """In each further copy the words that occur once are respelt, so the vocabulary grows, and too fast."""
+    """Yield repeated copies of the corpus, until about `tokens` tokens have been yielded.
+
+    In each copy after the first, words that occur once get a new suffix. The vocabulary therefore grows too,
+    and faster than it would in real text.
+    """
     counts = Counter(token for sentence in corpus for token in sentence.tokens)
     for number in count():
         ending = "".join(chr(ord("a") + int(digit)) for digit in str(number)) if number else ""
@@ -51,7 +70,7 @@ def _copies(corpus: list[Sentence], tokens: int) -> Iterator[Sentence]:
 
 
 def _run(*arguments: object) -> tuple[str, Cost]:
-    """A command's messages, and its cost."""
+    """Run the `neuralseq` command, and return its standard error and its cost."""
     with tempfile.NamedTemporaryFile("w") as log:
         try:
             cost = run_neuralseq(*arguments, stdout=subprocess.DEVNULL, stderr=log)
@@ -61,5 +80,6 @@ def _run(*arguments: object) -> tuple[str, Cost]:
 
 
 def _row(work: str, tokens: int, cost: Cost) -> Row:
+    """Format the cost of one job as a table row."""
     time, memory = f"{cost.seconds:.1f} s", f"{cost.gigabytes:.2f} GB"
     return {"Work": work, "Tokens": f"{tokens:,}", "Time": time, "Peak memory": memory}

@@ -1,1 +1,1 @@
-"""Other systems, trained and run in the same way wherever they are compared."""
+"""Wrappers for peers: the other libraries that neuralseq is compared with in several experiments."""

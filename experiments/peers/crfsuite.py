@@ -1,4 +1,4 @@
-"""CRFsuite, with a usual set of features made in Python."""
+"""The CRFsuite baseline, with a common set of features that are extracted in Python."""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -16,6 +16,14 @@ Tagger = Callable[[list[list[str]]], list[list[str]]]
 
 
 def train(corpus: list[Sentence], layer: str, extract: Extractor, path: Path) -> None:
+    """Train CRFsuite with the penalties and iterations of our `crf` model, and save it.
+
+    Args:
+        corpus: The training sentences.
+        layer: The layer to learn. Spans are encoded as BIO tags.
+        extract: A function from a sentence's tokens to each token's features.
+        path: The model file to write.
+    """
     trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.1, "max_iterations": 100}, verbose=False)
     for sentence in corpus:
         spans = sentence.spans.get(layer)
@@ -26,18 +34,21 @@ def train(corpus: list[Sentence], layer: str, extract: Extractor, path: Path) ->
 
 
 def load(path: Path, extract: Extractor) -> Tagger:
+    """Load a CRFsuite model, and return a function from token lists to tag lists."""
     tagger = pycrfsuite.Tagger()
     tagger.open(str(path))
     return lambda rows: [tagger.tag(extract(tokens)) for tokens in rows]
 
 
 def fit(corpus: list[Sentence], layer: str, extract: Extractor) -> Tagger:
+    """Train CRFsuite as `train` does, and return the tagging function without keeping a model file."""
     with TemporaryDirectory() as folder:
         train(corpus, layer, extract, Path(folder, "model"))
         return load(Path(folder, "model"), extract)
 
 
 def features(tokens: list[str]) -> list[list[str]]:
+    """Return 18 features for each token: a bias, the word, nearby words and shapes, prefixes and suffixes."""
     lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
     shapes = ["<s>", *map(_shape, tokens), "</s>"]
     rows = []
@@ -52,6 +63,7 @@ def features(tokens: list[str]) -> list[list[str]]:
 
 
 def unrolled_features(tokens: list[str]) -> list[list[str]]:
+    """Return the same features as `features`, but faster, because the inner loops are unrolled."""
     lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
     shapes = ["<s>", *map(_shape, tokens), "</s>"]
     return [
@@ -68,5 +80,6 @@ def unrolled_features(tokens: list[str]) -> list[list[str]]:
 
 
 def _shape(word: str) -> str:
+    """Return the word shape, with repeats collapsed: `McCoy-22` gives `AaAa-0`."""
     kinds = ["A" if c.isupper() else "a" if c.islower() else "0" if c.isdigit() else c for c in word]
     return "".join([kind for kind, _ in groupby(kinds)])

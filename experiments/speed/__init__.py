@@ -1,1 +1,1 @@
-"""neuralseq beside its peers, on the same input and threads: `python -m experiments speed --help`."""
+"""Speed benchmarks against other libraries (peers). See `python -m experiments speed --help`."""

@@ -1,11 +1,12 @@
-"""Time neuralseq beside its peers, and print the table of all the results so far.
+"""Time neuralseq and other libraries (peers), and print the table of all results so far.
 
-python -m experiments speed                             every benchmark, on one thread
-python -m experiments speed --threads 2 --only crf      adds to the results, or replaces its own
-python -m experiments speed --only --publish            measures nothing, and updates the docs
+python -m experiments speed                             run every benchmark, on one thread
+python -m experiments speed --threads 2 --only crf      run one benchmark, and add or replace its results
+python -m experiments speed --only --publish            measure nothing, and update the docs
 
-NEURALSEQ_CORPORA names a folder that holds conll2003/ and ud_english_ewt/. Our models are the runs of the
-experiments conll2003 and ewt_greedy, and the peers' are kept in the work folder. Each is trained once.
+Set NEURALSEQ_CORPORA to a folder that holds conll2003/ and ud_english_ewt/. Our models are the runs of the
+experiments conll2003 and ewt_greedy. The peers' models and the results are kept in the work folder.
+Each model is trained only once.
 """
 
 import argparse
@@ -17,29 +18,28 @@ from pathlib import Path
 
 from neuralseq.cli.reporting import reporting
 
-from ..places import require_corpora
+from ..corpora import require_corpora
 from ..processes import thread_limits
-from ..running import needs
+from ..running import required_paths
 
-# A module is imported only to be run, so that one benchmark does not need the peers of the others.
+# The module and function of each benchmark. They are imported late, so only the chosen peers are needed.
 BENCHMARKS = {
     "crf": ("crf", "loss"),
     "crf-long": ("crf", "long_loss"),
     "viterbi": ("crf", "viterbi"),
     "crf-torch": ("crf", "vectorised_loss"),
-    "torch-struct": ("beside_torch_struct", "loss"),
-    "crfsuite": ("beside_crfsuite", "tagging"),
-    "spacy": ("beside_spacy", "tagging"),
+    "torch-struct": ("crf", "loss_beside_torch_struct"),
+    "crfsuite": ("prediction", "beside_crfsuite"),
+    "spacy": ("prediction", "beside_spacy"),
     "flair": ("beside_flair", "tagging"),
-    "limit": ("limit", "tagging"),
-    "training": ("training", "epoch"),
-    "udpipe": ("beside_udpipe", "parsing"),
-    "start-up": ("start_up", "one_sentence"),
+    "training": ("beside_flair", "training"),
+    "udpipe": ("prediction", "beside_udpipe"),
+    "start-up": ("prediction", "start_up"),
 }
 CPU_ONLY = ("crf-torch", "training", "udpipe", "start-up")
 # The experiment whose corpus a benchmark reads.
 CORPUS_OF = {
-    **dict.fromkeys(("crfsuite", "spacy", "flair", "limit", "training"), "conll2003"),
+    **dict.fromkeys(("crfsuite", "spacy", "flair", "training"), "conll2003"),
     "udpipe": "ewt_greedy",
 }
 DOCS = Path(__file__).parents[2] / "docs"
@@ -48,21 +48,29 @@ logger = logging.getLogger("neuralseq.experiments")
 
 
 def positive(text: str) -> int:
+    """Parse a command-line value that must be a positive integer."""
     if int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected at least 1, got {text}")
     return int(text)
 
 
 def parse_arguments() -> argparse.Namespace:
+    """Parse the command line. By default `only` lists every benchmark that can run on the device."""
     parser = argparse.ArgumentParser(
         "python -m experiments speed", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     add = parser.add_argument
-    add("--only", nargs="*", choices=BENCHMARKS, metavar="NAME", help=", ".join(BENCHMARKS))
-    add("--threads", type=positive, default=1, help="for both sides (default: 1)")
-    add("--device", choices=("cpu", "cuda"), default="cpu", help="of the CRF layer and the tagger")
-    add("--rounds", type=positive, help="turns for each side (default: fewer, the slower the peer)")
-    add("--work", type=Path, default=Path("runs/speed"), help="for peers and results (default: runs/speed)")
+    add(
+        "--only",
+        nargs="*",
+        choices=BENCHMARKS,
+        metavar="NAME",
+        help=f"run only these: {', '.join(BENCHMARKS)}",
+    )
+    add("--threads", type=positive, default=1, help="CPU threads for both libraries (default: 1)")
+    add("--device", choices=("cpu", "cuda"), default="cpu", help="where the CRF layer and the tagger run")
+    add("--rounds", type=positive, help="timed rounds for each library (default: 2 to 7)")
+    add("--work", type=Path, default=Path("runs/speed"), help="the work folder (default: runs/speed)")
     add("--results", type=Path, help="the JSON file to add to (default: results.json in the work folder)")
     add("--tagger", type=Path, help="the default bilstm_crf, trained on CoNLL-2003")
     add("--parser", type=Path, help="a greedy chen_manning, trained on EWT with gold UPOS")
@@ -79,8 +87,10 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    require_corpora(path for name in arguments.only if name in CORPUS_OF for path in needs(CORPUS_OF[name]))
-    from . import chart, results, table
+    """Run the chosen benchmarks, save and print the results, and update the docs if asked to."""
+    experiments = [CORPUS_OF[name] for name in arguments.only if name in CORPUS_OF]
+    require_corpora(path for name in experiments for path in required_paths(name))
+    from . import chart, results
     from .bench import Bench
 
     path = arguments.results or arguments.work / "results.json"
@@ -96,15 +106,15 @@ def run(arguments: argparse.Namespace) -> None:
     if not runs:
         sys.exit(f"error: there are no results in {path}")
     runs.sort(key=lambda run: (list(BENCHMARKS).index(run.benchmark), run.device, run.threads))
-    print(markdown := table.markdown(runs))
+    print(markdown := results.markdown(runs))
     if arguments.publish:
-        table.insert(markdown, arguments.publish / "results.md")
+        results.insert(markdown, arguments.publish / "results.md")
         chart.draw(runs, arguments.publish / "pictures" / "speed.svg")
 
 
 def main() -> None:
     arguments = parse_arguments()
-    os.environ.update(thread_limits(arguments.threads))  # For this process, and for those that are timed.
+    os.environ.update(thread_limits(arguments.threads))  # Child processes inherit these too.
     with reporting():
         try:
             run(arguments)

@@ -1,5 +1,5 @@
 # @package _global_
-# Running text: the first half of Holbrook's corpus is for learning and tuning, and the second is the test.
+# Running text: the first half of Holbrook's corpus is for training and dev, and the second is the test set.
 defaults:
   - norvig
   - _self_

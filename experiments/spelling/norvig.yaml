@@ -1,6 +1,6 @@
 # @package _global_
-# Isolated words: symspellpy's word counts, and Birkbeck's errors less the words of Norvig's test sets.
-# derived.py writes the files in runs/spelling-data.
+# Isolated words: symspellpy's word counts, and Birkbeck's errors without the words of Norvig's test sets.
+# corpora.py writes the files in runs/spelling-data.
 defaults:
   - override /model: noisy_channel
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# Errors of all kinds in learners' English: REALEC, cut 80 : 10 : 10 in the order of the file.
+# Errors of all kinds in learners' English: REALEC, split 80:10:10 in the order of the file.
 defaults:
   - override /model: error_detector
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# Synthetic: UD Thai TUD's own words, with slips of the Kedmanee keyboard injected into dev and test.
+# Synthetic: UD Thai TUD's own words, with Kedmanee keyboard typos injected into dev and test.
 defaults:
   - override /model: noisy_channel
   - _self_

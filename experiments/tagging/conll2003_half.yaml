@@ -1,5 +1,5 @@
 # @package _global_
-# CoNLL-2003 with half of the training tags hidden. derived.py writes the file.
+# CoNLL-2003 with half of the training tags hidden. corpora.py writes the file.
 defaults:
   - conll2003
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# ThaiNER with the defaults. derived.py writes the files.
+# ThaiNER with the defaults. corpora.py writes the files.
 data:
   train: runs/tagging-data/thainer-train.conll
   dev: runs/tagging-data/thainer-dev.conll

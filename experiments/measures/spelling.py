@@ -1,4 +1,4 @@
-"""A corrector beside symspellpy, on lists of misspellings, with the same word counts."""
+"""Measurements of the spelling corrector, compared with symspellpy."""
 
 import time
 from collections.abc import Iterator
@@ -7,20 +7,26 @@ from statistics import mean
 
 from neuralseq import load, read
 
-from ..processes import Cost
-from ..rows import Row
+from ..processes import Cost, Row
 
 _REPEATS = 15
 
 
 def beside_symspell(run: Path, counts: Path, *lists: Path) -> Iterator[Row]:
+    """Yield the corrector's loading cost, then the top-1 accuracy and speed of both systems.
+
+    Args:
+        run: The run folder of a `noisy_channel` model.
+        counts: The word counts that it was trained with, which symspellpy is given too.
+        *lists: The test sets, which are files of misspellings.
+    """
     started = time.perf_counter()
     model = load(run)
     model.predict(["frist"])
     seconds, memory = time.perf_counter() - started, Cost.so_far().gigabytes
     yield {"Loading and a first word": f"{seconds:.2f} s", "Peak memory": f"{memory:.2f} GB"}
 
-    from symspellpy import SymSpell, Verbosity  # Only now, so that the memory above is ours.
+    from symspellpy import SymSpell, Verbosity  # Imported late, to keep it out of the peak memory above.
 
     peer = SymSpell(max_dictionary_edit_distance=2, prefix_length=7)
     peer.load_dictionary(counts, 0, 1)
@@ -33,7 +39,7 @@ def beside_symspell(run: Path, counts: Path, *lists: Path) -> Iterator[Row]:
     golds = [read(path, format="misspellings") for path in lists]
     words = [sentence.text for gold in golds for sentence in gold]
     times, answers = {system: [] for system in systems}, {}
-    for _ in range(_REPEATS):  # In turn, so that both meet the same drift.
+    for _ in range(_REPEATS):  # The systems alternate, so that changes in machine speed affect both.
         for system, correct in systems.items():
             started = time.perf_counter()
             answers[system] = dict(zip(words, correct(words), strict=True))
@@ -42,6 +48,6 @@ def beside_symspell(run: Path, counts: Path, *lists: Path) -> Iterator[Row]:
         shares = (mean(answer[s.text].lower() == s.corrected.lower() for s in gold) for gold in golds)
         yield {
             "Isolated words": system,
-            "Top-1 on each test set": ", ".join(f"{100 * share:.1f}" for share in shares),
-            "Words a second": f"{len(words) / min(times[system]):,.0f}",
+            **{f"Top-1, set {n}": f"{100 * share:.1f}" for n, share in enumerate(shares, start=1)},
+            "Words per second": f"{len(words) / min(times[system]):,.0f}",
         }
