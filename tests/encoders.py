@@ -5,7 +5,7 @@ import string
 import tokenizers
 import transformers
 
-LONGEST = 32  # Subwords in one input.
+LONGEST = 32  # The most subwords in one input.
 SPECIAL = ["<s>", "<pad>", "</s>", "<unk>", "<mask>"]
 PIECES = [*string.ascii_letters, *string.punctuation, "ar", "on", "le"]
 
@@ -35,7 +35,10 @@ KINDS = {
 
 
 def save_encoder(kind, folder):
-    """As a masked language model, which has tied weights, a head too many and no pooler."""
+    """Save a random encoder of one of the `KINDS` in `folder` with its tokenizer, and return the folder.
+
+    It is saved as a masked language model, which has tied weights, an extra head and no pooler.
+    """
     make_tokenizer, positions = KINDS[kind]
     tokenizer = make_tokenizer()
     tokenizer.save_pretrained(folder)

@@ -1,4 +1,9 @@
-"""A network is embedders, then an encoder, then heads."""
+"""The neural network that all neural models share: embedders, then an encoder, then heads.
+
+Start with `parts.py`, which defines the three kinds of part, and `network.py`, which joins them. The built-in
+embedders are in `embedders/` and the encoders in `encoders.py`. Each head is in the package of its task.
+`fast_inference/` only makes prediction faster, and is not needed to understand a model.
+"""
 
 import lazy_loader
 

@@ -1,11 +1,8 @@
-"""The tensors of a batch of sentences."""
+"""A batch of sentences, as strings (`Text`) and as tensors (`Batch`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,52 +10,57 @@ from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
 
 Tensors = dict[str, Tensor]
-_TYPES_AT_ONCE = 1024
 
 
 @dataclass
 class Text:
-    """A batch of sentences with their distinct words listed once, so that work on a word is not repeated."""
+    """The batch of sentences that `Embedder.encode` receives.
+
+    Each distinct word is listed once, so that an embedder need not repeat its work on a frequent word.
+
+    Attributes:
+        sentences: The sentences of the batch.
+        words: The distinct words of the batch, in order of first occurrence.
+        positions: [batch, time], each token's index in `words`. The padding is 0.
+
+    Example:
+        >>> text = Text.of([Sentence(["to", "be"]), Sentence(["not", "to", "be"])])
+        >>> text.words, text.positions.tolist()
+        (['to', 'be', 'not'], [[0, 1, 0], [2, 0, 1]])
+    """
 
     sentences: Sequence[Sentence]
     words: list[str]
-    positions: Tensor  # [batch, time]: each token's place in `words`, and 0 as padding
+    positions: Tensor
 
     @staticmethod
     def of(sentences: Sequence[Sentence]) -> "Text":
-        places: dict[str, int] = {}
-        rows = [[places.setdefault(token, len(places)) for token in s.tokens] for s in sentences]
-        return Text(sentences, list(places), pad(rows))
+        """Return the `Text` of `sentences`, listing their distinct words."""
+        indices: dict[str, int] = {}
+        rows = [[indices.setdefault(token, len(indices)) for token in s.tokens] for s in sentences]
+        return Text(sentences, list(indices), pad(rows))
 
 
 @dataclass
 class Batch:
-    """What a network computes with. No sentence in it is empty."""
+    """The input tensors of a network for a batch of non-empty sentences.
+
+    Attributes:
+        sentences: The sentences of the batch.
+        mask: [batch, time], true at tokens and false at padding.
+        inputs: For each embedder, the keyword arguments of its `forward`.
+        gold: For each head, the gold annotation that its `loss` takes. The list is empty in prediction.
+    """
 
     sentences: Sequence[Sentence]
-    mask: Tensor  # [batch, time]
-    inputs: list[Tensors]  # for each embedder
-    gold: list[Tensors]  # for each head, in training
+    mask: Tensor
+    inputs: list[Tensors]
+    gold: list[Tensors]
 
     def to(self, device: torch.device) -> "Batch":
+        """Return a copy of the batch with all its tensors on `device`."""
+
         def move(groups: list[Tensors]) -> list[Tensors]:
             return [{name: tensor.to(device) for name, tensor in group.items()} for group in groups]
 
         return Batch(self.sentences, self.mask.to(device), move(self.inputs), move(self.gold))
-
-
-def distinct_tokens(sentences: Sequence[Sentence], layers: Sequence[str]) -> tuple[list[Sentence], Tensor]:
-    """Tokens that differ in their word or their tags of `layers`, in a few runs; and each token's number."""
-    filled = [sentence for sentence in sentences if sentence.tokens]
-    words = chain.from_iterable(sentence.tokens for sentence in filled)
-    tags = [list(chain.from_iterable(sentence.tags[layer] for sentence in filled)) for layer in layers]
-    keys = list(zip(words, *tags, strict=True) if layers else words)
-    places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
-    numbers = np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
-    columns: list[Any] = list(zip(*places, strict=True)) if layers else [list(places)]
-    runs = (
-        [list(column[n : n + _TYPES_AT_ONCE]) for column in columns]
-        for n in range(0, len(places), _TYPES_AT_ONCE)
-    )
-    types = [Sentence(run[0], dict(zip(layers, run[1:], strict=True))) for run in runs]
-    return types, torch.from_numpy(numbers)

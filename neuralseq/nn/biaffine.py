@@ -1,4 +1,4 @@
-"""Biaffine scores for pairs of positions: a word and its head, or the two ends of a span."""
+"""Biaffine scores for pairs of positions, such as a word and its syntactic head or the two ends of a span."""
 
 import torch
 from torch import Tensor, nn
@@ -7,9 +7,17 @@ from neuralseq.nn.dropout import Dropout
 
 
 class BiaffineScorer(nn.Module):
-    """Scores every pair, and labels chosen ones (Dozat and Manning 2017).
+    """Scores every pair of positions, and scores the labels of chosen pairs (Dozat and Manning 2017).
 
-    Each position has four views: as the first and as the second of a pair, for scoring and for labelling.
+    Each position is projected to four vectors, its `views`: as the first and as the second member of a pair,
+    once for scoring the pair and once for labelling it.
+
+    Args:
+        input_size: The size of each position's input vector.
+        size: The size of the two vectors that score a pair.
+        label_size: The size of the two vectors that score its labels.
+        labels: The number of labels.
+        dropout: The dropout rate of the four vectors.
     """
 
     def __init__(self, *, input_size: int, size: int, label_size: int, labels: int, dropout: float) -> None:
@@ -23,13 +31,23 @@ class BiaffineScorer(nn.Module):
             nn.init.zeros_(weight)
 
     def forward(self, vectors: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The scores [batch, first, second], and the two views [batch, positions, size] for `label`."""
+        """Score every pair of positions in `vectors` [batch, positions, input_size].
+
+        Returns:
+            The scores [batch, first position, second position], and the two inputs of `label`: each
+            position's vector as the first and as the second of a pair, both [batch, positions, label_size].
+        """
         views = self.dropout(nn.functional.leaky_relu(self.views(vectors), 0.1))
         first, second, *for_labels = views.split(self.sizes, dim=2)
-        # Scaled as attention is, which lets the form share the encoder's learning rate.
+        # Scaling as in dot-product attention lets the bilinear form share the encoder's learning rate.
         return self.pair_form(first) @ second.mT * self.sizes[0] ** -0.5, for_labels[0], for_labels[1]
 
     def label(self, first: Tensor, second: Tensor) -> Tensor:
-        """[..., labels]"""
+        """Return the label scores [..., labels] of chosen pairs.
+
+        Args:
+            first: [..., label_size], the label vector from `forward` of each pair's first position.
+            second: [..., label_size], the label vector of each pair's second position.
+        """
         first, second = (nn.functional.pad(view, (0, 1), value=1.0) for view in (first, second))
         return self.label_form(torch.flatten(first[..., None] * second[..., None, :], -2))

@@ -1,4 +1,4 @@
-"""Dropout that is quick on a CPU."""
+"""Dropout layers that are fast on a CPU. Word dropout is in `embedders/words.py`."""
 
 import torch
 from torch import Tensor, nn
@@ -7,16 +7,20 @@ from neuralseq.errors import ConfigError
 
 
 def check_rate(rate: float) -> float:
+    """Return the dropout `rate`, or raise a `ConfigError` unless it is at least 0 and below 1."""
     if not 0 <= rate < 1:
         raise ConfigError(f"expected a dropout rate of at least 0 and below 1, got {rate}")
     return rate
 
 
 class Dropout(nn.Dropout):
-    """`nn.Dropout`, with the rate rounded down to a multiple of 1/256 on the CPU.
+    """A faster `nn.Dropout`, whose rate is rounded down to a multiple of 1/256 on the CPU.
 
-    There torch draws a random number for each element, which costs about as much as a small LSTM.
-    This takes eight elements from each draw.
+    On the CPU, torch draws a random number for each element, which costs about as much as a small LSTM. This
+    layer uses one random byte for each element, so that one 64-bit draw serves eight elements.
+
+    Args:
+        rate: The probability that an element is set to zero in training.
     """
 
     def __init__(self, rate: float) -> None:
@@ -32,7 +36,7 @@ class Dropout(nn.Dropout):
 
 
 class VectorDropout(Dropout):
-    """Drops whole vectors along the last dimension (Dozat and Manning 2017)."""
+    """Dropout that zeroes whole vectors along the last dimension (Dozat and Manning 2017)."""
 
     def forward(self, values: Tensor) -> Tensor:
         return values * super().forward(torch.ones_like(values[..., :1])) if self.training else values

@@ -1,7 +1,6 @@
-"""The ways to put token vectors in context."""
+"""The built-in encoders, which turn token vectors into contextual states: BiLSTM, GRU, CNN and none."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -13,14 +12,21 @@ from neuralseq.registry import register
 
 
 def run_rnn_float32(layer: nn.Module, inputs: Any) -> Any:
-    """Run a recurrent layer without autocast on the CPU, where few processors have the kernels for it."""
+    """Return `layer(inputs)`, computed in float32 on the CPU even under autocast.
+
+    Few processors have recurrent kernels for lower precision.
+
+    Args:
+        layer: An `nn.LSTM` or `nn.GRU`.
+        inputs: The layer's input, as a tensor or a `PackedSequence`.
+    """
     with torch.autocast("cpu", enabled=False):
         return layer(inputs.float())
 
 
 @register("none")
 class NoEncoder(Encoder):
-    """Leaves each token's vector as it is."""
+    """The identity encoder, which passes on each token's vector of `input_size` unchanged."""
 
     def __init__(self, *, input_size: int) -> None:
         super().__init__()
@@ -31,10 +37,16 @@ class NoEncoder(Encoder):
 
 
 class RecurrentEncoder(Encoder):
-    """`layers` of `size` units each way, with `dropout` between them.
+    """A stack of bidirectional recurrent layers. A subclass chooses the `cell`.
 
     The backward direction reads each sentence reversed in place, so its padding still comes last. That
     does what a packed sequence does, and keeps the fused CPU kernel, which packing rules out.
+
+    Args:
+        input_size: The size of each token's input vector.
+        size: The number of hidden units in each direction. The output has twice this size.
+        layers: The number of stacked layers.
+        dropout: The dropout rate between layers.
     """
 
     cell: type[nn.LSTM] | type[nn.GRU]
@@ -50,52 +62,53 @@ class RecurrentEncoder(Encoder):
         self.dropout = Dropout(dropout)
 
     def forward(self, vectors: Tensor, mask: Tensor, first_layer: int = 0) -> Tensor:
+        """Return the last layer's states [batch, time, 2 * size], with the forward direction first.
+
+        Args:
+            vectors: [batch, time, input_size], or the previous layer's states if `first_layer` is not 0.
+            mask: [batch, time], true at tokens.
+            first_layer: The layer to start from. `fast_inference` computes layer 0 itself, and passes 1.
+        """
         index = torch.arange(mask.numel(), device=mask.device).view(mask.shape)
         mirrored = torch.where(mask, 2 * index[:, :1] + mask.sum(1, keepdim=True) - 1 - index, index)
 
         def reverse(values: Tensor) -> Tensor:
+            """Reverse each sentence in `values` [batch, time, size], leaving its padding at the end."""
             return values.flatten(0, 1).index_select(0, mirrored.flatten()).view(values.shape)
 
         for depth in range(first_layer, len(self.rightward)):
-            rightward, leftward = self.rightward[depth], self.leftward[depth]
             vectors = self.dropout(vectors) if depth else vectors
-            vectors = torch.cat(
-                [
-                    run_rnn_float32(rightward, vectors)[0],
-                    reverse(run_rnn_float32(leftward, reverse(vectors))[0]),
-                ],
-                dim=2,
-            )
+            forward_states, _ = run_rnn_float32(self.rightward[depth], vectors)
+            backward_states, _ = run_rnn_float32(self.leftward[depth], reverse(vectors))
+            vectors = torch.cat([forward_states, reverse(backward_states)], dim=2)
         return vectors
 
 
 @register("bilstm")
 class BiLSTM(RecurrentEncoder):
+    """A bidirectional LSTM encoder."""
+
     cell = nn.LSTM
-
-    def for_inference(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
-        if not vectors.is_cpu or vectors.dtype != torch.float32 or torch.is_autocast_enabled("cpu"):
-            return super().for_inference(vectors)
-        from neuralseq.nn.fast_inference.lstm import PrecomputedBiLSTM
-
-        first = PrecomputedBiLSTM(
-            (cast(nn.LSTM, self.rightward[0]), cast(nn.LSTM, self.leftward[0])), vectors
-        )
-        if len(self.rightward) == 1:
-            return first
-        return lambda types, mask: self(first(types, mask), mask, first_layer=1)
 
 
 @register("gru")
 class GRU(RecurrentEncoder):
-    """It reads both ways, as the LSTM does."""
+    """A bidirectional GRU encoder."""
 
     cell = nn.GRU
 
 
 @register("cnn")
 class CNN(Encoder):
-    """Residual convolutions whose dilation doubles at each layer (Strubell et al. 2017)."""
+    """An encoder of residual convolutions whose dilation doubles at each layer (Strubell et al. 2017).
+
+    Args:
+        input_size: The size of each token's input vector.
+        size: The number of filters in each layer, which is also the size of the output.
+        layers: The number of convolutional layers.
+        width: The number of tokens that a filter reads.
+        dropout: The dropout rate of each convolution's output.
+    """
 
     def __init__(self, *, input_size: int, size: int, layers: int, width: int, dropout: float) -> None:
         super().__init__()

@@ -1,18 +1,19 @@
-"""The model that joins embedders, an encoder and heads."""
+"""`Network`, the model that joins embedders, an encoder and heads."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Self, cast
 
 import torch
 from torch import Tensor, nn
 
-from neuralseq.batching import FEW_TOKENS, length_mask, nonempty_batches, subsample
+from neuralseq.batching import length_mask, nonempty_batches, subsample
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model
-from neuralseq.nn.batch import Batch, Text, distinct_tokens
+from neuralseq.nn.batch import Batch, Text
 from neuralseq.nn.dropout import Dropout, VectorDropout
+from neuralseq.nn.fast_inference import distinct_tokens
 from neuralseq.nn.parts import (
     Embedder,
     Encoded,
@@ -26,12 +27,24 @@ from neuralseq.nn.parts import (
 )
 from neuralseq.registry import lookup, register
 
-_CALIBRATION_TOKENS = 60_000
+_CALIBRATION_TOKENS = 60_000  # Larger held-out data is subsampled to about this size.
 
 
 @register("network")
 class Network(nn.Module, Model):
-    """Concatenates the embedders' vectors, encodes them, and gives the result to every head."""
+    """A neural model: it concatenates the embedders' vectors, encodes them, and gives them to every head.
+
+    Use `for_corpus` to make an untrained network, and `restore` to make a saved one again.
+
+    Args:
+        description: The descriptions of the parts, the dropout rates and the training vocabulary, as
+            `for_corpus` assembles them.
+
+    Attributes:
+        hints: The layers of gold spans that training batches must keep. See `Embedder.hints`.
+        detects_errors: Whether every head is an error detector. See `Head.detects_errors`.
+        fixable: The layers whose heads obey `Sentence.fixed`. See `Head.keeps_fixed_tags`.
+    """
 
     def __init__(self, description: Description) -> None:
         super().__init__()
@@ -63,7 +76,17 @@ class Network(nn.Module, Model):
         input_dropout: float,
         output_dropout: float,
     ) -> Self:
-        """An untrained network whose parts have taken their vocabularies and labels from `corpus`."""
+        """Return an untrained network whose parts have built their vocabularies and labels from `corpus`.
+
+        Args:
+            corpus: The training sentences.
+            embedders: The registered `name` and the settings of each embedder. There must be at least one.
+            encoder: The registered `name` and the settings of the encoder.
+            heads: The registered `name`, the target `layer` and the settings of each head.
+            embedder_dropout: The probability of dropping one embedder's whole vector for a token.
+            input_dropout: The dropout rate of the encoder's input.
+            output_dropout: The dropout rate of the encoder's output.
+        """
         if not embedders:
             raise ConfigError("a network needs at least one embedder")
         return cls(
@@ -81,7 +104,7 @@ class Network(nn.Module, Model):
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
-        # Initial weights are drawn and thrown away, which should not move the caller's random state.
+        # The constructor draws initial weights, which must not change the caller's random state.
         with torch.random.fork_rng(devices=[]):
             network = cls(description)
         network.load_state_dict(weights)
@@ -89,6 +112,7 @@ class Network(nn.Module, Model):
 
     @classmethod
     def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
+        """Return `description` with each decoding option in `options` set on every head that takes it."""
         heads, unused = [], dict(options)
         for head in description["heads"]:
             names = [name for name in lookup(Head, head["name"]).decoding_options if name in options]
@@ -101,6 +125,7 @@ class Network(nn.Module, Model):
 
     @property
     def parts(self) -> list[Part]:
+        """The embedders, the encoder and the heads, in that order."""
         return [*self.embedders, self.encoder, *self.heads]
 
     def weights(self) -> dict[str, Tensor]:
@@ -111,7 +136,12 @@ class Network(nn.Module, Model):
         return frozenset(self.description["vocabulary"])
 
     def batch(self, sentences: Sequence[Sentence], examples: Sequence[Sequence[Any]] = ()) -> Batch:
-        """The tensors for `sentences`; training also passes each one's example for each head."""
+        """Convert sentences to a `Batch` of tensors on the CPU.
+
+        Args:
+            sentences: The sentences, none of which may be empty.
+            examples: In training, the result of `Head.example` for each sentence and each head.
+        """
         text = Text.of(sentences)
         return Batch(
             sentences,
@@ -123,15 +153,16 @@ class Network(nn.Module, Model):
         )
 
     def forward(self, batch: Batch) -> Tensor:
-        """Each token's vector in context, [batch, time, size]."""
+        """Embed and encode `batch`, and return each token's state, [batch, time, encoder.output_size]."""
         return self.output_dropout(self.encoder(self.input_dropout(self._embed(batch)), batch.mask))
 
     def _embed(self, batch: Batch) -> Tensor:
+        """Return the embedders' vectors for `batch`, concatenated to [batch, time, size]."""
         vectors = [embedder(**inputs) for embedder, inputs in zip(self.embedders, batch.inputs, strict=True)]
         return torch.cat([self.embedder_dropout(vector) for vector in vectors], dim=2)
 
     def loss(self, batch: Batch) -> Tensor:
-        """The sum over the heads and the batch."""
+        """Return the loss of a training `batch`, summed over the heads and the sentences."""
         states = self(batch)
         losses = [
             head.loss(states, batch.mask, gold) for head, gold in zip(self.heads, batch.gold, strict=True)
@@ -160,6 +191,7 @@ class Network(nn.Module, Model):
 
     @contextmanager
     def _evaluating(self) -> Iterator[None]:
+        """Switch to evaluation mode, without dropout, and restore the previous mode afterwards."""
         training = self.training
         self.eval()
         try:
@@ -168,38 +200,32 @@ class Network(nn.Module, Model):
             self.train(training)
 
     def encode(self, sentences: Sequence[Sentence]) -> Iterator[tuple[list[int], Tensor, Tensor]]:
-        """For each batch of the sentences that have tokens: their places, their states and the mask."""
+        """Embed and encode `sentences` in batches of similar length, skipping the empty sentences.
+
+        Yields:
+            For each batch: the indices of its sentences in `sentences`, their states [batch, time, size]
+            and their mask [batch, time].
+        """
         lengths = [len(sentence.tokens) for sentence in sentences]
         groups = nonempty_batches(lengths, min(head.batch_tokens for head in self.heads))
-        is_plain = self.training or torch.is_grad_enabled() or any(e.sees_context for e in self.embedders)
-        if is_plain or sum(lengths) < FEW_TOKENS:
+        if distinct_tokens.is_applicable(self, self.embedders, sum(lengths)):
+            yield from distinct_tokens.encode(sentences, groups, self.features, self._embed_one, self.encoder)
+        else:
             for group in groups:
                 batch = self.batch([sentences[index] for index in group]).to(self.device)
                 yield group, self(batch), batch.mask
-        else:
-            yield from self._encode_by_type(sentences, lengths, groups)
 
-    def _encode_by_type(
-        self, sentences: Sequence[Sentence], lengths: list[int], groups: Iterable[list[int]]
-    ) -> Iterator[tuple[list[int], Tensor, Tensor]]:
-        """The same, with each distinct token embedded once."""
-        types, numbers = distinct_tokens(sentences, self.features)
-        read = self.encoder.for_inference(
-            torch.cat([self._embed(self.batch([part]).to(self.device))[0] for part in types])
-        )
-        starts, sizes = torch.tensor([0, *lengths]).cumsum(0), torch.tensor(lengths)
-        for group in groups:
-            mask = torch.arange(lengths[group[-1]]) < sizes[group, None]
-            places = starts[group, None] + torch.arange(mask.shape[1]) * mask
-            mask = mask.to(self.device)
-            yield group, read(numbers[places].to(self.device), mask), mask
+    def _embed_one(self, sentence: Sentence) -> Tensor:
+        """Return the embedders' vectors for one `sentence`, concatenated to [time, size]."""
+        return self._embed(self.batch([sentence]).to(self.device))[0]
 
 
 def _submodules(parts: list[P]) -> Sequence[P]:
-    """A `ModuleList` that keeps the type of its members."""
+    """Return `parts` as an `nn.ModuleList`, typed so that a type checker knows the class of its members."""
     return cast(Sequence[P], nn.ModuleList(parts))
 
 
 def _without_tensors(description: Description) -> Description:
+    """Return a network's `description` without its parts' initial weights, which leaves plain JSON data."""
     parts = {kind: list(map(without_tensors, description[kind])) for kind in ("embedders", "heads")}
     return {**description, **parts, "encoder": without_tensors(description["encoder"])}

@@ -1,10 +1,12 @@
-"""From a part's options to its description, and from that to the part.
+"""The base classes of a network's parts (`Embedder`, `Encoder`, `Head`), and how a part is built.
 
-The three kinds of part that a network is made of.
+A part is built in two steps. `survey_part` adds what the part needs from the training data, such as its
+vocabulary, to the user's options. The result is the part's *description*, which is saved with the model.
+`build_part` then calls the constructor with that description, both for training and on loading.
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,7 +21,7 @@ from neuralseq.registry import lookup
 
 
 class Encoded(NamedTuple):
-    """A batch of sentences as the encoder left it."""
+    """A batch of sentences with the encoder's output for them."""
 
     states: Tensor  # [batch, time, size]
     mask: Tensor  # [batch, time]
@@ -27,84 +29,168 @@ class Encoded(NamedTuple):
 
 
 class Part(nn.Module):
-    """A module that is built from keyword arguments which are plain JSON data."""
+    """The base of embedders, encoders and heads: a module whose keyword arguments are plain JSON data."""
 
     learning_rate: float | None = None
-    """Its own peak rate, where the optimizer's would undo pretrained weights."""
+    """A peak learning rate for this part alone, as pretrained weights need. None uses the optimizer's."""
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        """The constructor's arguments: the user's `options`, and what is counted in the training data.
+        """Build the part's vocabulary or label set from the training data, and return the part's arguments.
 
-        An argument that is a tensor is an initial weight. It is saved with the weights and so is not
-        passed again when the part is restored.
+        Args:
+            corpus: The training sentences.
+            **options: The part's settings in the config.
+
+        Returns:
+            The constructor's keyword arguments: by default, `options` unchanged. Each is JSON data or a
+            tensor. A tensor is an initial weight: it is saved with the weights, and is not passed again when
+            the part is loaded.
         """
         return options
 
 
 class Embedder(Part):
-    """Gives each token a vector: `forward(**encode(text))` is [batch, time, output_size]."""
+    """The base of the parts that give each token a vector.
+
+    A subclass sets `output_size`, and defines `encode` and `forward` so that `forward(**encode(text))` is
+    [batch, time, output_size].
+
+    Example:
+        >>> import torch
+        >>> class Capitalised(Embedder):
+        ...     output_size, sees_context = 1, False
+        ...
+        ...     def encode(self, text):
+        ...         flags = torch.tensor([word.istitle() for word in text.words])
+        ...         return {"flags": flags[text.positions]}
+        ...
+        ...     def forward(self, flags):
+        ...         return flags[..., None].float()
+    """
 
     output_size: int
+    """The size of each token's vector."""
     features: tuple[str, ...] = ()
-    """The layers of the input that it reads besides the tokens."""
+    """The annotation layers, such as `upos`, that the embedder reads and the input must therefore have."""
     sees_context = True
-    """Whether a token's vector depends on others. If none does, prediction embeds each distinct one once."""
+    """Whether a token's vector depends on other tokens.
+
+    If this is false for all the embedders of a network, prediction embeds each distinct token only once.
+    """
     hints: tuple[str, ...] = ()
-    """The layers of gold spans that it reads in training alone."""
+    """The layers of gold spans that the embedder reads in training only.
+
+    Training batches keep only the tokens, the `features` and these layers. The lexicon embedder uses the gold
+    words to leave each word's own occurrence out of its count.
+    """
 
     def encode(self, text: Text) -> Tensors:
-        """All the work on strings, done on the CPU before `forward`."""
+        """Convert the batch `text` to tensors, and return them as the keyword arguments of `forward`.
+
+        All work on strings belongs here. It runs on the CPU, and the network moves the tensors to its device.
+        """
         raise NotImplementedError
 
 
 class Encoder(Part):
-    """Puts vectors in context. It is built with an `input_size`; padding must not change its result."""
+    """The base of the parts that turn token vectors into contextual states.
+
+    The network passes `input_size` to the constructor. A subclass sets `output_size` and defines `forward`.
+
+    Example:
+        >>> class Projection(Encoder):
+        ...     def __init__(self, *, input_size: int, size: int):
+        ...         super().__init__()
+        ...         self.output_size, self.linear = size, nn.Linear(input_size, size)
+        ...
+        ...     def forward(self, vectors, mask):
+        ...         return self.linear(vectors).relu()
+    """
 
     output_size: int
+    """The size of each token's state."""
 
     def forward(self, vectors: Tensor, mask: Tensor) -> Tensor:
-        """[batch, time, input_size] to [batch, time, output_size]"""
-        raise NotImplementedError
+        """Return each token's state, [batch, time, output_size]. Padding must not affect a token's state.
 
-    def for_inference(self, vectors: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
-        """`forward` for prediction, taking each token's row of `vectors` [types, input_size] and the mask."""
-        return lambda types, mask: self(nn.functional.embedding(types, vectors), mask)
+        Args:
+            vectors: [batch, time, input_size], the concatenated vectors of all the embedders.
+            mask: [batch, time], true at tokens and false at padding.
+        """
+        raise NotImplementedError
 
 
 class Head(Part):
-    """Learns and predicts one layer. It is built with an `input_size` and the name of that `layer`."""
+    """The base of the parts that learn and predict one annotation layer from the encoder's states.
+
+    The network passes `input_size` and the name of the `layer` to the constructor. Training calls `example`,
+    `collate` and `loss`; prediction calls `annotate` and `annotate_empty`. docs/extending.md has a whole
+    head. For tags, subclass `neuralseq.tagging.TagHead`, which needs only one method.
+
+    Example:
+        The calls that a network makes, for one batch:
+
+            gold = head.collate([head.example(sentence) for sentence in sentences])
+            loss = head.loss(states, mask, gold)
+            head.annotate(states, mask, sentences)
+    """
 
     layer: str
+    """The name of the annotation layer that the head predicts."""
     batch_tokens = 4096
-    """The most, with padding, that it is given at once in prediction."""
+    """The most tokens, padding included, in a batch for prediction. A network uses its heads' minimum."""
     keeps_fixed_tags = False
+    """Whether `annotate` obeys the tags that a user has fixed in `Sentence.fixed` (constrained decoding)."""
     detects_errors = False
+    """Whether the head's tags mark which tokens are wrong, so that it can serve as an error detector."""
     decoding_options: tuple[str, ...] = ()
-    """The constructor's arguments that touch no weight, and so may be changed when a model is loaded."""
+    """The names of the constructor's arguments that affect no weight, and that `load` may override."""
 
     def example(self, sentence: Sentence) -> Any:
-        """What training needs of a labelled sentence. It is made once, and kept."""
+        """Return the gold annotation of a training `sentence` in the form that `collate` takes.
+
+        This is called once for each sentence, and the result is pickled and kept for all epochs.
+        """
         raise NotImplementedError
 
     def collate(self, examples: Sequence[Any]) -> Tensors:
-        """The `gold` of `loss`, from the examples of a batch."""
+        """Combine the `examples` of a batch, one from `example` for each sentence, into `loss`'s `gold`."""
         raise NotImplementedError
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        """The loss summed over the batch, from the encoder's `states` [batch, time, input_size]."""
+        """Return the loss as a scalar, summed over the batch.
+
+        Args:
+            states: [batch, time, input_size], the encoder's output.
+            mask: [batch, time], true at tokens and false at padding.
+            gold: The result of `collate` for this batch.
+        """
         raise NotImplementedError
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        """Write the predicted layer into `sentences`."""
+        """Predict the head's layer, and write it into `sentences`.
+
+        Args:
+            states: [batch, time, input_size], the encoder's output.
+            mask: [batch, time], true at tokens and false at padding.
+            sentences: The sentences of the batch, which are written to. None of them is empty.
+        """
         raise NotImplementedError
 
     def annotate_empty(self, sentence: Sentence) -> None:
-        """Give a sentence with no tokens the layer too."""
+        """Write the head's layer into a `sentence` that has no tokens."""
         raise NotImplementedError
 
     def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
-        """Adjust the confidences to held-out data, and return the constructor's arguments that changed."""
+        """Calibrate the head's confidences on held-out data. By default this does nothing.
+
+        Args:
+            gold: Batches of gold sentences with their encoder states.
+
+        Returns:
+            The constructor's arguments that changed, such as a temperature, to be saved with the model.
+        """
         return {}
 
 
@@ -112,32 +198,52 @@ P = TypeVar("P", bound=Part)
 
 
 def survey_part(kind: type[Part], part: Description, corpus: Sequence[Sentence]) -> Description:
-    """The part's options, with what it has counted in `corpus`, just as they will come back from a file."""
+    """Return a part's description: its settings, with what its `survey` adds from the training data.
+
+    The description goes through JSON here, so that a new part and a loaded part get the same arguments.
+
+    Args:
+        kind: `Embedder`, `Encoder` or `Head`.
+        part: The part's registered `name` and its settings.
+        corpus: The training sentences.
+    """
     name, options = part["name"], _options(part)
-    with _naming(part):
+    with _errors_naming(part):
         surveyed = {"name": name, **lookup(kind, name).survey(corpus, **options)}
     try:
         return surveyed | json.loads(json.dumps(without_tensors(surveyed)))
-    except TypeError as error:  # Now, and not when the training is over.
+    except TypeError as error:  # Fail before training, and not when the trained model is saved.
         raise ConfigError(f"the survey of {name} must give JSON data or tensors: {error}") from None
 
 
 def build_part(kind: type[P], part: Description, **sizes: int) -> P:
-    with _naming(part):
+    """Construct a part from its description.
+
+    Args:
+        kind: `Embedder`, `Encoder` or `Head`.
+        part: The part's registered `name` and its constructor's arguments.
+        **sizes: Further arguments that the network supplies, such as `input_size`.
+    """
+    with _errors_naming(part):
         return call_checked(lookup(kind, part["name"]), part["name"], _options(part) | sizes)
 
 
 def without_tensors(part: Description) -> Description:
+    """Return the description `part` without its initial weights, which leaves plain JSON data."""
     return {key: value for key, value in part.items() if not isinstance(value, Tensor)}
 
 
 def _options(part: Description) -> Description:
+    """Return the description `part` without its `name`, which leaves the constructor's arguments."""
     return {key: value for key, value in part.items() if key != "name"}
 
 
 @contextmanager
-def _naming(part: Description) -> Iterator[None]:
-    """torch checks the sizes that it is given, but cannot say which part they were meant for."""
+def _errors_naming(part: Description) -> Iterator[None]:
+    """Turn errors in building `part` into a `ConfigError` that shows the part's name and settings.
+
+    torch checks the sizes that it is given, but cannot say which part they were meant for.
+    """
     try:
         yield
     except NeuralseqError:

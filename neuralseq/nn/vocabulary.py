@@ -1,9 +1,4 @@
-"""Numbering the labels of a tree's arcs or nodes.
-
-Numbering strings.
-
-Remembering how words were encoded.
-"""
+"""Mappings from strings and labels to integer ids."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -14,11 +9,47 @@ import numpy as np
 import torch
 from torch import Tensor
 
+UNKNOWN = 0
+"""The id of every out-of-vocabulary (OOV) string."""
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+class Vocabulary:
+    """Maps strings to ids from 1, and every out-of-vocabulary (OOV) string to `UNKNOWN`.
+
+    Its length includes `UNKNOWN`, and so is the number of rows that an embedding table needs.
+
+    Args:
+        entries: The known strings, in the order of their ids.
+    """
+
+    def __init__(self, entries: Iterable[str]) -> None:
+        self._ids = {entry: index for index, entry in enumerate(entries, start=1)}
+
+    def __len__(self) -> int:
+        return len(self._ids) + 1
+
+    def __getitem__(self, entry: str) -> int:
+        return self._ids.get(entry, UNKNOWN)
+
+    def encode(self, entries: Iterable[str]) -> list[int]:
+        """Return the id of each string in `entries`."""
+        return list(map(self._ids.get, entries, repeat(UNKNOWN)))
+
+
+def count_frequent(entries: Iterable[str], min_count: int = 1) -> dict[str, int]:
+    """Return the counts of the `entries` that occur at least `min_count` times, the most frequent first."""
+    return {entry: count for entry, count in Counter(entries).most_common() if count >= min_count}
+
 
 class WordCache:
-    """The numbers for each word seen lately, so that its string is not taken apart again in every batch.
+    """A cache of the ids (of affixes or subwords) that words are encoded as, to save work in later batches.
 
     Unlike `functools.lru_cache` on a method, this is copied and pickled along with its module.
+
+    Args:
+        capacity: The cache is emptied when it holds more words than this.
     """
 
     def __init__(self, capacity: int = 200_000) -> None:
@@ -26,6 +57,7 @@ class WordCache:
         self._rows: dict[str, np.ndarray] = {}
 
     def get(self, words: Iterable[str], encode: Callable[[str], list[int]]) -> list[np.ndarray]:
+        """Return an array of ids for each of `words`, calling `encode(word)` for those not yet cached."""
         if len(self._rows) > self._capacity:
             self._rows = {}
         rows, words = self._rows, list(words)
@@ -34,60 +66,46 @@ class WordCache:
         return list(map(rows.__getitem__, words))
 
 
-UNKNOWN = 0
-
-
-class Vocabulary:
-    """Numbers from 1 for the given entries, and `UNKNOWN` for anything else."""
-
-    def __init__(self, entries: Iterable[str]) -> None:
-        self._numbers = {entry: number for number, entry in enumerate(entries, start=1)}
-
-    def __len__(self) -> int:
-        return len(self._numbers) + 1
-
-    def __getitem__(self, entry: str) -> int:
-        return self._numbers.get(entry, UNKNOWN)
-
-    def encode(self, entries: Iterable[str]) -> list[int]:
-        return list(map(self._numbers.get, entries, repeat(UNKNOWN)))
-
-
-def count_frequent(entries: Iterable[str], min_count: int = 1) -> dict[str, int]:
-    """The entries that occur at least `min_count` times, with their counts, the commonest first."""
-    return {entry: count for entry, count in Counter(entries).most_common() if count >= min_count}
-
-
-Label = TypeVar("Label", bound=Hashable)
-
-
 class RootedLabels(Generic[Label]):
-    """Keeps the root's labels apart from the others, so that `root` or `TOP` goes there and nowhere else.
+    """Maps the labels of a tree's arcs or nodes to ids, keeping the root's labels apart from the others.
 
-    The `inner` labels come first. A label that is of both kinds has two numbers.
+    A parser can then predict a label such as `root` or `TOP` at the root and nowhere else. A label that
+    occurs both at the root and below it has two ids. Indexing with an id returns its label.
+
+    Args:
+        inner: The labels that occur below the root. Their ids start at 0.
+        root: The labels that occur at the root. Their ids follow, starting at `first_root`.
     """
 
     def __init__(self, inner: Sequence[Label], root: Sequence[Label]) -> None:
         self._labels = [*inner, *root]
         self.first_root = len(inner)
-        self._numbers = {(label, n >= len(inner)): n for n, label in enumerate(self._labels)}
+        self._ids = {(label, n >= len(inner)): n for n, label in enumerate(self._labels)}
 
     def __len__(self) -> int:
         return len(self._labels)
 
-    def __getitem__(self, number: int) -> Label:
-        return self._labels[number]
+    def __getitem__(self, index: int) -> Label:
+        return self._labels[index]
 
-    def named(self, numbers: Iterable[int]) -> list[Label]:
-        return list(map(self._labels.__getitem__, numbers))
+    def named(self, ids: Iterable[int]) -> list[Label]:
+        """Return the label for each of `ids`."""
+        return list(map(self._labels.__getitem__, ids))
 
     def number(self, label: Label, is_root: bool) -> int:
-        return self._numbers[label, is_root]
+        """Return the id that `label` has at the root if `is_root`, or else below it. It must have one."""
+        return self._ids[label, is_root]
 
     def find(self, label: Label, is_root: bool) -> int | None:
-        return self._numbers.get((label, is_root))
+        """Return the id that `label` has at the root if `is_root`, or else below it; None if it has none."""
+        return self._ids.get((label, is_root))
 
     def restrict(self, scores: Tensor, is_root: Tensor) -> Tensor:
-        """`scores` [..., labels] with minus infinity for the labels of the wrong kind."""
+        """Return `scores` with minus infinity for root labels below the root, and inner labels at the root.
+
+        Args:
+            scores: [..., labels], the label scores of arcs or nodes.
+            is_root: [...], true for each arc or node that is the root.
+        """
         for_root = torch.arange(len(self), device=scores.device) >= self.first_root
         return scores.float().masked_fill(for_root != is_root[..., None], -torch.inf)

@@ -1,4 +1,4 @@
-"""What may go wrong with a user's parts. docs/extending.md, which is run too, has those that go right."""
+"""Mistakes and edge cases in a user's own parts. The ordinary cases are run from docs/extending.md."""
 
 import sys
 from importlib import import_module
@@ -14,7 +14,7 @@ from neuralseq.nn.encoders import CNN
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
-    for module in registry._BUILT_IN:  # Loads every built-in part, or those would be lost with the copy.
+    for module in registry._BUILT_IN:  # Built-in parts must be registered before the table is copied.
         import_module(f"neuralseq.{module}")
     monkeypatch.setattr(registry, "_CLASSES", {name: [*found] for name, found in registry._CLASSES.items()})
     monkeypatch.setattr(plugins, "imported", [])
@@ -32,13 +32,15 @@ class Tied(Encoder):
         return self.second(self.first(vectors).tanh())
 
 
+@pytest.mark.slow
 def test_tied_weights_are_saved(train, tmp_path):
     neuralseq.register("tied")(Tied)
     train(tmp_path, "encoder=none", "encoder.name=tied", "embedders=[word]")
-    saved, trained = (neuralseq.load(tmp_path / place) for place in ("model", "checkpoints/best.ckpt"))
+    saved, trained = (neuralseq.load(tmp_path / path) for path in ("model", "checkpoints/best.ckpt"))
     assert saved.encoder.first.weight.equal(trained.encoder.second.weight)
 
 
+@pytest.mark.slow
 def test_what_could_not_be_saved_is_refused_before_training(train, tmp_path):
     @neuralseq.register("unsaveable")
     class Unsaveable(Tied):
@@ -62,6 +64,7 @@ def test_register_needs_a_name():
         neuralseq.register(Tied)
 
 
+@pytest.mark.slow
 def test_a_plugin_file_may_keep_examples_of_its_own_class(train, tmp_path):
     (tmp_path / "json.py").write_text(
         "import collections, neuralseq\n"
@@ -73,7 +76,7 @@ def test_a_plugin_file_may_keep_examples_of_its_own_class(train, tmp_path):
         "        return Example(*super().example(sentence))\n"
     )
     overrides = f"plugins=[{tmp_path / 'json.py'}]", "head.name=boxed", "encoder=none", "target=upos"
-    assert train(tmp_path / "run", *overrides)["dev"]["score"] > 20
+    assert train(tmp_path / "run", *overrides, "embedders=[word]")["dev"]["score"] > 20
     assert hasattr(sys.modules["json"], "dumps")
 
 
@@ -88,6 +91,7 @@ def test_a_broken_package_spoils_only_its_own_names(tmp_path, monkeypatch):
         registry.lookup(Encoder, "lost")
 
 
+@pytest.mark.slow
 def test_a_head_with_no_layer_is_not_passed_over(train, tmp_path):
     with pytest.raises(NeuralseqError, match="the classifier has no layer"):
         train(tmp_path, "model=tree_classifier", "~classifier.layer")

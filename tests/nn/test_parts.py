@@ -1,3 +1,5 @@
+"""The built-in embedders, encoders and dropout."""
+
 import random
 
 import pytest
@@ -44,9 +46,9 @@ def test_char_cnn_equals_a_convolution_over_each_word():
     torch.manual_seed(0)
     cnn = CharCNN(characters=list("abc"), character_size=3, size=5, width=4)
     weight = cnn.filters.weight.view(5, 4, 3).mT
-    spellings = {"abcab": [1, 3, 4, 5, 3, 4, 2], "z": [1, 0, 2, 2], "": [1, 2, 2, 2], "cb": [1, 5, 4, 2]}
-    for vector, numbers in zip(embed(cnn, *spellings), spellings.values(), strict=True):
-        responses = torch.conv1d(cnn.embedding(torch.tensor(numbers)).T, weight, cnn.filters.bias)
+    character_ids = {"abcab": [1, 3, 4, 5, 3, 4, 2], "z": [1, 0, 2, 2], "": [1, 2, 2, 2], "cb": [1, 5, 4, 2]}
+    for vector, ids in zip(embed(cnn, *character_ids), character_ids.values(), strict=True):
+        responses = torch.conv1d(cnn.embedding(torch.tensor(ids)).T, weight, cnn.filters.bias)
         assert_close(vector, responses.amax(1).tanh())
 
 
@@ -87,13 +89,15 @@ def test_views_of_a_word():
     assert fold("Cafe\u0301-๑9") == "caf\u00e9-00"
 
 
+@pytest.mark.slow
 def test_vectors_cover_unseen_words_and_travel_with_the_model(train, tmp_path):
     vectors = tmp_path / "vectors.txt"
     vectors.write_text("the 1 -1\nyak -1 1\nhà_nội 1 1\n00 -1 -1\n", encoding="utf-8")
-    train(tmp_path / "run", f"vectors={vectors}", "encoder=none", "vector_embedder.scale=1")
+    overrides = "encoder=none", "embedders=[word]", "vector_embedder.scale=1"
+    train(tmp_path / "run", f"vectors={vectors}", *overrides)
     vectors.unlink()
-    for place in ("model", "checkpoints/last.ckpt"):
-        embedder = neuralseq.load(tmp_path / "run" / place).embedders[-1]
+    for path in ("model", "checkpoints/last.ckpt"):
+        embedder = neuralseq.load(tmp_path / "run" / path).embedders[-1]
         assert embed(embedder, "Yak", "Hà Nội", "42", "gnu").tolist() == [[-1, 1], [1, 1], [-1, -1], [0, 0]]
 
 

@@ -19,6 +19,8 @@ from neuralseq.nn.embedders.transformer import TransformerEmbedder
 from neuralseq.training.overrides import CONFIGS
 from tests.encoders import KINDS, LONGEST, save_encoder
 
+pytestmark = pytest.mark.slow  # Importing the models of `transformers` takes seconds.
+
 WORDS = ["Maria", "left", "Lisbon's", "harbour", "."]
 ODD = ["", " ", "\x00", "\u200b", "\ud800", "[SEP]", "[MASK]", "</s>", "<pad>", "ฉัน", "🙂", "a b", "ab" * 45]
 
@@ -101,12 +103,12 @@ def test_windows_keep_each_subword_once_and_in_context(folders):
     for size in (8, 9, 22):
         for length in range(1, 70):
             kept, margin = [], (size - 2) // 4
-            for window, places in subwords.windows(range(100, 100 + length), size):
+            for window, positions in subwords.windows(range(100, 100 + length), size):
                 assert len(window) == min(size, length + 2)
-                for subword in window[places]:
+                for subword in window[positions]:
                     assert max(100, subword - margin) in window
                     assert min(99 + length, subword + margin) in window
-                kept += window[places]
+                kept += window[positions]
             assert kept == list(range(100, 100 + length))
 
 
@@ -123,9 +125,9 @@ def test_odd_words_get_vectors_that_do_not_depend_on_the_batch(folder):
 def test_the_name_of_a_special_token_is_ordinary_text(folder):
     tokenizer = transformers.AutoTokenizer.from_pretrained(folder)
     special = set(tokenizer.all_special_ids) - {tokenizer.unk_token_id}
-    for spelling in deepcopy(build(folder)).subwords.spell(tokenizer.all_special_tokens):
-        assert len(spelling) > 1
-        assert not special & set(spelling.tolist())
+    for ids in deepcopy(build(folder)).subwords.tokenise(tokenizer.all_special_tokens):
+        assert len(ids) > 1
+        assert not special & set(ids.tolist())
 
 
 def test_a_frozen_encoder_has_no_dropout_and_reads_a_sentence_once(bert):

@@ -1,4 +1,4 @@
-"""Vectors for a word's shape, beginnings and endings."""
+"""An embedder for a word's shape, prefixes and suffixes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,10 +18,16 @@ from neuralseq.registry import register
 
 @register("affix")
 class AffixEmbedder(Embedder):
-    """The sum of vectors for a word's shape, its prefixes and suffixes, and its first and last pieces.
+    """Sums the embeddings of a word's shape, its prefixes and suffixes, and its first and last pieces.
 
-    Affixes have up to `longest` characters. Pieces are what spaces, hyphens or underscores join.
-    Only those that `min_count` distinct training words share are kept: any other merely names its word.
+    Pieces are the parts of a word that spaces, hyphens, slashes or underscores join. An out-of-vocabulary
+    word usually has known affixes, and so still gets a useful vector.
+
+    Args:
+        affixes: The known affixes, in the form that `affixes_of` gives.
+        size: The size of the vector.
+        longest: The most characters in a prefix or suffix.
+        dropout: The probability that training replaces an affix by the unknown affix.
     """
 
     sees_context = False
@@ -40,12 +46,16 @@ class AffixEmbedder(Embedder):
     def survey(
         cls, corpus: Sequence[Sentence], *, longest: int = 3, min_count: int = 2, **options: Any
     ) -> dict[str, Any]:
+        """Add `affixes` to the options: those that at least `min_count` distinct words of `corpus` share.
+
+        An affix of only one word would merely identify that word. `longest` is passed on to the constructor.
+        """
         words = dict.fromkeys(token for sentence in corpus for token in sentence.tokens)
         counts = count_frequent((affix for word in words for affix in affixes_of(word, longest)), min_count)
         return {**options, "longest": longest, "affixes": list(counts)}
 
     def encode(self, text: Text) -> Tensors:
-        # Training meets each word again and again; prediction is given it once.
+        # The cache helps only in training, as prediction passes each distinct word once.
         if self.training:
             rows = np.concatenate(self._cache.get(text.words, self._encode_word)).reshape(len(text.words), -1)
         else:
@@ -53,9 +63,16 @@ class AffixEmbedder(Embedder):
         return {"affixes": torch.from_numpy(rows), "positions": text.positions}
 
     def _encode_word(self, word: str) -> list[int]:
+        """Return the ids of the affixes of `word`. Every word has equally many."""
         return self.vocabulary.encode(affixes_of(word, self.longest))
 
     def forward(self, affixes: Tensor, positions: Tensor) -> Tensor:
+        """Return each token's vector, [batch, time, size].
+
+        Args:
+            affixes: [words, affixes], the affix ids of each distinct word.
+            positions: [batch, time], each token's index among the distinct words.
+        """
         if self.training:
             dropped = torch.rand(affixes.shape, device=affixes.device) < self.dropout
             affixes = affixes.masked_fill(dropped, UNKNOWN)

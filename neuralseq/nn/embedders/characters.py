@@ -1,4 +1,4 @@
-"""Vectors made from a word's characters."""
+"""Character-level embedders: a CNN and a BiLSTM over each word's characters."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,11 +15,18 @@ from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, count_frequent
 from neuralseq.registry import register
 
-_BEGIN, _END = "<word>", "</word>"
+_BEGIN, _END = "<word>", "</word>"  # The markers of a word's boundaries.
 
 
 class CharacterEmbedder(Embedder):
-    """Spells the batch's distinct words end to end, so that one long word pads no other."""
+    """The base of the embedders that read a word's characters, and so can embed out-of-vocabulary words.
+
+    The distinct words of a batch are concatenated, not padded, so that one long word costs the rest nothing.
+
+    Args:
+        characters: The known characters.
+        character_size: The size of a character's embedding.
+    """
 
     sees_context = False
 
@@ -27,24 +34,31 @@ class CharacterEmbedder(Embedder):
         super().__init__()
         self.vocabulary = Vocabulary([_BEGIN, _END, *characters])
         self.embedding = nn.Embedding(len(self.vocabulary), character_size)
-        # By code point. The last entry is for all that are higher.
-        self._numbers = np.full(max(map(ord, characters), default=0) + 2, UNKNOWN)
-        self._numbers[list(map(ord, characters))] = self.vocabulary.encode(characters)
+        # The id of each code point. The last entry serves all higher code points.
+        self._ids = np.full(max(map(ord, characters), default=0) + 2, UNKNOWN)
+        self._ids[list(map(ord, characters))] = self.vocabulary.encode(characters)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        # Characters seen once stand in for those never seen, so that the unknown one is trained.
-        characters = count_frequent(
-            (c for s in corpus for token in s.tokens for c in compose(token)), min_count=2
-        )
-        return {**options, "characters": list(characters)}
+        """Add `characters` to the options: those that occur at least twice in `corpus`.
+
+        Characters that occur once are treated as unknown, so that the unknown character's vector is trained.
+        """
+        characters = (c for sentence in corpus for token in sentence.tokens for c in compose(token))
+        return {**options, "characters": list(count_frequent(characters, min_count=2))}
 
     def encode(self, text: Text) -> Tensors:
+        """Return the character ids of the distinct words of `text`, each word between two boundary markers.
+
+        Returns:
+            `characters`, the ids of all the words concatenated; `lengths` [words], which count the markers
+            too; and `positions` [batch, time], each token's index among the words.
+        """
         words = list(map(compose, text.words))
         lengths = np.array(list(map(len, words))) + 2
-        # Each word has a place before it and after it for the marks of its ends.
+        # The spaces reserve a position on each side of a word for its boundary markers.
         codes = np.frombuffer(f" {'  '.join(words)} ".encode("utf-32-le", "surrogatepass"), np.int32)
-        characters, ends = self._numbers.take(codes, mode="clip"), lengths.cumsum()
+        characters, ends = self._ids.take(codes, mode="clip"), lengths.cumsum()
         characters[ends - lengths], characters[ends - 1] = self.vocabulary[_BEGIN], self.vocabulary[_END]
         return {
             "characters": torch.from_numpy(characters),
@@ -55,7 +69,14 @@ class CharacterEmbedder(Embedder):
 
 @register("char_cnn")
 class CharCNN(CharacterEmbedder):
-    """The maximum of `size` filters over each window of `width` characters (Ma and Hovy 2016)."""
+    """A convolution over a word's characters, with max pooling (Ma and Hovy 2016).
+
+    Args:
+        characters: The known characters.
+        character_size: The size of a character's embedding.
+        size: The number of filters, which is also the size of the output.
+        width: The number of characters that a filter reads.
+    """
 
     def __init__(self, *, characters: list[str], character_size: int, size: int, width: int) -> None:
         super().__init__(characters, character_size)
@@ -64,9 +85,10 @@ class CharCNN(CharacterEmbedder):
         self.filters = nn.Linear(width * character_size, size)
 
     def encode(self, text: Text) -> Tensors:
-        spelt = super().encode(text)
-        characters, lengths = spelt["characters"].numpy(), spelt["lengths"].numpy()
-        # A word shorter than a window gets one, filled out with its end mark.
+        """Return the arguments of `forward`: every window of `width` characters in each word of `text`."""
+        encoded = super().encode(text)
+        characters, lengths = encoded["characters"].numpy(), encoded["lengths"].numpy()
+        # A word shorter than a window gets one window, padded with its end marker.
         counts = np.maximum(lengths - self.width + 1, 1)
         offsets, ends = counts.cumsum() - counts, lengths.cumsum()
         starts = np.arange(counts.sum()) + np.repeat(ends - lengths - offsets, counts)
@@ -78,17 +100,30 @@ class CharCNN(CharacterEmbedder):
         }
 
     def forward(self, windows: Tensor, offsets: Tensor, positions: Tensor) -> Tensor:
-        # The gradient of `index_select` is quicker on a CPU than that of an embedding of so many small rows.
-        spelt = self.embedding.weight.index_select(0, windows.flatten()).view(len(windows), -1)
-        responses = self.filters(spelt)  # [windows, size]
-        every = torch.arange(len(windows), device=windows.device)
-        words = nn.functional.embedding_bag(every, responses, offsets, mode="max")
+        """Return each token's vector, [batch, time, size].
+
+        Args:
+            windows: [windows, width], the character ids of all the windows, word after word.
+            offsets: [words], the index of each distinct word's first window.
+            positions: [batch, time], each token's index among the distinct words.
+        """
+        # The gradient of `index_select` is faster on a CPU than that of `embedding`, for many small rows.
+        vectors = self.embedding.weight.index_select(0, windows.flatten()).view(len(windows), -1)
+        responses = self.filters(vectors)  # [windows, size]
+        indices = torch.arange(len(windows), device=windows.device)
+        words = nn.functional.embedding_bag(indices, responses, offsets, mode="max")
         return nn.functional.embedding(positions, words.tanh())
 
 
 @register("char_lstm")
 class CharLSTM(CharacterEmbedder):
-    """The last states of an LSTM of `size` units run each way over the word (Lample et al. 2016)."""
+    """The final states of a bidirectional LSTM over a word's characters (Lample et al. 2016).
+
+    Args:
+        characters: The known characters.
+        character_size: The size of a character's embedding.
+        size: The number of hidden units in each direction. The output has twice this size.
+    """
 
     def __init__(self, *, characters: list[str], character_size: int, size: int) -> None:
         super().__init__(characters, character_size)
@@ -96,14 +131,22 @@ class CharLSTM(CharacterEmbedder):
         self.lstm = nn.LSTM(character_size, size, bidirectional=True)
 
     def encode(self, text: Text) -> Tensors:
-        spelt = super().encode(text)
-        words = spelt["characters"].split(spelt["lengths"].tolist())
+        """Return the arguments of `forward`: the distinct words of `text` as a packed sequence."""
+        encoded = super().encode(text)
+        words = encoded["characters"].split(encoded["lengths"].tolist())
         packed = nn.utils.rnn.pack_sequence(list(words), enforce_sorted=False)
         assert packed.unsorted_indices is not None
         positions = packed.unsorted_indices[text.positions]
         return {"characters": packed.data, "batch_sizes": packed.batch_sizes, "positions": positions}
 
     def forward(self, characters: Tensor, batch_sizes: Tensor, positions: Tensor) -> Tensor:
+        """Return each token's vector, [batch, time, 2 * size].
+
+        Args:
+            characters: The character ids of the distinct words, as the `data` of a `PackedSequence`.
+            batch_sizes: The `batch_sizes` of that `PackedSequence`.
+            positions: [batch, time], each token's index among the words in their packed order.
+        """
         _, (last, _) = run_rnn_float32(
             self.lstm, nn.utils.rnn.PackedSequence(self.embedding(characters), batch_sizes.cpu())
         )

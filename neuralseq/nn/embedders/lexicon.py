@@ -1,4 +1,4 @@
-"""Vectors for the known words that begin or end at a character."""
+"""An embedder of dictionary (gazetteer) matches, for word segmentation."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,15 +14,22 @@ from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import Vocabulary, count_frequent
 from neuralseq.registry import register
 
-_LENGTHS, _FREQUENCIES = 8, 6  # How many kinds of each are told apart.
+_LENGTH_BUCKETS, _FREQUENCY_BUCKETS = 8, 6
 
 
 @register("lexicon")
 class LexiconEmbedder(Embedder):
-    """For a segmenter: sums over the training words that match from a character on, and up to it.
+    """Embeds the training words that match the text starting at a character, and those ending at it.
 
-    A word is known only by its length and frequency. Training leaves the occurrence at hand out of the
-    count, or every word there would be in the lexicon, and the network would never learn to find new ones.
+    The tokens are characters. A matching word is represented only by its length and its frequency. The output
+    concatenates two sums: over the matches that start at the character, and over those that end at it.
+
+    Training leaves a gold word's own occurrence out of its count. Otherwise every training word would be in
+    the lexicon, and the network would never learn to find out-of-vocabulary words.
+
+    Args:
+        counts: The frequency of each training word, in lower case and with 0 for each digit.
+        size: The size of each of the two sums.
     """
 
     hints = (WORDS,)
@@ -32,43 +39,51 @@ class LexiconEmbedder(Embedder):
         super().__init__()
         self.output_size = 2 * size
         self.vocabulary = Vocabulary(counts)
-        self._beginnings = {word[:n] for word in counts for n in range(1, len(word) + 1)}
-        self.embedding = nn.Embedding(_LENGTHS * _FREQUENCIES, size)
+        self._prefixes = {word[:n] for word in counts for n in range(1, len(word) + 1)}
+        self.embedding = nn.Embedding(_LENGTH_BUCKETS * _FREQUENCY_BUCKETS, size)
         nn.init.normal_(self.embedding.weight, std=0.1)
         self.register_buffer("frequencies", torch.tensor([1.0, *counts.values()]), persistent=False)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Add `counts` to the options: the frequency of each gold word in `corpus`."""
         if not all(WORDS in sentence.spans for sentence in corpus):
-            raise ConfigError(f"the lexicon embedder is for target={WORDS}")
+            raise ConfigError(f"the lexicon embedder is for target={WORDS} (word segmentation) only")
         words = (
             "".join(map(fold, s.tokens[span.start : span.end])) for s in corpus for span in s.spans[WORDS]
         )
         return {**options, "counts": count_frequent(words)}
 
     def encode(self, text: Text) -> Tensors:
+        """Find every run of characters in `text` that is a known word, and return `forward`'s arguments."""
         matches, width = [], text.positions.shape[1]
         folded = [fold(word) for word in text.words]
-        for row, (sentence, places) in enumerate(zip(text.sentences, text.positions.tolist(), strict=True)):
-            own = {(span.start, span.end) for span in sentence.spans.get(WORDS, ())}
+        for row, (sentence, indices) in enumerate(zip(text.sentences, text.positions.tolist(), strict=True)):
+            gold = {(span.start, span.end) for span in sentence.spans.get(WORDS, ())}
             for start in range(len(sentence)):
                 word = ""
                 for last in range(start, len(sentence)):
-                    word += folded[places[last]]
-                    if word not in self._beginnings:
+                    word += folded[indices[last]]
+                    if word not in self._prefixes:
                         break
-                    if number := self.vocabulary[word]:
-                        matches.append(
-                            (number, row * width + start, row * width + last, (start, last + 1) in own)
-                        )
+                    if word_id := self.vocabulary[word]:
+                        is_gold = (start, last + 1) in gold
+                        matches.append((word_id, row * width + start, row * width + last, is_gold))
         return {"matches": torch.tensor(matches, dtype=torch.long).view(-1, 4), "positions": text.positions}
 
     def forward(self, matches: Tensor, positions: Tensor) -> Tensor:
-        words, first, last, is_own = matches.unbind(1)
-        counts = self.frequencies[words] - is_own * self.training
-        kinds = (last - first).clamp_max(_LENGTHS - 1) * _FREQUENCIES
-        kinds = kinds + (counts.clamp_min(1).log2() / 1.5).ceil().long().clamp_max(_FREQUENCIES - 1)
-        vectors = self.embedding(kinds) * (counts > 0)[:, None]
+        """Return each character's vector, [batch, time, 2 * size].
+
+        Args:
+            matches: [matches, 4]. A row holds the word's id, the indices of its first and last characters in
+                the flattened batch, and 1 if the match is a gold word.
+            positions: [batch, time]. Only its shape is used.
+        """
+        words, first, last, is_gold = matches.unbind(1)
+        counts = self.frequencies[words] - is_gold * self.training
+        buckets = (last - first).clamp_max(_LENGTH_BUCKETS - 1) * _FREQUENCY_BUCKETS
+        buckets = buckets + (counts.clamp_min(1).log2() / 1.5).ceil().long().clamp_max(_FREQUENCY_BUCKETS - 1)
+        vectors = self.embedding(buckets) * (counts > 0)[:, None]
         empty = vectors.new_zeros(positions.numel(), vectors.shape[1])
-        sums = [empty.index_add(0, places, vectors) for places in (first, last)]
+        sums = [empty.index_add(0, ends, vectors) for ends in (first, last)]
         return torch.cat(sums, dim=1).view(*positions.shape, -1)

@@ -1,4 +1,8 @@
-"""Taking a Hugging Face encoder apart into plain data and tensors, and building it again from them."""
+"""Loading a pretrained Hugging Face encoder as plain data and tensors, and rebuilding it from them.
+
+A saved model therefore needs neither the encoder's folder nor the Hub. Code that comes with an encoder is
+never run, and weights are read from safetensors only.
+"""
 
 import json
 import warnings
@@ -12,41 +16,53 @@ from torch import Tensor
 
 from neuralseq.errors import ConfigError, NeuralseqError
 
-# These name code or files to load, or say where and when the encoder was read.
-_FOREIGN_KEYS = ("auto_map", "custom_pipelines", "transformers_weights", "transformers_version")
-_PROBE = torch.arange(5, 13)[None]  # Any eight subwords.
+# These config keys name code or files to load, or say where and when the encoder was read.
+_UNSAFE_KEYS = ("auto_map", "custom_pipelines", "transformers_weights", "transformers_version")
+_PROBE = torch.arange(5, 13)[None]  # Eight arbitrary subword ids, on which to try out an encoder.
 
 
 def read_encoder(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    """The `architecture`, `vocabulary`, `positions` and `ignores_padding` of an encoder, and its weights."""
+    """Load a pretrained encoder with its tokenizer, and return its description and its weights.
+
+    Args:
+        source: A folder, or a model id on the Hugging Face Hub.
+
+    Returns:
+        The `architecture`, `vocabulary`, `positions` and `ignores_padding` that `TransformerEmbedder` takes,
+        and the encoder's `state_dict`.
+
+    Raises:
+        ConfigError: If the source cannot be read, or is not a complete text encoder.
+    """
     path = Path(source).expanduser()
     if path.is_file() or (path.is_dir() and not (path / "config.json").is_file()):
         raise ConfigError(f"expected the transformer {source} to be a folder that holds a config.json")
     if not path.exists() and (path.is_absolute() or source.startswith(".") or source.count("/") > 1):
         raise ConfigError(f"cannot read the transformer {source}: there is no such folder")
     try:
-        return _read(str(path) if path.exists() else source)
-    except Exception as error:  # The hub, the tokenizer and each file format raise kinds of their own.
+        return _load(str(path) if path.exists() else source)
+    except Exception as error:  # The hub, the tokenizer and each file format raise their own exceptions.
         cause = " ".join(str(error).split()) or type(error).__name__
         if "trust_remote_code" in cause:
             cause = "it needs code of its own, which is never run"
         elif isinstance(error, OSError) and not path.exists():
-            cause = f"it is no folder, and the Hugging Face Hub did not supply it ({cause})"
+            cause = f"it is not a folder, and the Hugging Face Hub did not supply it ({cause})"
         raise ConfigError(f"cannot read the transformer {source}: {cause}") from error
 
 
 def build_encoder(architecture: Mapping[str, Any]) -> Any:
-    """An untrained encoder, made by code that comes with `transformers` and by no other."""
+    """Return an untrained encoder for the config `architecture`, using only the code of `transformers`."""
     with _transformers() as library:
-        config = _config(library, architecture)
+        config = _make_config(library, architecture)
         return library.AutoModel.from_config(config, trust_remote_code=False, dtype=torch.float32)
 
 
-def _read(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+def _load(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Load and check the encoder at `source` for `read_encoder`, which turns any error into a message."""
     with _transformers() as library:
         found = library.AutoConfig.from_pretrained(source, trust_remote_code=False)
-        architecture = _plain(json.loads(found.to_json_string(use_diff=False)))
-        config = _config(library, architecture)
+        architecture = _without_unsafe_keys(json.loads(found.to_json_string(use_diff=False)))
+        config = _make_config(library, architecture)
         tokenizer = library.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
         encoder, report = library.AutoModel.from_pretrained(
             source,
@@ -62,24 +78,31 @@ def _read(source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
         _check_layers(encoder)
         description = {
             "architecture": architecture,
-            "vocabulary": _vocabulary(tokenizer, config.vocab_size),
-            "positions": min(_positions(encoder), int(tokenizer.model_max_length)),
+            "vocabulary": _describe_tokenizer(tokenizer, config.vocab_size),
+            "positions": min(_max_input_length(encoder), int(tokenizer.model_max_length)),
             "ignores_padding": _ignores_padding(encoder),
         }
     return description, encoder.state_dict()
 
 
-def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _without_unsafe_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a Hugging Face config's `settings` without the keys, at any depth, that name code or files."""
     # An `attn_implementation` may name a kernel on the hub, which is code too.
     return {
-        key: _plain(value) if isinstance(value, dict) else value
+        key: _without_unsafe_keys(value) if isinstance(value, dict) else value
         for key, value in settings.items()
-        if not (key in _FOREIGN_KEYS or key.startswith("_") or key.endswith("_implementation"))
+        if not (key in _UNSAFE_KEYS or key.startswith("_") or key.endswith("_implementation"))
     }
 
 
-def _config(library: Any, architecture: Mapping[str, Any]) -> Any:
-    config = library.AutoConfig.for_model(**_plain(architecture))
+def _make_config(library: Any, architecture: Mapping[str, Any]) -> Any:
+    """Return the config object for `architecture`, refusing anything but an unquantised text encoder.
+
+    Args:
+        library: The `transformers` module.
+        architecture: A Hugging Face config as JSON data.
+    """
+    config = library.AutoConfig.for_model(**_without_unsafe_keys(architecture))
     decodes = config.is_encoder_decoder or getattr(config, "is_decoder", False)
     if decodes or type(config) not in library.MODEL_FOR_MASKED_LM_MAPPING:
         raise ConfigError(f"expected a text encoder such as BERT, but this {config.model_type} is not one")
@@ -88,21 +111,31 @@ def _config(library: Any, architecture: Mapping[str, Any]) -> Any:
     return config
 
 
-def _vocabulary(tokenizer: Any, rows: int) -> dict[str, Any]:
+def _describe_tokenizer(tokenizer: Any, size: int) -> dict[str, Any]:
+    """Check that a tokenizer fits its encoder, and return the arguments of `SubwordTokenizer` for it.
+
+    Args:
+        tokenizer: A Hugging Face tokenizer.
+        size: The number of subword embeddings that the encoder has.
+    """
     if not hasattr(tokenizer, "backend_tokenizer"):
-        raise NeuralseqError(f"its {type(tokenizer).__name__} has no form as a tokenizer.json")
+        raise NeuralseqError(f"its {type(tokenizer).__name__} cannot be saved as a tokenizer.json")
     ordinary = set(tokenizer.get_vocab().values()) - set(tokenizer.all_special_ids)
     # Without its files, a tokenizer is silently made of little more than its special tokens.
-    if len(ordinary) < rows / 10:
-        raise NeuralseqError(f"its tokenizer is missing, or has only {len(ordinary)} of {rows} subwords")
-    if max(ordinary) >= rows:
-        raise NeuralseqError(f"its tokenizer has {max(ordinary) + 1} subwords, but the encoder only {rows}")
+    if len(ordinary) < size / 10:
+        raise NeuralseqError(f"its tokenizer is missing, or has only {len(ordinary)} of {size} subwords")
+    if max(ordinary) >= size:
+        raise NeuralseqError(f"its tokenizer has {max(ordinary) + 1} subwords, but the encoder only {size}")
     unknown = tokenizer.unk_token_id or 0
     return {"tokenizer": tokenizer.backend_tokenizer.to_str(), "unknown": unknown}
 
 
-def _positions(encoder: Any) -> int:
-    """The longest input. RoBERTa and its kin number positions from just after the padding's index."""
+def _max_input_length(encoder: Any) -> int:
+    """Return the most subwords that `encoder` can read at once.
+
+    RoBERTa and similar models have fewer than their position embeddings, as they number the positions from
+    just after the padding index.
+    """
     table = getattr(getattr(encoder, "embeddings", None), "position_embeddings", None)
     padding = getattr(table, "padding_idx", None)
     return encoder.config.max_position_embeddings - (0 if padding is None else padding + 1)
@@ -110,6 +143,7 @@ def _positions(encoder: Any) -> int:
 
 @torch.no_grad()
 def _check_layers(encoder: Any) -> None:
+    """Raise an error unless every layer of `encoder` gives one vector of the same size for each subword."""
     layers = encoder(input_ids=_PROBE, output_hidden_states=True, return_dict=True).hidden_states
     if any(layer.shape != (*_PROBE.shape, encoder.config.hidden_size) for layer in layers):
         raise NeuralseqError("its layers do not all give one vector of the same size for each subword")
@@ -117,7 +151,10 @@ def _check_layers(encoder: Any) -> None:
 
 @torch.no_grad()
 def _ignores_padding(encoder: Any) -> bool:
-    """Encoders that mix neighbours outside attention, as ConvBERT does, see through their mask."""
+    """Return whether masked padding leaves the output of `encoder` unchanged.
+
+    It does not in encoders that mix neighbouring subwords outside attention, as ConvBERT does.
+    """
     mask = (torch.arange(_PROBE.shape[1]) < 4).long()[None]
     alone = encoder(input_ids=_PROBE[:, :4], attention_mask=mask[:, :4])[0]
     return torch.allclose(alone, encoder(input_ids=_PROBE, attention_mask=mask)[0][:, :4], atol=1e-4)
@@ -125,7 +162,10 @@ def _ignores_padding(encoder: Any) -> bool:
 
 @contextmanager
 def _transformers() -> Iterator[Any]:
-    """The library, which takes seconds to import, with its progress bars and advice turned off."""
+    """Import and yield the `transformers` module, with its progress bars and warnings turned off.
+
+    The import is late because it takes seconds, and because the package is optional.
+    """
     try:
         import transformers
     except ImportError as error:

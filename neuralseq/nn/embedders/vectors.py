@@ -1,4 +1,4 @@
-"""Pretrained word vectors."""
+"""An embedder for pretrained word embeddings, such as GloVe, word2vec or fastText."""
 
 import logging
 from collections import Counter
@@ -19,15 +19,21 @@ from neuralseq.registry import register
 
 logger = logging.getLogger(__name__)
 
-_LEAST_COVERAGE = 0.05
+_LEAST_COVERAGE = 0.05  # A file that covers a smaller share of the training tokens is refused.
 
 
 @register("vectors")
 class VectorEmbedder(Embedder):
-    """Looks words up in a whole file of vectors, so that words which training never saw have one too.
+    """Looks words up in a whole file of pretrained vectors, so that words unseen in training have one too.
 
-    The vectors are not trained, which keeps seen and unseen words in one space. Their table is no buffer:
+    The vectors are frozen, which keeps seen and unseen words in one space. Their table is not a torch buffer:
     it stays on the CPU in half precision, and only the rows that a batch needs go to the device.
+
+    Args:
+        words: The words that have a vector.
+        size: The size of a vector.
+        table: [1 + words, size], the vectors, after a row of zeros for out-of-vocabulary words. It is None
+            when a model is loaded, as the table then comes with the weights.
     """
 
     sees_context = False
@@ -40,11 +46,18 @@ class VectorEmbedder(Embedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], *, scale: float = 1.0, **options: Any) -> dict[str, Any]:
+        """Read the file of vectors, and return the constructor's arguments.
+
+        Args:
+            corpus: The training sentences, which are used only to check that the file covers their words.
+            scale: The standard deviation to which the vectors are scaled.
+            **options: The other settings, which must include the `path` of the file.
+        """
         path = options.pop("path")
         words, array = read_vectors(path)
         _report_coverage(path, Vocabulary(words), corpus)
         vectors = torch.from_numpy(array)
-        # One spread for all files, so that the same learning rate suits GloVe and fastText.
+        # Every file gets the same standard deviation, so that one learning rate suits GloVe and fastText.
         vectors *= scale / vectors.std(correction=0).clamp_min(1e-12)
         table = torch.nn.functional.pad(vectors.half(), (0, 0, 1, 0))
         return {**options, "words": words, "size": table.shape[1], "table": table}
@@ -53,33 +66,48 @@ class VectorEmbedder(Embedder):
         return {"vectors": self.look_up(text.words), "positions": text.positions}
 
     def look_up(self, words: Sequence[str]) -> Tensor:
-        """[words, size], with zeros for a word that has no vector."""
-        return self.table[[_find(word, self.vocabulary) for word in words]].float()
+        """Return the vectors of `words`, [words, size], with zeros for an out-of-vocabulary word."""
+        return self.table[[_find_row(word, self.vocabulary) for word in words]].float()
 
     def forward(self, vectors: Tensor, positions: Tensor) -> Tensor:
+        """Return each token's vector, [batch, time, size].
+
+        Args:
+            vectors: [words, size], the vector of each distinct word.
+            positions: [batch, time], each token's index among the distinct words.
+        """
         return torch.nn.functional.embedding(positions, vectors)
 
     def get_extra_state(self) -> Tensor:
+        """Return the table of vectors, which torch then includes in `state_dict`."""
         return self.table
 
     def set_extra_state(self, table: Tensor) -> None:
+        """Take the `table` of vectors from `load_state_dict`, and keep it on the CPU."""
         if table.shape != self.table.shape:
             raise ValueError(f"expected vectors of shape {list(self.table.shape)}, got {list(table.shape)}")
         self.table = table.cpu()
 
 
-def _find(word: str, vocabulary: Vocabulary) -> int:
-    """The row of the word as it is, or else of the nearest form that files of vectors use."""
+def _find_row(word: str, vocabulary: Vocabulary) -> int:
+    """Return the id of `word`, or else of its first known form (such as lower case), or else `UNKNOWN`."""
     return next(filter(None, (vocabulary[form] for form in forms_of(word))), UNKNOWN)
 
 
 def _report_coverage(path: str, vocabulary: Vocabulary, corpus: Sequence[Sentence]) -> None:
+    """Log what share of the words of `corpus` have a vector, and raise a `DataError` if almost none do.
+
+    Args:
+        path: The file of vectors, to name in the message.
+        vocabulary: The words of that file.
+        corpus: The training sentences.
+    """
     # Punctuation and numbers are in the vectors of any language, and would hide a wrong file.
     counts = Counter(token for sentence in corpus for token in sentence.tokens)
     counts = Counter({w: n for w, n in counts.items() if any(map(str.isalpha, w))}) or counts
-    found = [count for word, count in counts.items() if _find(word, vocabulary) != UNKNOWN]
-    running, distinct = sum(found) / counts.total(), len(found) / len(counts)
-    coverage = f"{path} has vectors for {running:.1%} of the training words ({distinct:.1%} of distinct ones)"
-    if running < _LEAST_COVERAGE:
+    found = [count for word, count in counts.items() if _find_row(word, vocabulary) != UNKNOWN]
+    tokens, types = sum(found) / counts.total(), len(found) / len(counts)
+    coverage = f"{path} has vectors for {tokens:.1%} of the training words ({types:.1%} of distinct ones)"
+    if tokens < _LEAST_COVERAGE:
         raise DataError(f"{coverage}; is it for another language?")
     logger.info(coverage)

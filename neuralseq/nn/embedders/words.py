@@ -1,7 +1,4 @@
-"""Vectors for the tags that the input brings with it.
-
-A learned vector for each word, or for each pair of neighbours.
-"""
+"""Embedders that look up a learned vector: for a word, for a bigram, or for a tag of the input."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -22,10 +19,16 @@ from neuralseq.registry import register
 
 @register("word")
 class WordEmbedder(Embedder):
-    """Looks up the word with case and digits folded.
+    """A learned embedding for each word, in lower case and with 0 for each digit.
 
-    Training replaces a word of frequency f by the unknown word with probability dropout / (dropout + f)
-    (Kiperwasser and Goldberg 2016), which teaches the network what to do with new words.
+    All out-of-vocabulary (OOV) words share the embedding of the unknown word, which word dropout trains:
+    training replaces a word of frequency f by the unknown word with probability dropout / (dropout + f)
+    (Kiperwasser and Goldberg 2016).
+
+    Args:
+        counts: The frequency of each known word in the training data.
+        size: The size of the embedding.
+        dropout: The strength of word dropout in the formula above. 0 turns it off.
     """
 
     sees_context = False
@@ -42,13 +45,15 @@ class WordEmbedder(Embedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
+        """Add `counts` to the options: the frequencies of the words seen `min_count` times or more."""
         return {**options, "counts": count_frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
 
     def encode(self, text: Text) -> Tensors:
-        numbers = np.array(self.vocabulary.encode(map(fold, text.words)))
-        return {"words": torch.from_numpy(numbers[text.positions.numpy()])}
+        ids = np.array(self.vocabulary.encode(map(fold, text.words)))
+        return {"words": torch.from_numpy(ids[text.positions.numpy()])}
 
     def forward(self, words: Tensor) -> Tensor:
+        """Return the embeddings [batch, time, size] of the word ids `words` [batch, time]."""
         if self.training:
             dropped = torch.rand(words.shape, device=words.device) < self.drop_probability[words]
             words = words.masked_fill(dropped, UNKNOWN)
@@ -57,7 +62,13 @@ class WordEmbedder(Embedder):
 
 @register("bigram")
 class BigramEmbedder(WordEmbedder):
-    """Looks up a token together with the one before it, and together with the one after it."""
+    """Concatenates the embeddings of a token's two bigrams: with the previous token, and with the next.
+
+    Args:
+        counts: The frequency of each known bigram in the training data.
+        size: The size of one bigram's embedding. The output has twice this size.
+        dropout: The strength of word dropout, which applies to bigrams as it does in `WordEmbedder`.
+    """
 
     sees_context = True
 
@@ -67,23 +78,35 @@ class BigramEmbedder(WordEmbedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
-        return {**options, "counts": count_frequent((pair for s in corpus for pair in _pairs(s)), min_count)}
+        """Add `counts` to the options: the frequencies of the bigrams seen `min_count` times or more."""
+        return {
+            **options,
+            "counts": count_frequent((pair for s in corpus for pair in _bigrams(s)), min_count),
+        }
 
     def encode(self, text: Text) -> Tensors:
-        return {"words": pad([self.vocabulary.encode(_pairs(sentence)) for sentence in text.sentences])}
+        return {"words": pad([self.vocabulary.encode(_bigrams(sentence)) for sentence in text.sentences])}
 
     def forward(self, words: Tensor) -> Tensor:
+        """Return each token's vector [batch, time, 2 * size] from bigram ids `words` [batch, time + 1]."""
         vectors = super().forward(words)
         return torch.cat([vectors[:, :-1], vectors[:, 1:]], dim=2)
 
 
-def _pairs(sentence: Sentence) -> list[str]:
+def _bigrams(sentence: Sentence) -> list[str]:
+    """Return the `len(sentence) + 1` bigrams of folded tokens, with an empty token before and after them."""
     return [f"{left}\t{right}" for left, right in pairwise(["", *map(fold, sentence.tokens), ""])]
 
 
 @register("feature")
 class FeatureEmbedder(Embedder):
-    """A learned vector for each tag of one input layer."""
+    """A learned embedding for each tag of an input layer, such as `upos`. An unknown tag gets zeros.
+
+    Args:
+        layer: The name of the annotation layer that the input must have.
+        tags: The known tags.
+        size: The size of the embedding.
+    """
 
     sees_context = False
 
@@ -97,13 +120,13 @@ class FeatureEmbedder(Embedder):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        return {
-            **options,
-            "tags": list(count_frequent(tag for s in corpus for tag in s.tags[options["layer"]])),
-        }
+        """Add `tags` to the options: every tag that the input layer has in `corpus`."""
+        counts = count_frequent(tag for sentence in corpus for tag in sentence.tags[options["layer"]])
+        return {**options, "tags": list(counts)}
 
     def encode(self, text: Text) -> Tensors:
         return {"tags": pad([self.vocabulary.encode(s.tags[self.features[0]]) for s in text.sentences])}
 
     def forward(self, tags: Tensor) -> Tensor:
+        """Return the embeddings [batch, time, size] of the tag ids `tags` [batch, time]."""
         return self.embedding(tags)
