@@ -1,9 +1,10 @@
-"""Run the tagger in this folder. It needs only numpy and onnxruntime.
+"""Run the exported tagger in this folder. It needs only numpy and onnxruntime.
 
     echo "Ada left Bangkok" | python tag.py
     echo '{"tokens": ["Ada", "left", "Bangkok"]}' | python tag.py --json
 
-The input is UTF-8, with one tokenised sentence a line. In JSON, a feature is a list beside "tokens".
+The input is UTF-8, with one tokenised sentence on each line. In JSON, each input feature (such as "upos") is
+a list of tags beside "tokens".
 """
 
 import argparse
@@ -20,12 +21,18 @@ import onnxruntime
 from neuralseq.corpus.words import affixes_of, compose, fold, forms_of
 
 Layers = Mapping[str, Sequence[str]]
-UNKNOWN = 0
-BATCH_TOKENS = 4096
-LINES_IN_FLIGHT = 2000
+UNKNOWN = 0  # The id of an out-of-vocabulary string.
+BATCH_TOKENS = 4096  # The most tokens in a batch, padding included.
+LINES_IN_FLIGHT = 2000  # How many input lines are held in memory at once.
 
 
 class Tagger:
+    """An exported tagger, run with ONNX Runtime.
+
+    Args:
+        folder: The folder that holds `model.onnx` and `vocabularies.json`; by default, that of this script.
+    """
+
     def __init__(self, folder: str | Path = Path(__file__).parent) -> None:
         vocabularies = json.loads(Path(folder, "vocabularies.json").read_bytes())
         self.inputs, self.outputs = vocabularies["inputs"], vocabularies["outputs"]
@@ -34,7 +41,13 @@ class Tagger:
         self.session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
 
     def tag(self, sentences: Sequence[Sequence[str]], features: Sequence[Layers] = ()) -> list[Layers]:
-        """The tags of each list of tokens, by layer. `features` has each one's input layers, if any."""
+        """Tag sentences, and return for each one a dict from the name of a predicted layer to its tags.
+
+        Args:
+            sentences: The tokens of each sentence.
+            features: For each sentence, a dict from the name of an input layer to its tags. It is needed only
+                by a model that was trained with features.
+        """
         features = features or [{}] * len(sentences)
         for tokens, layers in zip(sentences, features, strict=True):
             self.check(tokens, layers)
@@ -43,10 +56,11 @@ class Tagger:
             feed = self.encode([sentences[i] for i in batch], [features[i] for i in batch])
             for spec, rows in zip(self.outputs.values(), self.session.run(None, feed), strict=True):
                 for i, row in zip(batch, rows.tolist(), strict=True):
-                    results[i][spec["layer"]] = [spec["tags"][number] for number in row[: len(sentences[i])]]
+                    results[i][spec["layer"]] = [spec["tags"][tag_id] for tag_id in row[: len(sentences[i])]]
         return list(results)
 
     def check(self, tokens: Any, layers: Layers) -> None:
+        """Raise a `ValueError` unless `tokens` is a list of strings and `layers` has each feature's tags."""
         if not are_strings(tokens):
             raise ValueError(f"expected a list of tokens, got {tokens!r:.80}")
         for layer in self.features if tokens else ():
@@ -54,7 +68,10 @@ class Tagger:
                 raise ValueError(f"expected the feature {layer!r}, with a tag for each of {tokens!r:.80}")
 
     def encode(self, sentences: Sequence[Sequence[str]], features: Sequence[Layers]) -> dict[str, np.ndarray]:
-        """The graph's inputs for one batch, in which each distinct word is listed once."""
+        """Return the graph's inputs by name, for one batch of `sentences` and their `features`.
+
+        Each distinct word is encoded once, and the input `positions` has each token's index among the words.
+        """
         words: dict[str, int] = {}
         positions = [[words.setdefault(token, len(words)) for token in tokens] for tokens in sentences]
         feed: dict[str, list] = {"positions": pad(positions), "lengths": [len(row) for row in positions]}
@@ -72,20 +89,22 @@ class Tagger:
                     feed[f"{name}_lengths"] = [len(compose(word)) for word in words]
                 case "feature":
                     feed[name] = pad([[get(tag, UNKNOWN) for tag in f[spec["layer"]]] for f in features])
-        return {name: np.array(numbers, np.int64) for name, numbers in feed.items()}
+        return {name: np.array(ids, np.int64) for name, ids in feed.items()}
 
 
 def are_strings(value: Any) -> bool:
+    """Return whether `value` is a list or tuple of strings."""
     return isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
 
 
 def pad(rows: list[list[int]]) -> list[list[int]]:
+    """Return `rows`, each padded with zeros to the length of the longest."""
     longest = max(map(len, rows))
     return [row + [0] * (longest - len(row)) for row in rows]
 
 
 def batches(sentences: Sequence[Sequence[str]]) -> Iterator[list[int]]:
-    """The places of the sentences that have tokens, in groups of like length."""
+    """Yield the indices of the non-empty `sentences`, in batches of similar length."""
     order = sorted((i for i, tokens in enumerate(sentences) if tokens), key=lambda i: -len(sentences[i]))
     start = 0
     while start < len(order):
@@ -95,9 +114,15 @@ def batches(sentences: Sequence[Sequence[str]]) -> Iterator[list[int]]:
 
 
 def read(tagger: Tagger, as_json: bool) -> Iterator[dict[str, Any]]:
+    """Yield a record with "tokens" for each line of standard input, and exit with a message at a bad line.
+
+    Args:
+        tagger: The tagger, which checks that a record has the features that it needs.
+        as_json: Whether a line is a JSON object. If not, it is tokens separated by white space.
+    """
     for number, line in enumerate(sys.stdin.buffer, start=1):
         try:
-            # Bytes split at ASCII white space only, so a no-break space stays in its token.
+            # Bytes are split at ASCII white space only, so a no-break space stays in its token.
             tokens = [token.decode() for token in line.removeprefix(b"\xef\xbb\xbf").split()]
             record = json.loads(line) if as_json and tokens else {"tokens": tokens}
             tagger.check(record.get("tokens") if isinstance(record, dict) else None, record)
@@ -107,6 +132,7 @@ def read(tagger: Tagger, as_json: bool) -> Iterator[dict[str, Any]]:
 
 
 def main() -> None:
+    """Tag standard input, and write the result to standard output."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--json", action="store_true", help="read and write JSON Lines")
     as_json, tagger = parser.parse_args().json, Tagger()

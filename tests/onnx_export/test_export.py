@@ -1,4 +1,7 @@
+"""An exported tagger gives the same tags as its model, and what cannot be exported is refused."""
+
 import json
+import runpy
 import subprocess
 import sys
 from itertools import product
@@ -148,6 +151,7 @@ def run_script(path, text, *arguments):
     return subprocess.run(command, input=text, capture_output=True, encoding="utf-8", cwd=path)
 
 
+@pytest.mark.slow
 def test_the_script_tags_text_without_torch(tmp_path):
     export(model := network(), tmp_path)
     expected = "".join(
@@ -157,6 +161,7 @@ def test_the_script_tags_text_without_torch(tmp_path):
     assert run_script(tmp_path, "\ufeffMaria  left\r\n\nน้ำ a\u00a0b").stdout == expected
 
 
+@pytest.mark.slow
 def test_the_script_takes_features_in_json_and_names_a_bad_line(tmp_path):
     export(model := network([WORD, FEATURE]), tmp_path)
     record = {"id": 7, "tokens": SENTENCES[0].tokens, "pos": SENTENCES[0].tags["pos"]}
@@ -232,5 +237,8 @@ def test_missing_packages_are_named(tmp_path, monkeypatch, caplog):
     export(network(), tmp_path / "unchecked")
     assert "was not checked" in caplog.text
     monkeypatch.setitem(sys.modules, "onnx", None)
+    for module in ("graph", "heads", "network"):
+        monkeypatch.delitem(sys.modules, f"neuralseq.onnx_export.{module}")
+    runpy.run_path(sys.modules[export.__module__].__file__)  # `export` can be imported without onnx.
     with pytest.raises(NeuralseqError, match=r"neuralseq\[onnx\]"):
         export(network(), tmp_path / "out")
