@@ -1,7 +1,6 @@
-"""What a file format provides, and what it is given."""
+"""The interface of a file format: `Format`, the input file that it reads, and the warnings that it gives."""
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,31 +16,37 @@ logger = logging.getLogger(__name__)
 
 HEAD, RELATION = "head", "deprel"
 """The names of the columns that hold a dependency tree."""
-BLANKS = " \t\f\v"
-"""What separates words. `str.split` would also split at a no-break space, U+0085 and U+2028."""
 
-split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
-
-_HEAD_LINES = 2000
-_HEAD_CHARACTERS = 1 << 18
-_SAMPLED_CHARACTERS = 1 << 16
-# What a reader may take without giving a sentence: one full line, a row for each token, and a batch ahead.
+_FIRST_LINES = 2000
+_FIRST_CHARACTERS = 1 << 18
+_SAMPLE_LINE_LENGTH = 1 << 16
+# Before it yields a sentence, a reader may consume one line of the maximum length, `_ROW_CHARACTERS` for
+# each token of the longest sentence allowed, and `_LOOK_AHEAD` characters to fill a batch.
 _ROW_CHARACTERS = 100
 _LOOK_AHEAD = 1 << 21
-_LINE_COST = 16  # So that blank lines count for something too.
+_LINE_COST = 16  # Added to the length of each line, so that endless blank lines reach the limit too.
 
 
 def is_number(text: str) -> bool:
-    """Whether it could be an index or a head. `int` refuses thousands of digits."""
+    """Return whether `text` could be a token index or a head: digits, and few enough for `int` to parse."""
     return text.isdecimal() and len(text) < 20
 
 
 class Document:
-    """Lines to be read once, of which the first few can be looked at beforehand.
+    """The lines of an input file, and the options for reading it.
 
-    Attributes:
-        splitter: What finds the words of raw text. Without one, each format has its own default.
-        is_running_text: Whether the sentences have to be found too.
+    The lines can be iterated only once, because they may come from a pipe. `first_lines` and `sample` show
+    the start of the file without consuming it.
+
+    Args:
+        name: The name of the file in messages.
+        lines: The decoded lines, without line ends.
+        columns: The names that the user gave to the columns of a column or CSV file.
+        usual_columns: Lists of column names that a model was trained with. If there is neither `columns` nor
+            a header, the first list with one name for each column of the file is used.
+        splitter: The tokenizer for raw text. Without one, each format has its own default.
+        is_running_text: Whether the text must be split into sentences too, instead of having one a line.
+        limits: The size limits of lines, tokens, sentences and nesting. None means the defaults.
     """
 
     def __init__(
@@ -61,73 +66,89 @@ class Document:
         self.splitter = splitter
         self.is_running_text = is_running_text
         self.limits = limits or Limits()
-        self._taken = 0
+        self._pending = 0  # Characters consumed since the last sentence.
         self._lines = iter(lines)
-        self._head: list[str] = []
+        self._first_lines: list[str] = []
 
     @property
-    def head(self) -> list[str]:
-        """A bounded number of lines from the start."""
-        if not self._head:
+    def first_lines(self) -> list[str]:
+        """The start of the file: up to 2,000 lines, or fewer if they are long. Use it before iterating."""
+        if not self._first_lines:
             size = 0
             for line in self._lines:
-                self._head.append(line)
+                self._first_lines.append(line)
                 size += len(line)
-                if len(self._head) >= _HEAD_LINES or size >= _HEAD_CHARACTERS:
+                if len(self._first_lines) >= _FIRST_LINES or size >= _FIRST_CHARACTERS:
                     break
-        return self._head
+        return self._first_lines
+
+    head = first_lines
 
     @property
     def sample(self) -> list[str]:
-        """The head with its long lines cut short, to judge a format and its layout by."""
-        return [line[:_SAMPLED_CHARACTERS] for line in self.head]
+        """The first lines with very long ones truncated, for recognising the format and its layout."""
+        return [line[:_SAMPLE_LINE_LENGTH] for line in self.first_lines]
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number. Whatever a reader holds back, no more than a bounded size piles up."""
-        most = self.limits.line + self.limits.sentence * _ROW_CHARACTERS + _LOOK_AHEAD
-        for numbered in self.separate_lines():
-            self._taken += len(numbered[1]) + _LINE_COST
-            if self._taken > most:
-                hint = "the lines up to here end no sentence, so they count as one"
+        """Yield each line with its number, counted from 1.
+
+        A `DataError` is raised if too much text passes without `within_limits` seeing a sentence. This bounds
+        the memory of a reader that collects lines until a sentence ends.
+        """
+        allowed = self.limits.line + self.limits.sentence * _ROW_CHARACTERS + _LOOK_AHEAD
+        for numbered in self.numbered_lines():
+            self._pending += len(numbered[1]) + _LINE_COST
+            if self._pending > allowed:
+                hint = "no sentence ends in the lines up to here, so they count as one line"
                 raise self.error(numbered[0], self.limits.excess("line", hint))
             yield numbered
 
-    def separate_lines(self) -> Iterator[tuple[int, str]]:
-        """The same, for a reader that holds none back."""
-        return enumerate(chain(self._head, self._lines), 1)
+    def numbered_lines(self) -> Iterator[tuple[int, str]]:
+        """Yield each line with its number and with no check of size, for a reader that collects no lines."""
+        return enumerate(chain(self._first_lines, self._lines), 1)
 
     def within_limits(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
-        """The sentences that a reader makes of these lines, each checked."""
+        """Yield the sentences that a reader makes from this file, checking each against the limits."""
         for sentence in sentences:
-            self._taken = 0
+            self._pending = 0
             yield self.limits.check(sentence, token_location)
 
-    def endless_sentence(self, line: int, missing: str) -> DataError:
+    def sentence_too_long_error(self, line: int, missing: str) -> DataError:
+        """Return the error for a sentence that starts on `line` and has too many tokens.
+
+        `missing` names the sentence separator that the file probably lacks.
+        """
         return self.error(line, self.limits.excess("sentence", f"is {missing} missing?"))
 
     def error(self, line: int, cause: str) -> DataError:
+        """Return a `DataError` whose message gives the file, the line number and the cause."""
         return DataError(f"{self.name}, line {line}: {cause}")
 
 
 class WarningCollector:
-    """Warnings that may recur on every line. Each is logged once, with its first place and a count."""
+    """Collects warnings that may recur on every line, so that each distinct message is logged once."""
 
     def __init__(self) -> None:
-        self._places: dict[str, str] = {}
+        self._locations: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
 
-    def add(self, place: str, message: str) -> None:
-        self._places.setdefault(message, place)
+    def add(self, location: str, message: str) -> None:
+        """Record one occurrence of `message` at `location`, such as "train.txt, line 3"."""
+        self._locations.setdefault(message, location)
         self._counts[message] += 1
 
     def log(self) -> None:
+        """Log each distinct message with its first location and the number of further occurrences."""
         for message, count in self._counts.items():
             more = f" (and {count - 1:,} more like it)" if count > 1 else ""
-            logger.warning("%s: %s%s", self._places[message], message, more)
+            logger.warning("%s: %s%s", self._locations[message], message, more)
 
 
-def offsets_fit(sentence: Sentence) -> bool:
-    """Whether there are offsets, and they still lead to the tokens, which a caller may have changed."""
+def offsets_match(sentence: Sentence) -> bool:
+    """Return whether the sentence has character offsets that still select its tokens from its text.
+
+    They may not, because a caller can change the tokens after reading.
+    """
     text, offsets, shift = sentence.text, sentence.offsets, sentence.text_start
     if text is None or offsets is None or len(offsets) != len(sentence):
         return False
@@ -143,7 +164,7 @@ def offsets_fit(sentence: Sentence) -> bool:
 
 
 class FormatMatch(IntEnum):
-    """How strongly the start of a file suggests a format. Only a certain fit is acted on in silence."""
+    """How strongly the first lines of a file suggest a format. Only `CERTAIN` is used without a warning."""
 
     NO = 0
     POSSIBLE = 1
@@ -153,13 +174,15 @@ class FormatMatch(IntEnum):
 
 @dataclass(frozen=True)
 class Format:
-    """A row of the table of formats.
+    """A file format: the functions that recognise, read and write it. `registry.FORMATS` lists them all.
 
     Attributes:
-        extensions: Those that mean this format and no other.
-        recognise: Judges the first lines of a file.
-        write: Yields the text of the file, piece by piece.
-        has_columns: Whether `Document.columns` means anything to the reader.
+        name: The name by which users choose the format.
+        extensions: The file extensions that mean this format and no other.
+        recognise: Takes the first lines of a file, and returns how well they match the format.
+        read: Yields the sentences of a file, and adds any warnings to the collector.
+        write: Yields the text of a file piece by piece, and adds any warnings to the collector.
+        has_columns: Whether the reader uses the column names that the user gives.
     """
 
     name: str

@@ -1,33 +1,265 @@
-"""CoNLL-style columns: a token a line, and a blank line after each sentence."""
+"""The `columns` format of the CoNLL shared tasks: one token a line, and a blank line after each sentence.
+
+The separator, the number of columns and any header are inferred from the first lines of the file.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from statistics import median
 from typing import ClassVar
 
-from neuralseq.corpus.schemes import OUTSIDE
-from neuralseq.corpus.sentence import CORRECTION, FileSource, Sentence
+from neuralseq.corpus.partial import are_span_tags, is_partial
+from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
+from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import BLANKS, Document, Format, WarningCollector, split_words
-from neuralseq.formats.column_layout import Layout, infer_layout, is_blank, is_docstart
-from neuralseq.formats.column_recognition import recognise
-from neuralseq.formats.table import Table, name_columns
-from neuralseq.formats.writing import (
-    aligned,
-    note_empty,
-    note_loss,
-    require,
-    table_layers,
-    unwritable,
-    whole_sentence_layers,
-)
+from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector, is_number
+from neuralseq.formats.table import LABEL_HEADING, WORD_HEADING, Table, name_columns
+from neuralseq.formats.writing import align_columns, table_layers, unwritable_error, warn_empty
+
+_DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
+_METADATA = re.compile(r"#+ +[\w.-]+( [\w.-]+)? ?(=|: ).")
+
+# A line of a script without spaces is one long "word", and is a sentence rather than a token.
+_TYPICAL_TOKEN_LENGTH = 10
 
 _FIELD = re.compile(r"[^\t\r\n]*")
 
 
+# The layout of a file
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(BLANKS)
+
+
+def is_docstart(line: str) -> bool:
+    """Return whether the line is a `-DOCSTART-` marker, which separates documents in CoNLL-2003."""
+    return "-DOCSTART-" in line and _DOCSTART.match(line) is not None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the lines of a column file divide into fields.
+
+    Attributes:
+        separator: A tab, or a space for any run of whitespace.
+        width: The number of columns.
+        indexed: Whether the first column numbers the tokens.
+        labels: The values seen in the last column. They help to distinguish a row from a comment.
+        header: The headings, if the file has a header row.
+    """
+
+    separator: str
+    width: int
+    indexed: bool = False
+    labels: frozenset[str] = frozenset()
+    header: tuple[str, ...] | None = None
+
+    def split(self, line: str, word: int = 0) -> list[str]:
+        """Split a row into fields. The result has a length other than `width` if the row is malformed.
+
+        `word` is the column of the token. In a file without tabs, surplus fields are joined into the token.
+        """
+        if self.width == 1 and "\t" not in line:
+            return [line.strip(BLANKS)]
+        if self.separator == "\t" and "\t" in line:
+            fields = _split_at_tabs(line)
+            # Runs of tabs that align the columns produce empty fields.
+            return fields if len(fields) <= self.width else [field for field in fields if field]
+        fields = split_words(line)
+        surplus = len(fields) - self.width
+        if surplus == -1 and word == 0 and line.startswith("  "):
+            return [" ", *fields]
+        if surplus > 0 and self.separator == " " and not self._has_extra_column(fields):
+            fields[word : word + surplus + 1] = [" ".join(fields[word : word + surplus + 1])]
+        return fields
+
+    def reads_back(self, line: str, fields: Sequence[str], word: int = 0) -> bool:
+        """Return whether `line` would be read as exactly `fields`, with the token in column `word`."""
+        if is_blank(line) or is_docstart(line):
+            return False
+        if self.width == 1:  # With no tab to mark its end, a space in the token would look like a column.
+            return split_words(line) == list(fields)
+        return self.split(line, word) == list(fields)
+
+    def _has_extra_column(self, fields: list[str]) -> bool:
+        """Return whether a row's surplus fields look like extra columns, not like a token with spaces."""
+        return fields[self.width - 1] in self.labels or not self._could_be_label(fields[-1])
+
+    def _could_be_label(self, value: str) -> bool:
+        """Return whether `value` is a known label of the last column, or looks like the known ones."""
+        if value in self.labels or is_partial(value):
+            return True
+        if are_span_tags(self.labels):
+            return is_span_tag(value)
+        return value == value.upper() or any(label != label.upper() for label in self.labels)
+
+    def is_comment(self, line: str) -> bool:
+        """Return whether a line is a comment.
+
+        A line that starts with `#` or `#hashtag` is not one if it could be a row, even a row that lacks a
+        column.
+        """
+        if not line.startswith("#"):
+            return False
+        if self.indexed:
+            return True
+        if self.separator == "\t" and "\t" in line:
+            fields = _split_at_tabs(line)
+            return len(fields) > self.width and fields[-1] not in self.labels
+        words = split_words(line)
+        if len(words) == 1:
+            return self.width > 1 and len(line) > 2 and not line.strip("#-=")
+        if self.width == 1 or len(words) > self.width or _METADATA.match(line):
+            return True
+        if self.separator == "\t" or len(words) < self.width:
+            return words[-1] not in self.labels
+        return words[0] == "#" != words[-1] and not self._could_be_label(words[-1])
+
+
+def _split_at_tabs(line: str) -> list[str]:
+    """Split a line at tabs, and strip the spaces around each field."""
+    # A field of only spaces is kept, because Thai corpora have spaces as tokens.
+    fields = line.rstrip(BLANKS).split("\t")
+    return [field.strip(" ") or field for field in fields] if " " in line else fields
+
+
+def sample_blocks(sample: Iterable[str]) -> list[list[str]]:
+    """Group lines into sentences at blank lines and `-DOCSTART-`, for inferring the layout.
+
+    Lines that start with `#` may be comments, so they are left out unless there are no other lines.
+    """
+    runs = groupby(sample, key=lambda line: is_blank(line) or is_docstart(line))
+    blocks = [list(lines) for is_gap, lines in runs if not is_gap]
+    certain = [rows for block in blocks if (rows := [line for line in block if not line.startswith("#")])]
+    return certain or blocks
+
+
+def infer_layout(sample: Iterable[str], expected_width: int | None = None) -> Layout:
+    """Return the layout that most of the rows in `sample` have.
+
+    `expected_width` is the number of columns that the user named. It breaks a tie between widths.
+    """
+    blocks = sample_blocks(sample)
+    lines = [line for block in blocks for line in block]
+    if not lines:
+        return Layout("\t", expected_width or 1)
+    separator = "\t" if 2 * sum("\t" in line.rstrip(BLANKS) for line in lines) >= len(lines) else " "
+
+    def split(line: str) -> list[str]:
+        """Split a line into fields, dropping the empty ones that aligning tabs produce."""
+        if separator == "\t" and "\t" in line:
+            first, *others = _split_at_tabs(line)
+            return [first, *filter(None, others)]
+        return split_words(line)
+
+    tables = [[split(line) for line in block] for block in blocks]
+    rows = [row for table in tables for row in table]
+    widths = Counter(map(len, rows))
+    width = max(widths, key=lambda width: (widths[width], width == expected_width, width > 1))
+    header = tuple(tables[0].pop(0)) if _is_header(rows[0], width) else None
+    labels = frozenset(row[-1] for table in tables for row in table if len(row) == width > 1)
+    indexed = width > 1 and _is_indexed(tables) and not (width == 2 and are_span_tags(labels))
+    return Layout(separator, width, indexed, labels, header)
+
+
+def _is_header(row: list[str], width: int) -> bool:
+    """Return whether a row has a heading for tokens and one for labels. `word NN` is not a header."""
+    has_word = any(map(WORD_HEADING.fullmatch, row))
+    return len(row) == width and has_word and any(map(LABEL_HEADING.fullmatch, row))
+
+
+def _is_indexed(tables: list[list[list[str]]]) -> bool:
+    """Return whether the first column counts the tokens. `tables` has the rows of each sentence."""
+    if not all(is_number(row[0]) for table in tables for row in table):
+        return False
+    steps = [int(right[0]) - int(left[0]) for table in tables for left, right in pairwise(table)]
+    return 2 * steps.count(1) > len(steps)
+
+
+# Recognition
+
+
+def recognise(sample: list[str]) -> FormatMatch:
+    """Rate how much the lines look like columns of tokens and tags, and not like prose."""
+    if any(map(is_docstart, sample)):
+        return FormatMatch.CERTAIN
+    blocks = sample_blocks(sample)
+    lines = [line for block in blocks for line in block]
+    if not lines:
+        return FormatMatch.NO
+    layout = infer_layout(sample)
+    rows = [split_words(line) for line in lines]
+    last = [row[-1] for row in rows if len(row) > 1]
+    has_sentences = len(lines) > len(blocks) > 1
+    is_even = sum(len(row) == layout.width for row in rows) >= 0.75 * len(rows)
+
+    # A bare I or B does not count, because prose can end in one, as in "plan B".
+    tagged = sum(is_span_tag(value) and (value == "O" or "-" in value) for value in last)
+    partial = sum(map(is_partial, last)) if is_even else 0
+    if layout.header or (tagged and 2 * (tagged + partial) >= len(rows)):
+        return FormatMatch.CERTAIN
+    if layout.separator == "\t":
+        # Lines with many more words than fields are whole sentences, each beside an id or a class.
+        is_table = sum("\t" in line.strip() for line in lines) > len(lines) / 2  # Prose has a few tabs too.
+        is_table = is_table and 3 * sum(map(_ends_in_a_phrase, lines)) < len(lines)
+        return (
+            FormatMatch.CERTAIN
+            if is_table and median(map(len, rows)) <= layout.width + 1
+            else FormatMatch.POSSIBLE
+        )
+    if not is_even or len(rows) == 1:
+        return FormatMatch.NO
+    if layout.width == 1:
+        if median(map(len, lines)) > _TYPICAL_TOKEN_LENGTH:
+            return FormatMatch.NO
+        return (
+            FormatMatch.LIKELY if has_sentences else FormatMatch.POSSIBLE if len(rows) > 2 else FormatMatch.NO
+        )
+    return FormatMatch.CERTAIN if layout.indexed and has_sentences else _match_by_labels(rows, has_sentences)
+
+
+def _ends_in_a_phrase(line: str) -> bool:
+    """Return whether a line is two tab-separated fields of which the second is prose, as in a dialogue.
+
+    A lemma has no more words than its token, and a tag is not in lower case, so neither counts as prose.
+    """
+    *others, last = line.strip().split("\t")
+    is_longest = len(split_words(last)) > max((len(split_words(field)) for field in others), default=1)
+    return len(others) == 1 and is_longest and any(map(str.islower, last.split()))
+
+
+def _match_by_labels(rows: list[list[str]], has_sentences: bool) -> FormatMatch:
+    """Rate rows of equal length by whether their last fields look like labels: upper case, or recurring.
+
+    `has_sentences` says whether blank lines divide the rows into groups.
+    """
+    last = [row[-1] for row in rows if any(map(str.isalnum, row[-1]))]
+    recurs = 2 * len(set(last)) <= len(last) and 2 * len(last) >= len(rows)
+    are_upper_case = 2 * sum(map(str.isupper, last)) > len(rows) and not all(row[0].isupper() for row in rows)
+    if are_upper_case:
+        return FormatMatch.CERTAIN if recurs or has_sentences or len(rows[0]) == 2 else FormatMatch.LIKELY
+    if recurs and has_sentences and all(value[-1].isalnum() for value in last):
+        return FormatMatch.CERTAIN if len(rows) >= 50 else FormatMatch.LIKELY
+    return FormatMatch.POSSIBLE if len(rows) > 3 or has_sentences else FormatMatch.NO
+
+
+# Reading and writing
+
+
 @dataclass(frozen=True, slots=True)
 class ColumnSource(FileSource):
-    """`block` has the sentence's lines and the comments around it; `rows` says which are the tokens'."""
+    """The location and the original lines of a sentence in a column file.
+
+    Attributes:
+        layout: How the lines of the file divide into fields.
+        table: What each column holds.
+        block: The lines of the sentence, with the comments and blank lines around it, joined by newlines.
+        rows: For each token, the index of its line in `block`.
+    """
 
     format: ClassVar[str] = "columns"
     layout: Layout
@@ -43,67 +275,68 @@ class ColumnSource(FileSource):
         return self.table.alias
 
 
-def read(document: Document, notes: WarningCollector) -> Iterator[Sentence]:
-    layout = infer_layout(document.sample, len(document.columns) if document.columns else None)
-    table = name_columns(document, layout.width, layout.header, leading=int(layout.indexed))
+def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+    """Yield the sentences of a column file, each with its original lines in its `source`."""
+    layout = infer_layout(file.sample, len(file.columns) if file.columns else None)
+    table = name_columns(file, layout.width, layout.header, leading=int(layout.indexed))
     layout, header = replace(layout, indexed=layout.indexed and table.word > 0), layout.header
 
     def sentence(lines: list[str]) -> Sentence:
-        source = ColumnSource(document.name, start, layout, table, "\n".join(lines), tuple(rows))
-        return table.sentence(rows.values(), source, notes)
+        """Build the sentence that has the rows collected so far and these original lines."""
+        source = ColumnSource(file.name, start, layout, table, "\n".join(lines), tuple(rows))
+        return table.sentence(rows.values(), source, warnings)
 
     lines: list[str] = []
-    rows: dict[int, list[str]] = {}  # The fields of each token, by its place in `lines`.
+    rows: dict[int, list[str]] = {}  # The fields of each token, by the index of its line in `lines`.
     start, end = 0, None
-    for number, line in document:
+    for number, line in file:
         if is_blank(line) or is_docstart(line):
             if rows and end is None:
                 end = len(lines) + is_blank(line)
         elif not layout.is_comment(line):
-            # A sentence waits for the next one's first row, so that the last can keep what follows it.
+            # A sentence is yielded only when the next one starts, so that the last sentence of the file
+            # can keep the comments and blank lines that follow it.
             if end is not None:
                 yield sentence(lines[:end])
                 lines, rows, end = lines[end:], {}, None
             fields = layout.split(line, table.word)
             if len(fields) != layout.width:
-                raise document.error(
+                raise file.error(
                     number, f"expected {layout.width} columns, found {len(fields)}: {line[:80]!r}"
                 )
             if layout.separator == " " and " " in fields[table.word].strip():
-                notes.add(
-                    f"{document.name}, line {number}", "a row's extra fields were read as part of its token"
+                warnings.add(
+                    f"{file.name}, line {number}", "a row's extra fields were read as part of its token"
                 )
             if rows or tuple(fields) != header:
                 start = start if rows else number
                 rows[len(lines)] = fields
-                if len(rows) > document.limits.sentence:
-                    raise document.endless_sentence(start, "a blank line after each sentence")
+                if len(rows) > file.limits.sentence:
+                    raise file.sentence_too_long_error(start, "a blank line after each sentence")
         lines.append(line)
     if rows:
         yield sentence(lines)
 
 
-def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[str]:
+def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
+    """Yield the lines of each sentence: its original lines if it has them, or else new tab-separated ones."""
     names: list[str] | None = None
     file_width = None
     for sentence in sentences:
         if not sentence.tokens:
-            note_empty(sentence, notes, "columns")
+            warn_empty(sentence, warnings, "columns")
             yield "\n"
             continue
-        note_loss(sentence, whole_sentence_layers(sentence), notes, "columns")
-        given, predicted = table_layers(sentence, notes)
-        for values in (sentence.tokens, *given.values(), *predicted.values()):
-            require(_FIELD, values, sentence, "columns")
+        given, predicted = table_layers(sentence, _FIELD, warnings, "columns")
         names = list(given | predicted) if names is None else names
         source = sentence.source
         if isinstance(source, ColumnSource) and len(source.rows) == len(sentence):
             if CORRECTION in predicted and source.layout.separator == " " and source.layout.width > 1:
                 predicted[CORRECTION] = [words.replace(" ", "_") for words in predicted[CORRECTION]]
-            added = source.table.added(given, predicted)
-            width, lines = source.layout.width + len(added), _extended(source, sentence, given, added)
+            added = source.table.new_columns(given, predicted)
+            width, lines = source.layout.width + len(added), _updated_lines(source, sentence, given, added)
         else:
-            layers = aligned(given | predicted, names, sentence, notes)
+            layers = align_columns(given | predicted, names, sentence, warnings)
             width, lines = 1 + len(names), _new_lines(sentence, layers)
         file_width = file_width or width
         if width != file_width:
@@ -112,22 +345,31 @@ def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[st
 
 
 def _new_lines(sentence: Sentence, layers: list[list[str]]) -> list[str]:
+    """Return a tab-separated line for each token, with the token first and then its tag in each layer."""
     layout, lines = Layout("\t", 1 + len(layers)), []
     for position, fields in enumerate(zip(sentence.tokens, *layers, strict=True)):
         lines.append("\t".join(fields))
         if not layout.reads_back(lines[-1], fields):
-            raise unwritable(lines[-1], sentence, position, "columns")
+            raise unwritable_error(lines[-1], sentence, position, "columns")
     return lines
 
 
-def _extended(
+def _updated_lines(
     source: ColumnSource, sentence: Sentence, given: dict[str, list[str]], added: dict[str, list[str]]
 ) -> list[str]:
-    """The original lines, with any edits to the given layers and with new last columns."""
+    """Return the original lines of a sentence, with edited values and with new columns at the end.
+
+    Args:
+        source: The original lines.
+        sentence: The sentence, which has as many tokens as when it was read.
+        given: The current tags of the layers that were not predicted.
+        added: The columns to append, by heading. A header row and `-DOCSTART-` lines are extended too.
+    """
     table, old, lines = source.table, source.layout, source.block.split("\n")
     new = Layout(old.separator if old.width > 1 else "\t", old.width + len(added))
 
     def extend(line: str, values: Iterable[str]) -> str:
+        """Return `line` with `values` appended, using the separator that the line already has."""
         if not added:
             return line
         separator = " " if old.width > 1 and "\t" not in line else new.separator
@@ -140,13 +382,13 @@ def _extended(
             lines[number] = extend(lines[number], added)
     for position, number in enumerate(source.rows):
         original = old.split(lines[number], table.word)
-        fields = table.edited(original, sentence.tokens, given, position)
+        fields = table.updated_row(original, sentence.tokens, given, position)
         values = [tags[position] for tags in added.values()]
         if fields == original and not added:
             continue
         line = extend(lines[number], values) if fields == original else new.separator.join(fields + values)
         if not new.reads_back(line, fields + values, table.word):
-            raise unwritable(line, sentence, position, "columns")
+            raise unwritable_error(line, sentence, position, "columns")
         lines[number] = line
     return lines
 

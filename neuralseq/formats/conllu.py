@@ -1,35 +1,30 @@
-"""CoNLL-U, the format of Universal Dependencies (https://universaldependencies.org/format.html)."""
+"""The `conllu` format of Universal Dependencies (UD): https://universaldependencies.org/format.html.
+
+A `Sentence` holds the syntactic words. Comments, multiword tokens and empty nodes stay in its `source`, and
+are written back. A layer that has no CoNLL-U field is stored in MISC as `name=value`.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise, takewhile
 from sys import intern
 from typing import ClassVar
 
 from neuralseq.corpus.dependencies import tree_error
 from neuralseq.corpus.head_rules import to_dependencies
 from neuralseq.corpus.partial import UNKNOWN
-from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, FileSource, Sentence
+from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
 from neuralseq.corpus.span import Span
-from neuralseq.formats import conllu_misc as misc
-from neuralseq.formats.base import (
-    BLANKS,
-    Document,
-    Format,
-    FormatMatch,
-    WarningCollector,
-    offsets_fit,
-    split_words,
-)
+from neuralseq.errors import DataError
+from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector, offsets_match
 from neuralseq.formats.brackets import preterminals
-from neuralseq.formats.conllu_text import NO_SPACE
 from neuralseq.formats.writing import (
-    not_empty,
-    note_loss,
+    check_writable,
+    nonempty,
     on_one_line,
-    require,
     tag_layers,
+    warn_dropped,
     whole_sentence_layers,
 )
 
@@ -41,10 +36,26 @@ _ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _FIELD = re.compile(r"[^\t\r\n]+")
 _SENT_ID = re.compile(r"^# *sent_id *= *(.+)", re.MULTILINE)
 
+# The style of UD's own MISC attributes (SpaceAfter, Gloss, LId). Such names are layers only if declared.
+_UD_ATTRIBUTE = re.compile(r"[A-Z]+[a-z]")
+_DECLARATION = "# misc_layers = "
+# MISC values are escaped in the same way as UD's SpacesAfter attribute.
+_ESCAPES = {"\\": r"\\", "|": r"\p", " ": r"\s", "\t": r"\t", "\r": r"\r", "\n": r"\n"}
+_ESCAPE = str.maketrans(_ESCAPES)
+_UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
+_ESCAPED = re.compile(r"\\[\\pstrn]")
+
+NO_SPACE = "SpaceAfter=No"
+_TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
+_GAP = re.compile(r"[\s\u200b]*")
+
 
 @dataclass(frozen=True, slots=True)
 class ConlluSource(FileSource):
-    """`block` is the sentence's lines in one string, which is several times smaller than its fields."""
+    """The location and the original lines of a CoNLL-U sentence.
+
+    `block` has the lines joined by newlines, which takes several times less memory than separate fields.
+    """
 
     format: ClassVar[str] = "conllu"
     block: str
@@ -54,122 +65,140 @@ class ConlluSource(FileSource):
         return self.line + next(offsets, 0)
 
 
-def recognise(head: list[str]) -> FormatMatch:
-    rows = [_split(line) for line in head[:200] if line.strip(BLANKS) and not line.startswith("#")]
-    fitting = sum(
+def recognise(sample: list[str]) -> FormatMatch:
+    """Return `CERTAIN` if at least half of the rows have ten fields with a valid ID and HEAD."""
+    rows = [_split_fields(line) for line in sample[:200] if line.strip(BLANKS) and not line.startswith("#")]
+    matching = sum(
         len(row) == _WIDTH and bool(_ANY_ID.fullmatch(row[ID]) and re.fullmatch("_|-?[0-9]+", row[HEAD]))
         for row in rows
     )
-    return FormatMatch.CERTAIN if fitting and 2 * fitting >= len(rows) else FormatMatch.NO
+    return FormatMatch.CERTAIN if matching and 2 * matching >= len(rows) else FormatMatch.NO
 
 
-def _split(line: str) -> list[str]:
-    # Text copied from a web page or a terminal has spaces for tabs.
+def _split_fields(line: str) -> list[str]:
+    """Split a line at tabs, or at spaces if it has no tabs, as in text copied from a web page or terminal."""
     return line.rstrip(BLANKS).split("\t") if "\t" in line else split_words(line)
 
 
-def read(document: Document, notes: WarningCollector) -> Iterator[Sentence]:
+# Reading
+
+
+def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+    """Yield the sentences of a CoNLL-U file, each with its original lines in its `source`."""
     start = 0
     lines: list[str] = []
     words: list[list[str]] = []
-    for number, line in document:
-        line = line.removeprefix("\ufeff")  # Left where files were concatenated.
+    for number, line in file:
+        line = line.removeprefix("\ufeff")  # A byte-order mark remains where files were concatenated.
         if line.strip(BLANKS):
             start = start if lines else number
             if line[0] != "#":
-                fields = _split(line)
-                if _is_word(fields, len(words) + 1, document, number):
+                fields = _split_fields(line)
+                if _is_word(fields, len(words) + 1, file, number):
                     words.append(fields)
-                    if len(words) > document.limits.sentence:
-                        raise document.endless_sentence(start, "a blank line after each sentence")
+                    if len(words) > file.limits.sentence:
+                        raise file.sentence_too_long_error(start, "a blank line after each sentence")
                 line = "\t".join(fields)
             lines.append(line)
         elif words:
-            yield _sentence(words, ConlluSource(document.name, start, "\n".join(lines)), document)
+            yield _build_sentence(words, ConlluSource(file.name, start, "\n".join(lines)), file)
             lines, words = [], []
         elif lines:
-            lines.append("")  # Comments that stand alone stay with the next sentence.
+            lines.append("")  # A block of only comments is kept with the next sentence.
     if words:
-        yield _sentence(words, ConlluSource(document.name, start, "\n".join(lines)), document)
+        yield _build_sentence(words, ConlluSource(file.name, start, "\n".join(lines)), file)
     elif lines:
-        notes.add(f"{document.name}, line {start}", "the last lines have no words; is the file cut short?")
+        warnings.add(f"{file.name}, line {start}", "the last lines have no words; is the file cut short?")
 
 
-def _is_word(fields: list[str], expected: int, document: Document, line: int) -> bool:
-    """True for a word, and false for a multiword token or an empty node."""
+def _is_word(fields: list[str], expected: int, file: Document, line: int) -> bool:
+    """Check the fields of `line`, and return true for a word or false for a multiword token or empty node.
+
+    `expected` is the ID that the next word must have.
+    """
     if len(fields) != _WIDTH:
-        raise document.error(line, f"expected {_WIDTH} tab-separated fields, found {len(fields)}")
+        raise file.error(line, f"expected {_WIDTH} tab-separated fields, found {len(fields)}")
     if "" in fields:
-        raise document.error(line, f"field {fields.index('') + 1} is empty; CoNLL-U writes _ for no value")
+        raise file.error(line, f"field {fields.index('') + 1} is empty; CoNLL-U writes _ for no value")
     if fields[ID] == str(expected):
         return True
     if fields[ID].isdigit() or not _ANY_ID.fullmatch(fields[ID]):
         hint = "; is a blank line missing?" if fields[ID] == "1" else ""
-        raise document.error(line, f"expected word {expected}, found the ID {fields[ID]!r}{hint}")
+        raise file.error(line, f"expected word {expected}, found the ID {fields[ID]!r}{hint}")
     return False
 
 
-def _sentence(words: list[list[str]], source: ConlluSource, document: Document) -> Sentence:
+def _build_sentence(words: list[list[str]], source: ConlluSource, file: Document) -> Sentence:
+    """Build a sentence from the fields of its words. A field of only `_` gives no layer, except FEATS."""
     columns = list(zip(*words, strict=True))
     sentence = Sentence(list(map(intern, columns[FORM])), source=source)
     for name, field in _LAYERS.items():
-        if field == FEATS or _is_given(columns[field]):
+        if field == FEATS or _has_values(columns[field]):
             sentence.tags[name] = list(map(intern, columns[field]))
     if _ABSENT in sentence.tags.get("upos", ()):
         sentence.tags["upos"] = [UNKNOWN if tag == _ABSENT else tag for tag in sentence.tags["upos"]]
-    sentence.tags = {**sentence.tags, **misc.read_layers(columns[MISC], source.block, reserved=_LAYERS)}
-    if _is_given(columns[DEPREL]):
+    sentence.tags = {**sentence.tags, **_misc_layers(columns[MISC], source.block)}
+    if _has_values(columns[DEPREL]):
         sentence.relations = list(map(intern, columns[DEPREL]))
-    if _is_given(columns[HEAD]):
-        sentence.heads = _heads(columns[HEAD], source, document)
+    if _has_values(columns[HEAD]):
+        sentence.heads = _parse_heads(columns[HEAD], source, file)
     return sentence
 
 
-def _is_given(values: Sequence[str]) -> bool:
+def _has_values(values: Sequence[str]) -> bool:
+    """Return whether any of the values is not `_`."""
     return values.count(_ABSENT) < len(values)
 
 
-def _heads(values: Sequence[str], source: ConlluSource, document: Document) -> list[int]:
+def _parse_heads(values: Sequence[str], source: ConlluSource, file: Document) -> list[int]:
+    """Return the HEAD fields as integers, or raise a `DataError` if they do not form a tree."""
     heads: list[int] = []
     for value in values:
         try:
             heads.append(int(value))
         except ValueError:
-            raise document.error(source.line_of(len(heads)), f"the head {value!r} is not a number") from None
-    if fault := tree_error(heads):
+            raise file.error(source.line_of(len(heads)), f"the head {value!r} is not a number") from None
+    if problem := tree_error(heads):
         sent_id = _SENT_ID.search(source.block)
-        raise document.error(source.line, f"in sentence {sent_id[1]}, {fault}" if sent_id else fault)
+        raise file.error(source.line, f"in sentence {sent_id[1]}, {problem}" if sent_id else problem)
     return heads
 
 
-def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[str]:
-    for number, sentence in not_empty(sentences, notes, "conllu"):
-        sentence = _with_tree_as_dependencies(sentence, notes)
-        note_loss(sentence, whole_sentence_layers(sentence), notes, "conllu")
+# Writing
+
+
+def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
+    """Yield the lines of each sentence: its original lines with the current layers, or else new lines."""
+    for number, sentence in nonempty(sentences, warnings, "conllu"):
+        sentence = _with_tree_as_dependencies(sentence, warnings)
+        warn_dropped(sentence, whole_sentence_layers(sentence), warnings, "conllu")
         rows = _original_rows(sentence) or _new_rows(sentence, number)
         if DEPENDENCIES in sentence.predicted:
-            rows = _without_enhanced_graph(rows, sentence, notes)
-        words, layers = _words(rows), tag_layers(sentence, notes)
+            rows = _without_enhanced_graph(rows, sentence, warnings)
+        words, layers = _word_rows(rows), tag_layers(sentence, warnings)
         fields = {field: layers.pop(name, None) for name, field in _LAYERS.items()}
         fields[UPOS] = [_ABSENT if tag == UNKNOWN else tag for tag in fields[UPOS] or ()]
-        fields[HEAD] = None if sentence.heads is None else [str(head) for head in sentence.heads]
+        fields[HEAD] = None if sentence.heads is None else [str(sample) for sample in sentence.heads]
         for field, values in {**fields, FORM: sentence.tokens, DEPREL: sentence.relations}.items():
-            require(_FIELD, values or (), sentence, "conllu")
+            check_writable(_FIELD, values or (), sentence, "conllu")
             for word, value in zip(words, values or [_ABSENT] * len(words), strict=True):
                 word[field] = value
         for name, tags in layers.items():
-            misc.check_name(name, sentence)
+            _check_misc_name(name, sentence)
             for word, tag in zip(words, tags, strict=True):
-                word[MISC] = misc.with_value(word[MISC], name, tag)
-        yield "\n".join(misc.declare(layers, ["\t".join(row) for row in rows])) + "\n\n"
+                word[MISC] = _with_attribute(word[MISC], name, tag)
+        yield "\n".join(_declare_layers(layers, ["\t".join(row) for row in rows])) + "\n\n"
 
 
-def _with_tree_as_dependencies(sentence: Sentence, notes: WarningCollector) -> Sentence:
-    """Where a sentence has a syntactic tree but no heads, the tree gives them, and XPOS too."""
+def _with_tree_as_dependencies(sentence: Sentence, warnings: WarningCollector) -> Sentence:
+    """Return a copy with the constituency tree converted to dependencies and XPOS tags.
+
+    A sentence that already has heads, or that has no syntactic tree, is returned unchanged.
+    """
     tree = sentence.tree
     if tree is None or sentence.heads is not None or not tree.is_syntactic:
         return sentence
-    notes.add(sentence.place, "the constituency tree is written as dependencies, by Collins's head rules")
+    warnings.add(sentence.place, "the constituency tree is written as dependencies, by Collins's head rules")
     tags = dict(sentence.tags)
     if "xpos" not in tags and (xpos := preterminals(tree)):
         tags["xpos"] = xpos
@@ -179,24 +208,26 @@ def _with_tree_as_dependencies(sentence: Sentence, notes: WarningCollector) -> S
     return replace(sentence, tags=tags, heads=heads, relations=relations, tree=None)
 
 
-def _words(rows: list[list[str]]) -> list[list[str]]:
+def _word_rows(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows of words, without comments, multiword tokens and empty nodes."""
     return [row for row in rows if row[ID].isdigit()]
 
 
 def _original_rows(sentence: Sentence) -> list[list[str]] | None:
-    """The lines as they were read, unless words have been added or removed since."""
+    """Return the fields of the lines that were read, or None if there are none or the word count changed."""
     if not isinstance(sentence.source, ConlluSource):
         return None
     rows = [
         [line] if line.startswith("#") else line.split("\t") for line in sentence.source.block.split("\n")
     ]
-    return rows if len(_words(rows)) == len(sentence) else None
+    return rows if len(_word_rows(rows)) == len(sentence) else None
 
 
 def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
+    """Return the comments and the unfilled word rows of a new sentence, whose `sent_id` is `number`."""
     words = [[str(word), *[_ABSENT] * (_WIDTH - 1)] for word in range(1, len(sentence) + 1)]
     text = " ".join(sentence.tokens)
-    if sentence.offsets and offsets_fit(sentence):
+    if sentence.offsets and offsets_match(sentence):
         text = on_one_line(sentence.text_of(Span(0, len(sentence), "")))
         for word, ((_, end), (start, _)) in zip(words, pairwise(sentence.offsets), strict=False):
             word[MISC] = NO_SPACE if start == end else _ABSENT
@@ -204,16 +235,168 @@ def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
 
 
 def _without_enhanced_graph(
-    rows: list[list[str]], sentence: Sentence, notes: WarningCollector
+    rows: list[list[str]], sentence: Sentence, warnings: WarningCollector
 ) -> list[list[str]]:
-    """DEPS would contradict a predicted tree and give the gold one away, and empty nodes exist only in it."""
+    """Return the rows without enhanced dependencies: DEPS is cleared in place and empty nodes are removed.
+
+    DEPS would contradict a predicted tree and reveal the gold one, and empty nodes exist only in DEPS.
+    """
     kept = [row for row in rows if len(row) < _WIDTH or "." not in row[ID]]
-    stale = [word for word in _words(kept) if word[DEPS] != _ABSENT]
+    stale = [word for word in _word_rows(kept) if word[DEPS] != _ABSENT]
     if stale or len(kept) < len(rows):
-        notes.add(sentence.place, "DEPS and empty nodes are left out, as they belong to the input's tree")
+        warnings.add(sentence.place, "DEPS and empty nodes are left out, as they belong to the input's tree")
     for word in stale:
         word[DEPS] = _ABSENT
     return kept
+
+
+# Layers in the MISC field
+
+
+def _misc_layers(fields: Sequence[str], block: str) -> dict[str, list[str]]:
+    """Return a layer for each MISC attribute that every word of a sentence has.
+
+    Args:
+        fields: The MISC field of each word.
+        block: The lines of the sentence, where a comment may declare UD-style attribute names as layers.
+    """
+    declared = _declared_layers(block.split("\n")) if _DECLARATION in block else []
+    names = [
+        name
+        for name in _attributes(fields[0])
+        if name not in _LAYERS and (name in declared or not _UD_ATTRIBUTE.match(name))
+    ]
+    words = [_attributes(field) for field in fields] if names else []
+    return {
+        name: [intern(_unescape(word[name])) for word in words]
+        for name in names
+        if all(name in word for word in words)
+    }
+
+
+def _attributes(field: str) -> dict[str, str]:
+    """Return the `name=value` pairs of one MISC field, with the values still escaped."""
+    return dict(item.split("=", 1) for item in field.split("|") if "=" in item)
+
+
+def _unescape(value: str) -> str:
+    """Replace the escapes in a MISC value, such as the one for `|`, by their characters."""
+    return _ESCAPED.sub(lambda match: _UNESCAPES[match[0]], value)
+
+
+def _declared_layers(lines: Iterable[str]) -> list[str]:
+    """Return the layer names in the `# misc_layers` comment of a sentence's lines."""
+    found = (line.removeprefix(_DECLARATION) for line in lines if line.startswith(_DECLARATION))
+    return next(found, "").split("|")
+
+
+def _check_misc_name(name: str, sentence: Sentence) -> None:
+    """Raise a `DataError` if a layer's name cannot be the name of a MISC attribute."""
+    if not re.fullmatch(r"[^=|\t\r\n]+", name):
+        raise DataError(f"{sentence.place}: the layer name {name!r} cannot be written in CoNLL-U's MISC")
+
+
+def _with_attribute(field: str, name: str, value: str) -> str:
+    """Return a MISC field with the attribute `name` set to `value`, and the other attributes unchanged."""
+    items = [] if field == "_" else field.split("|")
+    new = f"{name}={value.translate(_ESCAPE)}"
+    for position, item in enumerate(items):
+        if item.startswith(f"{name}="):
+            items[position] = item if _unescape(item[len(name) + 1 :]) == value else new
+            return "|".join(items)
+    return "|".join([*items, new])
+
+
+def _declare_layers(names: Iterable[str], lines: list[str]) -> list[str]:
+    """Return a sentence's lines with a `# misc_layers` comment for the `names` that look like UD's own."""
+    names = [name for name in names if _UD_ATTRIBUTE.match(name)]
+    if set(names) <= set(_declared_layers(lines)):
+        return lines
+    lines = [line for line in lines if not line.startswith(_DECLARATION)]
+    comments = list(takewhile(lambda line: not line[:1].isdigit(), lines))
+    return [*comments, _DECLARATION + "|".join(names), *lines[len(comments) :]]
+
+
+# The raw text of a sentence
+
+
+@dataclass
+class _SurfaceToken:
+    """A token as it is written in the text, whether a space follows it, and its syntactic words."""
+
+    form: str
+    has_space: bool
+    words: list[str]
+
+
+def text_and_offsets(block: str, words: list[str]) -> tuple[str, list[tuple[int, int]]] | None:
+    """Recover the raw text of a sentence and the (start, end) character offsets of its words.
+
+    The text is the `# text` comment if that matches the tokens. Otherwise it is rebuilt from `SpaceAfter=No`
+    and the multiword tokens.
+
+    Args:
+        block: The original lines of the sentence.
+        words: The current tokens of the `Sentence`.
+
+    Returns:
+        The text and the offsets, or None if the lines say nothing about the text or have different words.
+    """
+    tokens = _surface_tokens(block)
+    comment = _TEXT.search(block)
+    if [word for token in tokens for word in token.words] != words:
+        return None
+    if comment and (starts := _token_starts(tokens, comment[1])):
+        text = comment[1]
+    elif comment or NO_SPACE in block or len(tokens) < len(words):
+        pieces = [token.form + " " * token.has_space for token in tokens[:-1]]
+        text, starts = "".join(pieces) + tokens[-1].form, list(accumulate(map(len, pieces), initial=0))
+    else:
+        return None
+    return text, [
+        word for token, start in zip(tokens, starts, strict=True) for word in _word_offsets(token, start)
+    ]
+
+
+def _surface_tokens(block: str) -> list[_SurfaceToken]:
+    """Return the tokens of a sentence's lines, with the words of each multiword token grouped under it."""
+    tokens: list[_SurfaceToken] = []
+    covered = 0
+    for line in block.split("\n"):
+        if not line[:1].isdigit():
+            continue
+        number, form, *_, misc = line.split("\t")
+        has_space = NO_SPACE not in misc.split("|")
+        if "-" in number:
+            covered = int(number.partition("-")[2])
+            tokens.append(_SurfaceToken(form, has_space, []))
+        elif number.isdigit() and int(number) <= covered:
+            tokens[-1].words.append(form)
+        elif number.isdigit():
+            tokens.append(_SurfaceToken(form, has_space, [form]))
+    return tokens
+
+
+def _token_starts(tokens: list[_SurfaceToken], text: str) -> list[int] | None:
+    """Return where each token starts in `text`, or None unless `text` is just these tokens and whitespace."""
+    starts, position = [], 0
+    for token in tokens:
+        start = text.find(token.form, position)
+        if start < 0 or not _GAP.fullmatch(text, position, start):
+            return None
+        starts.append(start)
+        position = start + len(token.form)
+    return starts if _GAP.fullmatch(text, position) else None
+
+
+def _word_offsets(token: _SurfaceToken, start: int) -> Iterator[tuple[int, int]]:
+    """Yield the (start, end) offsets of the words of a token that begins at `start`.
+
+    If the words do not concatenate to the token, each gets the offsets of the whole token.
+    """
+    if "".join(token.words) == token.form:
+        return pairwise(accumulate(map(len, token.words), initial=start))
+    return ((start, start + len(token.form)) for _ in token.words)
 
 
 FORMAT = Format("conllu", (".conllu",), recognise, read, write)

@@ -1,8 +1,7 @@
-"""From the rows of a dataset to sentences.
+"""Reads sentences from Hugging Face datasets: on the hub, in Parquet files or in a `save_to_disk` folder.
 
-Finding one split of a dataset, on the hub or on disk.
-
-Which columns of a dataset hold the words, the layers and the dependencies.
+Each chosen column has a role: `word`, `heads`, `relations` or the name of a layer of tags. The `datasets`
+library is slow to import, so it is imported only when a dataset is read.
 """
 
 import logging
@@ -19,13 +18,10 @@ from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 
-logger = logging.getLogger(__name__)
-
-
 if TYPE_CHECKING:
     from datasets import Dataset
 
-
+logger = logging.getLogger(__name__)
 _USUAL_COLUMNS = {
     "word": ("tokens", "words"),
     "tag": ("tag", "ner_tags", "tags", "labels"),
@@ -35,65 +31,85 @@ _USUAL_COLUMNS = {
 _LABEL_TYPE = re.compile(r"(large_)?string|u?int\d+|bool|null")
 
 Rows = list[list[Any]]
-
-
-def list_columns(dataset: "Dataset") -> dict[str, Rows]:
-    """The columns that hold a list of strings, integers or booleans in each row."""
-    table = dataset.with_format("arrow")[:]
-    return {
-        column: [row or [] for row in table[column].to_pylist()]
-        for column, feature in dataset.features.items()
-        if _LABEL_TYPE.fullmatch(getattr(getattr(feature, "feature", None), "dtype", ""))
-    }
-
-
-def choose_columns(
-    lists: Mapping[str, Rows], known: Collection[str], columns: Mapping[str, str] | None, place: str
-) -> dict[str, str]:
-    """The dataset's column for each of our names."""
-    chosen = {ours: column for ours, column in (columns or {}).items() if column is not None}
-    word = chosen.setdefault("word", usual_column("word", lists) or "tokens")
-    for column in chosen.values():
-        if column not in known:
-            raise DataError(f"{place} has no column {column!r}; {did_you_mean(column, known)}")
-        if column not in lists:
-            raise DataError(f"{place}: the column {column!r} does not hold a list of words or labels a row")
-    if columns:
-        return chosen
-    chosen |= {ours: usual for ours in _USUAL_COLUMNS if (usual := usual_column(ours, lists))}
-    for column, rows in lists.items():
-        # A list of comments fits a sentence only by chance, while a damaged layer fits most.
-        fitting = sum(len(row) == len(words) for row, words in zip(rows, lists[word], strict=True))
-        if column not in chosen.values() and 2 * fitting >= len(rows):
-            chosen.setdefault(column, column)
-    return chosen
-
-
-def usual_column(ours: str, columns: Collection[str]) -> str | None:
-    return next((column for column in _USUAL_COLUMNS[ours] if column in columns), None)
-
-
-if TYPE_CHECKING:
-    from datasets import Dataset
-
-
 _UNSPLIT = ""
 _DEV_SPLITS = ("dev", "validation", "valid", "val")
 _HUB_ID = re.compile(r"\w[\w.-]*(/[\w.-]+)?")
-# The numbering in `train-00000-of-00002`, `train/0000` and `train/part-0`.
+# The shard number in `train-00000-of-00002`, `train/0000` and `train/part-0`.
 _SHARD = re.compile(r"(-\d+-of-\d+[^/]*|(^|/)(\d+|part[-.]\d[^/]*))$")
+_NO_VALUE = (None, "None", "_")
+
+
+def read_dataset(
+    path: str | Path,
+    split: str | None,
+    *,
+    name: str | None = None,
+    revision: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    limits: Limits | None = None,
+) -> list[Sentence]:
+    """Read one split of a dataset, with one sentence for each row.
+
+    Args:
+        path: A hub id, or a local path that `is_dataset` accepts.
+        split: The name of the split. None means "train". A source that has no splits, such as one Parquet
+            file, is read whole.
+        name: The configuration on the hub. In a folder of Parquet files, it is the subfolder, if there is
+            one.
+        revision: The branch, tag or commit on the hub.
+        columns: The dataset's column for `word`, `heads`, `relations` and each layer of tags. By default,
+            every column that has one value for each token is read.
+        limits: The size limits of tokens, sentences and nested tags. The limit on lines does not apply.
+    """
+    if columns is not None and not isinstance(columns, Mapping):
+        raise ConfigError(
+            f"a dataset's columns must be a mapping, such as {{word: tokens, tag: ner_tags}}; got {columns}"
+        )
+    dataset, location = _load_split(str(path), split, name, revision)
+    lists = _list_columns(dataset)
+    chosen = _choose_columns(lists, dataset.column_names, columns, location)
+    values = {
+        role: _with_label_names(dataset, column, lists[column], location) for role, column in chosen.items()
+    }
+    for role, column in chosen.items():
+        if role != "heads" and any(type(value) is int for row in values[role] for value in row):
+            logger.warning(
+                "%s: %r holds integers with no names, so the numbers are the labels", location, column
+            )
+
+    sentences, limits = [], limits or Limits()
+    for index, words in enumerate(lists[chosen["word"]]):
+        if words in ([], ["-DOCSTART-"]):
+            continue
+        source = _RowSource(location, index)
+        row = {role: rows[index] for role, rows in values.items()}
+        for role, column in chosen.items():
+            if len(row[role]) != len(words):
+                raise DataError(f"{source}: {len(words)} tokens, but {len(row[role])} values in {column!r}")
+        if others := _non_word_positions(lists, chosen, index):
+            row = {role: [value for n, value in enumerate(row[role]) if n not in others] for role in row}
+        sentences.append(limits.check(_build_sentence(row, source)))
+    if not sentences:
+        raise DataError(f"{location} is empty: it holds no sentences")
+    add_spans(sentences)
+    return sentences
 
 
 def is_dataset(path: str | Path) -> bool:
-    """Whether this is a local Parquet file, a folder of them or a `save_to_disk` folder."""
+    """Return whether `path` is a local Parquet file, a folder of them or a `save_to_disk` folder."""
     path = Path(path)
     if path.is_dir():
         return _is_saved(path) or any(path.rglob("*.parquet"))
     return path.suffix.lower() == ".parquet" and path.is_file()
 
 
-def load_split(path: str, split: str | None, name: str | None, revision: str | None) -> tuple["Dataset", str]:
-    """The split, and what to call it in messages."""
+# Finding a split
+
+
+def _load_split(
+    path: str, split: str | None, name: str | None, revision: str | None
+) -> tuple["Dataset", str]:
+    """Load one split, and return it with its name for messages. The arguments are those of `read_dataset`."""
     local = is_dataset(path)
     if not local and Path(path).exists():
         raise DataError(f"{path} is not a Parquet file, a folder of them or a save_to_disk folder")
@@ -110,24 +126,28 @@ def load_split(path: str, split: str | None, name: str | None, revision: str | N
         else:
             files = _parquet_splits(Path(path), name)
             key = _find_split(split, files, path)
-            return _read_parquet(files[key]), _place(path, key)
+            return _read_parquet(files[key]), _location(path, key)
     except DataError:
         raise
-    except Exception as error:  # The hub's client, its HTTP library and Arrow share no narrower class.
+    except Exception as error:  # The hub's client, its HTTP library and Arrow share no narrower exception.
         failure = "cannot be read" if local else "is not a local path and cannot be loaded from the hub"
         raise DataError(f"{path} {failure}: {error}") from error
     splits = loaded if isinstance(loaded, Mapping) else {_UNSPLIT: loaded}
     key = _find_split(split, splits, path)
-    return splits[key], _place(path, key)
+    return splits[key], _location(path, key)
 
 
 def _is_saved(folder: Path) -> bool:
+    """Return whether `save_to_disk` wrote this folder."""
     markers = (["dataset_dict.json"], ["state.json", "dataset_info.json"])
     return any(all((folder / name).is_file() for name in names) for names in markers)
 
 
 def _parquet_splits(path: Path, name: str | None) -> dict[str, list[Path]]:
-    """The shards of each split, under a key such as `train`, `data/train` or `en_ewt-ud-train`."""
+    """Group the Parquet files under `path` by split, with keys such as `train` or `data/en_ewt-ud-train`.
+
+    If `name` is the name of a subfolder, only the files in that subfolder are used.
+    """
     if path.is_file():
         return {_UNSPLIT: [path]}
     files = sorted(file.relative_to(path) for file in path.rglob("*.parquet") if file.is_file())
@@ -139,7 +159,7 @@ def _parquet_splits(path: Path, name: str | None) -> dict[str, list[Path]]:
 
 
 def _read_parquet(files: list[Path]) -> "Dataset":
-    """Unlike `load_dataset`, this shows no progress bar and leaves no copy in the cache."""
+    """Read Parquet files as one dataset, without the progress bar and cached copy of `load_dataset`."""
     from datasets import Dataset, concatenate_datasets
     from pyarrow.parquet import read_table
 
@@ -147,6 +167,10 @@ def _read_parquet(files: list[Path]) -> "Dataset":
 
 
 def _find_split(split: str | None, known: Collection[str], path: str) -> str:
+    """Return the key in `known` that equals `split` or ends in it. `path` is used in messages.
+
+    The names `dev`, `validation`, `valid` and `val` are treated as synonyms.
+    """
     if list(known) == [_UNSPLIT]:
         if split not in (None, "train") and split not in Path(path).name:
             logger.warning("%s has no splits, so all of it is read as %r", path, split)
@@ -163,125 +187,120 @@ def _find_split(split: str | None, known: Collection[str], path: str) -> str:
     raise DataError(f"{path} has no split {split!r}; {did_you_mean(split, known)}")
 
 
-def _place(path: str, split: str) -> str:
+def _location(path: str, split: str) -> str:
+    """Return the name of a split in messages, such as "owner/corpus, split test"."""
     return path if split == _UNSPLIT else f"{path}, split {split}"
 
 
-if TYPE_CHECKING:
-    from datasets import Dataset
+# Choosing the columns
 
 
-_BLANK = (None, "None", "_")
+def _list_columns(dataset: "Dataset") -> dict[str, Rows]:
+    """Return the rows of each column that holds lists of strings, integers or booleans."""
+    table = dataset.with_format("arrow")[:]
+    return {
+        column: [row or [] for row in table[column].to_pylist()]
+        for column, feature in dataset.features.items()
+        if _LABEL_TYPE.fullmatch(getattr(getattr(feature, "feature", None), "dtype", ""))
+    }
+
+
+def _choose_columns(
+    lists: Mapping[str, Rows], known: Collection[str], columns: Mapping[str, str] | None, location: str
+) -> dict[str, str]:
+    """Return the name of the dataset's column for each role.
+
+    Args:
+        lists: The rows of the columns that hold lists.
+        known: The names of all the dataset's columns.
+        columns: The user's choice of a column for each role. Without it, columns with the usual names get
+            their usual roles, and other columns with one value for each token become layers.
+        location: The name of the split in messages.
+    """
+    chosen = {role: column for role, column in (columns or {}).items() if column is not None}
+    word = chosen.setdefault("word", _usual_column("word", lists) or "tokens")
+    for column in chosen.values():
+        if column not in known:
+            raise DataError(f"{location} has no column {column!r}; {did_you_mean(column, known)}")
+        if column not in lists:
+            raise DataError(f"{location}: the column {column!r} does not hold lists of words or labels")
+    if columns:
+        return chosen
+    chosen |= {role: usual for role in _USUAL_COLUMNS if (usual := _usual_column(role, lists))}
+    for column, rows in lists.items():
+        # A list of comments has one item a token only by chance, while even a damaged layer usually has.
+        matching = sum(len(row) == len(words) for row, words in zip(rows, lists[word], strict=True))
+        if column not in chosen.values() and 2 * matching >= len(rows):
+            chosen.setdefault(column, column)
+    return chosen
+
+
+def _usual_column(role: str, columns: Collection[str]) -> str | None:
+    """Return the first of the usual column names for `role` that is among `columns`, or None."""
+    return next((column for column in _USUAL_COLUMNS[role] if column in columns), None)
+
+
+# From rows to sentences
 
 
 @dataclass(frozen=True, slots=True)
 class _RowSource(Source):
-    """`line` is the index in `dataset[index]`, so it counts from 0."""
+    """The location of a row in a dataset. `line` is the index in `dataset[index]`, so it counts from 0."""
 
     def __str__(self) -> str:
         return f"{self.name}, row {self.line}"
 
 
-def read_dataset(
-    path: str | Path,
-    split: str | None,
-    *,
-    name: str | None = None,
-    revision: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    limits: Limits | None = None,
-) -> list[Sentence]:
-    """The sentences of one split, a row each.
-
-    Args:
-        path: A hub id, or a local path that `is_dataset` accepts.
-        split: A source that has no splits, such as one Parquet file, is read whole.
-        name: The configuration on the hub. In a folder of Parquet files, the subfolder, if there is one.
-        revision: The branch, tag or commit on the hub.
-        columns: The dataset's column for `word`, `heads`, `relations` and each layer of tags.
-            By default, every column that has one value a token is read.
-        limits: For tokens, sentences and nested tags. A dataset has no lines.
-    """
-    if columns is not None and not isinstance(columns, Mapping):
-        raise ConfigError(
-            f"a dataset's columns go by name, as {{word: tokens, tag: ner_tags}}; got {columns}"
-        )
-    dataset, place = load_split(str(path), split, name, revision)
-    lists = list_columns(dataset)
-    chosen = choose_columns(lists, dataset.column_names, columns, place)
-    values = {ours: _with_names(dataset, column, lists[column], place) for ours, column in chosen.items()}
-    for ours, column in chosen.items():
-        if ours != "heads" and any(type(value) is int for row in values[ours] for value in row):
-            logger.warning(
-                "%s: %r holds integers with no names, so the numbers are the labels", place, column
-            )
-
-    sentences, limits = [], limits or Limits()
-    for index, words in enumerate(lists[chosen["word"]]):
-        if words in ([], ["-DOCSTART-"]):
-            continue
-        source = _RowSource(place, index)
-        row = {ours: rows[index] for ours, rows in values.items()}
-        for ours, column in chosen.items():
-            if len(row[ours]) != len(words):
-                raise DataError(f"{source}: {len(words)} tokens, but {len(row[ours])} values in {column!r}")
-        if others := _non_words(lists, chosen, index):
-            row = {ours: [value for at, value in enumerate(row[ours]) if at not in others] for ours in row}
-        sentences.append(limits.check(_sentence(row, source)))
-    if not sentences:
-        raise DataError(f"{place} is empty: it holds no sentences")
-    add_spans(sentences)
-    return sentences
-
-
-def _with_names(dataset: "Dataset", column: str, rows: Rows, place: str) -> Rows:
-    """The rows, with the names of a `ClassLabel` for its ids."""
+def _with_label_names(dataset: "Dataset", column: str, rows: Rows, location: str) -> Rows:
+    """Return the rows of a column with `ClassLabel` ids replaced by their names. Other rows are unchanged."""
     names = getattr(dataset.features[column].feature, "names", None)
     if names is None:
         return rows
     for index, row in enumerate(rows):
         for value in row:
             if value is None or not 0 <= value < len(names):
-                source = _RowSource(place, index)
+                source = _RowSource(location, index)
                 raise DataError(f"{source}: {column!r} holds {value}, not an id from 0 to {len(names) - 1}")
     return [[names[value] for value in row] for row in rows]
 
 
-def _non_words(lists: Mapping[str, Rows], chosen: Mapping[str, str], index: int) -> set[int]:
-    """The positions of multiword ranges and empty nodes: no head and no relation, where words have them.
+def _non_word_positions(lists: Mapping[str, Rows], chosen: Mapping[str, str], index: int) -> set[int]:
+    """Return the positions of the multiword tokens and empty nodes in row `index` of a UD dataset.
 
-    They are found even when the dependencies are not among the chosen columns.
+    They are the items with no head and no relation, in a sentence whose words have heads. They are found even
+    if the dependencies are not among the `chosen` columns.
     """
-    heads, relations = (chosen.get(ours) or usual_column(ours, lists) for ours in ("heads", "relations"))
+    heads, relations = (chosen.get(role) or _usual_column(role, lists) for role in ("heads", "relations"))
     size = len(lists[chosen["word"]][index])
     if heads is None or len(lists[heads][index]) != size:
         return set()
-    headless = {at for at, head in enumerate(lists[heads][index]) if head in _BLANK}
+    headless = {n for n, head in enumerate(lists[heads][index]) if head in _NO_VALUE}
     if len(headless) == size:
         return set()
     labels = lists[relations][index] if relations else []
-    return headless - {at for at, label in enumerate(labels) if label not in _BLANK}
+    return headless - {n for n, label in enumerate(labels) if label not in _NO_VALUE}
 
 
-def _sentence(row: Mapping[str, list[Any]], source: _RowSource) -> Sentence:
-    for ours in ("word", "tag"):
-        if None in row.get(ours, ()):
-            raise DataError(f"{source}: {ours} {row[ours].index(None) + 1} is null")
+def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource) -> Sentence:
+    """Build a sentence from one row, which maps each role to its list of values."""
+    for role in ("word", "tag"):
+        if None in row.get(role, ()):
+            raise DataError(f"{source}: {role} {row[role].index(None) + 1} is null")
     # As in CoNLL-U, `_` stands for no value, and a layer with no values at all is absent.
     layers = {
-        ours: ["_" if value is None else intern(str(value)) for value in values]
-        for ours, values in row.items()
+        role: ["_" if value is None else intern(str(value)) for value in values]
+        for role, values in row.items()
         if values.count(None) < len(values)
     }
     tokens, heads, relations = layers.pop("word"), layers.pop("heads", []), layers.pop("relations", [])
     sentence = Sentence(tokens, layers, source=source)
-    if any(relation not in _BLANK for relation in relations):
+    if any(relation not in _NO_VALUE for relation in relations):
         sentence.relations = relations
-    if any(head not in _BLANK for head in heads):
+    if any(head not in _NO_VALUE for head in heads):
         for head in heads:
             if not head.removeprefix("-").isdecimal():
                 raise DataError(f"{source}: the head {head!r} is not a number")
         sentence.heads = list(map(int, heads))
-        if fault := tree_error(sentence.heads):
-            raise DataError(f"{source}: {fault}")
+        if problem := tree_error(sentence.heads):
+            raise DataError(f"{source}: {problem}")
     return sentence

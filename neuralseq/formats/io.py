@@ -1,7 +1,4 @@
-"""Reading and writing corpora in any of the formats.
-
-From a path to sentences: its lines, the choice of a format, and that format's reader.
-"""
+"""`read`, `stream` and `write`: the entry points for corpus files in any format."""
 
 import gzip
 import os
@@ -31,12 +28,16 @@ WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
 
 @dataclass(frozen=True, kw_only=True)
 class Reader:
-    """The options of `neuralseq.read`, and two by which a command tells it what a model's input is like.
+    """A set of options for reading corpus files.
+
+    The options from `format` to `limits` are the arguments of `neuralseq.read`. Commands set the other two,
+    to describe the input that a model expects.
 
     Attributes:
-        usual_columns: Lists of names. Without `columns` or a header, the first that is as wide as the file
-            is used.
-        expects_text: Take what could be prose for prose, such as lines with tabs, as a speller should.
+        usual_columns: Lists of column names that a model was trained with. If there is neither `columns` nor
+            a header, the first list with one name for each column of the file is used.
+        expects_text: Whether to read an ambiguous file, such as lines with tabs, as plain text. A spelling
+            corrector needs this.
     """
 
     format: str | None = None
@@ -63,6 +64,7 @@ class Reader:
             )
 
     def read(self, path: str | os.PathLike[str]) -> list[Sentence]:
+        """Return all the sentences of the file at `path`, with the spans that their tags mark."""
         sentences = list(self.stream(path))
         if not any(sentences):
             raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")
@@ -70,8 +72,9 @@ class Reader:
         return sentences
 
     def stream(self, path: str | os.PathLike[str]) -> Iterator[Sentence]:
+        """Yield the sentences of the file at `path` one at a time, and log any warnings at the end."""
         path = os.fspath(path)
-        document = Document(
+        file = Document(
             input_name(path),
             read_lines(path, self.encoding, self.limits),
             self.columns,
@@ -80,15 +83,16 @@ class Reader:
             is_running_text=self.split == "sentences",
             limits=self.limits,
         )
-        name = "text" if document.is_running_text else self.format
-        chosen = format_named(name) if name else format_to_read(document, expects_text=self.expects_text)
-        notes = WarningCollector()
+        name = "text" if file.is_running_text else self.format
+        chosen = format_named(name) if name else format_to_read(file, expects_text=self.expects_text)
+        warnings = WarningCollector()
         if self.columns is not None and not chosen.has_columns:
-            notes.add(document.name, f"the names of columns are ignored in the {chosen.name} format")
-        yield from document.within_limits(chosen.read(document, notes))
-        notes.log()
+            warnings.add(file.name, f"the names of columns are ignored in the {chosen.name} format")
+        yield from file.within_limits(chosen.read(file, warnings))
+        warnings.log()
 
     def _splitter(self) -> Splitter | None:
+        """Return the tokenizer that `split` and `splitter` ask for, or None for the format's default."""
         if self.split is None:
             return self.splitter
         return BlankSplitter() if self.split == "spaces" else self.splitter or Splitter()
@@ -104,7 +108,7 @@ def read(
     splitter: Splitter | None = None,
     limits: Limits | None = None,
 ) -> list[Sentence]:
-    """All the sentences of a file, with the spans that their tags mark.
+    """Read all the sentences of a file, with the spans that their tags mark.
 
     A file that is empty or cannot be read raises a `NeuralseqError` with the file, line and cause.
 
@@ -112,14 +116,15 @@ def read(
         path: A file, gzipped or not, or "-" for standard input.
         format: "columns", "conllu", "jsonl", "trees", "csv", "slash", "misspellings", "marked_errors" or
             "text". By default it is recognised from the content and the extension.
-        encoding: By default UTF-8, or what a byte-order mark says, or else a guess with a warning.
-        columns: Names for the columns of a column or CSV file: `word` is the token and `_` skips one. By
-            default a header names them, or else the word is first and the layer `tag` is last.
-        split: What to find in plain text. With "spaces" a line is a sentence that is already tokenised,
-            with "words" a line is a sentence, and "sentences" is for running text, whatever the file looks
-            like. The default is "words" if there is a `splitter`, and otherwise "spaces".
-        splitter: What finds the words of plain text, and of JSON records that have no tokens.
-        limits: The longest line, token and sentence, and the deepest nesting, that are read.
+        encoding: The character encoding. By default it is UTF-8, or the one that a byte-order mark names. If
+            the file is not UTF-8, its encoding is guessed with a warning.
+        columns: Names for the columns of a column or CSV file: `word` is the token, and `_` skips a column.
+            By default a header names them. Without a header, the token is first and the layer `tag` is last.
+        split: How to split plain text. With "spaces", each line is a sentence that is already tokenised. With
+            "words", each line is a sentence to tokenise. With "sentences", the file is running text, whatever
+            it looks like. The default is "words" if there is a `splitter`, and otherwise "spaces".
+        splitter: The tokenizer for plain text, and for JSON records that have no tokens.
+        limits: The longest line, token and sentence, and the deepest nesting, that are accepted.
     """
     reader = Reader(
         format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
@@ -137,9 +142,10 @@ def stream(
     splitter: Splitter | None = None,
     limits: Limits | None = None,
 ) -> Iterator[Sentence]:
-    """As `read`, but one sentence at a time and in constant memory.
+    """Yield the sentences of a file one at a time, in constant memory.
 
-    Tags are not turned into spans, which takes the whole file, and an empty file is no error.
+    The arguments are the same as those of `read`. There are two differences: tags are not converted to spans,
+    because that needs the whole file, and an empty file is not an error.
     """
     reader = Reader(
         format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
@@ -148,15 +154,17 @@ def stream(
 
 
 def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format: str | None = None) -> None:
-    """Write sentences as they come, in UTF-8. A file is replaced only once it is complete.
+    """Write sentences to a file in UTF-8, one at a time.
 
-    Sentences that were read keep what else their file held, if they are written in its format. A layer that
-    the format cannot hold is left out with a warning.
+    The write is atomic: an existing file is replaced only when the new one is complete. Sentences that are
+    written in the format they were read in keep the rest of their input, such as comments and extra columns.
+    A layer that the format cannot hold is left out with a warning.
 
     Args:
+        sentences: Any iterable of sentences.
         path: A file, gzipped if its name ends in `.gz`, or "-" for standard output.
-        format: One of `read`'s, or "html", "svg" or "pretty" for a picture. By default, the one that the
-            extension names, or else the one that the first sentence was read in.
+        format: A format that `read` accepts, or "html", "svg" or "pretty" for a picture. By default it is the
+            format of the extension, or else the format that the first sentence was read in.
     """
     sentences = map(check_lengths, checked_sentences(sentences, "sentences"))
     path = os.fspath(path)
@@ -166,9 +174,9 @@ def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format
     if chosen is None:
         first, sentences = _first_with_tokens(sentences)
         chosen = format_to_write(path, first)
-    notes = WarningCollector()
+    warnings = WarningCollector()
     chosen = for_standard_output(chosen) if path == STANDARD_STREAM else chosen
-    pieces = chosen.write(sentences, notes)
+    pieces = chosen.write(sentences, warnings)
     try:
         if path == STANDARD_STREAM:
             _write_stdout(pieces)
@@ -177,11 +185,15 @@ def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format
     except UnicodeEncodeError as error:
         context = error.object[max(0, error.start - 20) : error.end + 20]
         raise DataError(f"{context!r} cannot be written as UTF-8: {error.reason}") from None
-    notes.log()
+    warnings.log()
 
 
 def _first_with_tokens(sentences: Iterator[Sentence]) -> tuple[Sentence | None, Iterator[Sentence]]:
-    """An empty line at the start of a text says nothing about the layers that the rest will have."""
+    """Return the first sentence that has tokens, and an iterator that still yields all the sentences.
+
+    Empty sentences are skipped because they say nothing about the layers of the rest. If all are empty, the
+    last one is returned, and if there are no sentences, None.
+    """
     seen = []
     for sentence in sentences:
         seen.append(sentence)
@@ -191,6 +203,7 @@ def _first_with_tokens(sentences: Iterator[Sentence]) -> tuple[Sentence | None, 
 
 
 def _write_stdout(pieces: Iterable[str]) -> None:
+    """Write text to standard output as UTF-8, whatever the encoding of the terminal."""
     if not hasattr(sys.stdout, "buffer"):  # As in a notebook.
         sys.stdout.writelines(pieces)
         return
@@ -200,6 +213,7 @@ def _write_stdout(pieces: Iterable[str]) -> None:
 
 
 def _write_file(pieces: Iterable[str], path: str) -> None:
+    """Write text to `path` atomically as UTF-8, with gzip if the name ends in `.gz`."""
     with ExitStack() as stack:
         try:
             file = stack.enter_context(stack.enter_context(atomic_write(path)).open("wb"))

@@ -1,7 +1,4 @@
-"""From a file's bytes to its lines: compression, encoding and line ends.
-
-Telling the encoding of text that does not declare one.
-"""
+"""Reads a file as lines of text: gzip decompression, encoding detection and line ends."""
 
 import codecs
 import gzip
@@ -21,8 +18,11 @@ from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
 
+STANDARD_STREAM = "-"
+"""The path that means standard input or standard output."""
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+
+# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -30,7 +30,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-# The letters beyond ASCII of each code page's languages. The earlier page wins a tie.
+# For each code page, the non-ASCII letters of its languages, with a space between languages.
+# The earlier code page wins a tie.
 _LATIN_ALPHABETS = {
     "cp1252": "áéíóúüñ àâæçèéêëîïôœùûü äöüßé áàâãçéêíóôõú àèéìíòóùúïüç åäöæøé áðéíóúýþæö",
     "cp1250": "áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ",
@@ -38,82 +39,16 @@ _LATIN_ALPHABETS = {
     "cp1257": "ąčęėįšųūž āčēģīķļņšūž",
     "iso8859-2": "áčďéěíňóřšťúůýž ąćęłńóśźż čćđšž",
 }
-# Another page must explain this much more of the text, or a few foreign names would tip the choice.
+# Another code page must score this many times higher than cp1252, so that a few foreign names do not decide.
 _WESTERN_ADVANTAGE = 1.1
 _PUNCTUATION = "\xa0¡¿«»‘’‚“”„–—…•·°§©®™€£¥±×½´ºª"
 _OTHER_ALPHABETS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256"]
 _OTHER_SCRIPTS = [*_OTHER_ALPHABETS, "cp932", "euc_jp", "gb18030", "big5", "cp949"]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _THAI_RUN = re.compile("[ก-๛]+")
-# A leading vowel comes before a consonant, and other vowels and tone marks after one.
+# In Thai, a leading vowel comes before a consonant, and other vowels and tone marks come after one.
 _THAI_SPELLING = re.compile("(?:[เ-ไ]{0,2}[ก-ฮ][ะ-ฺๅ็-๎]{0,3}|[ฯๆ฿])+|[๐-๙]+")
 _THAI_VOWEL = re.compile("[ะ-ฺเ-ไ]")
-
-
-def unicode_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark names, or that the zero bytes of unmarked UTF-16 give away."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > max(len(start) / 50, 10 * min(even, odd)):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def is_damaged_utf8(sample: bytes) -> bool:
-    """Whether most of the words beyond ASCII are valid UTF-8, which in a code page they seldom are."""
-    words = _foreign_words(sample)
-    damaged = sum("\ufffd" in word.decode("utf-8", "replace") for word in words)
-    return 2 * damaged <= len(words)
-
-
-def guess_code_page(sample: bytes) -> str | None:
-    """The legacy encoding in which `sample` reads most like a language.
-
-    A general detector takes a corpus's markup for language, and confuses the Latin code pages. So only
-    words beyond ASCII count, and the detector is left the scripts that the rules here do not cover.
-    """
-    words = _foreign_words(sample)
-    letters = b"".join(words)
-    foreign = Counter(byte for byte in letters if byte >= 0x80)
-    if _is_thai(b" ".join(words)):
-        return "cp874"
-    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words) or 2 * foreign.total() < len(letters):
-        fits: dict[str, float] = {encoding: _latin_fit(foreign, encoding) for encoding in _LATIN_ALPHABETS}
-        fits["cp1252"] *= _WESTERN_ADVANTAGE
-        best_fit = max(fits, key=fits.__getitem__)
-        return best_fit if fits[best_fit] >= 0 else "latin-1"
-
-    from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
-
-    lines = b"\n".join(line for line in sample.splitlines()[:5000] if not line.isascii())
-    matches = from_bytes(b" ".join(words[:5000]), cp_isolation=_OTHER_SCRIPTS)
-    best = matches.best() or from_bytes(lines, cp_isolation=_OTHER_SCRIPTS).best()
-    return best.encoding if best else None
-
-
-def _foreign_words(sample: bytes) -> list[bytes]:
-    return [word for word in _WORD.findall(sample) if not word.isascii()]
-
-
-def _is_thai(words: bytes) -> bool:
-    text = words.decode("cp874", "replace")
-    spelt = "".join(run for run in _THAI_RUN.findall(text) if len(run) > 1 and _THAI_SPELLING.fullmatch(run))
-    return len(spelt) > 0.85 * len(text.replace(" ", "")) and bool(_THAI_VOWEL.search(spelt))
-
-
-def _latin_fit(counts: Counter[int], encoding: str) -> int:
-    """How many of the bytes are punctuation or letters of one language; -1 if any is undefined."""
-    try:
-        characters = {bytes([byte]).decode(encoding): count for byte, count in counts.items()}
-    except UnicodeDecodeError:
-        return -1
-    expected = (letters + letters.upper() + _PUNCTUATION for letters in _LATIN_ALPHABETS[encoding].split())
-    return max(sum(count for char, count in characters.items() if char in known) for known in expected)
-
-
-STANDARD_STREAM = "-"
 _CHUNK_BYTES = 1 << 16
 _GUESS_BYTES = 1 << 20
 _DOS_END_OF_FILE = "\x1a"
@@ -123,13 +58,22 @@ _LINE_END = re.compile(r"\r\r?\n|\r")
 
 
 def input_name(path: str) -> str:
+    """Return the name of an input in messages: its path, or "standard input" for "-"."""
     return "standard input" if path == STANDARD_STREAM else path
 
 
 def read_lines(path: str, encoding: str | None = None, limits: Limits | None = None) -> Iterator[str]:
-    """The lines of a file or of standard input, without their ends, in one pass and constant memory.
+    """Yield the lines of a file without their line ends, in one pass and in constant memory.
 
-    Only LF, CRLF and CR end a line: U+0085 and U+2028 occur inside tokens.
+    Only LF, CRLF and CR end a line, because U+0085 and U+2028 occur inside tokens.
+
+    Args:
+        path: A file, gzipped or not, or "-" for standard input.
+        encoding: The character encoding. By default it is detected.
+        limits: Gives the maximum length of a line. None means the default limits.
+
+    Raises:
+        DataError: If the file is missing, binary or not valid in its encoding, or if a line is too long.
     """
     name, count, limits = input_name(path), 0, limits or Limits()
     unfinished: list[str] = []
@@ -137,7 +81,7 @@ def read_lines(path: str, encoding: str | None = None, limits: Limits | None = N
     try:
         for text in _decode(read_chunks(path), name, encoding):
             if "\0" in text:
-                raise _not_text(name)
+                raise _binary_file_error(name)
             unfinished.append(text)
             size += len(text)
             if "\n" in text or "\r" in text or size > limits.line:
@@ -161,23 +105,27 @@ def read_lines(path: str, encoding: str | None = None, limits: Limits | None = N
 
 
 def _split_lines(text: str) -> tuple[list[str], str]:
-    """The complete lines, and what is left. Two final CRs are left, as they may begin a line end."""
-    settled = text.removesuffix("\r").removesuffix("\r")
-    *lines, rest = (_LINE_END.sub("\n", settled) if "\r" in settled else settled).split("\n")
-    return lines, rest + text[len(settled) :]
+    """Split text into its complete lines and the unfinished rest.
+
+    Up to two final CRs stay in the rest, because an LF in the next chunk may complete the line end.
+    """
+    complete = text.removesuffix("\r").removesuffix("\r")
+    *lines, rest = (_LINE_END.sub("\n", complete) if "\r" in complete else complete).split("\n")
+    return lines, rest + text[len(complete) :]
 
 
-def _not_text(name: str) -> DataError:
+def _binary_file_error(name: str) -> DataError:
     return DataError(f"{name} is a binary file, not text")
 
 
 def read_chunks(path: str) -> Iterator[bytes]:
+    """Yield the bytes of a file (or of standard input, for "-") in chunks, decompressed if it is gzipped."""
     name = input_name(path)
     try:
         with ExitStack() as stack:
             file = sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(Path(path).open("rb"))
             source = io.BufferedReader(file)  # type: ignore[type-var]
-            stack.callback(source.detach)  # Or standard input would be closed with its wrapper.
+            stack.callback(source.detach)  # Otherwise closing the wrapper would close standard input.
             is_gzip = source.peek(2).startswith(_GZIP_MAGIC)
             reader = stack.enter_context(gzip.GzipFile(fileobj=source)) if is_gzip else source
             while chunk := reader.read(_CHUNK_BYTES):
@@ -192,48 +140,39 @@ def read_chunks(path: str) -> Iterator[bytes]:
         raise DataError(f"{name} cannot be read: {error.strerror or error}") from None
 
 
+# Decoding
+
+
 def _decode(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    """Yield the text of the chunks, detecting the encoding if it is None. `name` is used in messages."""
     first = next(chunks, b"")
     chunks = chain([first], chunks)
     encoding = encoding or unicode_encoding(first)
     if encoding is None:
-        # ASCII reads the same in every candidate, so the choice waits for the first other byte.
+        # ASCII reads the same in every candidate, so the choice waits for the first non-ASCII byte.
         for chunk in chunks:
             if not chunk.isascii():
                 break
             yield chunk.decode("ascii")
         else:
             return
-        ahead = [chunk, *_take(chunks, _GUESS_BYTES)]
+        ahead = [chunk, *_take_bytes(chunks, _GUESS_BYTES)]
         encoding = _choose_encoding(b"".join(ahead), name)
         chunks = chain(ahead, chunks)
     yield from _decode_as(encoding, chunks, name)
 
 
-def _take(chunks: Iterator[bytes], size: int) -> Iterator[bytes]:
+def _take_bytes(chunks: Iterator[bytes], size: int) -> Iterator[bytes]:
+    """Yield chunks until they add up to at least `size` bytes, or the input ends."""
     while size > 0 and (chunk := next(chunks, b"")):
         size -= len(chunk)
         yield chunk
 
 
-def _choose_encoding(sample: bytes, name: str) -> str:
-    if b"\0" in sample:
-        raise _not_text(name)
-    try:
-        codecs.utf_8_decode(sample, "strict", len(sample) < _GUESS_BYTES)
-    except UnicodeDecodeError:
-        if not is_damaged_utf8(sample):
-            encoding = guess_code_page(sample)
-            if encoding is None:
-                raise DataError(f"{name} is not UTF-8, nor text in an encoding that can be guessed") from None
-            logger.warning("%s is not UTF-8; read as %s (name the encoding to overrule)", name, encoding)
-            return encoding
-    return "utf-8"
-
-
 def _decode_as(encoding: str, chunks: Iterable[bytes], name: str) -> Iterator[str]:
+    """Yield the text of the chunks in a known encoding, without a byte-order mark at the start."""
     try:
-        "".encode(encoding)  # Unlike a look-up, this refuses codecs such as base64 too.
+        "".encode(encoding)  # Unlike `codecs.lookup`, this also refuses non-text codecs such as base64.
         decoder = codecs.getincrementaldecoder(encoding)()
     except LookupError:
         raise DataError(f"{name}: unknown encoding {encoding!r}; try utf-8, cp1252 or tis-620") from None
@@ -243,7 +182,101 @@ def _decode_as(encoding: str, chunks: Iterable[bytes], name: str) -> Iterator[st
             yield text if number else text.removeprefix("\ufeff")
         yield decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        error.encoding = encoding  # Code pages all call themselves "charmap".
+        error.encoding = encoding  # Python reports every code page as "charmap".
         raise
     except UnicodeError as error:
         raise DataError(f"{name} cannot be read as {encoding}: {error}") from None
+
+
+# Encoding detection
+
+
+def unicode_encoding(start: bytes) -> str | None:
+    """Return the UTF encoding that the first bytes of a file reveal, or None.
+
+    The evidence is a byte-order mark, or the pattern of zero bytes in UTF-16 that has no mark.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(len(start) / 50, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _choose_encoding(sample: bytes, name: str) -> str:
+    """Return "utf-8" if `sample` is valid or slightly damaged UTF-8, or else a guess with a warning."""
+    if b"\0" in sample:
+        raise _binary_file_error(name)
+    try:
+        codecs.utf_8_decode(sample, "strict", len(sample) < _GUESS_BYTES)
+    except UnicodeDecodeError:
+        if not is_damaged_utf8(sample):
+            encoding = guess_code_page(sample)
+            if encoding is None:
+                raise DataError(f"{name} is not UTF-8, nor text in an encoding that can be guessed") from None
+            logger.warning("%s is not UTF-8; read as %s (name the encoding to be sure)", name, encoding)
+            return encoding
+    return "utf-8"
+
+
+def is_damaged_utf8(sample: bytes) -> bool:
+    """Return whether at least half of the non-ASCII words are valid UTF-8, which is rare in a code page."""
+    words = _non_ascii_words(sample)
+    damaged = sum("\ufffd" in word.decode("utf-8", "replace") for word in words)
+    return 2 * damaged <= len(words)
+
+
+def guess_code_page(sample: bytes) -> str | None:
+    """Return the legacy encoding in which `sample` looks most like a natural language, or None.
+
+    A general detector mistakes the markup of a corpus for language, and confuses the Latin code pages. So
+    only non-ASCII words are considered, Thai and Latin scripts have their own rules, and charset_normalizer
+    decides only among the other scripts.
+    """
+    words = _non_ascii_words(sample)
+    letters = b"".join(words)
+    non_ascii = Counter(byte for byte in letters if byte >= 0x80)
+    if _is_thai(b" ".join(words)):
+        return "cp874"
+    if not any(re.search(rb"[\x80-\xff]{3}", word) for word in words) or 2 * non_ascii.total() < len(letters):
+        scores: dict[str, float] = {
+            encoding: _latin_score(non_ascii, encoding) for encoding in _LATIN_ALPHABETS
+        }
+        scores["cp1252"] *= _WESTERN_ADVANTAGE
+        best_page = max(scores, key=scores.__getitem__)
+        return best_page if scores[best_page] >= 0 else "latin-1"
+
+    from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
+
+    lines = b"\n".join(line for line in sample.splitlines()[:5000] if not line.isascii())
+    matches = from_bytes(b" ".join(words[:5000]), cp_isolation=_OTHER_SCRIPTS)
+    best = matches.best() or from_bytes(lines, cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else None
+
+
+def _non_ascii_words(sample: bytes) -> list[bytes]:
+    return [word for word in _WORD.findall(sample) if not word.isascii()]
+
+
+def _is_thai(words: bytes) -> bool:
+    """Return whether space-separated words, decoded as cp874, mostly follow the rules of Thai spelling."""
+    text = words.decode("cp874", "replace")
+    well_formed = "".join(
+        run for run in _THAI_RUN.findall(text) if len(run) > 1 and _THAI_SPELLING.fullmatch(run)
+    )
+    return len(well_formed) > 0.85 * len(text.replace(" ", "")) and bool(_THAI_VOWEL.search(well_formed))
+
+
+def _latin_score(counts: Counter[int], encoding: str) -> int:
+    """Count the bytes that `encoding` decodes as punctuation or as letters of its best-matching language.
+
+    `counts` has the frequency of each non-ASCII byte. The result is -1 if the encoding leaves any undefined.
+    """
+    try:
+        characters = {bytes([byte]).decode(encoding): count for byte, count in counts.items()}
+    except UnicodeDecodeError:
+        return -1
+    expected = (letters + letters.upper() + _PUNCTUATION for letters in _LATIN_ALPHABETS[encoding].split())
+    return max(sum(count for char, count in characters.items() if char in known) for known in expected)

@@ -1,4 +1,4 @@
-"""Text with its errors marked as in the Holbrook corpus: `my <ERR targ=sister> siter </ERR> goes`."""
+"""The `marked_errors` format of the Holbrook corpus: `my <ERR targ=sister> siter </ERR> goes`."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from typing import ClassVar
 from neuralseq.corpus.sentence import CORRECTION, FileSource, Sentence
 from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
 from neuralseq.formats.offsets import with_offsets
-from neuralseq.formats.writing import note_loss, on_one_line, unwritable
+from neuralseq.formats.writing import on_one_line, unwritable_error, warn_dropped
 from neuralseq.tokenizer.splitter import Splitter
 
 _ERROR = re.compile(r"<ERR\s+targ=([^<>]*)> ?([^<>]*?) ?</ERR>", re.IGNORECASE)
@@ -18,26 +18,30 @@ _QUOTED = re.compile(r'"(.+)"')
 
 @dataclass(frozen=True, slots=True)
 class MarkedSource(FileSource):
+    """The location of a sentence in a text with marked errors."""
+
     format: ClassVar[str] = "marked_errors"
 
 
-def recognise(head: list[str]) -> FormatMatch:
-    return FormatMatch.CERTAIN if any(map(_ERROR.search, head)) else FormatMatch.NO
+def recognise(sample: list[str]) -> FormatMatch:
+    """Return `CERTAIN` if any line has a complete `<ERR>` element."""
+    return FormatMatch.CERTAIN if any(map(_ERROR.search, sample)) else FormatMatch.NO
 
 
-def read(document: Document, notes: WarningCollector) -> Iterator[Sentence]:
-    splitter = document.splitter or Splitter()
-    lines = iter(document)
+def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+    """Yield a tokenised sentence for each line, with its errors as spans of the layer `correction`."""
+    splitter = file.splitter or Splitter()
+    lines = iter(file)
     for number, line in lines:
-        if _MARK.findall(line)[-1:] == [""]:  # The corpus itself breaks a line inside an error.
+        if _MARK.findall(line)[-1:] == [""]:  # The Holbrook corpus has line breaks inside errors.
             line += " " + next(lines, (0, ""))[1]
         pieces = _ERROR.split(line)
         labels = [(_QUOTED.fullmatch(label.strip()) or ("", label))[1] for label in pieces[1::3]]
-        del pieces[1::3]  # What is left is text and errors in turn.
+        del pieces[1::3]  # The remaining pieces alternate between correct text and errors.
         if any(map(_MARK.search, pieces)):
-            raise document.error(number, "expected each error as <ERR targ=meant> typed </ERR>")
-        sentence = Sentence([], text="".join(pieces), source=MarkedSource(document.name, number))
-        document.limits.check_text(sentence.text or "", sentence.source)
+            raise file.error(number, "expected each error as <ERR targ=meant> typed </ERR>")
+        sentence = Sentence([], text="".join(pieces), source=MarkedSource(file.name, number))
+        file.limits.check_text(sentence.text or "", sentence.source)
         sentence.offsets, spans, shift = [], [], 0
         for n, (piece, words) in enumerate(zip(pieces, splitter.words(pieces), strict=True)):
             sentence.tokens += [piece[start:end] for start, end in words]
@@ -46,19 +50,20 @@ def read(document: Document, notes: WarningCollector) -> Iterator[Sentence]:
             if n % 2 and words:
                 spans.append(sentence.span(len(sentence) - len(words), len(sentence), labels[n // 2].strip()))
             elif n % 2:
-                notes.add(sentence.place, "an error with nothing typed is left out")
+                warnings.add(sentence.place, "an error with no text is left out")
         sentence.spans[CORRECTION] = spans
         yield sentence
 
 
-def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[str]:
+def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
+    """Yield the text of each sentence, with an `<ERR>` element for each span of the layer `correction`."""
     for sentence in map(with_offsets, sentences):
-        note_loss(sentence, set(sentence.layers) - {CORRECTION}, notes, "marked_errors")
+        warn_dropped(sentence, set(sentence.layers) - {CORRECTION}, warnings, "marked_errors")
         errors, marks = sentence.spans.get(CORRECTION, ()), []
         for span in errors:
             marks.append(f"<ERR targ={span.label}> {sentence.text_of(span)} </ERR>")
             if not _ERROR.fullmatch(marks[-1]):
-                raise unwritable(marks[-1], sentence, span.start, "marked_errors")
+                raise unwritable_error(marks[-1], sentence, span.start, "marked_errors")
         yield on_one_line(sentence.replacing(zip(errors, marks, strict=True))) + "\n"
 
 

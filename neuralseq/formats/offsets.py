@@ -1,17 +1,20 @@
-"""Giving text and character offsets to sentences that were read as tokens."""
+"""Adds raw text and character offsets to sentences that were read as tokens."""
 
 from dataclasses import replace
 
 from neuralseq.corpus.sentence import Sentence, join_tokens
-from neuralseq.formats.conllu import ConlluSource
-from neuralseq.formats.conllu_text import text_and_offsets
+from neuralseq.formats.conllu import ConlluSource, text_and_offsets
 
 
 def with_offsets(sentence: Sentence, separator: str = " ") -> Sentence:
-    """The sentence itself if it has offsets, and otherwise a copy with them.
+    """Return the sentence itself if it has character offsets, and otherwise a copy with text and offsets.
 
-    The text is the one that its CoNLL-U lines give, or else its tokens with `separator` between them. Words
-    that do not add up to their multiword token, as `de el` to `del`, each get the range of all of it.
+    A sentence from CoNLL-U gets the text that its lines describe. Words that do not concatenate to their
+    multiword token, such as `de el` for `del`, each get the offsets of the whole token.
+
+    Args:
+        sentence: The sentence, which is not changed.
+        separator: The string to put between tokens if the original text is not known.
     """
     if sentence.offsets is not None:
         return sentence

@@ -1,4 +1,4 @@
-"""Plain text: one sentence a line, or running text."""
+"""The `text` format: plain text with one sentence a line, or running text."""
 
 import re
 from bisect import bisect_right
@@ -7,78 +7,90 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import ClassVar, NamedTuple
 
-from neuralseq.corpus.sentence import CORRECTION, FileSource, Sentence
-from neuralseq.formats.base import BLANKS, Document, Format, FormatMatch, WarningCollector, split_words
-from neuralseq.formats.writing import note_loss, on_one_line, require
+from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
+from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.writing import check_writable, on_one_line, warn_dropped
 from neuralseq.tokenizer.characters import NO_BREAK
 from neuralseq.tokenizer.splitter import BlankSplitter, Splitter
 
 WRITABLE_WORD = re.compile(f"[^{BLANKS}\r\n]+")
 _BLANK = re.compile(f"[{BLANKS}\r\n]")
-_HELD_CHARACTERS = 1 << 16
+_BUFFER_CHARACTERS = 1 << 16
 
 
 @dataclass(frozen=True, slots=True)
 class TextSource(FileSource):
-    """`keeps_spacing` is for a line that was split at blanks alone, and is written back as it was."""
+    """The location of a sentence in a plain text file.
+
+    `keeps_spacing` is true if the line was split only at whitespace. It is then written back unchanged.
+    """
 
     format: ClassVar[str] = "text"
     keeps_spacing: bool = False
 
 
 class _Line(NamedTuple):
-    """A line, or a sentence with the number of its first line. `start` counts the file's characters."""
+    """A line or a sentence: the number of its first line, its character offset in the file, and its text."""
 
     number: int
     start: int
     text: str
 
 
-def recognise(head: list[str]) -> FormatMatch:
+def recognise(sample: list[str]) -> FormatMatch:
+    """Return `POSSIBLE` for any lines, since every file can be read as plain text."""
     return FormatMatch.POSSIBLE
 
 
-def read(document: Document, notes: WarningCollector) -> Iterator[Sentence]:
-    splitter = document.splitter or BlankSplitter()
-    lines = _running_text(document, splitter, notes) if document.is_running_text else _numbered(document)
+def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+    """Yield tokenised sentences with character offsets. By default, tokens are split at whitespace."""
+    splitter = file.splitter or BlankSplitter()
+    lines = _running_text(file, splitter, warnings) if file.is_running_text else _lines(file)
     keeps_spacing = isinstance(splitter, BlankSplitter)
-    return splitter.fill(_unsplit(line, document, keeps_spacing) for line in lines)
+    return splitter.fill(_untokenised(line, file, keeps_spacing) for line in lines)
 
 
-def _numbered(document: Document) -> Iterator[_Line]:
+def _lines(file: Document) -> Iterator[_Line]:
+    """Yield each line with its number and its offset. A line end counts as one character."""
     start = 0
-    for number, text in document:
+    for number, text in file:
         yield _Line(number, start, text)
         start += len(text) + 1
 
 
-def _unsplit(line: _Line, document: Document, keeps_spacing: bool) -> Sentence:
-    source = TextSource(document.name, line.number, keeps_spacing)
-    document.limits.check_text(line.text, source)
+def _untokenised(line: _Line, file: Document, keeps_spacing: bool) -> Sentence:
+    """Return a sentence that has the text of `line` and no tokens yet, after checking the size limits."""
+    source = TextSource(file.name, line.number, keeps_spacing)
+    file.limits.check_text(line.text, source)
     return Sentence([], text=line.text, text_start=line.start, source=source)
 
 
-def _running_text(document: Document, splitter: Splitter, notes: WarningCollector) -> Iterator[_Line]:
-    """A long paragraph is split a part at a time. Its last sentence so far may go on, so it is held back."""
-    for _, paragraph in groupby(_numbered(document), key=lambda line: not line.text.strip()):
+def _running_text(file: Document, splitter: Splitter, warnings: WarningCollector) -> Iterator[_Line]:
+    """Yield the sentences of running text, in which a blank line ends a paragraph.
+
+    A long paragraph is split in parts, to bound the memory. The last sentence of a part may continue in the
+    next part, so it is kept and split again.
+    """
+    for _, paragraph in groupby(_lines(file), key=lambda line: not line.text.strip()):
         held: list[_Line] = []
         for line in paragraph:
             held.append(line)
-            if line.start - held[0].start < _HELD_CHARACTERS:
+            if line.start - held[0].start < _BUFFER_CHARACTERS:
                 continue
-            sentences = _sentences(held, splitter)
-            if sentences and line.start - sentences[-1].start < _HELD_CHARACTERS // 2:
-                held = _from(sentences.pop().start, held)
+            sentences = _split_sentences(held, splitter)
+            if sentences and line.start - sentences[-1].start < _BUFFER_CHARACTERS // 2:
+                held = _lines_from(sentences.pop().start, held)
             else:
                 held = []
                 if sentences:
-                    message = "a sentence has run on for pages with no stop, and is cut after this line"
-                    notes.add(f"{document.name}, line {line.number}", message)
+                    message = "a very long sentence has no final punctuation, so it is cut after this line"
+                    warnings.add(f"{file.name}, line {line.number}", message)
             yield from sentences
-        yield from _sentences(held, splitter)
+        yield from _split_sentences(held, splitter)
 
 
-def _sentences(lines: list[_Line], splitter: Splitter) -> list[_Line]:
+def _split_sentences(lines: list[_Line], splitter: Splitter) -> list[_Line]:
+    """Join consecutive lines with spaces, and return the sentences that the tokenizer finds in them."""
     text, starts = " ".join(line.text for line in lines), [line.start - lines[0].start for line in lines]
     return [
         _Line(lines[bisect_right(starts, start) - 1].number, lines[0].start + start, text[start:end])
@@ -86,15 +98,19 @@ def _sentences(lines: list[_Line], splitter: Splitter) -> list[_Line]:
     ]
 
 
-def _from(start: int, lines: list[_Line]) -> list[_Line]:
+def _lines_from(start: int, lines: list[_Line]) -> list[_Line]:
+    """Return the part of `lines` that begins at the character offset `start` of the file."""
     first, *rest = (line for line in lines if line.start + len(line.text) > start)
     return [_Line(first.number, start, first.text[start - first.start :]), *rest]
 
 
-def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[str]:
+def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
+    """Yield one line for each sentence: its corrected text if a model corrected it, or else its tokens."""
     for sentence in sentences:
         kept = {CORRECTION}.intersection(sentence.predicted)
-        note_loss(sentence, [n for n in sentence.layers if sentence.tokens and n not in kept], notes, "text")
+        warn_dropped(
+            sentence, [n for n in sentence.layers if sentence.tokens and n not in kept], warnings, "text"
+        )
         if kept:
             yield on_one_line(sentence.corrected) + "\n"
             continue
@@ -104,9 +120,9 @@ def write(sentences: Iterable[Sentence], notes: WarningCollector) -> Iterator[st
                 yield text + "\n"
                 continue
             if _BLANK.search("".join(tokens)):
-                notes.add(sentence.place, "a blank inside a word is written as a no-break space")
+                warnings.add(sentence.place, "a space inside a token is written as a no-break space")
                 tokens = [_BLANK.sub(NO_BREAK, token) for token in tokens]
-        require(WRITABLE_WORD, tokens, sentence, "text")
+        check_writable(WRITABLE_WORD, tokens, sentence, "text")
         yield " ".join(tokens) + "\n"
 
 

@@ -1,4 +1,4 @@
-"""Pretrained word vectors: GloVe, word2vec (text or binary) and fastText's `.vec`."""
+"""Reads pretrained word vectors: GloVe, word2vec (text or binary) and fastText's `.vec` files."""
 
 import logging
 import re
@@ -26,7 +26,10 @@ _Block = tuple[list[str], np.ndarray]
 
 
 def read_vectors(path: str | Path) -> tuple[list[str], np.ndarray]:
-    """The words of a file and their float32 vectors, `[words, size]`. A repeated word keeps its first."""
+    """Read the file at `path`, and return its words and their float32 vectors `[words, size]`.
+
+    The file may be gzipped. If a word is repeated, its first vector is kept.
+    """
     kept: dict[str, None] = {}
     # A bytearray grows in place, where joining the blocks at the end would hold every vector twice.
     values = bytearray()
@@ -46,7 +49,8 @@ def read_vectors(path: str | Path) -> tuple[list[str], np.ndarray]:
 
 
 def _read_blocks(path: str) -> Iterator[_Block]:
-    # A text file is opened twice, which a pipe does not survive.
+    """Yield the words and vectors `[words, size]` of a binary or text file, in blocks."""
+    # A text file is opened twice, which is not possible with a pipe.
     if path == STANDARD_STREAM or Path(path).is_fifo():
         raise DataError(f"{path} is a pipe; name the file of vectors itself, which may be gzipped")
     chunks = read_chunks(path)
@@ -57,7 +61,7 @@ def _read_blocks(path: str) -> Iterator[_Block]:
 
 
 def _is_binary(start: bytes) -> bool:
-    """Whether a header is followed by a row that is not written in digits and by bytes that are not text."""
+    """Return whether the first bytes of a file are a word2vec header followed by binary data, not digits."""
     header, _, body = start.decode(errors="replace").partition("\n")
     shape = _HEADER.fullmatch(header)
     if not shape or _count_numbers(body.lstrip().partition("\n")[0].rstrip()) >= int(shape[2]):
@@ -66,6 +70,7 @@ def _is_binary(start: bytes) -> bool:
 
 
 def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_Block]:
+    """Yield blocks of words and vectors from a binary word2vec file, whose first chunk is `start`."""
     header, _, body = start.partition(b"\n")
     count, size = map(int, header.split())
     # word2vec ends each row with a newline; gensim does not.
@@ -95,28 +100,30 @@ def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_
 
 
 def _read_text(lines: Iterable[str], path: str) -> Iterator[_Block]:
+    """Yield blocks of words and vectors from the lines of a text file, whose header line is optional."""
     rows = ((number, row) for number, line in enumerate(lines, 1) if (row := line.rstrip(" \t")))
     first = next(batches(rows, 100, lambda row: len(row[1])), [])
     if not first:
         return
-    place = f"{path}, line {first[0][0]}"
+    location = f"{path}, line {first[0][0]}"
     if header := _HEADER.fullmatch(first[0][1]):
         size = int(header[2])
         del first[0]
     else:
-        # By majority, so that a damaged first row is the one that gets the blame.
+        # The most common size is used, so that a damaged first row is reported and not the rows after it.
         size = mode(_count_numbers(row) for _, row in first)
     if not size:
-        raise DataError(f"{place}: expected a word and then numbers, found {first[0][1][:60]!r}")
+        raise DataError(f"{location}: expected a word and then numbers, found {first[0][1][:60]!r}")
     found, remaining = 0, chain(first, rows)
     for block in batches(remaining, _BLOCK_ROWS, lambda row: len(row[1])):
         yield _parse_block(block, size, path)
         found += len(block)
     if header:
-        _check_count(int(header[1]), found, place)
+        _check_count(int(header[1]), found, location)
 
 
 def _parse_block(block: list[tuple[int, str]], size: int, path: str) -> _Block:
+    """Parse (line number, text) rows into their words and their vectors `[rows, size]`."""
     words, numbers = zip(*(_split_row(row, size, path, line) for line, row in block), strict=True)
     if (vectors := _parse_numbers(numbers)) is not None:
         return list(words), vectors
@@ -126,7 +133,7 @@ def _parse_block(block: list[tuple[int, str]], size: int, path: str) -> _Block:
 
 
 def _split_row(row: str, size: int, path: str, line: int) -> tuple[str, str]:
-    """The word, and its numbers with one space between them."""
+    """Split a row into its word and a string of `size` numbers with single spaces between them."""
     word, _, numbers = row.partition(" ")
     if word and numbers and numbers.count(" ") == size - 1 and "\t" not in row and "  " not in row:
         return word, numbers
@@ -141,13 +148,13 @@ def _split_row(row: str, size: int, path: str, line: int) -> tuple[str, str]:
 
 
 def _fields(row: str) -> list[str]:
-    """All that precedes the first tab is one field."""
+    """Split a row at spaces and tabs, except that everything before the first tab is one field."""
     word, tab, rest = row.partition("\t")
     return [word.strip(" "), *_SEPARATOR.split(rest.lstrip(" \t"))] if tab else _SEPARATOR.split(row)
 
 
 def _parse_numbers(rows: Sequence[str]) -> np.ndarray | None:
-    """`[rows, size]`, or None unless every value is a finite number."""
+    """Parse rows of space-separated numbers as `[rows, size]`. Return None unless all are finite numbers."""
     try:
         vectors = np.loadtxt(rows, dtype=np.float32, delimiter=" ", comments=None, ndmin=2)
     except ValueError:
@@ -156,10 +163,11 @@ def _parse_numbers(rows: Sequence[str]) -> np.ndarray | None:
 
 
 def _count_numbers(row: str) -> int:
-    """How many fields after the first are numbers."""
+    """Count the fields of a row, after the first, that are numbers."""
     return sum(1 for field in _fields(row)[1:] if _NUMBER.fullmatch(field))
 
 
-def _check_count(promised: int, found: int, place: str) -> None:
-    if found != promised:
-        raise DataError(f"{place}: the header promises {promised} vectors, but the file holds {found}")
+def _check_count(declared: int, found: int, location: str) -> None:
+    """Raise a `DataError` if the number of vectors found is not the number that the header declares."""
+    if found != declared:
+        raise DataError(f"{location}: the header declares {declared} vectors, but the file holds {found}")

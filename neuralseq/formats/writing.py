@@ -1,4 +1,4 @@
-"""What writers share: fitting a sentence's layers to a format that has one value a token."""
+"""Helpers that the writers share: converting layers to columns, and checking that output can be read back."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,8 +18,11 @@ from neuralseq.corpus.span import can_nest
 from neuralseq.errors import DataError
 from neuralseq.formats.base import HEAD, RELATION, WarningCollector
 
+# Checks and warnings
+
 
 def check_lengths(sentence: Sentence) -> Sentence:
+    """Return the sentence, or raise a `DataError` if a layer does not have one value for each token."""
     for name, values in (
         *sentence.tags.items(),
         ("heads", sentence.heads),
@@ -31,33 +34,73 @@ def check_lengths(sentence: Sentence) -> Sentence:
     return sentence
 
 
-def not_empty(
-    sentences: Iterable[Sentence], notes: WarningCollector, format: str
+def check_writable(pattern: re.Pattern[str], values: Sequence[str], sentence: Sentence, format: str) -> None:
+    """Raise a `DataError` for the first token or tag that would be read back as something else.
+
+    Args:
+        pattern: What a value must match in full to be safe in this format.
+        values: One string for each token of the sentence.
+        sentence: The sentence that the values belong to, for the location in the message.
+        format: The name of the format, for the message.
+    """
+    for position, value in enumerate(values):
+        if not pattern.fullmatch(value):
+            raise unwritable_error(value, sentence, position, format)
+
+
+def unwritable_error(value: str, sentence: Sentence, position: int, format: str) -> DataError:
+    """Return the error for a `value`, at token `position`, that the named format cannot represent."""
+    return DataError(
+        f"{token_location(sentence, position)}: {value!r} cannot be written in the {format} format so that "
+        "it reads back; jsonl can hold it"
+    )
+
+
+def nonempty(
+    sentences: Iterable[Sentence], warnings: WarningCollector, format: str
 ) -> Iterator[tuple[int, Sentence]]:
-    """The sentences that have tokens, each numbered by its place among them all."""
+    """Yield each sentence that has tokens with its number, and warn about the empty ones.
+
+    Numbers start at 1 and count the empty sentences too. `format` is the name to use in the warning.
+    """
     for number, sentence in enumerate(sentences, 1):
         if sentence.tokens:
             yield number, sentence
         else:
-            note_empty(sentence, notes, format)
+            warn_empty(sentence, warnings, format)
 
 
-def note_empty(sentence: Sentence, notes: WarningCollector, format: str) -> None:
-    notes.add(sentence.place, f"an empty sentence will not read back from the {format} format")
+def warn_empty(sentence: Sentence, warnings: WarningCollector, format: str) -> None:
+    """Add a warning that the named format cannot represent this empty sentence."""
+    warnings.add(sentence.place, f"an empty sentence will not read back from the {format} format")
 
 
-def note_loss(sentence: Sentence, layers: Iterable[str], notes: WarningCollector, format: str) -> None:
+def warn_dropped(sentence: Sentence, layers: Iterable[str], warnings: WarningCollector, format: str) -> None:
+    """Add a warning for each of `layers`, saying that the named format cannot hold it."""
     for name in layers:
-        notes.add(sentence.place, f"layer {name!r} is left out, as the {format} format cannot hold it")
+        warnings.add(sentence.place, f"layer {name!r} is left out, as the {format} format cannot hold it")
+
+
+def on_one_line(text: str) -> str:
+    """Return `text` with each line break replaced by a space."""
+    return re.sub(r"\r\n?|\n", " ", text)
+
+
+# Layers as columns
 
 
 def whole_sentence_layers(sentence: Sentence) -> list[str]:
-    """The names of the layers that have no value for each token, and so fit in no column."""
+    """Return the names of the sentence's layers that do not fit in a column: `tree` and `label`."""
     return [name for name, value in ((TREE, sentence.tree), (LABEL, sentence.label)) if value is not None]
 
 
-def tag_layers(sentence: Sentence, notes: WarningCollector) -> dict[str, list[str]]:
-    """The tags of each layer, in BIO for one that has only spans. Predicted corrections are words."""
+def tag_layers(sentence: Sentence, warnings: WarningCollector) -> dict[str, list[str]]:
+    """Return one tag a token for each layer of tags or spans, by layer name.
+
+    A layer that has only spans is encoded in BIO, or left out with a warning if its spans cross. Predicted
+    spelling corrections become the corrected words. The layer `tag` is left out if it only repeats another
+    column of the input file.
+    """
     layers = dict(sentence.tags)
     alias = sentence.source.alias if isinstance(sentence.source, FileSource) else None
     is_copy = alias in layers and layers[alias] == layers.get(DEFAULT_LAYER)
@@ -71,12 +114,12 @@ def tag_layers(sentence: Sentence, notes: WarningCollector) -> dict[str, list[st
         elif can_nest(spans):
             layers[name] = BIO.write(spans, len(sentence))
         else:
-            notes.add(sentence.place, f"the spans of {name!r} cross and are left out; jsonl can hold them")
+            warnings.add(sentence.place, f"the spans of {name!r} cross and are left out; jsonl can hold them")
     return layers
 
 
 def _corrected_column(sentence: Sentence) -> list[str]:
-    """What each token was meant as. Of several that become one word, all but the first have `_`."""
+    """Return the corrected form of each token. If several tokens become one word, the later ones get `_`."""
     column = list(sentence.tokens)
     for span in sentence.spans[CORRECTION]:
         column[span.start : span.end] = [span.label, *"_" * (span.end - span.start - 1)]
@@ -84,9 +127,20 @@ def _corrected_column(sentence: Sentence) -> list[str]:
 
 
 def table_layers(
-    sentence: Sentence, notes: WarningCollector
+    sentence: Sentence, pattern: re.Pattern[str], warnings: WarningCollector, format: str
 ) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
-    """The given and the predicted layers as columns. Last is `tag` or else `upos`, the default targets."""
+    """Return the columns of the given (not predicted) layers and of the predicted layers, each by name.
+
+    Dependencies become the columns `head` and `deprel`. The last column is `tag`, or else `upos`, because the
+    last column of a file is the default training target.
+
+    Args:
+        sentence: The sentence to write.
+        pattern: What every token and tag must match in full. Otherwise a `DataError` is raised.
+        warnings: Receives a warning for each layer that fits in no column.
+        format: The name of the format, for messages.
+    """
+    warn_dropped(sentence, whole_sentence_layers(sentence), warnings, format)
     given: dict[str, list[str]] = {}
     predicted: dict[str, list[str]] = {}
     arcs = predicted if DEPENDENCIES in sentence.predicted else given
@@ -94,36 +148,27 @@ def table_layers(
         arcs[HEAD] = [str(head) for head in sentence.heads]
     if sentence.relations is not None:
         arcs[RELATION] = sentence.relations
-    layers = tag_layers(sentence, notes)
+    layers = tag_layers(sentence, warnings)
     for name in sorted(layers, key=lambda name: (name == DEFAULT_LAYER, name == "upos")):
         (predicted if name in sentence.predicted else given)[name] = layers[name]
+    for values in (sentence.tokens, *given.values(), *predicted.values()):
+        check_writable(pattern, values, sentence, format)
     return given, predicted
 
 
-def aligned(
-    layers: dict[str, list[str]], names: list[str], sentence: Sentence, notes: WarningCollector
+def align_columns(
+    layers: dict[str, list[str]], names: list[str], sentence: Sentence, warnings: WarningCollector
 ) -> list[list[str]]:
-    """The first sentence fixes a table's columns. A later one has `_` in those that it lacks."""
+    """Return a sentence's columns in the order of the file, which the first sentence has fixed.
+
+    Args:
+        layers: The sentence's columns by name. Any that are not in `names` are left out.
+        names: The file's columns. Any that the sentence lacks are filled with `_`.
+        sentence: The sentence that is being written.
+        warnings: Receives a warning for each column that is left out or filled.
+    """
     for name in layers.keys() - names:
-        notes.add(sentence.place, f"layer {name!r} is left out, as the first sentence has no such column")
+        warnings.add(sentence.place, f"layer {name!r} is left out, as the first sentence has no such column")
     for name in names - layers.keys():
-        notes.add(sentence.place, f"the sentence has no layer {name!r}, so that column is filled with _")
+        warnings.add(sentence.place, f"the sentence has no layer {name!r}, so that column is filled with _")
     return [layers.get(name, ["_"] * len(sentence)) for name in names]
-
-
-def on_one_line(text: str) -> str:
-    return re.sub(r"\r\n?|\n", " ", text)
-
-
-def require(pattern: re.Pattern[str], values: Sequence[str], sentence: Sentence, format: str) -> None:
-    """Refuse a token or tag that does not match `pattern`, and so would read back as something else."""
-    for position, value in enumerate(values):
-        if not pattern.fullmatch(value):
-            raise unwritable(value, sentence, position, format)
-
-
-def unwritable(value: str, sentence: Sentence, position: int, format: str) -> DataError:
-    return DataError(
-        f"{token_location(sentence, position)}: {value!r} cannot be written in the {format} format so that it "
-        "reads back; jsonl can hold it"
-    )

@@ -7,7 +7,7 @@ from neuralseq.formats.io import write
 
 @pytest.fixture
 def written(tmp_path):
-    """The text that writing some sentences gives."""
+    """Return a function that writes sentences to a file and returns the file's text."""
 
     def text(sentences, format=None):
         write(sentences, tmp_path / "written", format=format)
@@ -18,7 +18,7 @@ def written(tmp_path):
 
 @pytest.fixture
 def predict():
-    """Copies a sentence as a model does, with new tags for some layers."""
+    """Return a function that copies a sentence with predicted tags for some layers, as a model would."""
 
     def copy(sentence, **layers):
         spans = {name: spans for name, spans in sentence.spans.items() if name not in layers}

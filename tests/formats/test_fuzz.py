@@ -1,4 +1,4 @@
-"""Whatever the bytes, a reader gives sentences or a `NeuralseqError`, and so do the writers of those.
+"""Fuzz tests: for any bytes, readers and writers either succeed or raise a `NeuralseqError`.
 
 `NEURALSEQ_FUZZ=20` tries twenty times as many inputs.
 """

@@ -44,7 +44,7 @@ def labels(names):
 
 
 def one_row(**columns):
-    """Each column is its feature and its value."""
+    """Return a dataset of one row. Each keyword is a column, given as (feature, value)."""
     features = Features({name: feature for name, (feature, _) in columns.items()})
     return Dataset.from_dict({name: [value] for name, (_, value) in columns.items()}, features)
 
@@ -56,7 +56,7 @@ def ner(name="Ada", tags=(1, 0)):
 
 
 def configured(config, dataset, splits, tmp_path):
-    """The one sentence of a local copy, read through the config, which must name each split as it is."""
+    """Read the one sentence of a local dataset through a data config, which must name exactly `splits`."""
     DatasetDict(dict.fromkeys(splits, dataset)).save_to_disk(tmp_path / "copy")
     (tmp_path / "conf/data").mkdir(parents=True)
     shutil.copy(ROOT / f"conf/data/{config}.yaml", tmp_path / "conf/data")
@@ -204,7 +204,7 @@ REFUSED = [
     (TWO | {"head": [[2, 1]]}, None, "row 0: .*cycle"),
     (TWO, {"tag": "ner"}, "no column 'ner'; known: tokens"),
     ({"text": ["a b"]}, None, "no column 'tokens'; known: text"),
-    ({"text": ["a b"]}, {"word": "text"}, "'text' does not hold a list"),
+    ({"text": ["a b"]}, {"word": "text"}, "'text' does not hold lists"),
     ({"tokens": [[]]}, None, "holds no sentences"),
     (ner(tags=(1, -1)), None, "row 0: 'ner_tags' holds -1, not an id from 0 to 1"),
 ]
@@ -217,7 +217,7 @@ def test_bad_rows_and_columns(read, table, columns, message):
 
 
 def test_columns_as_a_list(read):
-    with pytest.raises(ConfigError, match="go by name"):
+    with pytest.raises(ConfigError, match="must be a mapping"):
         read(TWO, ["word", "tag"])
 
 
@@ -249,8 +249,9 @@ def test_a_local_read_is_silent_and_caches_nothing(tmp_path, capfd, caplog):
     assert not (tmp_path / "cache").exists()
 
 
+@pytest.mark.slow
 def test_datasets_is_imported_only_to_read():
-    code = "import sys, neuralseq.corpus.huggingface; assert 'datasets' not in sys.modules"
+    code = "import sys, neuralseq.formats.huggingface; assert 'datasets' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
 
 

@@ -16,7 +16,7 @@ TOKENS = [
 
 
 def exports(*spans):
-    """The same spans as each tool writes them."""
+    """Return the same spans in the export format of each annotation tool."""
     triples = [list(span) for span in spans]
     objects = [{"start": a, "end": b, "label": label, "text": TEXT[a:b]} for a, b, label in spans]
     values = [{"start": a, "end": b, "text": TEXT[a:b], "labels": [label]} for a, b, label in spans]
@@ -151,7 +151,7 @@ def test_what_was_skipped_is_unknown(one, record):
     [
         ([0, 20, "X"], "does not fit 19 characters"),
         ([-1, 3, "X"], "does not fit"),
-        ([3, 4, "X"], "only blanks"),
+        ([3, 4, "X"], "only whitespace"),
         ({"start": 0, "end": 3, "label": "X", "text": "Bob"}, "covers 'Ada', but its text is 'Bob'"),
         ([0, 3], "expected a span"),
     ],

@@ -127,7 +127,7 @@ def test_text_and_offsets_read_back(file, written):
 
 def test_offsets_that_miss_the_tokens_are_neither_read_nor_written(record, written, caplog):
     assert record(text="Ada King left", offsets=[[0, 3], [3, 8], [9, 13]]).offsets is None
-    assert "passed over" in caplog.text
+    assert "are ignored" in caplog.text
     sentence = record(text="Ada King left", offsets=[[0, 3], [4, 8], [9, 13]])
     sentence.tokens = ["Ada", "Byron", "left"]
     assert "offsets" not in json.loads(written([sentence]))

@@ -60,7 +60,7 @@ def test_the_line_of_a_long_token_is_named(file):
 
 
 class Endless(io.RawIOBase):
-    """Fails a reader that goes on for long."""
+    """An endless stream that fails the test if a reader takes more than 5 MB of it."""
 
     def __init__(self, start, piece):
         self.next, self.piece, self.given = start, piece, 0

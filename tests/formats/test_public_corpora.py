@@ -4,6 +4,8 @@ import pytest
 
 from neuralseq.formats.io import read, stream, write
 
+pytestmark = pytest.mark.slow
+
 SPLITS = {
     "ud_english_ewt/{}.conllu": (12_544, 2_001, 2_077),
     "ud_thai_tud/{}.conllu": (2_902, 362, 363),

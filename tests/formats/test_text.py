@@ -48,7 +48,7 @@ def test_conllu_gets_the_true_text(file, written):
 
 
 def test_a_long_paragraph_splits_as_it_would_whole(file, monkeypatch):
-    monkeypatch.setattr(text_format, "_HELD_CHARACTERS", 120)
+    monkeypatch.setattr(text_format, "_BUFFER_CHARACTERS", 120)
     text = "Mr.\nLee left the\nU.S. today. Did he?\nYes. " * 40
     found = [(s.tokens, s.offsets) for s in read(file(text), split="sentences")]
     assert found == [(s.tokens, s.offsets) for s in Splitter().split(text)]
@@ -56,7 +56,7 @@ def test_a_long_paragraph_splits_as_it_would_whole(file, monkeypatch):
 
 @pytest.mark.parametrize("line", ["It goes on.", "and on", ""])
 def test_an_endless_paragraph_is_read_lazily(monkeypatch, line):
-    monkeypatch.setattr(text_format, "_HELD_CHARACTERS", 50)
+    monkeypatch.setattr(text_format, "_BUFFER_CHARACTERS", 50)
     lines = (line or "x" * (number % 2) for number in count())
     sentences = text_format.read(Document("endless", lines, is_running_text=True), WarningCollector())
     assert all(0 < len(sentence.text) < 70 for sentence in islice(sentences, 3))

@@ -1,4 +1,4 @@
-"""Records whose spans count characters, as labelling tools export them."""
+"""Reads the spans of JSON records whose offsets count characters, as annotation tools export them."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -10,53 +10,64 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER, Sentence
 from neuralseq.corpus.span import in_order
 from neuralseq.errors import DataError
 from neuralseq.formats.base import WarningCollector
-from neuralseq.formats.json import shapes
-from neuralseq.formats.json.keys import RESERVED_KEYS, is_layer_key, is_spans_key, layer_of
-from neuralseq.formats.json.shapes import Mark, Record
+from neuralseq.formats.json import schema
+from neuralseq.formats.json.schema import RESERVED_KEYS, RawSpan, Record, is_layer_key, is_spans_key, layer_of
 
-Ranges = list[tuple[int, int]]
+Offsets = list[tuple[int, int]]
 
-_TOOLS_KEYS = ("label", "labels", "ents", "annotations")
-_RULE = "in a record without a list of tokens, spans count characters, with the end exclusive"
+_TOOL_KEYS = ("label", "labels", "ents", "annotations")
+_OFFSETS_HINT = "in a record without a list of tokens, spans count characters, with the end exclusive"
 
 
 @dataclass
-class Marked:
-    """A record's text and spans, with offsets that have been checked and count code points.
+class MarkedText:
+    """A record's raw text and its spans, with offsets that have been checked and that count code points.
 
     Attributes:
-        words: The record's own tokens, if it has them.
-        keys: The key that holds each layer of `marks`.
-        is_unknown: Whether the annotator skipped or rejected the record.
+        text: The raw text.
+        words: The (start, end) offsets of the record's own tokens, or None if the text must be tokenised.
+        spans: The spans of each layer.
+        keys: The key of the record that holds each layer of `spans`.
+        is_unknown: Whether the annotator skipped or rejected the record, so that its tags are unknown.
+        is_utf16: Whether the record's offsets counted UTF-16 code units, and must be written back that way.
     """
 
     text: str
-    words: Ranges | None
-    marks: dict[str, list[Mark]]
+    words: Offsets | None
+    spans: dict[str, list[RawSpan]]
     keys: dict[str, str]
     is_unknown: bool
     is_utf16: bool
 
 
-def marked_text(record: Record, place: str, notes: WarningCollector) -> Marked | None:
-    """None for a record whose spans count tokens."""
-    text, tokens = shapes.raw_text(record), record.get("tokens", record.get("words"))
+def parse_marked_text(record: Record, location: str, warnings: WarningCollector) -> MarkedText | None:
+    """Return the text and the character spans of a record, or None if its offsets count tokens.
+
+    Offsets count characters if the record has raw text, and has either token objects or no tokens and no
+    tree.
+
+    Args:
+        record: The JSON object.
+        location: The file and line of the record, for messages.
+        warnings: Receives warnings about converted offsets and ignored annotations.
+    """
+    text, tokens = schema.raw_text(record), record.get("tokens", record.get("words"))
     has_objects = bool(tokens) and isinstance(tokens, list) and all(isinstance(item, dict) for item in tokens)
     if text is None or not (has_objects or (tokens is None and not record.get("tree"))):
         return None
-    lists, is_unknown = _span_lists(record, place, notes)
-    marks = {layer: _marks(items, place) for layer, (_, items) in lists.items()}
-    words = [_token(item, place) for item in tokens or ()]
-    is_utf16 = _is_utf16(text, [*words, *(mark for layer in marks.values() for mark in layer)])
+    lists, is_unknown = _span_lists(record, location, warnings)
+    raw_spans = {layer: _parse_items(items, location) for layer, (_, items) in lists.items()}
+    words = [_parse_token(item, location) for item in tokens or ()]
+    is_utf16 = _is_utf16(text, [*words, *(raw for layer in raw_spans.values() for raw in layer)])
     if is_utf16:
-        notes.add(place, "the offsets count UTF-16 units, as the texts of the spans show, and are converted")
+        warnings.add(location, "the spans' texts show that offsets count UTF-16 units, which are converted")
         units = utf16_offsets(text)
         words = [_from_utf16(word, units) for word in words]
-        marks = {layer: [_from_utf16(mark, units) for mark in found] for layer, found in marks.items()}
-    return Marked(
+        raw_spans = {layer: [_from_utf16(raw, units) for raw in found] for layer, found in raw_spans.items()}
+    return MarkedText(
         text,
-        _ranges(words, text, place) if has_objects else None,
-        {layer: [_trimmed(mark, text, place) for mark in found] for layer, found in marks.items()},
+        _token_offsets(words, text, location) if has_objects else None,
+        {layer: [_trim(raw, text, location) for raw in found] for layer, found in raw_spans.items()},
         {layer: key for layer, (key, _) in lists.items()},
         is_unknown,
         is_utf16,
@@ -64,27 +75,27 @@ def marked_text(record: Record, place: str, notes: WarningCollector) -> Marked |
 
 
 def _span_lists(
-    record: Record, place: str, notes: WarningCollector
+    record: Record, location: str, warnings: WarningCollector
 ) -> tuple[dict[str, tuple[str, list[Any]]], bool]:
-    """Each layer's key and items, and whether they are to be disregarded."""
+    """Return the key and the JSON items of each layer of spans, and whether the record's tags are unknown."""
     lists: dict[str, tuple[str, list[Any]]] = {}
     is_unknown = record.get("answer") in ("reject", "ignore")
-    if shapes.is_task(record):
-        annotations = shapes.task_annotations(record)
+    if schema.is_label_studio(record):
+        annotations = schema.task_annotations(record)
         if len(annotations) > 1:
-            notes.add(place, "of a task's several annotations, the ground truth or else the first is read")
+            warnings.add(location, "a task has several annotations; the ground truth or the first is read")
         if annotations:
-            lists[DEFAULT_LAYER] = ("annotations", shapes.task_spans(annotations[0]))
+            lists[DEFAULT_LAYER] = ("annotations", schema.task_spans(annotations[0]))
         is_unknown = "annotations" in record and not annotations
         record = {key: value for key, value in record.items() if key != "annotations"}
     for key, value in record.items():
         if key not in RESERVED_KEYS and _holds_spans(key, value):
-            layer = DEFAULT_LAYER if key in _TOOLS_KEYS else layer_of(key)
+            layer = DEFAULT_LAYER if key in _TOOL_KEYS else layer_of(key)
             other, items = lists.get(layer, (key, []))
             if items and value:
-                raise DataError(f"{place}: {other!r} and {key!r} both give the layer {layer!r}")
+                raise DataError(f"{location}: {other!r} and {key!r} both give the layer {layer!r}")
             lists[layer] = (other, items) if items else (key, value)
-    if not lists and shapes.is_minimal_task(record) and record["annotation_id"] not in (None, ""):
+    if not lists and schema.is_label_studio_min(record) and record["annotation_id"] not in (None, ""):
         lists[DEFAULT_LAYER] = ("label", [])
     elif not lists and record.get("answer") == "accept":
         lists[DEFAULT_LAYER] = ("spans", [])
@@ -92,112 +103,135 @@ def _span_lists(
 
 
 def _holds_spans(key: str, value: Any) -> bool:
+    """Return whether a record's entry is a list of spans. For an empty list, the name of the key decides."""
     if not isinstance(value, list):
         return False
     if not value:
-        return key in _TOOLS_KEYS or is_spans_key(key) or key == "ner"
-    if key in _TOOLS_KEYS or is_layer_key(key):
+        return key in _TOOL_KEYS or is_spans_key(key) or key == "ner"
+    if key in _TOOL_KEYS or is_layer_key(key):
         return any(isinstance(item, list | dict) for item in value)
-    return all(map(shapes.marks_of, value))
+    return all(map(schema.parse_spans, value))
 
 
-def _marks(items: list[Any], place: str) -> list[Mark]:
-    marks = []
+def _parse_items(items: list[Any], location: str) -> list[RawSpan]:
+    """Parse JSON items as spans, skipping those that an annotator rejected. Raise for a malformed item."""
+    raw_spans = []
     for item in items:
-        found = shapes.marks_of(item)
+        found = schema.parse_spans(item)
         if found is None:
-            raise DataError(f"{place}: expected a span with a start, an end and a label, found {item!r:.200}")
+            raise DataError(
+                f"{location}: expected a span with a start, an end and a label, found {item!r:.200}"
+            )
         if not (isinstance(item, dict) and item.get("answer") == "reject"):
-            marks += found
-    return marks
+            raw_spans += found
+    return raw_spans
 
 
-def _token(item: Record, place: str) -> Mark:
-    found = shapes.marks_of({**item, "label": "token"})
+def _parse_token(item: Record, location: str) -> RawSpan:
+    """Parse a token object as a span with the label "token", so that its offsets get the same checks."""
+    found = schema.parse_spans({**item, "label": "token"})
     if found is None:
-        raise DataError(f"{place}: expected a token with a start and an end, found {item!r:.200}")
+        raise DataError(f"{location}: expected a token with a start and an end, found {item!r:.200}")
     return found[0]
 
 
 def utf16_offsets(text: str) -> list[int]:
-    """For each offset in code points, the same in the units that JavaScript counts."""
+    """Return a table from each offset in code points to the offset in UTF-16 units, which JavaScript uses."""
     return list(accumulate((1 + (character > "\uffff") for character in text), initial=0))
 
 
-def _from_utf16(mark: Mark, units: list[int]) -> Mark:
-    return replace(mark, start=bisect_left(units, mark.start), end=bisect_left(units, mark.end))
+def _from_utf16(raw: RawSpan, units: list[int]) -> RawSpan:
+    """Convert a span's offsets from UTF-16 units to code points, with the table from `utf16_offsets`."""
+    return replace(raw, start=bisect_left(units, raw.start), end=bisect_left(units, raw.end))
 
 
-def _is_utf16(text: str, marks: Sequence[Mark]) -> bool:
-    if all(_agrees(mark, text) for mark in marks) or max(text, default="") <= "\uffff":
+def _is_utf16(text: str, raw_spans: Sequence[RawSpan]) -> bool:
+    """Return whether the spans match their stated texts only if their offsets count UTF-16 units."""
+    if all(_text_matches(raw, text) for raw in raw_spans) or max(text, default="") <= "\uffff":
         return False
     units = utf16_offsets(text)
-    return all(mark.start >= 0 and _agrees(_from_utf16(mark, units), text) for mark in marks)
+    return all(raw.start >= 0 and _text_matches(_from_utf16(raw, units), text) for raw in raw_spans)
 
 
-def _agrees(mark: Mark, text: str) -> bool:
-    if mark.text is None:
+def _text_matches(raw: RawSpan, text: str) -> bool:
+    """Return whether a span's offsets select its stated text, apart from spacing. True if none is stated."""
+    if raw.text is None:
         return True
-    covered = text[mark.start : mark.end]
+    covered = text[raw.start : raw.end]
     # Label Studio writes a line end within a span as a backslash and an n.
-    is_same = mark.text.split() == covered.split() or mark.text == covered.replace("\n", "\\n")
-    return is_same and mark.end <= len(text)
+    is_same = raw.text.split() == covered.split() or raw.text == covered.replace("\n", "\\n")
+    return is_same and raw.end <= len(text)
 
 
-def _trimmed(mark: Mark, text: str, place: str) -> Mark:
-    prefix = f"{place}: the span {mark.start} to {mark.end} ({mark.label})"
-    covered = text[mark.start : mark.end]
-    if not 0 <= mark.start < mark.end <= len(text):
-        raise DataError(f"{prefix} does not fit {len(text)} characters; {_RULE}")
-    if not _agrees(mark, text):
-        raise DataError(f"{prefix} covers {covered!r}, but its text is {mark.text!r}; {_RULE}")
+def _trim(raw: RawSpan, text: str, location: str) -> RawSpan:
+    """Check a span against the raw text, and return it without whitespace at either end."""
+    prefix = f"{location}: the span {raw.start} to {raw.end} ({raw.label})"
+    covered = text[raw.start : raw.end]
+    if not 0 <= raw.start < raw.end <= len(text):
+        raise DataError(f"{prefix} does not fit {len(text)} characters; {_OFFSETS_HINT}")
+    if not _text_matches(raw, text):
+        raise DataError(f"{prefix} covers {covered!r}, but its text is {raw.text!r}; {_OFFSETS_HINT}")
     if covered.isspace():
-        raise DataError(f"{prefix} covers only blanks; {_RULE}")
-    start = mark.end - len(covered.lstrip())
-    return replace(mark, start=start, end=start + len(covered.strip()))
+        raise DataError(f"{prefix} covers only whitespace; {_OFFSETS_HINT}")
+    start = raw.end - len(covered.lstrip())
+    return replace(raw, start=start, end=start + len(covered.strip()))
 
 
-def _ranges(tokens: list[Mark], text: str, place: str) -> Ranges:
-    """spaCy makes tokens of line ends and runs of spaces, which are no words."""
-    words = [_trimmed(token, text, place) for token in tokens if not text[token.start : token.end].isspace()]
+def _token_offsets(tokens: list[RawSpan], text: str, location: str) -> Offsets:
+    """Check a record's tokens and return their (start, end) offsets, skipping spaCy's whitespace tokens."""
+    words = [_trim(token, text, location) for token in tokens if not text[token.start : token.end].isspace()]
     for before, after in pairwise(words):
         if after.start < before.end:
-            raise DataError(f"{place}: the token at {after.start} starts before the one before it has ended")
+            raise DataError(f"{location}: the token at {after.start} overlaps the previous token")
     return [(word.start, word.end) for word in words]
 
 
-def add_words_and_spans(sentence: Sentence, marked: Marked, words: Ranges, notes: WarningCollector) -> None:
-    """Where a span starts or ends inside a word, the word is cut there, so that no span is lost."""
-    text, marks = marked.text, [mark for layer in marked.marks.values() for mark in layer]
+def add_words_and_spans(
+    sentence: Sentence, marked: MarkedText, words: Offsets, warnings: WarningCollector
+) -> None:
+    """Set the text, tokens, offsets and spans of a sentence, converting character spans to token spans.
+
+    Where a span starts or ends inside a word, the word is split there, so that no span is lost.
+
+    Args:
+        sentence: The sentence to fill in. It is written to.
+        marked: The raw text and its spans.
+        words: The (start, end) character offsets of the words.
+        warnings: Receives warnings about split words and duplicate spans.
+    """
+    text, raw_spans = marked.text, [raw for layer in marked.spans.values() for raw in layer]
     starts, ends = {start for start, _ in words}, {end for _, end in words}
-    if missing := [mark for mark in marks if mark.start not in starts or mark.end not in ends]:
-        for mark in missing:
-            span = f"the span {mark.start} to {mark.end} ({mark.label}, {text[mark.start : mark.end]!r})"
-            notes.add(
+    if missing := [raw for raw in raw_spans if raw.start not in starts or raw.end not in ends]:
+        for raw in missing:
+            span = f"the span {raw.start} to {raw.end} ({raw.label}, {text[raw.start : raw.end]!r})"
+            warnings.add(
                 f"{sentence.place}, {span}", "an offset misses a token boundary, so the token is cut there"
             )
-        words = _cut(text, words, missing)
+        words = _split_words_at(text, words, missing)
     sentence.text, sentence.offsets = text, words
     sentence.tokens = [text[start:end] for start, end in words]
     first = [start for start, _ in words]
-    for layer, found in marked.marks.items():
+    for layer, found in marked.spans.items():
         spans = dict.fromkeys(
             sentence.span(bisect_left(first, m.start), bisect_left(first, m.end), m.label, m.confidence)
             for m in found
         )
-        if len(spans) < len(found):  # Kept, it would be a span nested in itself.
-            notes.add(sentence.place, "a span that is marked twice is read once")
+        if len(spans) < len(found):  # A duplicate would otherwise be a span nested in itself.
+            warnings.add(sentence.place, "a span that is marked twice is read once")
         sentence.spans[layer] = in_order(spans)
 
 
-def _cut(text: str, words: Ranges, marks: list[Mark]) -> Ranges:
-    """The words in pieces. A span's edge that is in no word gets a token too."""
+def _split_words_at(text: str, words: Offsets, raw_spans: list[RawSpan]) -> Offsets:
+    """Return the offsets of the words after splitting them wherever a span starts or ends.
+
+    Text next to a span boundary that is in no word becomes a token too.
+    """
     starts = [start for start, _ in words]
-    edges = {edge for mark in marks for edge in (mark.start, mark.end)}
+    boundaries = {boundary for raw in raw_spans for boundary in (raw.start, raw.end)}
     pieces = []
-    for start, end in pairwise(sorted(edges.union(*words))):
+    for start, end in pairwise(sorted(boundaries.union(*words))):
         word = bisect_right(starts, start) - 1
         is_in_word, covered = word >= 0 and start < words[word][1], text[start:end]
-        if covered.strip() and (is_in_word or start in edges or end in edges):
+        if covered.strip() and (is_in_word or start in boundaries or end in boundaries):
             pieces.append((end - len(covered.lstrip()), start + len(covered.rstrip())))
     return pieces

@@ -1,7 +1,7 @@
 """A small English corpus that ships with the package: a model-written, model-labelled demo, not a benchmark.
 
-A file holds a block for each sentence. The first line has the tokens, their Universal POS tags and
-the entities; each later line is `name: value`:
+A file holds a block for each sentence. The first line has the tokens, their Universal POS tags and the named
+entities. Each later line is `name: value`:
 
     [PER Ada/PROPN ] left/VERB [LOC New/PROPN York/PROPN ] ./PUNCT
     dependencies: 2:nsubj 0:root 4:compound 2:obj 2:punct
@@ -22,10 +22,13 @@ SPLITS = ("train", "dev", "test")
 
 
 def load_sample(split: str) -> list[Sentence]:
-    """The sentences of the split "train", "dev" or "test" of the packaged sample, a model-labelled demo.
+    """Return the sentences of one split of the packaged sample, a small model-labelled demo corpus.
 
-    Their layers are `upos`, `pos` (the tree's Penn tags), `tag` (entities in BIO), `dependencies`,
-    `tree` (Penn Treebank style) and `label` (the sentiment: negative, neutral or positive).
+    The layers are `upos`, `pos` (Penn Treebank tags), `tag` (named entities in BIO), `dependencies`, `tree`
+    (in Penn Treebank style) and `label` (the sentiment: negative, neutral or positive).
+
+    Args:
+        split: "train", "dev" or "test".
     """
     if split not in SPLITS:
         raise ConfigError(f"unknown sample split {split!r}; {did_you_mean(split, SPLITS)}")
@@ -41,6 +44,7 @@ def load_sample(split: str) -> list[Sentence]:
 
 
 def _read_sentence(text: str, fields: dict[str, str], source: Source) -> Sentence:
+    """Build a sentence from the first line of its block (`text`) and the `name: value` lines (`fields`)."""
     tokens: list[str] = []
     upos, entities = [], []
     start, label = 0, ""

@@ -89,7 +89,7 @@ def test_marks_may_be_spelt_as_in_xml(file):
 
 
 def test_a_line_that_is_no_pair_is_refused(file):
-    with pytest.raises(NeuralseqError, match="line 2: expected a misspelling and the word"):
+    with pytest.raises(NeuralseqError, match="line 2: expected a misspelling and its correction"):
         read(file("teh\tthe\nthis is just a sentence\n"), format="misspellings")
 
 

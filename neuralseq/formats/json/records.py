@@ -1,0 +1,249 @@
+"""Converts one JSON record to a sentence."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from neuralseq.corpus.dependencies import tree_error
+from neuralseq.corpus.limits import UNLIMITED, Limits
+from neuralseq.corpus.partial import UNKNOWN
+from neuralseq.corpus.schemes import BIO, read_spans
+from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, FileSource, Sentence
+from neuralseq.corpus.span import Span, can_nest
+from neuralseq.corpus.tree import Tree, escape
+from neuralseq.errors import DataError
+from neuralseq.formats.base import WarningCollector, offsets_match
+from neuralseq.formats.brackets import BracketError, add_tree, parse_tree, unescape
+from neuralseq.formats.json.characters import MarkedText, Offsets, add_words_and_spans
+from neuralseq.formats.json.schema import (
+    RESERVED_KEYS,
+    LayerKeys,
+    RawSpan,
+    Record,
+    is_confidence,
+    is_layer_key,
+    is_spans_key,
+    layer_of,
+    parse_spans,
+)
+from neuralseq.formats.writing import check_lengths
+
+_OFFSETS_HINT = (
+    "beside a list of tokens, spans count tokens, with the end exclusive; for character offsets give "
+    '"text" without "tokens"'
+)
+
+
+@dataclass(frozen=True, slots=True)
+class JsonSource(FileSource):
+    """The location of a JSON record. `text` is its original text, and `record` its number in a JSON array."""
+
+    format: ClassVar[str] = "jsonl"
+    text: str
+    record: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.name}, line {self.line}" + (f", record {self.record}" if self.record else "")
+
+
+def parse_token_record(
+    record: Record, source: JsonSource, warnings: WarningCollector, limits: Limits = UNLIMITED
+) -> tuple[Sentence, LayerKeys]:
+    """Convert a record that has a list of tokens or a tree, and whose span offsets count tokens.
+
+    Args:
+        record: The JSON object.
+        source: Where the record was read.
+        warnings: Receives warnings about keys that are ignored or inconsistent.
+        limits: The size limits of the sentence.
+
+    Returns:
+        The sentence, and the keys under which its layers were found.
+    """
+    tree = _parse_tree(record.get(TREE), source, limits)
+    sentence = Sentence(_tokens(record, tree, source), source=source)
+    _add_offsets(sentence, record, warnings)
+    return _with_layers(sentence, LayerKeys(), record, tree, warnings, limits)
+
+
+def parse_text_record(
+    record: Record,
+    marked: MarkedText,
+    words: Offsets,
+    source: JsonSource,
+    warnings: WarningCollector,
+    limits: Limits = UNLIMITED,
+) -> tuple[Sentence, LayerKeys]:
+    """Convert a record that has raw text, and whose span offsets count characters.
+
+    Args:
+        record: The JSON object.
+        marked: Its text and spans, from `parse_marked_text`.
+        words: The (start, end) character offsets of the words of the text.
+        source: Where the record was read.
+        warnings: Receives warnings about split words, and about keys that are ignored or inconsistent.
+        limits: The size limits of the sentence.
+
+    Returns:
+        The sentence, and the keys under which its layers were found.
+    """
+    sentence = Sentence([], source=source)
+    add_words_and_spans(sentence, marked, words, warnings)
+    rest = {key: value for key, value in record.items() if value != [] and key not in marked.keys.values()}
+    tree = _parse_tree(record.get(TREE), source, limits)
+    sentence, keys = _with_layers(sentence, LayerKeys(spans=dict(marked.keys)), rest, tree, warnings, limits)
+    if marked.is_unknown:
+        warnings.add(str(source), f"no annotation was accepted, so the tags are unknown ({UNKNOWN})")
+        sentence.spans.pop(DEFAULT_LAYER, None)
+        keys.spans.pop(DEFAULT_LAYER, None)
+        sentence.tags[DEFAULT_LAYER] = [UNKNOWN] * len(sentence)
+    return sentence, keys
+
+
+def _with_layers(
+    sentence: Sentence,
+    keys: LayerKeys,
+    record: Record,
+    tree: Tree | None,
+    warnings: WarningCollector,
+    limits: Limits,
+) -> tuple[Sentence, LayerKeys]:
+    """Add the record's tags, spans, dependencies, label and confidences, and `tree`, to a tokenised sentence.
+
+    `sentence` and `keys` are updated in place and returned. Spans that do not cross also get BIO tags.
+    """
+    for key, value in record.items():
+        if key not in RESERVED_KEYS and value is not None:
+            _add_layer(sentence, keys, key, value, warnings)
+    limits.check(sentence)  # Check first, because the tags of nested spans take length x depth in memory.
+    for layer, spans in sentence.spans.items():
+        if not can_nest(spans):
+            continue
+        if layer not in sentence.tags:
+            sentence.tags[layer] = BIO.write(spans, len(sentence))
+        elif set(read_spans(sentence.tags[layer])) != set(spans):
+            warnings.add(
+                sentence.place, f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans"
+            )
+    _add_dependencies(sentence, record)
+    if type(label := record.get(LABEL)) in (str, int):
+        sentence.label = str(label)
+    if tree is not None:
+        add_tree(sentence, _with_sentence_tokens(tree, sentence))
+    if isinstance(confidences := record.get("confidences"), dict):
+        sentence.confidences = {
+            name: values
+            for name, values in confidences.items()
+            if isinstance(values, list) and all(map(is_confidence, values))
+        }
+    return check_lengths(sentence), keys
+
+
+def _is_list_of(value: Any, *types: type) -> bool:
+    """Return whether `value` is a list whose items have exactly these types, so that a bool is not an int."""
+    return isinstance(value, list) and all(type(item) in types for item in value)
+
+
+def _tokens(record: Record, tree: Tree | None, source: JsonSource) -> list[str]:
+    """Return the record's `tokens` or `words`, or else the leaves of its tree."""
+    tokens = record.get("tokens", record.get("words"))
+    if tokens is None and tree is not None:
+        return list(tree.tokens)
+    if not _is_list_of(tokens, str):
+        raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string')
+    return list(tokens or ())
+
+
+def _add_offsets(sentence: Sentence, record: Record, warnings: WarningCollector) -> None:
+    """Copy the record's `text` and `offsets` to the sentence, or warn if they do not match its tokens."""
+    text, offsets, start = record.get("text"), record.get("offsets"), record.get("text_start") or 0
+    if not isinstance(text, str) or not isinstance(offsets, list):
+        return
+    if type(start) is int and all(_is_list_of(pair, int) and len(pair) == 2 for pair in offsets):
+        sentence.text, sentence.offsets, sentence.text_start = text, list(map(tuple, offsets)), start
+    if not offsets_match(sentence):
+        warnings.add(sentence.place, '"offsets" do not match the tokens in "text", and are ignored')
+        sentence.text, sentence.offsets, sentence.text_start = None, None, 0
+
+
+def _parse_tree(value: Any, source: JsonSource, limits: Limits) -> Tree | None:
+    """Parse the value of a record's `tree` key. Return None if it is blank or is not a string."""
+    if not isinstance(value, str) or not value.strip():
+        return None
+    try:
+        return parse_tree(value, limits)
+    except BracketError as error:
+        raise DataError(f'{source}: "{TREE}" is not a bracketed tree: {error}') from None
+
+
+def _with_sentence_tokens(tree: Tree, sentence: Sentence) -> Tree:
+    """Check that the tree's leaves match the sentence's tokens, and return the tree with those tokens.
+
+    The record's own spelling of a token is kept, whether it is `(` or `-LRB-`.
+    """
+    if len(tree.tokens) != len(sentence):
+        raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(tree.tokens)} in {TREE!r}")
+    for leaf, token in zip(tree.tokens, sentence.tokens, strict=True):
+        if leaf != token and leaf != unescape(escape(token)):
+            raise DataError(f"{sentence.place}: the tree has {leaf!r} where the tokens have {token!r}")
+    return Tree(tuple(sentence.tokens), tree.nodes)
+
+
+def _add_layer(sentence: Sentence, keys: LayerKeys, key: str, value: Any, warnings: WarningCollector) -> None:
+    """Add one entry of a record to the sentence if it holds tags or spans, and note its key in `keys`."""
+    layer, is_layer = layer_of(key), is_layer_key(key)
+    if is_layer and value and _is_list_of(value, int):
+        warnings.add(sentence.place, f"{key!r} holds numbers, which are read as the names of tags")
+        value = [str(item) for item in value]
+    if _is_list_of(value, str) and len(value) == len(sentence) and (value or not is_spans_key(key)):
+        _record_key(keys.tags, layer, key, sentence)
+        sentence.tags[layer] = list(value)
+    elif _is_list_of(value, str) and (value or (is_layer and key.endswith(("tag", "tags")))):
+        message = f"{key!r} does not have one item for each token"
+        if is_layer:
+            raise DataError(f"{sentence.place}: {message}: {len(value)} for {len(sentence)}")
+        warnings.add(sentence.place, f"{message}, so it is not read as a layer")
+    elif isinstance(value, list) and (is_layer or all(map(parse_spans, value))):
+        _record_key(keys.spans, layer, key, sentence)
+        sentence.spans[layer] = [span for item in value for span in _item_spans(item, sentence)]
+    elif is_layer:
+        warnings.add(sentence.place, f"{key!r} is not a list, so it is not read as a layer")
+
+
+def _record_key(keys: dict[str, str], layer: str, key: str, sentence: Sentence) -> None:
+    """Set `keys[layer] = key`, or raise a `DataError` if another key already holds this layer."""
+    if keys.setdefault(layer, key) != key:
+        raise DataError(f"{sentence.place}: {keys[layer]!r} and {key!r} both give the layer {layer!r}")
+
+
+def _item_spans(item: Any, sentence: Sentence) -> list[Span]:
+    """Parse one JSON item as token spans of the sentence, one for each of its labels."""
+    raw_spans = parse_spans(item)
+    if raw_spans is None:
+        raise DataError(f"{sentence.place}: expected a span with a start, an end and a label, found {item!r}")
+    return [_checked_span(raw, sentence) for raw in raw_spans]
+
+
+def _checked_span(raw: RawSpan, sentence: Sentence) -> Span:
+    """Return a raw span as a span of the sentence, after checking its token offsets and its stated text."""
+    prefix = f"{sentence.place}: the span {raw.start} to {raw.end} ({raw.label})"
+    if not 0 <= raw.start < raw.end <= len(sentence):
+        raise DataError(f"{prefix} does not fit {len(sentence)} tokens; {_OFFSETS_HINT}")
+    span = sentence.span(raw.start, raw.end, raw.label, raw.confidence, raw.suggestions)
+    covered = " ".join(sentence.tokens[span.start : span.end])
+    unspaced = ("".join(text.split()) for text in (covered, sentence.text_of(span)))
+    if raw.text is not None and "".join(raw.text.split()) not in unspaced:
+        raise DataError(f"{prefix} covers {covered!r}, but its text is {raw.text!r}; {_OFFSETS_HINT}")
+    return span
+
+
+def _add_dependencies(sentence: Sentence, record: Record) -> None:
+    """Copy the record's `heads` and `relations` to the sentence, and check that they form a tree."""
+    heads, relations = record.get("heads"), record.get("relations")
+    if heads is None:  # Without heads, "relations" belong to another task, such as relation extraction.
+        return
+    if not _is_list_of(heads, int) or not (relations is None or _is_list_of(relations, str)):
+        raise DataError(f'{sentence.place}: expected "heads" as whole numbers and "relations" as strings')
+    sentence.heads, sentence.relations = heads, relations
+    check_lengths(sentence)
+    if problem := tree_error(heads):
+        raise DataError(f"{sentence.place}: {problem}")
