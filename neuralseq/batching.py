@@ -1,10 +1,6 @@
-"""Choosing which sentences are worked on together.
-
-From rows that lie end to end to a batch.
-"""
+"""Grouping sentences into batches by length, and padding the rows of a batch to one length."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 import torch
@@ -12,21 +8,17 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
 
-
-def pad_by_mask(values: Tensor, mask: Tensor) -> Tensor:
-    """[tokens, ...] to [batch, time, ...]. Padding repeats a token, which is quicker than filling it in."""
-    tokens = mask.flatten().cumsum(0).sub_(1).clamp_min_(0)
-    return values.index_select(0, tokens).view(*mask.shape, *values.shape[1:])
-
-
 FEW_TOKENS = 200
-"""With fewer than this, a compiled kernel saves less time than it takes to load."""
+"""Below this number of tokens, a Numba kernel saves less time than it takes to load."""
 
 
 def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -> Iterator[list[int]]:
-    """Batches of indices of like length, each of at most `tokens` with its padding.
+    """Yield batches of sentence indices, shortest sentences first, so that little padding is needed.
 
-    Equal lengths keep their `order`, and a sentence that is over the budget gets a batch to itself.
+    Args:
+        order: The indices to group. Sentences of equal length stay in this order.
+        lengths: The length of every sentence, by index.
+        tokens: The most tokens in a batch, padding included. A longer sentence gets a batch to itself.
     """
     group: list[int] = []
     for index in sorted(order, key=lengths.__getitem__):
@@ -39,27 +31,22 @@ def group_by_length(order: Iterable[int], lengths: Sequence[int], tokens: int) -
 
 
 def nonempty_batches(lengths: Sequence[int], tokens: int) -> Iterator[list[int]]:
-    """`group_by_length` for prediction: in the given order, and without the sentences that are empty."""
+    """Return batches of indices for prediction: those of `group_by_length`, without empty sentences.
+
+    Args:
+        lengths: The length of every sentence. Sentences of equal length stay in this order.
+        tokens: The most tokens in a batch, padding included.
+    """
     return group_by_length((index for index, length in enumerate(lengths) if length), lengths, tokens)
 
 
-def has_few_tokens(sentences: Iterator[Sentence]) -> tuple[bool, Iterator[Sentence]]:
-    """Whether a stream ends within `FEW_TOKENS`, and the whole stream."""
-    seen, tokens = [], 0
-    for sentence in sentences:
-        seen.append(sentence)
-        if (tokens := tokens + max(1, len(sentence))) >= FEW_TOKENS:
-            break
-    return tokens < FEW_TOKENS, chain(seen, sentences)
-
-
 def subsample(sentences: Sequence[Sentence], tokens: int) -> Sequence[Sentence]:
-    """Every n-th sentence, for no more than about `tokens` in all."""
+    """Return every n-th of the `sentences`, with n chosen to leave at most about `tokens` tokens."""
     return sentences[:: sum(map(len, sentences)) // tokens + 1]
 
 
 def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:
-    """[rows, longest]"""
+    """Stack `rows` of integers into an int64 tensor [rows, longest], filling short rows with `value`."""
     padded = np.full((len(rows), max(map(len, rows))), value, np.int64)
     for target, row in zip(padded, rows, strict=True):
         target[: len(row)] = row
@@ -67,5 +54,18 @@ def pad(rows: Sequence[Sequence[int] | np.ndarray], value: int = 0) -> Tensor:
 
 
 def length_mask(lengths: Sequence[int]) -> Tensor:
-    """[rows, longest], true at each row's first `length` places."""
+    """Return a bool mask [rows, longest] that is true at the first `lengths[row]` positions of each row."""
     return torch.arange(max(lengths)) < torch.tensor(lengths)[:, None]
+
+
+def pad_by_mask(values: Tensor, mask: Tensor) -> Tensor:
+    """Split the concatenated tokens of a batch into padded rows, [batch, time, ...].
+
+    The padding repeats a token's values, which is faster than filling in a constant.
+
+    Args:
+        values: [tokens, ...], the tokens of all the rows, one row after another.
+        mask: bool [batch, time], true at tokens.
+    """
+    tokens = mask.flatten().cumsum(0).sub_(1).clamp_min_(0)
+    return values.index_select(0, tokens).view(*mask.shape, *values.shape[1:])

@@ -1,4 +1,4 @@
-"""The CRF layer."""
+"""The linear-chain conditional random field (CRF) as a layer for any PyTorch model."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -11,16 +11,23 @@ from neuralseq.structures.chain import Chain
 
 
 class CRF(nn.Module):
-    """Learned start, end and transition scores, which turn emission scores into a `Chain`.
+    """A linear-chain CRF layer: learned start, end and transition scores that turn emissions into a `Chain`.
 
-    The parameters have the names and shapes of pytorch-crf's, so its weights load.
+    The parameters have the same names and shapes as in pytorch-crf, so weights saved by that library load.
+    The `allowed_*` constraints hold in training and in decoding, and are not part of the `state_dict`.
 
     Args:
-        num_tags: The size of the emissions' last dimension.
+        num_tags: The number of tags, which is the size of the emissions' last dimension.
         allowed_start: bool [tags], false for tags that may not come first.
         allowed_end: bool [tags], false for tags that may not come last.
-        allowed_transitions: bool [from, to], false for pairs that may not be neighbours.
-        backend: As for `Chain`.
+        allowed_transitions: bool [from, to], false for pairs of tags that may not be neighbours.
+        backend: "compiled", "vectorised" or "triton". By default `Chain` chooses one for the device.
+
+    Example:
+        >>> crf = CRF(5)
+        >>> chain = crf(torch.randn(2, 7, 5))
+        >>> loss = -chain.log_prob(torch.randint(5, (2, 7))).mean()
+        >>> paths = chain.argmax
     """
 
     allowed_start: Tensor | None
@@ -57,13 +64,20 @@ class CRF(nn.Module):
 
     @classmethod
     def for_scheme(cls, tags: Sequence[str], scheme: str | None, *, backend: str | None = None) -> Self:
-        """A layer over `tags` that forbids what `scheme` ("bio", "bioes", "bilou", ...) does, if any."""
+        """Return a layer that forbids the tag sequences that are invalid in a span tagging scheme.
+
+        Args:
+            tags: The names of the tags, such as "B-PER", in the order of the emissions' last dimension.
+            scheme: "io", "iob1", "bio", "bioes", "bilou" or "bmes". None forbids nothing.
+            backend: The back end of the layer's chains, as in the constructor.
+        """
         if scheme is None:
             return cls(len(tags), backend=backend)
         rules = Scheme.named(scheme)
         for tag in tags:
             if not is_span_tag(tag) or tag[0] not in rules.tags([""]):
                 raise ValueError(f"expected tags of the {scheme} scheme, got {tag!r}")
+        # A row for each previous tag, then one for the start of a sentence and one for its end.
         allowed = torch.tensor(rules.table(tags))
         return cls(
             len(tags),
@@ -74,7 +88,12 @@ class CRF(nn.Module):
         )
 
     def forward(self, emissions: Tensor, mask: Tensor | None = None) -> Chain:
-        """The chains for `emissions` [batch, time, tags]; `mask` [batch, time] is true at tokens."""
+        """Return the distribution over tag sequences for a batch of emission scores.
+
+        Args:
+            emissions: [batch, time, tags], the score of each tag at each position.
+            mask: [batch, time], true at tokens. By default every position is a token.
+        """
         if emissions.shape[-1:] != (self.num_tags,):
             raise ValueError(
                 f"expected emissions of shape [batch, time, {self.num_tags}], got {list(emissions.shape)}"
@@ -93,4 +112,5 @@ class CRF(nn.Module):
 
 
 def _constrain(scores: Tensor, allowed: Tensor | None) -> Tensor:
+    """Return `scores` with minus infinity wherever `allowed` is false."""
     return scores if allowed is None else torch.where(allowed, scores, -torch.inf)

@@ -1,3 +1,5 @@
+"""The CRF layer against pytorch-crf, and its tag scheme constraints."""
+
 import math
 
 import pytest
@@ -23,11 +25,13 @@ def test_equals_pytorch_crf_with_its_weights(backend, scale, holes):
     expected = peer(emissions, tags, mask, reduction="none")
 
     # pytorch-crf takes only clean padding at the end; ours gets the same tokens among NaN and -100.
-    places = torch.rand(8, 45).argsort(1)[:, :30].sort(1).values if holes else torch.arange(30).expand(8, 30)
+    positions = (
+        torch.rand(8, 45).argsort(1)[:, :30].sort(1).values if holes else torch.arange(30).expand(8, 30)
+    )
     rows = torch.arange(8)[:, None]
-    spread_mask = torch.zeros(8, 45, dtype=torch.bool).index_put((rows, places), mask)
-    spread_tags = torch.zeros(8, 45, dtype=torch.long).index_put((rows, places), tags)
-    spread = emissions.new_zeros(8, 45, 17).index_put((rows, places), emissions)
+    spread_mask = torch.zeros(8, 45, dtype=torch.bool).index_put((rows, positions), mask)
+    spread_tags = torch.zeros(8, 45, dtype=torch.long).index_put((rows, positions), tags)
+    spread = emissions.new_zeros(8, 45, 17).index_put((rows, positions), emissions)
     chain = ours(spread.masked_fill(~spread_mask[..., None], math.nan), spread_mask)
     actual = chain.log_prob(spread_tags.masked_fill(~spread_mask, -100))
 

@@ -1,6 +1,5 @@
-"""The back ends against enumeration of every path, in values and in gradients."""
+"""What every back end of the chain must do beyond the structures' contract: hard cases and bad input."""
 
-import itertools
 import math
 
 import pytest
@@ -8,88 +7,7 @@ import torch
 from torch.testing import assert_close
 
 from neuralseq import Chain
-
-
-def enumerate_row(emissions, transitions, start, end):
-    """Every path of one row that is not forbidden, and its score."""
-    length, size = emissions.shape
-    if length == 0:
-        return torch.zeros(1, 0, dtype=torch.long), emissions.new_zeros(1)
-    paths = torch.tensor(list(itertools.product(range(size), repeat=length)))
-    scores = emissions[torch.arange(length), paths].sum(1) + transitions[paths[:, :-1], paths[:, 1:]].sum(1)
-    scores = scores + start[paths[:, 0]] + end[paths[:, -1]]
-    return paths[scores.isfinite()], scores[scores.isfinite()]
-
-
-def random_case(seed, scale=1.0, forbid=0.0, dtype=torch.float64):
-    """Masks with holes, a masked first position and an empty row; NaN under them."""
-    torch.manual_seed(seed)
-    time, size = seed % 5 + 1, seed % 3 + 2
-    scores = [
-        scale * torch.randn(shape, dtype=dtype) for shape in ((5, time, size), (size, size), size, size)
-    ]
-    for tensor in scores:
-        forbidden = torch.rand(tensor.shape) < forbid
-        forbidden[..., 0] = False  # Tag 0 throughout stays possible.
-        tensor[forbidden] = -math.inf
-    mask = torch.rand(5, time) < 0.7
-    mask[0], mask[1], mask[2, 0] = True, False, False
-    scores[0][~mask] = math.nan
-    return [tensor.requires_grad_() for tensor in scores], mask
-
-
-def brute_force(scores, mask):
-    emissions, *shared = (tensor.double() for tensor in scores)
-    tags, best = torch.full(mask.shape, -100), torch.full(mask.shape, -1)
-    marginals, totals, log_probs = torch.zeros_like(emissions), [], []
-    for row, present in enumerate(mask):
-        paths, values = enumerate_row(emissions[row, present], *shared)
-        chosen = torch.randint(len(paths), ())
-        tags[row, present], best[row, present] = paths[chosen], paths[values.argmax()]
-        totals.append(values.logsumexp(0))
-        log_probs.append(values[chosen] - totals[-1])
-        one_hot = (paths[..., None] == torch.arange(emissions.shape[2])).double()
-        marginals[row, present] = torch.einsum("p,ptk->tk", values.softmax(0), one_hot)
-    return tags, best, torch.stack(totals), torch.stack(log_probs), marginals
-
-
-def gradients(value, scores):
-    weights = torch.linspace(-1, 2, value.numel(), dtype=value.dtype).view(value.shape)
-    return torch.autograd.grad((value * weights).sum(), scores, retain_graph=True, materialize_grads=True)
-
-
-@pytest.mark.parametrize("forbid", [0.0, 0.4])
-@pytest.mark.parametrize("scale", [1.0, 60.0, 150.0, 1e4])
-@pytest.mark.parametrize("seed", range(10))
-def test_equals_enumeration(backend, seed, scale, forbid):
-    scores, mask = random_case(seed, scale, forbid)
-    tags, best, log_partition, log_prob, marginals = brute_force(scores, mask)
-    chain = Chain(*scores, mask=mask, backend=backend)
-    pairs = [
-        (chain.log_partition, log_partition),
-        (chain.log_prob(tags), log_prob),
-        (chain.marginals, marginals),
-    ]
-    for ours, expected in pairs:
-        assert_close(ours, expected)
-        assert_close(gradients(ours, scores), gradients(expected, scores))
-    assert_close(chain.argmax, best)
-    with torch.no_grad():
-        assert_close(chain.marginals, marginals)
-
-
-@pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
-@pytest.mark.parametrize("scale", [1.0, 1e4])
-@pytest.mark.parametrize("seed", range(5))
-def test_narrow_types_accumulate_in_float32(backend, seed, scale, dtype):
-    scores, mask = random_case(seed, scale, 0.2, dtype)
-    tags, best, _, log_prob, marginals = brute_force(scores, mask)
-    chain = Chain(*scores, mask=mask, backend=backend)
-    assert_close(chain.log_prob(tags), log_prob.float(), rtol=1e-5, atol=1e-5 + 1e-6 * scale)
-    assert (chain.log_prob(best) <= 0).all()
-    assert_close(gradients(chain.log_prob(tags), scores), gradients(log_prob, scores), rtol=0.02, atol=0.02)
-    with torch.no_grad():
-        assert_close(chain.marginals, marginals.float(), rtol=0, atol=1e-5)
+from tests.structures.chains import enumerate_row, gradients, random_chain
 
 
 def test_a_path_that_underflows_early_can_still_win(backend):
@@ -102,7 +20,7 @@ def test_a_path_that_underflows_early_can_still_win(backend):
 
 @pytest.mark.parametrize("size", [1, 7, 8, 9, 17, 40])
 def test_compiled_rows_of_any_size_equal_the_textbook_recursion_alone_and_together(size):
-    # Long enough to be rescaled on the way; the third row underflows, so it is done in logs among the others.
+    # Long enough to be rescaled on the way; the third row underflows, so it is redone in log space.
     torch.manual_seed(size)
     lengths = torch.tensor([3, 60, 20, 0, 60, 1, 31])
     emissions, *shared = (
@@ -213,7 +131,7 @@ def test_errors_give_the_expected_and_the_actual_value(call, message):
 @pytest.mark.parametrize("scale", [1.0, 1e4])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_likelihood_of_partial_tags_equals_enumeration(backend, seed, scale, forbid):
-    scores, mask = random_case(seed, scale, forbid)
+    scores, mask = random_chain(seed, scale, forbid)
     allowed = torch.rand(scores[0].shape) < 0.7
     expected = []
     for row, present in enumerate(mask):
@@ -229,7 +147,7 @@ def test_the_likelihood_of_partial_tags_equals_enumeration(backend, seed, scale,
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_transitions_are_transitions_of_zero(seed):
-    (emissions, transitions, start, end), mask = random_case(seed, forbid=0.3)
+    (emissions, transitions, start, end), mask = random_chain(seed, forbid=0.3)
     plain, zeros = (Chain(emissions, t, start, end, mask=mask) for t in (None, torch.zeros_like(transitions)))
     tags = torch.randint(len(start), mask.shape)
     for name in ("log_partition", "marginals", "argmax", "entropy"):

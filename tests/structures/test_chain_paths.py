@@ -30,12 +30,12 @@ def case(request):
         tensor.requires_grad_()
     rows = []
     for row, present in enumerate(MASK):
-        places, totals = present.nonzero()[:, 0].tolist(), {}
-        for path in itertools.product(range(SIZE), repeat=len(places)):
+        positions, totals = present.nonzero()[:, 0].tolist(), {}
+        for path in itertools.product(range(SIZE), repeat=len(positions)):
             total = start[path[0]] + end[path[-1]] if path else torch.zeros((), dtype=torch.float64)
-            for step, (place, tag) in enumerate(zip(places, path, strict=True)):
-                moves = transitions[row, place] if varying else transitions
-                total = total + emissions[row, place, tag] + (moves[path[step - 1], tag] if step else 0)
+            for step, (position, tag) in enumerate(zip(positions, path, strict=True)):
+                table = transitions[row, position] if varying else transitions
+                total = total + emissions[row, position, tag] + (table[path[step - 1], tag] if step else 0)
             if total > -math.inf:
                 totals[path] = total
         partition = torch.stack(list(totals.values())).logsumexp(0)

@@ -42,6 +42,7 @@ with patch.object(torch.Tensor, "is_cuda", True):
 """
 
 
+@pytest.mark.slow
 def test_the_kernels_compile_for_sm_80_and_refuse_the_cpu(tmp_path, request):
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_HOME": str(tmp_path)}
     done = subprocess.run(
@@ -57,6 +58,7 @@ def test_the_kernels_compile_for_sm_80_and_refuse_the_cpu(tmp_path, request):
     assert compiled == [f"{name} True ELF" for name in ("forward_backward", "viterbi", "forward_backward")]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("interpreter")
 @pytest.mark.parametrize("size", [1, 17, 64])
 def test_strided_scores_of_any_width_agree_with_the_compiled_back_end(size):
@@ -72,6 +74,7 @@ def test_strided_scores_of_any_width_agree_with_the_compiled_back_end(size):
     assert_close(*results)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("interpreter")
 def test_large_totals_cancel_without_loss():
     emissions = torch.tensor([1e4, 1e4 - 8]).expand(1, 50, 2)

@@ -1,4 +1,4 @@
-"""The torch back end's own promises: when it may take the quick way, and what a GPU would need of it."""
+"""The vectorised back end: when its scaled sums are exact, and that it never waits for the device."""
 
 import math
 from contextlib import nullcontext
@@ -11,8 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from neuralseq import CRF, Chain
-from neuralseq.structures.chain import reference as trellis
-from neuralseq.structures.chain import scaled
+from neuralseq.structures.chain import reference, vectorised
 from neuralseq.structures.chain.protocol import Potentials
 
 
@@ -24,24 +23,24 @@ def random_potentials(seed, scale=1.0, time=30, size=4):
 
 
 @pytest.mark.parametrize("penalty", [-math.inf, -1e4])
-def test_confident_scores_and_constraints_take_the_quick_way(penalty):
+def test_confident_scores_and_constraints_use_the_scaled_sums(penalty):
     potentials = random_potentials(0, scale=5.0, time=100)
     potentials.transitions[0, 2] = potentials.transitions[:, 3] = potentials.start[3] = penalty
-    posterior = scaled.forward_backward(potentials)
-    assert_close(posterior.log_partition, trellis.log_partition(potentials))
-    assert_close(posterior.marginals, trellis.marginals(potentials))
+    posterior = vectorised.exact_posterior(potentials)
+    assert_close(posterior.log_partition, reference.log_partition(potentials))
+    assert_close(posterior.marginals, reference.marginals(potentials))
     assert not posterior.marginals[..., 3].any()
 
 
-def test_the_quick_way_is_exact_whenever_it_says_so():
+def test_the_scaled_sums_are_exact_whenever_they_say_so():
     verdicts = set()
     for seed in range(60):
         potentials = random_potentials(seed, scale=5.0 + 2 * seed, time=14)
         # With few ways between tags, a path that has underflowed has no near equal to stand in for it.
         potentials.transitions[torch.rand(4, 4).fill_diagonal_(1) < 0.8] = -math.inf
-        posterior, is_exact = scaled.attempt(potentials)
-        is_right = torch.allclose(posterior.log_partition, trellis.log_partition(potentials), 0, 1e-9)
-        is_right &= torch.allclose(posterior.marginals, trellis.marginals(potentials), 0, 1e-9)
+        posterior, is_exact = vectorised.scaled_forward_backward(potentials)
+        is_right = torch.allclose(posterior.log_partition, reference.log_partition(potentials), 0, 1e-9)
+        is_right &= torch.allclose(posterior.marginals, reference.marginals(potentials), 0, 1e-9)
         verdicts.add((bool(is_exact), is_right))
     assert (True, False) not in verdicts
     assert verdicts >= {(True, True), (False, False)}
@@ -78,7 +77,7 @@ def test_function_transforms_apply():
 
 
 class Watch(TorchDispatchMode):
-    """WarningCollector the device of every tensor that is used or made, and counts the reads of a value."""
+    """Records the device of every tensor that is used or made, and counts the reads of a value."""
 
     def __init__(self):
         super().__init__()
@@ -116,15 +115,19 @@ def watch(*arguments):
 
 def watch_without_values(kind, monkeypatch):
     """Tensors with no values raise at any read, also one that `Watch` cannot see, such as `tolist`."""
-    if kind == "meta, the quick way":
-        monkeypatch.setattr(scaled, "forward_backward", lambda potentials: scaled.attempt(potentials)[0])
-    arguments = inputs(6 if "quick" in kind else 3, "cpu" if kind == "fake" else "meta")
+    if kind == "meta, scaled":
+        monkeypatch.setattr(
+            vectorised,
+            "exact_posterior",
+            lambda potentials: vectorised.scaled_forward_backward(potentials)[0],
+        )
+    arguments = inputs(6 if "scaled" in kind else 3, "cpu" if kind == "fake" else "meta")
     with FakeTensorMode(allow_non_fake_inputs=True) if kind == "fake" else nullcontext() as mode:
         crf, *tensors = arguments
         return watch(crf, *(map(mode.from_tensor, tensors) if mode else tensors))
 
 
-KINDS = ["fake", "meta", "meta, the quick way"]
+KINDS = ["fake", "meta", "meta, scaled"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -137,6 +140,7 @@ def test_with_values_the_reads_do_not_grow_with_the_length():
     assert 0 < watch(*inputs(5)).reads == watch(*inputs(20)).reads
 
 
+@pytest.mark.slow
 def test_the_layer_compiles_to_one_graph():
     crf, emissions, *rest = inputs(3)
     results = []
@@ -146,24 +150,25 @@ def test_the_layer_compiles_to_one_graph():
     assert_close(*results)
 
 
-def plant(fault, monkeypatch):
+def inject(fault, monkeypatch):
     """Run `fault` at each step of the recursion in log space."""
-    log_sum = trellis.log_sum
+    log_sum = reference.log_sum
 
     def faulty(scores, dim):
         fault(scores)
         return log_sum(scores, dim)
 
-    monkeypatch.setattr(trellis, "log_sum", faulty)
+    monkeypatch.setattr(reference, "log_sum", faulty)
 
 
 def test_a_stray_tensor_would_be_seen(monkeypatch):
-    plant(lambda scores: torch.arange(len(scores)), monkeypatch)
+    inject(lambda scores: torch.arange(len(scores)), monkeypatch)
     assert watch_without_values("meta", monkeypatch).devices == {"meta", "cpu"}
 
 
+@pytest.mark.slow
 def test_a_read_in_a_loop_would_be_seen(monkeypatch):
-    plant(lambda scores: 1 if scores.max() > 0 else 0, monkeypatch)
+    inject(lambda scores: 1 if scores.max() > 0 else 0, monkeypatch)
     with pytest.raises(RuntimeError, match="meta tensors"):
         watch_without_values("meta", monkeypatch)
     with pytest.raises(DataDependentOutputException):

@@ -1,4 +1,4 @@
-"""A distribution over tag sequences."""
+"""`Chain`, a distribution over tag sequences. It checks its input and hands the work to a back end."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -8,7 +8,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chain import independent, paths, vectorised
+from neuralseq.structures.chain import independent, reference, vectorised
 from neuralseq.structures.chain.dispatch import choose_backend
 from neuralseq.structures.chain.protocol import Messages, Potentials
 from neuralseq.structures.chain.reference import Trellis
@@ -17,20 +17,22 @@ from neuralseq.structures.chain.reference import Trellis
 class Chain:
     """A batch of first-order linear chains (Lafferty, McCallum and Pereira 2001).
 
-    A path scores the sum of its start, emission, transition and end scores, and has a probability in
-    proportion to the exponential of that. Minus infinity forbids a choice. Each quantity takes
-    O(time × tags²) a row, is computed when it is asked for, and is float32 or wider.
+    A path is a sequence of tags. Its score is the sum of its start, emission, transition and end scores, and
+    its probability is proportional to the exponential of that score. Minus infinity forbids a choice. Each
+    quantity takes O(time × tags²) a row, is computed when it is asked for, and is float32 or wider.
 
     Args:
-        emissions: [batch, time, tags].
-        transitions: [from, to]; or [batch, time, from, to] for the step into each token, which needs the
-            vectorised back end. Without them each position is chosen by itself, in O(tags).
-        start: [tags], 0 if not given.
-        end: [tags], 0 if not given.
+        emissions: [batch, time, tags], the score of each tag at each position.
+        transitions: [from, to], the score of each pair of neighbouring tags; or [batch, time, from, to] for
+            the step into each token, which needs the vectorised back end. Without transition scores, each
+            position is an independent softmax, in O(tags).
+        start: [tags], the score of each tag as the first one; 0 if not given.
+        end: [tags], the score of each tag as the last one; 0 if not given.
         mask: [batch, time], true at tokens. Other positions are skipped wherever they are and whatever
-            they hold, so the tokens on either side of a hole are neighbours.
-        backend: "compiled", "vectorised" or "triton". By default the first on the CPU and the second
-            elsewhere.
+            they hold, so the tokens on either side of a hole in the mask are neighbours.
+        backend: "compiled", "vectorised" or "triton". The default is "compiled" on the CPU and "vectorised"
+            elsewhere. Under `torch.no_grad`, a process's first 200 tokens are "vectorised" on the CPU too,
+            unless Numba is already loaded. The back ends agree up to rounding.
 
     Example:
         >>> chain = Chain(torch.randn(2, 7, 5), torch.randn(5, 5))
@@ -56,27 +58,27 @@ class Chain:
         mask = emissions.new_ones(batch, self._time, dtype=torch.bool) if mask is None else mask.bool()
         has_transitions = transitions is not None
         transitions = emissions.new_zeros(()).expand(size, size) if transitions is None else transitions
-        varying = transitions.dim() == 4
-        _check_shape("transitions", transitions, *(mask.shape if varying else ()), size, size)
+        per_position = transitions.dim() == 4
+        _check_shape("transitions", transitions, *(mask.shape if per_position else ()), size, size)
         _check_shape("start scores", start, size)
         _check_shape("end scores", end, size)
         _check_shape("a mask", mask, batch, self._time)
-        can_compile = emissions.is_cpu and not varying
-        self._backend = choose_backend(backend, can_compile=can_compile, has_transitions=has_transitions)
+        can_compile = emissions.is_cpu and not per_position
+        self._backend = choose_backend(backend, mask, can_compile, has_transitions)
 
         self._mask = mask
         lengths, may_have_holes = self._backend.count_tokens(mask)
-        # [batch, time]: where each position comes from once the tokens have been moved to the front.
+        # [batch, time]: the original index of each position, after the tokens have been moved to the front.
         self._order = (~mask).argsort(dim=1, stable=True) if may_have_holes else None
         dtype = torch.float64 if torch.float64 in (emissions.dtype, transitions.dtype) else torch.float32
-        transitions = self._close_holes(transitions) if varying else transitions
+        transitions = self._close_holes(transitions) if per_position else transitions
         scores = self._close_holes(emissions), transitions, start, end
         emissions, transitions, start, end = (s if s.dtype == dtype else s.to(dtype) for s in scores)
         self._potentials = Potentials(emissions, transitions, start, end, lengths)
 
     @classmethod
     def average(cls, chains: Sequence[Self]) -> Self:
-        """The chain of the mean scores of some that have the same tags and the same mask."""
+        """Return the chain whose scores are the mean of those of `chains`, which share tags and mask."""
         first, scores = chains[0], zip(*(chain._potentials[:4] for chain in chains), strict=True)
         emissions, transitions, start, end = (reduce(torch.add, each) / len(chains) for each in scores)
         emissions = first._reopen_holes(emissions)
@@ -87,13 +89,19 @@ class Chain:
 
     @property
     def log_partition(self) -> Tensor:
-        """[batch]: the log of the summed weight of all paths. An empty row has one path, of score 0."""
+        """The log of the summed weight of all paths, [batch], by the forward algorithm.
+
+        An empty row has one path, of score 0.
+        """
         return self._backend.log_partition(self._potentials)
 
     def log_prob(self, tags: Tensor) -> Tensor:
-        """[batch]: the log-probability of the paths `tags` [batch, time].
+        """Return the log-probability of one path in each row, [batch].
 
-        Masked tags are ignored. It is never above 0. A forbidden path gets minus infinity, and no gradient.
+        The result is never above 0. A forbidden path gets minus infinity, and no gradient.
+
+        Args:
+            tags: [batch, time], the index of each token's tag. Masked positions are ignored.
         """
         _check_shape("tags", tags, *self._mask.shape)
         if tags.is_floating_point():
@@ -101,19 +109,26 @@ class Chain:
         return self._backend.log_prob(self._potentials, self._close_holes(tags.long()))
 
     def log_marginal(self, allowed: Tensor) -> Tensor:
-        """[batch]: the log of the summed probability of the paths that keep to `allowed` [batch, time, tags].
+        """Return the log of the total probability of the paths that use only allowed tags, [batch].
 
-        This is the likelihood of partly known tags (Tsuboi et al. 2008). It is minus infinity, with no
+        This is the likelihood of a partial annotation (Tsuboi et al. 2008). It is minus infinity, with no
         gradient, where there is no such path.
+
+        Args:
+            allowed: bool [batch, time, tags], true for the tags that each position may have.
         """
         # Two large totals cancel here, so they are kept in double precision where that is cheap.
         dtype = self._potentials.emissions.dtype
-        whole = self._with(lambda scores: scores.double()) if self._mask.is_cpu else self
+        whole = self._map_scores(lambda scores: scores.double()) if self._mask.is_cpu else self
         part = whole.given(allowed).log_partition
         return (part - whole.log_partition).clamp_max(0.0).masked_fill(part.isneginf(), -torch.inf).to(dtype)
 
     def given(self, allowed: Tensor) -> Self:
-        """The chain among the paths that keep to `allowed`, bool [batch, time, tags]."""
+        """Return this chain conditioned on using only allowed tags, for constrained decoding.
+
+        Args:
+            allowed: bool [batch, time, tags], true for the tags that each position may have.
+        """
         emissions = self._potentials.emissions
         _check_shape("allowed tags", allowed, *self._mask.shape, emissions.shape[2])
         if allowed.dtype != torch.bool:
@@ -123,38 +138,48 @@ class Chain:
         return chain
 
     def tempered(self, temperature: float) -> Self:
-        """The chain with every score divided by `temperature`. Above 1, it is less certain."""
+        """Return this chain with every score divided by a temperature.
+
+        Args:
+            temperature: A positive number. Above 1, it makes the distribution flatter.
+        """
         if not temperature > 0:
             raise ValueError(f"expected a temperature above 0, got {temperature}")
-        return self if temperature == 1 else self._with(lambda scores: scores / temperature)
+        return self if temperature == 1 else self._map_scores(lambda scores: scores / temperature)
 
     @property
     def marginals(self) -> Tensor:
-        """[batch, time, tags]: the probability of each tag at each position; 0 where masked."""
+        """The probability of each tag at each position, [batch, time, tags]; 0 where masked."""
         return self._reopen_holes(self._backend.marginals(self._potentials))
 
     @property
     def argmax(self) -> Tensor:
-        """[batch, time]: the most probable path (Viterbi); -1 where masked."""
+        """The most probable path, [batch, time], by the Viterbi algorithm; -1 where masked."""
         return self._reopen_holes(self._backend.argmax(self._potentials))
 
     @property
     def entropy(self) -> Tensor:
-        """[batch]: that of the distribution over whole paths, in nats."""
-        return paths.entropy(Trellis.of(self._potentials))
+        """The entropy of the distribution over whole paths, [batch], in nats."""
+        return reference.entropy(Trellis.of(self._potentials))
 
     def beam(self, width: int) -> Tensor:
-        """[batch, time]: the best path that keeps to the `width` best tags so far at each position."""
+        """Return the best path that beam search finds, [batch, time]; -1 where masked.
+
+        Args:
+            width: How many tags to keep at each position, ranked by the best path into them.
+        """
         _check_positive("a width", width)
         return self._reopen_holes(vectorised.argmax(self._potentials, width))
 
     def topk(self, k: int) -> tuple[Tensor, Tensor]:
-        """The `k` best paths [k, batch, time], best first, and their log-probabilities [k, batch].
+        """Return the `k` best paths [k, batch, time], best first, and their log-probabilities [k, batch].
 
-        Where a row has fewer, the rest are all -1, with minus infinity. This takes O(k) times as long.
+        Args:
+            k: The number of paths; the time taken grows in proportion. Where a row has fewer possible
+                paths, the remaining ones are all -1, with a log-probability of minus infinity.
         """
         _check_positive("k", k)
-        found = paths.top_paths(Trellis.of(self._potentials), k).unbind(1)
+        found = reference.top_paths(Trellis.of(self._potentials), k).unbind(1)
         is_empty = self._potentials.lengths == 0
         log_probs = [
             self._backend.log_prob(self._potentials, path.clamp_min(0)).masked_fill(
@@ -165,44 +190,55 @@ class Chain:
         return torch.stack([self._reopen_holes(path) for path in found]), torch.stack(log_probs)
 
     def sample(self, n: int, *, generator: torch.Generator | None = None) -> Tensor:
-        """[n, batch, time]: paths drawn by their probabilities; -1 where masked."""
+        """Draw paths at random according to their probabilities, [n, batch, time]; -1 where masked.
+
+        Args:
+            n: The number of paths to draw for each row.
+            generator: The source of random numbers. By default it is torch's global one.
+        """
         _check_positive("n", n)
-        drawn = paths.sample(Trellis.of(self._potentials), n, generator)
+        drawn = reference.sample(Trellis.of(self._potentials), n, generator)
         return self._reopen_holes(drawn.mT).permute(2, 0, 1)
 
     @torch.no_grad()
     def messages(self) -> Messages:
-        """Both passes of forward-backward, for the package's own use."""
+        """Return the forward and backward messages, from which `span_probabilities` works."""
         forward, backward = self._backend.messages(self._potentials)
         transitions = self._potentials.transitions.detach().expand(*forward.shape, forward.shape[2])
         return Messages(forward, backward, transitions, self._potentials.lengths)
 
-    def _with(self, change: Callable[[Tensor], Tensor]) -> Self:
+    def _map_scores(self, change: Callable[[Tensor], Tensor]) -> Self:
+        """Return a copy of this chain with `change` applied to each tensor of scores."""
         chain, (emissions, transitions, start, end, lengths) = copy(self), self._potentials
         transitions = transitions if self._backend is independent else change(transitions)
         chain._potentials = Potentials(change(emissions), transitions, change(start), change(end), lengths)
         return chain
 
     def _close_holes(self, values: Tensor) -> Tensor:
-        if self._time == 0:  # One position of padding spares the back ends a special case.
+        """Move each row's tokens in `values` [batch, time, ...] to the front, as back ends expect."""
+        if self._time == 0:  # With one position of padding, the back ends need no special case.
             return torch.cat([values, values.new_zeros(len(values), 1, *values.shape[2:])], dim=1)
         return values if self._order is None else _reorder(values, self._order)
 
     def _reopen_holes(self, values: Tensor) -> Tensor:
+        """Undo `_close_holes`: move `values` [batch, time, ...] back to their original positions."""
         if self._time == 0:
             return values[:, :0]
         return values if self._order is None else _reorder(values, self._order.argsort(dim=1))
 
 
 def _reorder(values: Tensor, order: Tensor) -> Tensor:
+    """Permute each row of `values` [batch, time, ...] along time by the indices `order` [batch, time]."""
     return values.take_along_dim(order.view(*order.shape, *[1] * (values.dim() - 2)), dim=1)
 
 
 def _check_shape(name: str, tensor: Tensor, *shape: int) -> None:
+    """Raise a `ValueError` that calls the `tensor` by `name` unless it has the given `shape`."""
     if tensor.shape != shape:
         raise ValueError(f"expected {name} of shape {list(shape)}, got {list(tensor.shape)}")
 
 
 def _check_positive(name: str, value: int) -> None:
+    """Raise a `ValueError` that calls the `value` by `name` unless it is at least 1."""
     if value < 1:
         raise ValueError(f"expected {name} of at least 1, got {value}")

@@ -1,4 +1,4 @@
-"""What a chain asks of a back end, and what the back ends share."""
+"""The interface between `Chain` and its back ends, and the helpers that the back ends share."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,7 +8,10 @@ from torch._subclasses.fake_tensor import is_fake
 
 
 class Potentials(NamedTuple):
-    """Checked scores of one dtype, float32 or wider. Each row's tokens come first; the rest may be NaN."""
+    """The scores of a batch of chains, validated and of one dtype, float32 or wider.
+
+    Each row's tokens come first. The padding after them may hold anything, including NaN.
+    """
 
     emissions: Tensor  # [batch, time, tags], with time at least 1
     transitions: Tensor  # [from, to]; the vectorised back end also takes [batch, time, from, to]
@@ -18,38 +21,39 @@ class Potentials(NamedTuple):
 
 
 class Messages(NamedTuple):
-    """What the probability of any part of a path follows from. Each row's tokens come first.
+    """The results of forward-backward, from which the probability of any part of a path follows.
 
-    Both sums include the tag's own score, and may be out by a constant for each position.
+    Each row's tokens come first. Both messages include the tag's own score, and may be offset by a different
+    constant at each position.
     """
 
-    forward: Tensor  # [batch, time, tags]: the log-sum of the paths up to each tag
-    backward: Tensor  # [batch, time, tags]: that of the paths from each tag on
+    forward: Tensor  # [batch, time, tags]: the log-sum of the partial paths that end at each tag
+    backward: Tensor  # [batch, time, tags]: the log-sum of the partial paths that start at each tag
     transitions: Tensor  # [batch, time, from, to]
     lengths: Tensor  # [batch]
 
 
 class Backend(Protocol):
-    """A module with these functions. `Chain` documents what each returns."""
+    """The functions that a back end module defines. Those named after members of `Chain` compute them."""
 
     def count_tokens(self, mask: Tensor) -> tuple[Tensor, bool]:
-        """The rows' lengths, and whether there may be a hole."""
+        """Return the rows' lengths [batch], and whether `mask` [batch, time] may have a hole."""
 
     def log_partition(self, potentials: Potentials) -> Tensor: ...
 
     def log_prob(self, potentials: Potentials, tags: Tensor) -> Tensor:
-        """It refuses a tag that is out of range."""
+        """Return the log-probability [batch] of `tags` [batch, time]. Raise if a tag is out of range."""
 
     def marginals(self, potentials: Potentials) -> Tensor: ...
 
     def messages(self, potentials: Potentials) -> tuple[Tensor, Tensor]:
-        """The `forward` and `backward` of `Messages`."""
+        """Return the `forward` and `backward` fields of `Messages`."""
 
     def argmax(self, potentials: Potentials) -> Tensor: ...
 
 
 def can_read(tensor: Tensor) -> bool:
-    """Whether it has values that a branch may depend on: not under a tracer, `vmap` or the like."""
+    """Return whether Python may branch on the tensor's values: not when it is traced, vmapped or fake."""
     return not (
         torch.compiler.is_compiling()
         or torch.jit.is_tracing()
@@ -60,15 +64,21 @@ def can_read(tensor: Tensor) -> bool:
 
 
 def needs_gradient(potentials: Potentials) -> bool:
+    """Return whether autograd is on and any of the scores requires a gradient."""
     return torch.is_grad_enabled() and any(tensor.requires_grad for tensor in potentials)
 
 
 def count_tokens(mask: Tensor) -> tuple[Tensor, bool]:
-    # On an accelerator, sorting costs less than waiting to hear whether there is a hole.
+    """Return the rows' lengths [batch], and whether `mask` [batch, time] may have a hole.
+
+    A hole is a masked position that comes before a token.
+    """
+    # On an accelerator, assume a hole: sorting the tokens costs less than waiting for the device's answer.
     return mask.sum(1), not (mask.is_cpu and can_read(mask)) or bool((mask[:, 1:] > mask[:, :-1]).any())
 
 
 def check_tags(potentials: Potentials, tags: Tensor) -> None:
+    """Raise a `ValueError` if `tags` [batch, time] can be read and one is out of range at a token."""
     if can_read(tags):
         _, time, size = potentials.emissions.shape
         is_token = torch.arange(time, device=tags.device) < potentials.lengths[:, None]
@@ -78,6 +88,7 @@ def check_tags(potentials: Potentials, tags: Tensor) -> None:
 
 
 def tag_out_of_range(tag: int, size: int) -> ValueError:
+    """Return the error for a `tag` index that a chain with `size` tags does not have."""
     return ValueError(
         f"expected tags from 0 to {size - 1} where the mask is true, got {tag}; "
         f"if it marks padding, pass mask=tags != {tag}"

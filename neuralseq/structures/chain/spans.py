@@ -1,4 +1,4 @@
-"""The exact probability of a span: the sum over every path whose tags mark it."""
+"""The exact probability of a span, such as a named entity: the sum over all paths whose tags mark it."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.structures.brevity import may_use_kernels
 from neuralseq.structures.chain.chain import Chain
+from neuralseq.structures.chain.dispatch import use_kernels
 from neuralseq.structures.logspace import normalise
 
 
@@ -16,17 +16,20 @@ def span_probabilities(
     marginals: Tensor,
     spans: Sequence[Sequence[int]] | np.ndarray,
     labels: np.ndarray,
-    joins: np.ndarray,
+    same_span: np.ndarray,
     tags: Tensor | None = None,
 ) -> list[float]:
-    """For a chain whose mask has no holes. A span takes O(its length × tags) beyond one pass each way.
+    """Return, for each span, the probability that the chain's tags mark exactly that span and label.
+
+    After one forward-backward pass, a span takes O(its length × tags).
 
     Args:
-        marginals: The chain's own.
-        spans: Each as its row, start, end (exclusive) and label.
-        labels: [tags], the label of the span that each tag is in.
-        joins: bool [tags, tags], true for neighbours that are in the same span.
-        tags: [batch, time, states], each state's tag, where the chain's states are not the tags.
+        chain: A chain whose mask has no holes.
+        marginals: [batch, time, states], the value of `chain.marginals`.
+        spans: [spans, 4], each span's row, start, end (exclusive) and label.
+        labels: [tags], the label of the span that each tag belongs to.
+        same_span: bool [tags, tags], true for two neighbouring tags that belong to one span.
+        tags: [batch, time, states], the tag of each state, if the chain's states are not the tags.
     """
     if not len(spans):
         return []
@@ -34,40 +37,46 @@ def span_probabilities(
     states = torch.arange(shape[2], device=device) if tags is None else tags
     forward, backward, transitions, lengths = chain.messages()
     tensors = [marginals, forward, backward, transitions, states.expand(shape), lengths]
-    if not (marginals.is_cpu and may_use_kernels()):
-        tensors += [torch.from_numpy(array).to(device) for array in (labels, joins, spans)]
-        return _in_torch(*tensors).tolist()
-    # Imported on demand, as `Chain` imports its back ends.
-    from neuralseq.structures.chain.kernels import spans as kernels
+    if not (marginals.is_cpu and use_kernels()):
+        tensors += [torch.from_numpy(array).to(device) for array in (labels, same_span, spans)]
+        return _span_probabilities_in_torch(*tensors).tolist()
+    # Imported on demand, because Numba is slow to load.
+    from neuralseq.structures.chain.kernels import paths
 
-    arrays = [*(tensor.numpy(force=True) for tensor in tensors), labels, joins, spans]
-    return kernels.span_probabilities(*arrays).tolist()
+    arrays = [*(tensor.numpy(force=True) for tensor in tensors), labels, same_span, spans]
+    return paths.span_probabilities(*arrays).tolist()
 
 
-def _in_torch(
+def _span_probabilities_in_torch(
     marginals: Tensor,
     forward: Tensor,
     backward: Tensor,
-    moves: Tensor,
+    transitions: Tensor,
     tags: Tensor,
     lengths: Tensor,
     labels: Tensor,
-    joins: Tensor,
+    same_span: Tensor,
     spans: Tensor,
 ) -> Tensor:
-    """The kernel's recursion, for all the spans at once."""
+    """Return the probabilities [spans] with torch operations, for all the spans at once.
+
+    The recursion and the arguments are those of the kernel `kernels.paths.span_probabilities`.
+    """
     rows, starts, ends, wanted = spans.unbind(1)
 
-    def joined(t: Tensor) -> Tensor:
-        return joins[tags[rows, t - 1, :, None], tags[rows, t, None]]
+    def continues(t: Tensor) -> Tensor:
+        """Return whether each step into positions `t` [spans] stays in one span, bool [spans, from, to]."""
+        return same_span[tags[rows, t - 1, :, None], tags[rows, t, None]]
 
-    before = normalise(forward[rows, starts - 1, :, None] + moves[rows, starts], 1)
-    opens = torch.where(starts[:, None] > 0, (before * ~joined(starts)).sum(1), 1.0)
+    # The probability of each state at the span's start, with the wanted label and not continuing a span.
+    before = normalise(forward[rows, starts - 1, :, None] + transitions[rows, starts], 1)
+    opens = torch.where(starts[:, None] > 0, (before * ~continues(starts)).sum(1), 1.0)
     here = marginals[rows, starts] * (labels[tags[rows, starts]] == wanted[:, None]) * opens
+    # Each step inside the span must continue it, and the step after its last token must not.
     for offset in range(1, int((ends - starts).max()) + 1):
         is_running = (starts + offset <= ends) & (starts + offset < lengths[rows])
         t = (starts + offset) * is_running
-        fits_span = joined(t) == (t < ends)[:, None, None]
-        steps = normalise(moves[rows, t] + backward[rows, t, None], 2) * fits_span
+        fits_span = continues(t) == (t < ends)[:, None, None]
+        steps = normalise(transitions[rows, t] + backward[rows, t, None], 2) * fits_span
         here = torch.where(is_running[:, None], (here[:, :, None] * steps).sum(1), here)
     return here.sum(1).clamp_max(1.0)

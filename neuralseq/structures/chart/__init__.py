@@ -1,4 +1,13 @@
-"""The structure `Chart`."""
+"""The chart: distributions over constituency trees, by the inside algorithm and CKY (also called CYK).
+
+Read `chart.py` for the interface and `reference.py` for the algorithm.
+
+| When | Which code runs |
+|---|---|
+| `Chart`, on any device | The Numba kernels in `kernels.py`, on the CPU |
+| `Chart.marginals` with a gradient | `reference.py` |
+| Parsing with a PCFG | `grammar.py`, which calls the same kernels with the grammar's rules |
+"""
 
 from neuralseq.structures.chart.chart import Chart
 

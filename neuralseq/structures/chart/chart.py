@@ -1,4 +1,4 @@
-"""A distribution over binary trees."""
+"""`Chart`, a distribution over binary constituency trees, for parsers that score spans."""
 
 from functools import cached_property
 
@@ -6,21 +6,27 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.structures.chart.kernels import Rules, best_spans, fill, span_marginals
+from neuralseq.structures.chart import reference
+from neuralseq.structures.chart.kernels import Rules, best_spans, fill_chart, span_marginals
 from neuralseq.structures.logspace import with_gradient
 
-_ANY_TWO_JOIN = Rules(np.zeros((1, 3), np.int64), np.zeros(1), np.zeros((0, 2), np.int64), np.zeros(0))
+# The grammar of unlabelled binary trees: one symbol X, and the one rule X -> X X with a score of 0.
+_BRACKETING = Rules(np.zeros((1, 3), np.int64), np.zeros(1), np.zeros((0, 2), np.int64), np.zeros(0))
 
 
 class Chart:
-    """A batch of distributions over binary bracketings, each scoring the sum of its spans.
+    """A batch of distributions over unlabelled binary trees, where a tree scores the sum of its spans.
 
-    Everything takes O(n³) a sentence, in compiled kernels on the CPU, in float64.
+    Every quantity takes O(n³) for a sentence of n tokens, and is computed on the CPU in float64.
 
     Args:
-        scores: [batch, start, end], over the n + 1 gaps around the tokens. Only entries with
-            start < end ≤ length are read. Minus infinity forbids a span.
-        lengths: [batch], each at least 1.
+        scores: [batch, start, end], the score of each span, indexed by the n + 1 gaps around the tokens. Only
+            entries with start < end ≤ length are read. Minus infinity forbids a span.
+        lengths: [batch], the number of tokens in each sentence, at least 1.
+
+    Example:
+        >>> chart = Chart(torch.randn(2, 6, 6), torch.tensor([5, 3]))
+        >>> log_probs = chart.log_prob(chart.argmax)
     """
 
     def __init__(self, scores: Tensor, lengths: Tensor) -> None:
@@ -36,28 +42,39 @@ class Chart:
 
     @property
     def log_partition(self) -> Tensor:
-        """[batch]. Its gradient is the marginals."""
-        return with_gradient(*self._sums, self._scores)
+        """The log of the summed weight of all trees, [batch]. Its gradient is the marginals."""
+        return with_gradient(*self._inside_outside, self._scores)
 
     def log_prob(self, spans: Tensor) -> Tensor:
-        """[batch]: the log-probability of the trees whose 2n - 1 `spans` [batch, start, end] are true."""
+        """Return the log-probability of one tree for each sentence, [batch].
+
+        Args:
+            spans: bool [batch, start, end], true at the 2n - 1 spans of each tree.
+        """
         return self._scores.where(spans, 0.0).sum((1, 2)) - self.log_partition
 
     @property
     def marginals(self) -> Tensor:
-        """[batch, start, end]: the probability that each span is in the tree. It has no gradient."""
-        return self._sums[1]
+        """The probability that each span is in the tree, [batch, start, end].
+
+        If a gradient is needed, the slower reference implementation computes them.
+        """
+        if torch.is_grad_enabled() and self._scores.requires_grad:
+            totals = reference.inside(self._scores.cpu().double(), self._lengths)
+            return torch.autograd.grad(totals[totals.isfinite()].sum(), self._scores, create_graph=True)[0]
+        return self._inside_outside[1]
 
     @property
     def argmax(self) -> Tensor:
-        """[batch, start, end]: true at the spans of the best tree."""
+        """The best tree, by the CKY algorithm: bool [batch, start, end], true at its spans."""
         chosen, best = np.zeros(self._scores.shape, bool), self._fill(maximise=True)
         for row, length in enumerate(self._lengths):
             best_spans(best[..., row], length, chosen[row])
         return torch.from_numpy(chosen).to(self._scores.device)
 
     @cached_property
-    def _sums(self) -> tuple[Tensor, Tensor]:
+    def _inside_outside(self) -> tuple[Tensor, Tensor]:
+        """The log-partition [batch] and the marginals [batch, start, end], both without a gradient."""
         marginals, inside = np.zeros(self._scores.shape), self._fill(maximise=False)
         for row, length in enumerate(self._lengths):
             span_marginals(inside[..., row], self._by_width[..., row], length, marginals[row])
@@ -66,7 +83,7 @@ class Chart:
 
     @cached_property
     def _by_width(self) -> np.ndarray:
-        """The scores as [width, start, batch], with minus infinity past each sentence's end."""
+        """The scores rearranged as [width, start, batch], with minus infinity past each sentence's end."""
         longest = max(self._lengths)
         starts = np.arange(longest)
         ends = starts + np.arange(longest + 1)[:, None]
@@ -74,4 +91,5 @@ class Chart:
         return np.where(ends[..., None] <= self._lengths, scores, -np.inf).astype(np.float64, order="C")
 
     def _fill(self, *, maximise: bool) -> np.ndarray:
-        return fill(_ANY_TWO_JOIN, np.zeros_like(self._by_width[:1]), self._by_width, maximise)[0]
+        """Return each span's inside score, or with `maximise` its best score, as [width, start, batch]."""
+        return fill_chart(_BRACKETING, np.zeros_like(self._by_width[:1]), self._by_width, maximise)[0]

@@ -1,4 +1,4 @@
-"""The CYK recursion for a batch of sentences, over a grammar's symbols and with a score for each span.
+"""Kernels for the CKY and inside-outside algorithms, with a grammar's rules and a score for each span.
 
 A PCFG has many symbols and no span scores. A neural chart parser has span scores and one symbol.
 """
@@ -12,29 +12,33 @@ from neuralseq.jit import kernel
 
 
 class Rules(NamedTuple):
-    """A grammar in normal form, with log weights."""
+    """The binary and unary rules of a grammar over numbered symbols, with scores in log space."""
 
     binary: ndarray  # [rules, (parent, left, right)]
-    binary_scores: ndarray
+    binary_scores: ndarray  # [rules]
     unary: ndarray  # [rules, (parent, child)]; for a sum, one rule for all the chains between two symbols
-    unary_scores: ndarray
+    unary_scores: ndarray  # [rules]
 
 
 @kernel
-def fill(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarray:
-    """[symbol, width, start, batch]: the best score of each symbol over each span, or the log-sum of all.
+def fill_chart(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarray:
+    """Run CKY or the inside algorithm over a batch, and return the chart [symbol, width, start, batch].
 
     All the spans of one width, in all the sentences, lie in one row. So a rule and a split make one long
     loop that vectorises. Entries for spans that run past the end are never written.
 
     Args:
-        leaves: [symbol, token, batch], the score of each symbol's producing each token.
-        spans: [width, start, batch], added once to everything over a span.
+        rules: The grammar.
+        leaves: [symbol, token, batch], the score with which each symbol produces each token.
+        spans: [width, start, batch], a score that is added once to every symbol over a span.
+        maximise: True for the best score of each symbol over each span (CKY), and false for the log-sum of
+            all its derivations (the inside algorithm).
     """
     size, length, batch = leaves.shape
     chart = np.empty((size, length + 1, length * batch), leaves.dtype)
     scratch, totals = np.empty(length * batch, leaves.dtype), np.empty(length * batch)
-    # The widths that each symbol has had so far. A part of speech has one, and so meets others at one split.
+    # The range of span widths that each symbol has derived so far, which limits the splits to try. A part of
+    # speech has only width 1, so a rule that uses one has a single split.
     narrowest, widest = np.full(size, length + 1), np.zeros(size, np.int64)
 
     for width in range(1, length + 1):
@@ -52,11 +56,13 @@ def fill(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarr
             cell = chart[parent, width, :count]
             if maximise:
                 for split in splits:
-                    _raise(cell, chart[left, split], chart[right, width - split, split * batch :], score)
+                    _maximise_into(
+                        cell, chart[left, split], chart[right, width - split, split * batch :], score
+                    )
                 continue
             best[:], totals[:count] = -np.inf, 0.0
             for split in splits:
-                _raise(best, chart[left, split], chart[right, width - split, split * batch :], score)
+                _maximise_into(best, chart[left, split], chart[right, width - split, split * batch :], score)
             for split in splits:
                 first, second = chart[left, split], chart[right, width - split, split * batch :]
                 for i in range(count):
@@ -65,11 +71,11 @@ def fill(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarr
                 cell[i] = np.logaddexp(cell[i], best[i] + np.log(totals[i]))
         _apply_unary_rules(rules, cells[:, :count], maximise)
 
-        bonus = spans[width].ravel()
+        span_scores = spans[width].ravel()
         for symbol in range(size):
             cell, found = chart[symbol, width], False
             for i in range(count):
-                cell[i] += bonus[i]
+                cell[i] += span_scores[i]
                 found |= cell[i] != -np.inf
             if found:
                 narrowest[symbol], widest[symbol] = min(narrowest[symbol], width), width
@@ -77,7 +83,15 @@ def fill(rules: Rules, leaves: ndarray, spans: ndarray, maximise: bool) -> ndarr
 
 
 @kernel
-def _raise(cell: ndarray, first: ndarray, second: ndarray, score: float) -> None:
+def _maximise_into(cell: ndarray, first: ndarray, second: ndarray, score: float) -> None:
+    """Replace each entry of `cell` by `first + second + score` where that is larger.
+
+    Args:
+        cell: [spans], the parent's scores. Updated in place.
+        first: [spans or more], the left child's scores.
+        second: [spans or more], the right child's scores.
+        score: The score of the rule.
+    """
     # Adding a zero that the compiler cannot see through stops it from storing only what has changed. Its
     # masked stores are several times slower on AMD processors.
     zero = np.float32(0) * score
@@ -87,8 +101,15 @@ def _raise(cell: ndarray, first: ndarray, second: ndarray, score: float) -> None
 
 @kernel
 def _apply_unary_rules(rules: Rules, cells: ndarray, maximise: bool) -> None:
+    """Add the derivations that end in unary rules to the cells of one span width.
+
+    Args:
+        rules: The grammar.
+        cells: [symbol, spans], the scores from binary rules and tokens. Updated in place.
+        maximise: True to keep the best score, and false to sum.
+    """
     below = cells if maximise else cells.copy()
-    # No rule scores above 0, so going round a cycle never improves a maximum, and this ends.
+    # No rule scores above 0, so a cycle of rules never improves a maximum, and this loop ends.
     improved = True
     while improved:
         improved = False
@@ -104,9 +125,13 @@ def _apply_unary_rules(rules: Rules, cells: ndarray, maximise: bool) -> None:
 
 @kernel
 def span_marginals(inside: ndarray, spans: ndarray, length: int, out: ndarray) -> None:
-    """Hand each span's probability down to its children, into `out` [start, end].
+    """Run the outside pass for one sentence and one symbol, passing each span's probability to its children.
 
-    `inside` and `spans` are [width, start], of one sentence and one symbol.
+    Args:
+        inside: [width, start], the inside scores from `fill_chart`.
+        spans: [width, start], the spans' own scores.
+        length: The number of tokens.
+        out: [start, end], zeroed. The probability of each span is written to it.
     """
     out[0, length] = inside[length, 0] > -np.inf
     for width in range(length, 1, -1):
@@ -122,7 +147,13 @@ def span_marginals(inside: ndarray, spans: ndarray, length: int, out: ndarray) -
 
 @kernel
 def best_spans(best: ndarray, length: int, out: ndarray) -> None:
-    """Mark the best tree's spans in `out` [start, end]. `best` is [width, start], as `inside` above."""
+    """Backtrack through the CKY chart of one sentence and one symbol, and mark the best tree's spans.
+
+    Args:
+        best: [width, start], the best scores from `fill_chart`.
+        length: The number of tokens.
+        out: bool [start, end], all false. It is set to true at the tree's spans.
+    """
     pending = [(0, length)]
     while pending:
         start, end = pending.pop()

@@ -1,6 +1,6 @@
-"""Single-root trees of one sentence, from finite float64 `scores` [word, head].
+"""Kernels for the single-root dependency trees of one sentence: Chu-Liu-Edmonds, Eisner and matrix-tree.
 
-Words count from 0 along the rows and from 1 along the columns, where 0 is the root.
+Scores are [word, head]. Words count from 0 along the rows, and from 1 along the columns, where 0 is the root.
 """
 
 import numpy as np
@@ -8,15 +8,18 @@ from numpy import ndarray
 
 from neuralseq.jit import kernel
 
-_WIDEST_GAP = 600.0  # Between two weights of a word, in logs: about all that float64 holds.
+_MAX_GAP = 600.0  # The largest difference between two scores of a word whose exponential float64 can hold.
 
 
 @kernel
 def chu_liu_edmonds(scores: ndarray) -> ndarray:
-    """Tarjan's O(n²) form. It overwrites `scores`.
+    """Return the heads [words] of the maximum spanning tree, by Tarjan's O(n²) form of Chu-Liu-Edmonds.
 
     The root's arcs are ignored until all the words have been contracted into one group, which then takes
     exactly one of them (Gabow and Tarjan 1984).
+
+    Args:
+        scores: Finite float64 [words, 1 + words]. It is overwritten.
     """
     size = len(scores)
     # Groups 0 to size - 1 are the words; each contracted cycle adds one, and takes over a member's row.
@@ -60,7 +63,7 @@ def chu_liu_edmonds(scores: ndarray) -> ndarray:
         path.append(groups)
         groups += 1
 
-    # From the outside in, a group's arc displaces those of the groups that it enters on its way to a word.
+    # Expand the groups, outermost first. A group's arc replaces the arcs of the inner groups that it enters.
     heads, displaced = np.empty(size, np.int64), np.zeros(groups, np.bool_)
     for group in range(groups - 1, -1, -1):
         if not displaced[group]:
@@ -74,18 +77,24 @@ def chu_liu_edmonds(scores: ndarray) -> ndarray:
 
 @kernel
 def _best_split(left: ndarray, right: ndarray) -> tuple[float, int]:
-    best, place = -np.inf, 0
+    """Return the maximum of `left + right`, two vectors [splits], and the first index that reaches it."""
+    best, index = -np.inf, 0
     for k in range(len(left)):
         if left[k] + right[k] > best:
-            best, place = left[k] + right[k], k
-    return best, place
+            best, index = left[k] + right[k], k
+    return best, index
 
 
 @kernel
 def eisner(scores: ndarray) -> ndarray:
-    """The best projective tree, in O(n³) (Eisner 1996)."""
+    """Return the heads [words] of the best projective tree, in O(n³) (Eisner 1996).
+
+    Args:
+        scores: Finite float64 [words, 1 + words].
+    """
     size = len(scores)
-    # [h, e]: word h with all that it governs as far as word e (complete), or with its arc to e (open).
+    # [h, e]: the best span with head h and all its descendants up to word e (complete), or with an arc from
+    # h to e (open, also called incomplete).
     complete, open_ = np.zeros((size, size)), np.zeros((size, size))
     by_edge = np.zeros((size, size))  # `complete` transposed, so that every scan runs along a row.
     complete_split, open_split = np.empty((size, size), np.int64), np.empty((size, size), np.int64)
@@ -117,20 +126,24 @@ def eisner(scores: ndarray) -> ndarray:
 
 @kernel
 def matrix_tree(scores: ndarray, marginals: ndarray) -> float:
-    """The log-partition over single-root trees, in O(n³). Each arc's probability goes in `marginals`.
+    """Return the log-partition over single-root trees, and write each arc's probability, in O(n³).
 
-    The partition is a determinant (Koo et al. 2007), but ordinary elimination subtracts, and so loses
-    everything when the best arcs form a cycle. Here each pivot is instead the sum of its row (Grassmann,
-    Taksar and Heyman 1985), and the marginals are the gradient of that elimination.
+    The partition function is a determinant (Koo et al. 2007). Ordinary Gaussian elimination subtracts, and so
+    loses all precision when the best arcs form a cycle. Here each pivot is instead the sum of its row
+    (Grassmann, Taksar and Heyman 1985), and the marginals are the gradient of that elimination.
+
+    Args:
+        scores: Finite float64 [words, 1 + words].
+        marginals: At least [words, 1 + words]. Written to.
     """
     size = len(scores)
     initial, shifts = np.zeros((size, size)), np.zeros(size)
     for word in range(size):
-        shifts[word] = max(scores[word, 1:].max(), scores[word, 0] - _WIDEST_GAP)
+        shifts[word] = max(scores[word, 1:].max(), scores[word, 0] - _MAX_GAP)
         for head in range(size):
             if head != word:
-                initial[word, head] = np.exp(max(scores[word, head + 1] - shifts[word], -_WIDEST_GAP))
-    # The root's weights stay in logs: with a single root they enter no pivot, and so have no bound.
+                initial[word, head] = np.exp(max(scores[word, head + 1] - shifts[word], -_MAX_GAP))
+    # The root's weights stay in log space: with a single root they enter no pivot, and so have no bound.
     weights, pivots, roots = initial.copy(), np.ones(size), scores[:, 0] - shifts
     for k in range(size - 1):
         onward = weights[k, k + 1 :]
@@ -142,6 +155,7 @@ def matrix_tree(scores: ndarray, marginals: ndarray) -> float:
                 row[head] += through * onward[head]
             roots[word] = np.logaddexp(roots[word], np.log(through) + roots[k] - np.log(pivots[k]))
 
+    # Differentiate the elimination in reverse. The root's gradients are in log space too.
     gradients, root_gradients = np.zeros((size, size)), np.full(size, -np.inf)
     root_gradients[-1] = -roots[-1]
     for k in range(size - 2, -1, -1):

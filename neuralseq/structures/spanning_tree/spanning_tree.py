@@ -1,4 +1,4 @@
-"""A distribution over dependency trees."""
+"""`SpanningTree`, a distribution over dependency trees, for graph-based parsers."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -14,15 +14,20 @@ _FORBIDDEN = -1e9  # The kernels subtract scores from one another, so they canno
 
 
 class SpanningTree:
-    """A batch of distributions over trees with a single root, each tree scoring the sum of its arcs.
+    """A batch of distributions over single-root dependency trees, where a tree scores the sum of its arcs.
 
-    Everything is computed in compiled kernels on the CPU, in float64. In the partition function and the
-    marginals, an arc between words that scores more than 600 below its word's best counts as 600 below.
+    Every quantity is computed on the CPU in float64. In the log-partition and the marginals, an arc between
+    words that scores more than 600 below its word's best arc counts as 600 below.
 
     Args:
-        scores: [batch, word, head]. Head 0 is the root and head i is the i-th word, so the last dimension
-            is one longer. Minus infinity forbids an arc; loops and padding are ignored.
-        lengths: [batch], each at least 1.
+        scores: [batch, word, head], the score of each arc. Head 0 is the root and head i is the i-th word, so
+            the last dimension is one longer. Minus infinity forbids an arc. Self-loops and padding are
+            ignored.
+        lengths: [batch], the number of words in each sentence, at least 1.
+
+    Example:
+        >>> trees = SpanningTree(torch.randn(2, 5, 6), torch.tensor([5, 3]))
+        >>> log_probs = trees.log_prob(trees.argmax)
     """
 
     def __init__(self, scores: Tensor, lengths: Tensor) -> None:
@@ -37,47 +42,57 @@ class SpanningTree:
         self._lengths = lengths
         possible = self._mask[:, :, None] & present[:, None] & (heads[1:, None] != heads)
         self.scores = scores.to(torch.promote_types(scores.dtype, torch.float32)).where(possible, -torch.inf)
-        """The scores, with minus infinity for loops and padding."""
+        """The scores, with minus infinity for self-loops and padding."""
 
     @property
     def log_partition(self) -> Tensor:
-        """[batch], in O(n³). Its gradient is the marginals."""
-        return with_gradient(*self._sums, self.scores)
+        """The log of the summed weight of all trees, [batch], in O(n³). Its gradient is the marginals."""
+        return with_gradient(*self._matrix_tree, self.scores)
 
     def log_prob(self, heads: Tensor) -> Tensor:
-        """[batch]: the log-probability of the trees `heads` [batch, word]."""
+        """Return the log-probability of one tree for each sentence, [batch].
+
+        Args:
+            heads: [batch, word], the head of each word, with 0 for the root. Padding is ignored.
+        """
         arcs = self.scores.gather(2, heads.masked_fill(~self._mask, 0)[..., None])[..., 0]
         return arcs.masked_fill(~self._mask, 0.0).sum(1) - self.log_partition
 
     @property
     def marginals(self) -> Tensor:
-        """[batch, word, head]: the probability of each arc. It has no gradient."""
-        return self._sums[1]
+        """The probability of each arc, [batch, word, head]. It has no gradient."""
+        return self._matrix_tree[1]
 
     @property
     def argmax(self) -> Tensor:
-        """[batch, word]: the heads of the best tree, in O(n²); -1 in the padding."""
+        """The heads of the best tree, [batch, word], by Chu-Liu-Edmonds in O(n²); -1 in the padding."""
         return self._decode(chu_liu_edmonds)
 
     @property
     def projective_argmax(self) -> Tensor:
-        """[batch, word]: the heads of the best tree with no crossing arcs, in O(n³); -1 in the padding."""
+        """The heads of the best tree with no crossing arcs, [batch, word]; -1 in the padding.
+
+        This is Eisner's algorithm, in O(n³).
+        """
         return self._decode(eisner)
 
     @cached_property
-    def _sums(self) -> tuple[Tensor, Tensor]:
+    def _matrix_tree(self) -> tuple[Tensor, Tensor]:
+        """The log-partition [batch] and the marginals [batch, word, head], both without a gradient."""
         marginals = np.zeros(self.scores.shape)
         totals = [matrix_tree(scores, row) for row, scores in zip(marginals, self._sentences(), strict=True)]
         probabilities = torch.from_numpy(marginals).to(self.scores).clamp(0, 1)
         return self.scores.new_tensor(totals), probabilities.masked_fill(self.scores.isneginf(), 0.0)
 
     def _decode(self, decoder: Callable[[np.ndarray], np.ndarray]) -> Tensor:
+        """Run the kernel `decoder` on each sentence, and return the heads [batch, word], padded with -1."""
         heads = np.full(self.scores.shape[:2], -1)
         for row, scores in zip(heads, self._sentences(), strict=True):
             row[: len(scores)] = decoder(scores)
         return torch.from_numpy(heads).to(self.scores.device)
 
     def _sentences(self) -> Iterator[np.ndarray]:
+        """Yield a finite float64 copy of each sentence's scores, [words, 1 + words], for the kernels."""
         finite = self.scores.nan_to_num(_FORBIDDEN, -_FORBIDDEN, _FORBIDDEN).numpy(force=True)
         for scores, length in zip(finite, self._lengths.tolist(), strict=True):
             yield scores[:length, : length + 1].astype(np.float64, order="C")

@@ -1,15 +1,22 @@
-"""Single paths through a batch of chains: the best one, and a given one. Shapes are as in `chain`."""
+"""Kernels for single paths and parts of paths: Viterbi, the score of a given path, and span probabilities."""
 
 import numpy as np
 from numpy import ndarray
 
-from neuralseq.structures.chain.kernels.forward_backward import read_moves, read_scores
-from neuralseq.structures.chain.kernels.simd import WIDTH, full, kernel, load, maximum, repeat, store
+from neuralseq.jit import kernel
+from neuralseq.structures.chain.kernels import simd
+from neuralseq.structures.chain.kernels.forward_backward import read_scores, read_transitions
+from neuralseq.structures.chain.kernels.simd import WIDTH, full, load, maximum, repeat, store
 
 
-@kernel
+@simd.kernel
 def count_tokens(mask: ndarray, lengths: ndarray) -> bool:
-    """Fill in `lengths`, and return whether any token of `mask` [batch, time] comes after a gap."""
+    """Count the tokens of each row, and return whether any token comes after a masked position.
+
+    Args:
+        mask: bool [batch, time], true at tokens.
+        lengths: [batch]. The counts are written to it.
+    """
     has_holes = False
     for row in range(len(mask)):
         length = leading = 0
@@ -22,47 +29,56 @@ def count_tokens(mask: ndarray, lengths: ndarray) -> bool:
     return has_holes
 
 
-@kernel
+@simd.kernel
 def viterbi(
     emissions: ndarray,
     transitions: ndarray,
     start: ndarray,
     end: ndarray,
     lengths: ndarray,
-    moves: ndarray,
+    table: ndarray,
     best: ndarray,
     paths: ndarray,
 ) -> None:
-    """Write each row's best path to `paths` [batch, time], working in `moves` and `best` [time, tags].
+    """Find the best path of each row with the Viterbi algorithm. The lowest tag wins a tie.
 
-    The lowest tag wins a tie. There are no back-pointers: a plain maximum vectorises, and the way back costs
-    one column a step.
+    No back-pointers are stored: a plain maximum vectorises, and backtracking reads only one column a step.
+
+    Args:
+        emissions: [batch, time, tags].
+        transitions: [from, to].
+        start: [tags].
+        end: [tags].
+        lengths: [batch].
+        table: [width, width]. Scratch space for the padded transition scores.
+        best: [time, width]. Scratch space for the score of the best path into each tag.
+        paths: [batch, time]. The best paths are written to it, and its padding is left as it is.
     """
     size = len(start)
-    read_moves(transitions, moves)
+    read_transitions(transitions, table)
     for row in range(len(lengths)):
         length = lengths[row]
         for t in range(length):
             read_scores(emissions[row], start, end, length, t, best, t)
         for t in range(1, length):
-            for j in range(0, len(moves), WIDTH):
-                even = odd = full(-np.inf)  # Two maxima, so that neither waits for the other.
+            for j in range(0, len(table), WIDTH):
+                even = odd = full(-np.inf)  # Two running maxima, which the processor overlaps.
                 for pair in range((size + 1) // 2):
                     i = 2 * pair
-                    even = maximum(even, repeat(best, t - 1, i) + load(moves, i, j))
-                    odd = maximum(odd, repeat(best, t - 1, i + 1) + load(moves, i + 1, j))
+                    even = maximum(even, repeat(best, t - 1, i) + load(table, i, j))
+                    odd = maximum(odd, repeat(best, t - 1, i + 1) + load(table, i + 1, j))
                 store(best, t, j, load(best, t, j) + maximum(even, odd))
         after = 0
         for t in range(length - 1, -1, -1):
             top, choice = -np.inf, 0
             for i in range(size):
-                score = best[t, i] + (moves[i, after] if t < length - 1 else 0.0)
+                score = best[t, i] + (table[i, after] if t < length - 1 else 0.0)
                 if score > top:
                     top, choice = score, i
             paths[row, t] = after = choice
 
 
-@kernel
+@simd.kernel
 def log_probs(
     emissions: ndarray,
     transitions: ndarray,
@@ -73,9 +89,19 @@ def log_probs(
     log_partition: ndarray,
     result: ndarray,
 ) -> int:
-    """Of each row's path `tags` [batch, time]. Return the first tag that is out of range, or else 0.
+    """Write the log-probability of one path in each row. Return the first tag that is out of range, or 0.
 
-    Both terms are float64, so that large scores cancel without loss.
+    The path's score and the log-partition are both float64, so that large scores cancel without loss.
+
+    Args:
+        emissions: [batch, time, tags].
+        transitions: [from, to].
+        start: [tags].
+        end: [tags].
+        lengths: [batch].
+        tags: [batch, time], the paths.
+        log_partition: float64 [batch].
+        result: [batch]. The log-probabilities are written to it.
     """
     for row in range(len(lengths)):
         length, score = lengths[row], 0.0
@@ -92,7 +118,7 @@ def log_probs(
     return 0
 
 
-@kernel
+@simd.kernel
 def finish_gradients(
     lengths: ndarray,
     tags: ndarray,
@@ -102,7 +128,17 @@ def finish_gradients(
     start: ndarray,
     end: ndarray,
 ) -> None:
-    """Take the counts of `tags`, if it has rows, from the expected ones, and sum those of start and end."""
+    """Turn expected counts into gradients: subtract the given paths' counts, and sum those of start and end.
+
+    Args:
+        lengths: [batch].
+        tags: [batch, time], the paths; or empty, for the gradient of the log-partition.
+        upstream: [batch], the weight that each row's expected counts were given.
+        emissions: [batch, time, tags], the weighted marginals. Updated in place.
+        transitions: [from, to], the weighted expected transition counts. Updated in place.
+        start: [tags], zeroed. The gradient of the start scores is written to it.
+        end: [tags], zeroed. The gradient of the end scores is written to it.
+    """
     for row in range(len(lengths)):
         length = lengths[row]
         for t in range(length if len(tags) else 0):
@@ -112,3 +148,75 @@ def finish_gradients(
         for j in range(len(start) if length else 0):
             start[j] += emissions[row, 0, j]
             end[j] += emissions[row, length - 1, j]
+
+
+@kernel
+def span_probabilities(
+    marginals: ndarray,
+    forward: ndarray,
+    backward: ndarray,
+    transitions: ndarray,
+    tags: ndarray,
+    lengths: ndarray,
+    labels: ndarray,
+    same_span: ndarray,
+    spans: ndarray,
+) -> ndarray:
+    """Return, for each span, the probability that the chain's tags mark exactly that span and label.
+
+    Given the whole input, the states are still a Markov chain. So the probability is a product of steps: the
+    span starts, continues to its last token, and does not continue after it.
+
+    Args:
+        marginals: [batch, time, states].
+        forward: [batch, time, states], the forward messages, in log space.
+        backward: [batch, time, states], the backward messages, in log space.
+        transitions: [batch, time, from, to], the scores of the step into each token.
+        tags: [batch, time, states], the tag of each state.
+        lengths: [batch].
+        labels: [tags], the label of the span that each tag belongs to.
+        same_span: bool [tags, tags], true for two neighbouring tags that belong to one span.
+        spans: [spans, 4], each span's row, start, end (exclusive) and label.
+    """
+    size = marginals.shape[2]
+    result = np.empty(len(spans))
+    here, ahead, step = np.empty(size), np.empty(size), np.empty(size)
+    for n in range(len(spans)):
+        row, start, end, label = spans[n]
+        tag = tags[row]
+        for j in range(size):
+            here[j] = marginals[row, start, j] if labels[tag[start, j]] == label else 0.0
+            if start and here[j] > 0:
+                _softmax(forward[row, start - 1], transitions[row, start, :, j], step)
+                opened = 0.0
+                for i in range(size):
+                    opened += 0.0 if same_span[tag[start - 1, i], tag[start, j]] else step[i]
+                here[j] *= opened
+        for t in range(start + 1, min(end + 1, lengths[row])):
+            ahead[:] = 0.0
+            for i in range(size):
+                if here[i] > 0:
+                    _softmax(backward[row, t], transitions[row, t, i], step)
+                    for j in range(size):
+                        if same_span[tag[t - 1, i], tag[t, j]] == (t < end):
+                            ahead[j] += here[i] * step[j]
+            here, ahead = ahead, here
+        result[n] = min(here.sum(), 1.0)
+    return result
+
+
+@kernel
+def _softmax(message: ndarray, transitions: ndarray, out: ndarray) -> None:
+    """Write softmax(message + transitions) to `out`, or zeros if every term is minus infinity.
+
+    All three arrays are [states].
+    """
+    top, total = -np.inf, 0.0
+    for i in range(len(out)):
+        out[i] = message[i] + transitions[i]
+        top = max(top, out[i])
+    for i in range(len(out)):
+        out[i] = np.exp(out[i] - top) if out[i] > -np.inf else 0.0
+        total += out[i]
+    if total > 0:
+        out /= total
