@@ -1,4 +1,4 @@
-"""Any tree as a binary one, with nothing lost."""
+"""Binarising constituency trees, in a way that can be undone exactly."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,22 +8,33 @@ from neuralseq.corpus.span import Span
 
 
 class BinaryNode(NamedTuple):
-    """`labels` is a unary chain from the top down, and is empty on a node that binarising added."""
+    """A node of a binary tree, over the tokens from `start` up to but not including `end`.
+
+    `labels` holds the labels of all the original nodes over these tokens (a unary chain), from the top down.
+    It is empty on a node that binarisation added.
+    """
 
     start: int
-    split: int  # Where the right child starts; `end` on a leaf.
+    split: int  # The token at which the right child starts. On a leaf it equals `end`.
     end: int
     labels: tuple[str, ...]
 
 
 def binarise(nodes: Iterable[Span], length: int) -> list[BinaryNode]:
-    """The 2 × length - 1 nodes, parents before children. Siblings are grouped from the right."""
+    """Return the 2 × length - 1 nodes of the right-binarised tree, with parents before their children.
+
+    Three siblings A B C become (A (B C)), and a unary chain becomes one node.
+
+    Args:
+        nodes: The labelled spans of a tree, with parents before their children.
+        length: The number of tokens.
+    """
     chains: dict[tuple[int, int], tuple[str, ...]] = defaultdict(tuple)
     ends = [[start + 1] for start in range(length)]
     for node in nodes:
         chains[node.start, node.end] += (node.label,)
         ends[node.start].append(node.end)
-    # Going down the tree meets the spans with one start from the longest to the shortest.
+    # Going down the tree, spans with the same start come longest first, so each list is used from its end.
     ends = [sorted(set(group)) for group in ends]
     binary, pending = [], [(0, length)]
     while pending:
@@ -38,7 +49,7 @@ def binarise(nodes: Iterable[Span], length: int) -> list[BinaryNode]:
 
 
 def balanced(length: int) -> list[BinaryNode]:
-    """The unlabelled tree that halves every span."""
+    """Return the nodes of the unlabelled tree over `length` tokens that halves every span, parents first."""
     nodes, pending = [], [(0, length)]
     while pending:
         start, end = pending.pop()

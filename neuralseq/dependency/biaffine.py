@@ -1,4 +1,4 @@
-"""The graph-based parser."""
+"""The graph-based dependency parser, `biaffine`."""
 
 from collections.abc import Sequence
 
@@ -9,22 +9,34 @@ from torch.nn.functional import cross_entropy
 
 from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.dependency.head import ParserHead, gold_heads
+from neuralseq.dependency.head import DependencyParser, gold_heads
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.biaffine import BiaffineScorer
 from neuralseq.registry import register
 from neuralseq.structures.spanning_tree import SpanningTree
 
-_FURTHEST = 20  # Arcs of this length or more share one bias each way.
+_MAX_DISTANCE = 20  # Arcs of this length or more share one bias in each direction.
 
 
 @register("biaffine")
-class Biaffine(ParserHead):
-    """Scores every arc, takes the best tree, and then labels its arcs (Dozat and Manning 2017).
+class Biaffine(DependencyParser):
+    """A network head that scores every arc, takes the best tree, and labels it (Dozat and Manning 2017).
+
+    An arc's score is a biaffine function of its two words, plus a learned bias for its length and direction.
+    Its confidence is its marginal probability over all trees.
 
     Args:
-        projective: Whether to decode only trees with no crossing arcs.
-        global_training: Whether to train on the probability of the tree, and not of each word's head.
+        input_size: The size of the encoder's output vectors.
+        layer: The name of the annotation layer that is predicted.
+        inner_relations: The relations that an arc between two words may have.
+        root_relations: The relations that the arc from the root may have.
+        arc_size: The size of the vectors that score an arc.
+        relation_size: The size of the vectors that choose an arc's relation.
+        dropout: The dropout rate of the arc and relation vectors.
+        projective: Whether to decode only trees with no crossing arcs (Eisner's algorithm), instead of any
+            spanning tree (Chu-Liu-Edmonds).
+        global_training: Whether to train on the probability of the whole tree, instead of the probability of
+            each word's syntactic head.
     """
 
     decoding_options = ("projective",)
@@ -53,15 +65,18 @@ class Biaffine(ParserHead):
             labels=len(self.relations),
             dropout=dropout,
         )
-        self.distance_bias = nn.Parameter(torch.zeros(2 * _FURTHEST + 1))
+        self.distance_bias = nn.Parameter(torch.zeros(2 * _MAX_DISTANCE + 1))
 
     def example(self, sentence: Sentence) -> np.ndarray:
+        """Return [2, words]: each word's syntactic head, and the index of its relation."""
         return np.array([gold_heads(sentence), self.relation_numbers(sentence)], np.int32)
 
     def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
+        """Return the syntactic `heads` and the `relations` of a batch, each padded to [batch, time]."""
         return {"heads": pad([heads for heads, _ in examples]), "relations": pad([r for _, r in examples])}
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """Return the negative log-likelihood of the gold arcs and their relations, summed over the batch."""
         trees, as_child, as_head = self._score_arcs(states, mask)
         if self.global_training:
             arc_loss = -trees.log_prob(gold["heads"]).sum()
@@ -80,15 +95,24 @@ class Biaffine(ParserHead):
             self.write(sentence, *(row[: len(sentence)] for row in rows))
 
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
-        """The trees, and for labelling, each word's vector as a child and each head's (the root first)."""
+        """Score every possible arc, from the encoder's `states` [batch, time, input_size] and their `mask`.
+
+        Returns:
+            The distribution over trees, and the two inputs of `_score_relations`: each word's vector as a
+            child [batch, time, relation_size], and as a syntactic head [batch, 1 + time, relation_size],
+            where the root comes first.
+        """
         states = torch.cat([self.root.expand(len(states), 1, -1), states], dim=1)
         scores, as_child, as_head = self.pairs(states)
-        places = torch.arange(states.shape[1], device=states.device)
-        distances = (places - places[1:, None]).clamp(-_FURTHEST, _FURTHEST) + _FURTHEST
+        positions = torch.arange(states.shape[1], device=states.device)
+        distances = (positions - positions[1:, None]).clamp(-_MAX_DISTANCE, _MAX_DISTANCE) + _MAX_DISTANCE
         trees = SpanningTree(scores[:, 1:] + self.distance_bias[distances], mask.sum(1))
         return trees, as_child[:, 1:], as_head
 
     def _score_relations(self, as_child: Tensor, as_head: Tensor, heads: Tensor) -> Tensor:
-        """[batch, word, relations] for the arcs from `heads`."""
+        """Return the relation scores [batch, time, relations] of the arc from each word's syntactic head.
+
+        `as_child` and `as_head` come from `_score_arcs`, and `heads` [batch, time] chooses the arcs.
+        """
         scores = self.pairs.label(as_child, as_head.take_along_dim(heads[..., None], dim=1))
         return self.relations.restrict(scores, heads == 0)

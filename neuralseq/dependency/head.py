@@ -1,4 +1,4 @@
-"""What all dependency parsers share."""
+"""The base class of the network heads that parse dependencies."""
 
 import logging
 from collections.abc import Sequence
@@ -12,11 +12,17 @@ from neuralseq.nn.vocabulary import RootedLabels
 
 logger = logging.getLogger(__name__)
 
-_UNLABELLED = "_"
+_UNLABELLED = "_"  # The relation of every arc in a treebank that has no relations.
 
 
-class ParserHead(Head):
-    """Predicts a head and a relation for each word. `inner_relations` are those between two words."""
+class DependencyParser(Head):
+    """A network head that predicts the syntactic head and the relation of each word.
+
+    Args:
+        layer: The name of the annotation layer that is predicted.
+        inner_relations: The relations that an arc between two words may have.
+        root_relations: The relations that the arc from the root may have.
+    """
 
     def __init__(self, layer: str, inner_relations: list[str], root_relations: list[str]) -> None:
         super().__init__()
@@ -25,13 +31,11 @@ class ParserHead(Head):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
-        trees = [gold_heads(sentence) for sentence in corpus]
-        crossing = sum(not is_projective(heads) for heads in trees)
-        share = crossing / len(trees)
-        logger.info(
-            f"{crossing:,} of the training trees ({share:.1%}) are non-projective; all are learned from"
-        )
-        arcs = {arc for sentence in corpus for arc in _arcs(sentence)}
+        """Return `options` with the relations in `corpus`, and log how many trees are non-projective."""
+        crossing = sum(not is_projective(gold_heads(sentence)) for sentence in corpus)
+        share = crossing / len(corpus)
+        logger.info(f"{crossing:,} of the training trees ({share:.1%}) are non-projective; they are used too")
+        arcs = {arc for sentence in corpus for arc in _relations_of(sentence)}
         return {
             **options,
             "inner_relations": sorted(relation for relation, is_root in arcs if not is_root) or [_UNLABELLED],
@@ -39,11 +43,20 @@ class ParserHead(Head):
         }
 
     def relation_numbers(self, sentence: Sentence) -> list[int]:
-        return [self.relations.number(*arc) for arc in _arcs(sentence)]
+        """Return the index in `self.relations` of each word's gold relation."""
+        return [self.relations.number(*arc) for arc in _relations_of(sentence)]
 
     def write(
         self, sentence: Sentence, heads: list[int], relations: list[int], confidences: list[float]
     ) -> None:
+        """Store a predicted dependency tree in a sentence.
+
+        Args:
+            sentence: The sentence that was parsed. It is changed in place.
+            heads: Each word's syntactic head, counted from 1; 0 is the root.
+            relations: Each word's relation, as an index in `self.relations`.
+            confidences: The probability of each word's arc.
+        """
         sentence.heads = heads
         sentence.relations = self.relations.named(relations)
         sentence.confidences[DEPENDENCIES] = confidences
@@ -53,15 +66,15 @@ class ParserHead(Head):
 
 
 def gold_heads(sentence: Sentence) -> list[int]:
-    """The sentence's heads, checked to be a tree."""
+    """Return each word's syntactic head, or raise a `DataError` if they are missing or form no tree."""
     if sentence.heads is None:
-        raise DataError(f"{sentence.place}: there are no heads")
-    if fault := tree_error(sentence.heads):
-        raise DataError(f"{sentence.place}: {fault}")
+        raise DataError(f"{sentence.place}: the sentence has no dependency tree")
+    if error := tree_error(sentence.heads):
+        raise DataError(f"{sentence.place}: {error}")
     return sentence.heads
 
 
-def _arcs(sentence: Sentence) -> list[tuple[str, bool]]:
-    """Each word's relation, and whether it is to the root."""
+def _relations_of(sentence: Sentence) -> list[tuple[str, bool]]:
+    """Return each word's relation, paired with whether the word is attached to the root."""
     relations = sentence.relations or [_UNLABELLED] * len(sentence)
     return [(relation, head == 0) for relation, head in zip(relations, sentence.heads or [], strict=True)]

@@ -51,6 +51,7 @@ def test_balanced():
 
 
 @pytest.mark.parametrize("pattern", ["craft_const/*.tree", "ptb_sample/*.mrg", "sst/*.txt"])
+@pytest.mark.slow
 def test_every_real_tree_survives(corpora, pattern):
     trees = [sentence.tree for path in corpora.glob(pattern) for sentence in neuralseq.read(path)]
     assert len(trees) > 3000

@@ -13,7 +13,7 @@ from neuralseq.formats.brackets import parse_tree
 
 
 def negations(generator, depth):
-    """A tree whose class flips under each `not`, and its class."""
+    """Return a tree whose class flips under each `not`, and its class."""
     if depth == 0:
         word = generator.choice(["bad", "good"])
         return f"({int(word == 'good')} {word})", int(word == "good")
@@ -24,6 +24,7 @@ def negations(generator, depth):
 
 
 @pytest.mark.parametrize("composition", ["plain", "tensor", "tree_lstm"])
+@pytest.mark.slow
 def test_learns_negation_at_every_node_and_classifies_plain_text(train, tmp_path, capsys, composition):
     generator, treebank = random.Random(0), tmp_path / "train.txt"
     treebank.write_text("".join(negations(generator, generator.randint(1, 3))[0] + "\n" for _ in range(300)))
@@ -46,6 +47,7 @@ def test_learns_negation_at_every_node_and_classifies_plain_text(train, tmp_path
     assert capsys.readouterr().out == "(1 (2 not) (0 (0 bad) (2 film)))\n"
 
 
+@pytest.mark.slow
 def test_latent_trees_have_no_node_accuracy(train, tmp_path):
     """The same words have two shapes, so no tree that is made from the words alone can follow both."""
     (tmp_path / "trees.txt").write_text("(1 (1 (2 a) (1 fine)) (2 film))\n(1 (2 a) (1 (1 fine) (2 film)))\n")
@@ -77,6 +79,7 @@ def test_without_noise_the_latent_trees_of_training_are_those_of_prediction():
     assert [len(sentence.tree.nodes) for sentence in sentences] == [13, 1, 7, 3]
 
 
+@pytest.mark.slow
 def test_any_name_is_a_class_and_a_syntactic_tree_is_kept(train, tmp_path, capsys):
     rows = [{"tokens": ["fine", "film"], "label": "very good (5)"}, {"tokens": ["dull"], "label": "bad"}] * 20
     (tmp_path / "train.jsonl").write_text("\n".join(map(json.dumps, rows)))

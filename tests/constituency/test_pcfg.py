@@ -106,16 +106,17 @@ def test_a_grammar_of_words_among_symbols_is_saved_whole(from_text, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_random_grammars_equal_nltk(from_text, seed):
     """Long rules, words among symbols, and unary rules that form no cycle."""
     generator, lines = random.Random(seed), []
-    for place, parent in enumerate("SAB"):
+    for index, parent in enumerate("SAB"):
         pieces = ["S", "A", "B", "'x'", "'y'"]
         sides = [
             "'x'",
             "'y'",
-            *"SAB"[place + 1 :],
+            *"SAB"[index + 1 :],
             *(" ".join(generator.choices(pieces, k=k)) for k in (2, 3, 4)),
         ]
         weights = [generator.random() + 0.05 for _ in sides]
@@ -123,11 +124,12 @@ def test_random_grammars_equal_nltk(from_text, seed):
             f"{parent} -> {side} [{w / sum(weights):.12f}]" for side, w in zip(sides, weights, strict=True)
         ]
     model, peer = from_text("\n".join(lines)), nltk.PCFG.fromstring("\n".join(lines))
-    chances = {(rule.lhs(), rule.rhs()): rule.prob() for rule in peer.productions()}
+    rule_probability = {(rule.lhs(), rule.rhs()): rule.prob() for rule in peer.productions()}
     for tokens in (generator.choices("xy", k=length) for length in (1, 2, 3, 4)):
         trees = nltk.ChartParser(peer).parse(tokens)
         expected = {
-            t.pformat(999): math.prod(chances[r.lhs(), r.rhs()] for r in t.productions()) for t in trees
+            t.pformat(999): math.prod(rule_probability[r.lhs(), r.rhs()] for r in t.productions())
+            for t in trees
         }
         ours = probabilities(model, tokens, 10_000)
         assert ours == pytest.approx(expected)
@@ -135,6 +137,7 @@ def test_random_grammars_equal_nltk(from_text, seed):
         assert math.exp(model.log_likelihood(tokens)) == pytest.approx(sum(expected.values()))
 
 
+@pytest.mark.slow
 def test_a_counted_grammar_equals_nltk():
     sentences = [sentence for sentence in load_sample("train") if len(sentence) <= 8][:40]
     trees = [nltk.Tree("TOP", [nltk.Tree.fromstring(str(sentence.tree))]) for sentence in sentences]
@@ -161,6 +164,7 @@ def test_empty_rules(from_text):
     assert list(probabilities(model, "a b")) == ["(S a b)"]
 
 
+@pytest.mark.slow
 def test_samples_come_as_often_as_the_inside_algorithm_says(from_text):
     model = from_text("S -> S S [0.3] | A [0.3] | 'x' [0.4]\nA -> 'y' S 'y' [0.2] | 'y' [0.6] | [0.2]")
     counts = Counter(" ".join(sentence.tokens) for sentence in model.sample(5000, seed=0))
@@ -201,6 +205,7 @@ def test_new_words_are_tagged_by_their_shape_and_ending_or_as_given():
     assert (parsed.tree.tags, parsed.tree.is_fallback) == (given.tags["pos"], False)
 
 
+@pytest.mark.slow
 def test_no_derivation_and_too_many_tokens_give_a_marked_flat_tree(train, tmp_path):
     (tmp_path / "grammar.txt").write_text(TELESCOPE)
     assert "dev" not in train(tmp_path / "run", "model=pcfg", f"model.grammar={tmp_path}/grammar.txt")

@@ -15,7 +15,7 @@ LENGTHS = [5, 1, 2, 4]
 
 
 def all_trees(leaves, composition, score):
-    """The state and the score of every tree, by plain recursion."""
+    """Return the state and the score of every tree, by plain recursion."""
     if len(leaves) == 1:
         return [(leaves[0], 0.0)]
     return [
@@ -35,11 +35,8 @@ def setting(request):
 
 
 def test_the_plain_composition_is_sochers():
-    composition, left, right = (
-        build_composition("plain", 3, 2),
-        torch.tensor([1.0, 0]),
-        torch.tensor([0, 2.0]),
-    )
+    composition = build_composition("plain", 3, 2)
+    left, right = torch.tensor([1.0, 0]), torch.tensor([0, 2.0])
     weight, bias = composition.to_parent.weight, composition.to_parent.bias
     assert_close(composition(left, right), torch.tanh(weight[:, 0] + 2 * weight[:, 3] + bias))
 
@@ -51,7 +48,7 @@ def test_composing_by_level_equals_recursion(setting):
         half = (len(states) + 1) // 2
         return states[0] if len(states) == 1 else composition(compose(states[:half]), compose(states[half:]))
 
-    ours = forest.vectors([forest.plant(row, balanced(length))[0] for row, length in enumerate(LENGTHS)])
+    ours = forest.vectors([forest.add_tree(row, balanced(length))[0] for row, length in enumerate(LENGTHS)])
     expected = composition.vectors(torch.stack([compose(states) for states in leaves.split(LENGTHS)]))
     assert_close(ours, expected)
     weights = list(composition.parameters())
@@ -95,11 +92,12 @@ def test_the_margin_is_against_the_best_wrong_tree():
 def models(train, tmp_path_factory):
     folder = tmp_path_factory.mktemp("rerank")
     quick = "encoder.size=32 encoder.layers=1 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
-    train(folder / "recursive", "model=recursive", *quick.split(), "trainer.max_epochs=4")
+    train(folder / "recursive", "model=recursive", *quick.split(), "trainer.max_epochs=2")
     train(folder / "pcfg", "model=pcfg")
     return neuralseq.load(folder / "recursive"), neuralseq.load(folder / "pcfg")
 
 
+@pytest.mark.slow
 def test_scores_given_trees_and_returns_their_phrases_vectors(models):
     model, grammar = models
     right, wrong = trees = [
@@ -117,6 +115,7 @@ def test_scores_given_trees_and_returns_their_phrases_vectors(models):
         score_trees(grammar, trees)
 
 
+@pytest.mark.slow
 def test_reranks_the_grammars_best(models):
     model, grammar = models
     inputs = [*load_sample("dev")[:15], Sentence([])]

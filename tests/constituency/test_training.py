@@ -3,6 +3,8 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("model", ["chart", "recursive"])
 def test_a_tree_has_one_root_or_is_a_marked_fallback(train, tmp_path, model):

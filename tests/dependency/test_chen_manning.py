@@ -15,7 +15,7 @@ from neuralseq.dependency.transition.parser import ChenManning
 SIZES = {"input_size": 4, "token_size": 4, "relation_size": 3, "size": 9, "positions": 18, "dropout": 0.0}
 
 
-def parser(seed, *, beam=1, global_training=False, activation="cube", relations=("a",), spread=1.0):
+def parser(seed, *, beam=1, global_training=False, activation="cube", relations=("a",), scale=1.0):
     torch.manual_seed(seed)
     head = ChenManning(
         layer="dependencies",
@@ -28,16 +28,16 @@ def parser(seed, *, beam=1, global_training=False, activation="cube", relations=
         **SIZES,
     )
     for weight in head.parameters():
-        weight.data = spread * torch.randn(weight.shape)
+        weight.data = scale * torch.randn(weight.shape)
     return head
 
 
 def next_scores(head, states, actions):
-    """The score of each legal action after `actions`."""
+    """Return the score of each legal action after `actions`."""
     scores = {}
-    for action in range(len(head.moves)):
+    for action in range(len(head.action_table)):
         try:
-            features = replay(len(states), head.moves[[*actions, action]])[0]
+            features = replay(len(states), head.action_table[[*actions, action]])[0]
         except ValueError:
             continue
         scores[action] = head.scorer(head.scorer.products(states), torch.from_numpy(features[-1:]))[0, action]
@@ -45,9 +45,9 @@ def next_scores(head, states, actions):
 
 
 def plain_beams(head, states, width, normalise):
-    """The beam after each step, as (total, actions), best first."""
+    """Yield the beam after each step, as (total, actions), best first."""
     beam = [(torch.zeros(()), ())]
-    while not all(actions and head.moves[actions[-1], 0] == ROOT_ARC for _, actions in beam):
+    while not all(actions and head.action_table[actions[-1], 0] == ROOT_ARC for _, actions in beam):
         candidates = []
         for total, actions in beam:
             scores = next_scores(head, states, actions)
@@ -72,26 +72,20 @@ def test_the_kernel_equals_a_plain_beam_search(activation, global_training, beam
     states = torch.randn(length, 4)
     states[-1] = states[0]
     *_, last = plain_beams(head, states, beam, normalise=not global_training)
-    assert parse(head, states).heads == replay(length, head.moves[list(last[0][1])])[2].tolist()
+    assert parse(head, states).heads == replay(length, head.action_table[list(last[0][1])])[2].tolist()
 
 
 def test_the_scorer_equals_one_layer_over_the_joined_features():
     head, states = parser(0), torch.randn(5, 4)
-    scorer, features = (
-        head.scorer,
-        torch.from_numpy(
-            head.example(
-                Sentence(["w"] * 5, heads=[2, 0, 4, 2, 2], relations=["a", "root", "a", "a", "a"])
-            ).features
-        ).long(),
-    )
+    sentence = Sentence(["w"] * 5, heads=[2, 0, 4, 2, 2], relations=["a", "root", "a", "a", "a"])
+    scorer, features = head.scorer, torch.from_numpy(head.example(sentence).features).long()
     tokens = torch.cat([torch.zeros(ROOT, 4), scorer.root, states])[features[:, :18]]
-    labels = torch.cat([torch.zeros(1, 3), scorer.relations])[features[:, 18:]]
+    relations = torch.cat([torch.zeros(1, 3), scorer.relations])[features[:, 18:]]
     weights = [
         layer.weight.view(-1, 9, layer.in_features).transpose(0, 1).flatten(1)
         for layer in (scorer.from_tokens, scorer.from_relations)
     ]
-    hidden = torch.cat([tokens.flatten(1), labels.flatten(1)], 1) @ torch.cat(weights, 1).T / math.sqrt(30)
+    hidden = torch.cat([tokens.flatten(1), relations.flatten(1)], 1) @ torch.cat(weights, 1).T / math.sqrt(30)
     expected = scorer.output((hidden + scorer.hidden_bias) ** 3)
     assert_close(scorer(scorer.products(states), features), expected, rtol=1e-4, atol=1e-4)
 
@@ -99,7 +93,7 @@ def test_the_scorer_equals_one_layer_over_the_joined_features():
 @pytest.mark.parametrize("beam", [2, 4, 100])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_global_loss_updates_where_the_gold_falls_off_the_beam(beam, seed):
-    head = parser(seed, beam=beam, global_training=True, spread=0.7)
+    head = parser(seed, beam=beam, global_training=True, scale=0.7)
     trees = [[3, 0, 2], [0], [2, 0, 2]]
     sentences = [
         Sentence(["w"] * len(t), heads=t, relations=["a" if h else "root" for h in t]) for t in trees
@@ -122,9 +116,9 @@ def test_the_global_loss_updates_where_the_gold_falls_off_the_beam(beam, seed):
 
 
 @pytest.mark.parametrize("beam", [1, 4])
-@pytest.mark.parametrize("spread", [0.0, 1.0, 1e15, math.nan])
-def test_any_scores_decode_to_a_tree_with_root_only_at_the_root(beam, spread):
+@pytest.mark.parametrize("scale", [0.0, 1.0, 1e15, math.nan])
+def test_any_scores_decode_to_a_tree_with_root_only_at_the_root(beam, scale):
     for seed, length in enumerate([1, 2, 3, 10, 40, 41, 42, 300]):
-        sentence = parse(parser(seed, beam=beam, relations="ab", spread=spread), torch.randn(length, 4))
+        sentence = parse(parser(seed, beam=beam, relations="ab", scale=scale), torch.randn(length, 4))
         assert tree_error(sentence.heads) is None
         assert np.array_equal(np.equal(sentence.heads, 0), np.equal(sentence.relations, "root"))

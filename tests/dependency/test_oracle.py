@@ -19,11 +19,11 @@ from neuralseq.dependency.transition.oracle import oracle
 
 
 def check_rebuilds(heads):
-    moves = np.array(oracle(heads))
-    _, _, rebuilt, steps = replay(len(heads), moves)
+    actions = np.array(oracle(heads))
+    _, _, rebuilt, steps = replay(len(heads), actions)
     assert rebuilt.tolist() == list(heads)
-    assert moves[steps, 1].tolist() == list(range(1, len(heads) + 1))
-    assert (SWAP in moves[:, 0]) != is_projective(heads)
+    assert actions[steps, 1].tolist() == list(range(1, len(heads) + 1))
+    assert (SWAP in actions[:, 0]) != is_projective(heads)
 
 
 def test_i_ate_fish():
@@ -31,7 +31,7 @@ def test_i_ate_fish():
     assert [kind for kind, _ in oracle([2, 0, 2])] == [SHIFT, SHIFT, LEFT_ARC, SHIFT, RIGHT_ARC, ROOT_ARC]
 
 
-def test_swaps_are_put_off():
+def test_swaps_are_delayed():
     # A hearing is scheduled on the issue today .   Swapping at once takes 6 swaps.
     assert [kind for kind, _ in oracle([2, 3, 0, 3, 2, 7, 5, 4, 3])].count(SWAP) == 2
 
@@ -54,16 +54,17 @@ def test_rebuilds_random_and_deep_trees():
 
 
 @pytest.mark.parametrize("treebank", ["ud_latin_perseus", "ud_thai_tud", "ud_english_ewt"])
+@pytest.mark.slow
 def test_rebuilds_real_treebanks(corpora, treebank):
     for sentence in neuralseq.read(corpora / treebank / "train.conllu"):
         check_rebuilds(sentence.heads)
 
 
 def test_features_are_those_of_the_paper():
-    """Against a plain stack, buffer and list of arcs. Each arc is labelled with its child's number."""
+    """Compare with a plain stack, buffer and list of arcs. Each arc is labelled with its child's number."""
     generator = random.Random(0)
     for _ in range(50):
-        stack, buffer, arcs, moves, expected = [0], list(range(1, 21)), [], [], []
+        stack, buffer, arcs, actions, expected = [0], list(range(1, 21)), [], [], []
 
         def child(word, side, rank, arcs=arcs):
             children = [c for h, c in arcs if h == word and (c - h) * side > 0]
@@ -83,9 +84,9 @@ def test_features_are_those_of_the_paper():
             kind = generator.choice([SHIFT] * 2 * bool(buffer) + [LEFT_ARC, RIGHT_ARC] * (len(stack) > 2))
             if kind == SHIFT:
                 stack.append(buffer.pop(0))
-                moves.append((kind, 0))
+                actions.append((kind, 0))
             else:
                 word = stack.pop(-2 if kind == LEFT_ARC else -1)
                 arcs.append((stack[-1], word))
-                moves.append((kind, word))
-        assert replay(20, np.array(moves))[0].tolist() == expected
+                actions.append((kind, word))
+        assert replay(20, np.array(actions))[0].tolist() == expected

@@ -1,4 +1,4 @@
-"""Whole parsers, as the UD tools see them."""
+"""Trained dependency parsers, checked with the official Universal Dependencies tools."""
 
 import json
 import logging
@@ -14,6 +14,8 @@ from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.dependencies import is_projective
 from neuralseq.formats.sample import load_sample
+
+pytestmark = pytest.mark.slow
 
 MULTIWORD = """\
 # sent_id = with-a-multiword-token-and-an-empty-node
@@ -90,9 +92,10 @@ def test_crossing_arcs_are_counted_and_learned_without_tags(train, tmp_path, cap
     heads = [2, 4, 4, 0, 7, 7, 2, 4]
     relations = ["det", "nsubj", "aux", "root", "case", "det", "nmod", "obl"]
     treebank = tmp_path / "train.conllu"
-    neuralseq.write([Sentence(tokens, heads=heads, relations=relations)] * 300, treebank)
+    neuralseq.write([Sentence(tokens, heads=heads, relations=relations)] * 100, treebank)
+    schedule = "schedule.batch_tokens=50", "trainer.max_epochs=3"
     with caplog.at_level(logging.INFO, "neuralseq"):
-        train(tmp_path / "run", *model.split(), f"data.train={treebank}", *SMALL, "trainer.max_epochs=4")
-    assert "270 of the training trees (100.0%) are non-projective" in caplog.text
+        train(tmp_path / "run", *model.split(), f"data.train={treebank}", *SMALL, *schedule)
+    assert "90 of the training trees (100.0%) are non-projective" in caplog.text
     [parsed] = neuralseq.load(tmp_path / "run").predict([tokens])
     assert (parsed.layers, parsed.heads, parsed.relations) == (["dependencies"], heads, relations)

@@ -1,1 +1,6 @@
-"""The PCFG parser."""
+"""Parsing with a probabilistic context-free grammar (PCFG) by the CKY algorithm, also called CYK.
+
+`grammar.py` defines grammars, reads them from files, and converts them to the normal form that CKY needs.
+`treebank.py` estimates a grammar from trees instead, and scores out-of-vocabulary words. `parser.py` has the
+model, `PCFG`. CKY itself, the inside algorithm and k-best parsing are in `structures.chart`.
+"""

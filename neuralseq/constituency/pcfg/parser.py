@@ -1,4 +1,4 @@
-"""The PCFG parser."""
+"""The model `pcfg`: CKY parsing with a probabilistic context-free grammar."""
 
 import math
 import random
@@ -10,8 +10,7 @@ import numpy as np
 from torch import Tensor
 
 from neuralseq.batching import group_by_length
-from neuralseq.constituency.pcfg.grammar import Grammar, Rule, read_grammar
-from neuralseq.constituency.pcfg.normal_form import normalise
+from neuralseq.constituency.pcfg.grammar import Grammar, Rule, normalise, read_grammar
 from neuralseq.constituency.pcfg.treebank import Counts, Lexicon, count_grammar, word_rules
 from neuralseq.corpus.sentence import PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span
@@ -23,18 +22,27 @@ from neuralseq.registry import register
 from neuralseq.structures.chart.grammar import Item, best_charts, log_partition
 from neuralseq.tagging.suffixes import Suffixes
 
-_CELLS_A_BATCH = 8_000_000  # Enough to fill the vector units, in 32 MB.
+_CELLS_PER_BATCH = 8_000_000  # Chart cells. They take 32 MB, and are enough to keep the SIMD units busy.
 
 
 @register("pcfg")
 class PCFG(ClassicalModel):
-    """CYK parsing with a grammar that is counted from a treebank or read from a file.
+    """A CKY (or CYK) parser whose probabilistic grammar is estimated from a treebank or read from a file.
 
-    `neuralseq.train("model=pcfg", ...)` makes one. Parsing takes O(n³ × rules) time and O(n² × symbols)
-    memory. Logarithms are natural, and an input is a string, a list of tokens or a `Sentence`.
+    Parsing takes O(n³ × rules) time and O(n² × symbols) memory. All logarithms are natural. An input is a
+    string, a list of tokens or a `Sentence`. Get a `PCFG` from `neuralseq.train` or `neuralseq.load`.
+
+    Args:
+        description: The grammar and the settings as JSON data, as `fit` makes them.
 
     Attributes:
-        max_length: The most tokens that it parses. `predict` gives a longer sentence a flat fallback tree.
+        max_length: The most tokens in a sentence that is parsed. `predict` gives a longer sentence a flat
+            fallback tree.
+
+    Example:
+        >>> grammar = neuralseq.train("model=pcfg", "out=runs/pcfg", verbose=False)
+        >>> [best] = grammar.parses(["The soup was cold ."], k=5)
+        >>> tree, log_probability = best[0]
     """
 
     decoding_options = ("max_length",)
@@ -64,14 +72,28 @@ class PCFG(ClassicalModel):
         smoothing: float,
         max_length: int,
     ) -> Self:
+        """Return a parser whose grammar is estimated from `corpus`, or read from the file `grammar`.
+
+        Args:
+            corpus: Sentences with trees. It must be empty if `grammar` is given.
+            targets: The layers to predict: `tree`, and `pos` unless the input has it.
+            features: `["pos"]` to parse with the part-of-speech tags of the input; otherwise empty.
+            grammar: The path of a grammar in NLTK's notation, or None to estimate one.
+            parents: How many ancestors' labels are added to the symbol of a phrase.
+            tag_parents: How many ancestors' labels are added to the symbol of a preterminal.
+            siblings: The order of horizontal markovisation. None keeps whole rules.
+            smoothing: How strongly the tags of a word are smoothed; see `Lexicon`. With 0, probabilities are
+                plain relative frequencies, and a sentence with an out-of-vocabulary word has no parse.
+            max_length: The most tokens in a sentence that is parsed.
+        """
         if others := sorted({*targets, *features} - {TREE, PRETERMINALS}):
-            raise ConfigError(f"a PCFG knows only trees and their preterminals, not the layer {others[0]!r}")
-        if features and (grammar or not smoothing):
             raise ConfigError(
-                "a PCFG takes given tags only when it is counted from a treebank, with smoothing"
+                f"a PCFG can use only trees and their preterminals, not the layer {others[0]!r}"
             )
+        if features and (grammar or not smoothing):
+            raise ConfigError("to use the input's tags, a PCFG needs a treebank and model.smoothing above 0")
         if grammar and corpus:
-            raise ConfigError("model.grammar takes the place of a treebank; leave data.train out")
+            raise ConfigError("model.grammar is used instead of a treebank; leave data.train out")
         if grammar:
             source, counts = read_grammar(grammar), Counts()
         else:
@@ -97,6 +119,7 @@ class PCFG(ClassicalModel):
         return cls(description)
 
     def weights(self) -> dict[str, Tensor]:
+        """Return no tensors, because the whole grammar is in the description."""
         return {}
 
     @property
@@ -108,15 +131,19 @@ class PCFG(ClassicalModel):
             self.write(sentence, parses[0][0] if parses else None)
 
     def write(self, sentence: Sentence, tree: Tree | None) -> None:
-        """Give a sentence its tree and tags; with no tree, a flat one that is marked as a fallback."""
+        """Store `tree` in `sentence`, and its tags if they are a target. None stores a flat fallback tree."""
         sentence.tree = tree or Tree.fallback(sentence.tokens, self._guess_tags(sentence))
         if PRETERMINALS in self.targets:
             sentence.tags[PRETERMINALS] = [tag or UNTAGGED for tag in sentence.tree.tags]
 
     def parses(self, inputs: Iterable[Input], k: int) -> list[list[tuple[Tree, float]]]:
-        """Each input's `k` likeliest trees with their log-probabilities, the likeliest first.
+        """Return the `k` most probable trees of each input, as (tree, log-probability) pairs, the best first.
 
-        An input has none if it is empty, is longer than `max_length`, or cannot be derived.
+        An input has no trees if it is empty, is longer than `max_length`, or cannot be derived.
+
+        Args:
+            inputs: The sentences to parse.
+            k: The most trees to return for each sentence.
         """
         at_least(1, "a k", k)
         sentences = list(self.prepare_all(inputs))
@@ -124,7 +151,7 @@ class PCFG(ClassicalModel):
         results: list[list[tuple[Tree, float]]] = [[] for _ in sentences]
         parsable = (index for index, length in enumerate(lengths) if 0 < length <= self.max_length)
         cells = [length * length * self._numbered.rules.size for length in lengths]
-        for group in group_by_length(parsable, cells, _CELLS_A_BATCH):
+        for group in group_by_length(parsable, cells, _CELLS_PER_BATCH):
             charts = best_charts(self._numbered.rules, [self._leaves(sentences[index]) for index in group])
             for index, chart in zip(group, charts, strict=True):
                 best = islice(chart.derivations(), k)
@@ -132,11 +159,18 @@ class PCFG(ClassicalModel):
         return results
 
     def chart(self, text: Input) -> dict[tuple[int, int], dict[str, float]]:
-        """The CYK chart of one sentence: `chart[start, end][label]` is the best subtree's log-probability.
+        """Return a sentence's CKY chart: `chart[start, end][label]` is the best subtree's log-probability.
 
-        Every span is there, the shorter first, and `end` is exclusive. A span has the labels that derive its
-        tokens, the likeliest first, or none. They are the labels of trees: the symbols that binarising adds
-        are left out, and a label that is split by its ancestors has the best score of its symbols.
+        Every span is a key, the shortest first, and `end` is exclusive. A span maps to the labels that derive
+        its tokens, the most probable first; there may be none. They are the labels that trees have. Symbols
+        that binarisation added are left out, and a label that parent annotation split into several symbols
+        gets the best of their scores.
+
+        Args:
+            text: One sentence.
+
+        Raises:
+            NeuralseqError: If the sentence is longer than `max_length`.
         """
         sentence = self._prepare_parsable(text)
         if not sentence.tokens:
@@ -151,39 +185,58 @@ class PCFG(ClassicalModel):
         return cells
 
     def log_likelihood(self, text: Input) -> float:
-        """The log-probability of one sentence, summed over all its trees; minus infinity if it has none."""
+        """Return the log-probability of a sentence, summed over all its trees by the inside algorithm.
+
+        It is minus infinity if the sentence has no tree.
+
+        Args:
+            text: One sentence.
+
+        Raises:
+            NeuralseqError: If the sentence is longer than `max_length`.
+        """
         sentence = self._prepare_parsable(text)
         if not sentence.tokens:
             return math.log(self._numbered.empty) if self._numbered.empty else -math.inf
         return log_partition(self._numbered.rules, self._leaves(sentence))
 
     def sample(self, n: int, *, seed: int | None = None) -> list[Sentence]:
-        """`n` sentences drawn from the grammar, with their trees. Smoothing adds no words to them."""
+        """Return sentences drawn at random from the grammar, with their trees.
+
+        Smoothing is not used, so all their words are in the grammar.
+
+        Args:
+            n: The number of sentences.
+            seed: The random seed. None gives different sentences each time.
+        """
         generator = random.Random(seed)
         trees = (self.grammar.sample(generator) for _ in range(n))
         return [Sentence(list(tree.tokens), tree=tree) for tree in trees]
 
     def _prepare_parsable(self, text: Input) -> Sentence:
+        """Return `text` as a `Sentence`, or raise a `DataError` if it is longer than `max_length`."""
         sentence = self.prepare(text)
         if (length := len(sentence)) > self.max_length:
             raise DataError(f"{sentence.place}: {length} tokens are more than max_length, {self.max_length}")
         return sentence
 
     def _leaves(self, sentence: Sentence) -> np.ndarray:
+        """Return [tokens, symbols]: the log-probability that each symbol produces each token."""
         if self._lexicon is None:
             return self._numbered.leaves(sentence.tokens)
         return self._lexicon.leaves(sentence.tokens, sentence.tags[PRETERMINALS] if self.features else None)
 
     def _tree(self, sentence: Sentence, items: list[Item]) -> Tree:
+        """Return the tree for a derivation's chart `items` (parents first), without unlabelled symbols."""
         labels = self._numbered.labels
-        nodes = (
-            Span(start, end, label) for symbol, start, end in items if (label := labels[symbol]) is not None
-        )
+        labelled = ((start, end, labels[symbol]) for symbol, start, end in items)
+        nodes = (Span(start, end, label) for start, end, label in labelled if label is not None)
         return Tree(tuple(sentence.tokens), tuple(nodes))
 
     def _guess_tags(self, sentence: Sentence) -> list[str]:
+        """Return the tags for a fallback tree: the input's own, or else each word's most probable tag."""
         if self.features:
             return sentence.tags.get(PRETERMINALS, [])
         if self._lexicon is None:
             return [UNTAGGED] * len(sentence)
-        return [self._lexicon.likeliest_tag(token) for token in sentence.tokens]
+        return [self._lexicon.most_probable_tag(token) for token in sentence.tokens]

@@ -1,6 +1,6 @@
-"""A treebank grammar's scores for words, smoothed so that rare and new ones can be parsed.
+"""Estimating a PCFG from a treebank, and smoothing its lexicon so that out-of-vocabulary words can be parsed.
 
-Counting a grammar from trees, with the refinements of Klein and Manning (2003).
+The grammar has parent annotation and horizontal markovisation, as in Klein and Manning (2003).
 """
 
 from collections import Counter, defaultdict
@@ -8,13 +8,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from neuralseq.constituency.pcfg.grammar import Grammar, Rule, Word
-from neuralseq.constituency.pcfg.normal_form import NumberedGrammar
+from neuralseq.constituency.pcfg.grammar import Grammar, NumberedGrammar, Rule, Word
 from neuralseq.corpus.tree import Tree
 from neuralseq.tagging.suffixes import Suffixes, SuffixModel
 
-# Symbols are joined with characters that no label can hold.
+# Symbols are built with spaces and parentheses, which no label of a tree can contain.
 _START = "(start)"
+# To keep the chart sparse, a word loses the tags whose probability is below this share of its best tag's.
+_NEGLIGIBLE = 1e-4
+
 Counts = dict[str, dict[str, int]]
 """For each word, how often each preterminal symbol produced it."""
 
@@ -22,12 +24,17 @@ Counts = dict[str, dict[str, int]]
 def count_grammar(
     trees: Iterable[Tree], *, parents: int, tag_parents: int, siblings: int | None
 ) -> tuple[Grammar, Counts]:
-    """The rules by relative frequency, but for those that produce words, which are returned as counts.
+    """Estimate a binarised grammar from trees, by relative frequency.
 
     Args:
-        parents: How many ancestors' labels a phrase's symbol includes.
-        tag_parents: The same for a preterminal.
-        siblings: How many earlier children the choice of the next depends on; None for all of them.
+        trees: The treebank. Function tags are ignored.
+        parents: How many ancestors' labels are added to the symbol of a phrase (parent annotation).
+        tag_parents: How many ancestors' labels are added to the symbol of a preterminal.
+        siblings: How many earlier children the choice of the next child depends on (the order of horizontal
+            markovisation). None means all of them.
+
+    Returns:
+        The grammar without the rules that produce words, and the counts from which `word_rules` makes those.
     """
     rules: Counter[tuple[str, ...]] = Counter()
     words: Counts = defaultdict(Counter)
@@ -38,7 +45,7 @@ def count_grammar(
         for node, parent, below in zip(tree.nodes, tree.parents, children, strict=True):
             ancestors = lineages[parent] if parent >= 0 else ()
             lineages.append((node.label, *ancestors[: max(parents, tag_parents)]))
-            # A tag is marked, as it may share its name with a phrase.
+            # A preterminal's symbol is marked, because a tag may have the same name as a phrase.
             kept, mark = (parents, "") if below else (tag_parents, "()")
             symbols.append(" ".join((node.label, *ancestors[:kept])) + mark)
             labels[symbols[-1]] = node.label
@@ -47,13 +54,14 @@ def count_grammar(
             if not below:
                 words[tree.tokens[node.start]][symbol] += 1
                 continue
-            maker = symbol
-            for made, child in enumerate(below[:-2], 1):
-                recent = below[0 if siblings is None else max(0, made - siblings) : made]
+            # Binarise from the right. Each added symbol remembers the last `siblings` children.
+            left_side = symbol
+            for position, child in enumerate(below[:-2], 1):
+                recent = below[0 if siblings is None else max(0, position - siblings) : position]
                 rest = f"{symbol}({' '.join(tree.nodes[sibling].label for sibling in recent)} ...)"
-                rules[maker, symbols[child], rest] += 1
-                maker, labels[rest] = rest, None
-            rules[maker, *(symbols[child] for child in below[-2:])] += 1
+                rules[left_side, symbols[child], rest] += 1
+                left_side, labels[rest] = rest, None
+            rules[left_side, *(symbols[child] for child in below[-2:])] += 1
 
     totals: Counter[str] = Counter()
     for rule, count in rules.items():
@@ -63,6 +71,7 @@ def count_grammar(
 
 
 def word_rules(counts: Counts) -> list[Rule]:
+    """Return the rules `preterminal -> word`, with relative frequencies from `counts` and no smoothing."""
     totals: Counter[str] = Counter()
     for symbols in counts.values():
         totals.update(symbols)
@@ -73,57 +82,73 @@ def word_rules(counts: Counts) -> list[Rule]:
     ]
 
 
-_NEGLIGIBLE = 1e-4  # Of a word's likeliest tag. Dropping less likely ones keeps the chart sparse.
-
-
 class Lexicon:
-    """P(word | symbol) by Bayes' rule, a new word counting as seen once.
+    """A smoothed estimate of P(word | preterminal symbol), which covers rare and out-of-vocabulary words.
 
-    P(tag | word) leans on the word's shape and ending, and P(symbol | word) on how the tag divides among
-    its parent-annotated symbols, each as much as on `smoothing` occurrences of the word.
+    It comes from P(symbol | word) by Bayes' rule, with an out-of-vocabulary word counted as seen once. There
+    are two steps of smoothing. P(tag | word) is smoothed towards a guess from the word's shape and suffix.
+    P(symbol | word) is then smoothed towards that estimate, with each tag divided among its parent-annotated
+    symbols as it is in the whole treebank.
+
+    Args:
+        counts: For each word, how often each preterminal symbol produced it.
+        grammar: The grammar that gives the symbols their numbers and their tags.
+        smoothing: The weight of the prior in each step, as a number of occurrences of the word.
+        suffixes: The settings of the model that guesses a tag from a word's shape and suffix.
     """
 
     def __init__(
         self, counts: Counts, grammar: NumberedGrammar, smoothing: float, suffixes: Suffixes
     ) -> None:
         self._counts, self._smoothing, self._size = counts, smoothing, grammar.rules.size
-        self._places = {s: n for n, s in enumerate(dict.fromkeys(s for row in counts.values() for s in row))}
-        self._symbols = np.array([grammar.numbers[symbol] for symbol in self._places])
+        preterminals = dict.fromkeys(symbol for row in counts.values() for symbol in row)
+        self._indices = {symbol: index for index, symbol in enumerate(preterminals)}
+        self._symbols = np.array([grammar.numbers[symbol] for symbol in self._indices])
         labels = [str(grammar.labels[symbol]) for symbol in self._symbols]
         self.tags, self._tag_of = np.unique(labels, return_inverse=True)
-        self._totals, by_tag = np.zeros(len(self._places)), {}
+        self._totals, by_tag = np.zeros(len(self._indices)), {}
         for word in counts:
-            self._totals += (row := self._row(word))
+            self._totals += (row := self._count_row(word))
             by_tag[word] = np.bincount(self._tag_of, row)
         self._within_tag = self._totals / np.bincount(self._tag_of, self._totals)[self._tag_of]
         self._guesser = SuffixModel(by_tag, suffixes)
 
     def leaves(self, tokens: Sequence[str], tags: Sequence[str] | None = None) -> np.ndarray:
-        """[tokens, symbols], in logs. Given `tags` are kept to, unless training never had them."""
+        """Return [tokens, symbols]: the log-probability that each symbol of the grammar produces each token.
+
+        Args:
+            tokens: The words of a sentence.
+            tags: The part-of-speech tag that each token must have. A tag not seen in training is ignored.
+        """
         leaves = np.full((len(tokens), self._size), -np.inf)
         for position, token in enumerate(tokens):
             row, by_tag = self._estimate(token)
             if tags is not None and tags[position] in self.tags:
                 by_tag = (self.tags == tags[position]).astype(float)
                 row = row * by_tag[self._tag_of]
-            seen, imagined = row.sum(), self._smoothing * by_tag[self._tag_of] * self._within_tag
-            shares = (row + imagined) / (seen + self._smoothing)
+            seen, pseudo_counts = row.sum(), self._smoothing * by_tag[self._tag_of] * self._within_tag
+            shares = (row + pseudo_counts) / (seen + self._smoothing)
             with np.errstate(divide="ignore"):
                 leaves[position, self._symbols] = np.log(shares * max(seen, 1) / self._totals)
         return leaves
 
-    def likeliest_tag(self, token: str) -> str:
+    def most_probable_tag(self, token: str) -> str:
+        """Return the most probable part-of-speech tag of `token`, without regard to its context."""
         return str(self.tags[self._estimate(token)[1].argmax()])
 
     def _estimate(self, token: str) -> tuple[np.ndarray, np.ndarray]:
-        """The word's count for each symbol, and P(tag | word)."""
-        row = self._row(token if token in self._counts else token.lower())
+        """Return the token's count for each preterminal symbol [preterminals], and P(tag | token) [tags].
+
+        An out-of-vocabulary token takes the counts of its lower-case form.
+        """
+        row = self._count_row(token if token in self._counts else token.lower())
         by_tag = np.bincount(self._tag_of, row) + self._smoothing * self._guesser.probabilities(token)
         by_tag[by_tag < _NEGLIGIBLE * by_tag.max()] = 0
         return row, by_tag / by_tag.sum()
 
-    def _row(self, word: str) -> np.ndarray:
-        row = np.zeros(len(self._places))
+    def _count_row(self, word: str) -> np.ndarray:
+        """Return how often each preterminal symbol produced `word` in training [preterminals]."""
+        row = np.zeros(len(self._indices))
         for symbol, count in self._counts.get(word, {}).items():
-            row[self._places[symbol]] = count
+            row[self._indices[symbol]] = count
         return row

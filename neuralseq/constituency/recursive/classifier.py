@@ -1,4 +1,4 @@
-"""Classifying a sentence, and each of its phrases, by composing along a tree."""
+"""The model `tree_classifier`, which classifies a sentence and its phrases with a recursive network."""
 
 import re
 from collections.abc import Sequence
@@ -19,16 +19,26 @@ from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.parts import Head
 from neuralseq.registry import register
 
-_UNLABELLED = -100
+_UNLABELLED = -100  # The class of a node that the loss ignores.
 
 
 @register("tree_classifier")
 class TreeClassifier(Head):
-    """Composes along the sentence's own tree, or a balanced one if it has none (Socher et al. 2013).
+    """A network head that composes vectors along a tree and classifies each node (Socher et al. 2013).
 
-    Where a tree's root carries the sentence's label, every node's label is learned from. With `latent`,
-    given trees are ignored, and the model learns what to merge from the sentence's label alone, by
-    straight-through Gumbel-softmax (Choi, Yoo and Lee 2018).
+    The class of the root is the sentence's label. The tree is the sentence's own, or a balanced tree if it
+    has none. If the root of a training tree has the sentence's label, as in a sentiment treebank, the labels
+    of all its nodes are used in training.
+
+    Args:
+        input_size: The size of the encoder's output vectors.
+        layer: The name of the annotation layer that is predicted.
+        labels: The names of the classes.
+        composition: The composition function: `plain`, `tensor` or `tree_lstm`.
+        size: The size of a node's vector.
+        dropout: The dropout rate of a node's vector before it is classified.
+        latent: Whether to ignore given trees, and learn which nodes to merge from the sentence's label alone,
+            by straight-through Gumbel-softmax (Choi, Yoo and Lee 2018).
     """
 
     def __init__(
@@ -45,7 +55,8 @@ class TreeClassifier(Head):
         super().__init__()
         self.layer = layer
         self.labels = labels
-        self._node_labels = [re.sub(r"[\s()]", "_", label) or "_" for label in labels]  # Safe in brackets.
+        # A label in a bracketed tree cannot contain spaces or parentheses.
+        self._node_labels = [re.sub(r"[\s()]", "_", label) or "_" for label in labels]
         self.composition = build_composition(composition, input_size, size)
         self.query = nn.Linear(size, 1, bias=False) if latent else None
         self.dropout = Dropout(dropout)
@@ -53,25 +64,27 @@ class TreeClassifier(Head):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Return `options` with the classes that occur in `corpus`."""
         trees = (_labelled_tree(sentence, options["latent"]) for sentence in corpus)
         labels = {label for tree in trees for node in tree for label in node.labels}
         return {**options, "labels": sorted(labels)}
 
     def example(self, sentence: Sentence) -> np.ndarray:
+        """Return [nodes, 4]: the start, split, end and class index of each binarised node, the root first."""
         tree = _labelled_tree(sentence, self.query is not None)
-        rows = [
-            (*node[:3], self.labels.index(node.labels[0]) if node.labels else _UNLABELLED) for node in tree
-        ]
+        rows = [(*span, self.labels.index(labels[0]) if labels else _UNLABELLED) for *span, labels in tree]
         return np.array(rows, np.int32)
 
     def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
+        """Return the concatenated examples as `nodes` [nodes, 4]."""
         return {"nodes": torch.from_numpy(np.concatenate(examples)).long()}
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """Return the cross-entropy of the nodes that have a gold class, summed over the batch."""
         trees = gold["nodes"].split((2 * mask.sum(1) - 1).tolist())
         if self.query is None:
-            forest = self._forest(states, mask)
-            nodes = [node for row, tree in enumerate(trees) for node in forest.plant(row, tree.tolist())]
+            forest = self._new_forest(states, mask)
+            nodes = [node for row, tree in enumerate(trees) for node in forest.add_tree(row, tree.tolist())]
             vectors, labels = forest.vectors(nodes), gold["nodes"][:, 3]
         else:
             vectors = self._sample_roots(self.query, states, mask)
@@ -80,35 +93,42 @@ class TreeClassifier(Head):
         return nn.functional.cross_entropy(scores, labels, ignore_index=_UNLABELLED, reduction="sum")
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        forest, query = self._forest(states, mask), self.query
+        """Give each sentence a label and, unless it has a syntactic tree, a tree of predicted classes."""
+        forest, query = self._new_forest(states, mask), self.query
         if query is None:
-            trees = [forest.plant(row, _shape(s)) for row, s in enumerate(sentences)]
+            trees = [forest.add_tree(row, _binary_tree(sentence)) for row, sentence in enumerate(sentences)]
         else:
             roots = search(forest, lambda nodes: query(forest.vectors(nodes))[:, 0].tolist(), width=1)
-            trees = [forest.below(root) for root in roots]
-        nodes = list(chain(*trees))
-        chances, numbers = self.classifier(forest.vectors(nodes)).float().softmax(1).max(1)
-        choices = dict(zip(nodes, zip(numbers.tolist(), chances.tolist(), strict=True), strict=True))
-        for sentence, tree in zip(sentences, trees, strict=True):
-            number, chance = choices[tree[0]]
-            sentence.label, sentence.confidences[LABEL] = self.labels[number], [chance]
+            trees = [forest.subtree(root) for root in roots]
+        scores = self.classifier(forest.vectors(list(chain(*trees)))).float()
+        for sentence, brackets in zip(sentences, forest.label(trees, scores), strict=True):
+            _, _, number, probability = brackets[0]
+            sentence.label, sentence.confidences[LABEL] = self.labels[number], [probability]
             if sentence.tree is None or not sentence.tree.is_syntactic:
-                labelled = zip(forest.brackets(tree), (choices[node] for node in tree), strict=True)
-                spans = [
-                    Span(*span, self._node_labels[number], chance) for span, (number, chance) in labelled
-                ]
+                spans = [Span(start, end, self._node_labels[n], p) for start, end, n, p in brackets]
                 sentence.tree = Tree.of(sentence.tokens, spans)
                 sentence.predicted += (TREE,)
 
     def annotate_empty(self, sentence: Sentence) -> None:
-        chance, number = self.classifier.bias.softmax(0).max(0)
-        sentence.label, sentence.confidences[LABEL] = self.labels[int(number)], [float(chance)]
+        """Give a sentence with no tokens the class that the classifier's bias prefers."""
+        probability, number = self.classifier.bias.softmax(0).max(0)
+        sentence.label, sentence.confidences[LABEL] = self.labels[int(number)], [float(probability)]
 
-    def _forest(self, states: Tensor, mask: Tensor) -> Forest:
+    def _new_forest(self, states: Tensor, mask: Tensor) -> Forest:
+        """Return a forest whose leaves are the batch's tokens, from the encoder's `states`."""
         return Forest(self.composition, self.composition.leaves(states[mask]), mask.sum(1).tolist())
 
     def _sample_roots(self, query: nn.Linear, states: Tensor, mask: Tensor) -> Tensor:
-        """Merge one sampled pair a step. All pairs are composed, so that the choice has a gradient."""
+        """Sample a latent tree for each sentence, and return the vectors [batch, size] of the roots.
+
+        Each step merges one sampled pair of neighbours. All pairs are composed, so that the choice among them
+        has a gradient.
+
+        Args:
+            query: The linear layer that scores a possible parent from its vector.
+            states: [batch, time, input_size], the encoder's output.
+            mask: [batch, time], true for tokens and false for padding.
+        """
         nodes = self.composition.leaves(states)
         for step in range(1, mask.shape[1]):
             left, right, pairs = nodes[:, :-1], nodes[:, 1:], mask[:, step:]
@@ -121,13 +141,18 @@ class TreeClassifier(Head):
         return self.composition.vectors(nodes[:, 0])
 
 
-def _shape(sentence: Sentence) -> list[BinaryNode]:
+def _binary_tree(sentence: Sentence) -> list[BinaryNode]:
+    """Return the nodes of the sentence's binarised tree, or of a balanced tree if it has none."""
     return balanced(len(sentence)) if sentence.tree is None else binarise(sentence.tree.nodes, len(sentence))
 
 
 def _labelled_tree(sentence: Sentence, latent: bool) -> list[BinaryNode]:
-    """The tree to learn from, with a label on the nodes that have a class."""
-    root, *rest = _shape(sentence)
+    """Return the binary tree to train on, in which only the nodes that have a gold class are labelled.
+
+    The root has the sentence's label. The other nodes keep their labels only if these are classes rather than
+    syntactic categories, and the model does not use `latent` trees.
+    """
+    root, *rest = _binary_tree(sentence)
     if latent or not sentence.labels_phrases:
         rest = [node._replace(labels=()) for node in rest]
     return [root._replace(labels=(str(sentence.label),)), *rest]

@@ -1,4 +1,4 @@
-"""The transition-based parser."""
+"""The network head of the transition-based parser: its training examples, its losses and its predictions."""
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise, product
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from neuralseq.corpus.dependencies import is_projective
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.dependency.head import ParserHead, gold_heads
+from neuralseq.dependency.head import DependencyParser, gold_heads
 from neuralseq.dependency.transition.arc_standard import (
     LEFT_ARC,
     NONE,
@@ -24,7 +24,7 @@ from neuralseq.dependency.transition.arc_standard import (
 )
 from neuralseq.dependency.transition.oracle import oracle
 from neuralseq.dependency.transition.scorer import StateScorer
-from neuralseq.dependency.transition.search import Layers, parse, search
+from neuralseq.dependency.transition.search import ScorerArrays, parse, search
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors
 from neuralseq.options import at_least, call_checked
@@ -32,27 +32,31 @@ from neuralseq.registry import register
 
 
 class Derivation(NamedTuple):
-    """A sequence of actions on one sentence, and the state before each."""
+    """A sequence of actions on one sentence, with the features of the parser state before each action."""
 
-    actions: np.ndarray  # [steps]
-    features: np.ndarray  # [steps, 30]
-    legal: np.ndarray  # [steps, kinds]
+    actions: np.ndarray  # [steps], rows of the parser's `action_table`.
+    features: np.ndarray  # [steps, 30], see `arc_standard.find_features`.
+    legal: np.ndarray  # [steps, kinds], whether each kind of action is legal.
 
 
 @register("chen_manning")
-class ChenManning(ParserHead):
-    """Arc-standard parsing with a feed-forward scorer (Chen and Manning 2014).
+class ChenManning(DependencyParser):
+    """A network head for arc-standard parsing with a feed-forward scorer (Chen and Manning 2014).
 
     Args:
+        input_size: The size of the encoder's output vectors.
+        layer: The name of the annotation layer that is predicted.
+        inner_relations: The relations that an arc between two words may have.
+        root_relations: The relations that the arc from the root may have.
         swap: Whether there is a swap action, which non-projective trees need.
         beam: How many sequences of actions are kept at each step; 1 is greedy.
-        global_training: Whether to add the loss of Andor et al. (2016), which normalises over whole
-            sequences in the beam and updates early, at the step where the gold one falls off it.
-        scorer: The settings of the `StateScorer`.
+        global_training: Whether to add the loss of Andor et al. (2016), which normalises over the whole
+            sequences in the beam. It updates early, at the step where the gold sequence falls off the beam.
+        **scorer: The settings of the `StateScorer`.
     """
 
     decoding_options = ("beam",)
-    batch_tokens = 65_536  # The more, the more words share their products.
+    batch_tokens = 65_536  # In a larger batch, more repeated words share their precomputed products.
 
     def __init__(
         self,
@@ -69,90 +73,118 @@ class ChenManning(ParserHead):
         super().__init__(layer, inner_relations, root_relations)
         self.beam = at_least(1, "a beam", beam)
         self.global_training = global_training
-        moves = [(SHIFT, 0), (SWAP, 0)] if swap else [(SHIFT, 0)]
-        moves += product((LEFT_ARC, RIGHT_ARC), range(self.relations.first_root))
-        moves += [(ROOT_ARC, label) for label in range(self.relations.first_root, len(self.relations))]
-        self.moves = np.array(moves, np.int64)  # [actions, (kind, label)]
-        self._actions = {move: action for action, move in enumerate(moves)}
-        sizes = {"input_size": input_size, "relations": len(self.relations), "actions": len(moves)}
+        actions = [(SHIFT, 0), (SWAP, 0)] if swap else [(SHIFT, 0)]
+        actions += product((LEFT_ARC, RIGHT_ARC), range(self.relations.first_root))
+        actions += [(ROOT_ARC, number) for number in range(self.relations.first_root, len(self.relations))]
+        self.action_table = np.array(actions, np.int64)  # [actions, 2], the kind and the relation of each.
+        self._action_numbers = {action: number for number, action in enumerate(actions)}
+        sizes = {"input_size": input_size, "relations": len(self.relations), "actions": len(actions)}
         self.scorer = call_checked(StateScorer, "chen_manning", {**scorer, **sizes})
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Return `options` with the relations in `corpus`, and `swap` if it has a non-projective tree."""
         if options["global_training"] and options["beam"] == 1:
             raise ConfigError("global training needs a beam; add parser.beam=8")
         arguments = super().survey(corpus, **options)
         return {**arguments, "swap": not all(is_projective(sentence.heads or []) for sentence in corpus)}
 
     def example(self, sentence: Sentence) -> Derivation:
-        labels = [0, *self.relation_numbers(sentence)]
-        actions = [self._actions[kind, labels[word]] for kind, word in oracle(gold_heads(sentence))]
-        return self._follow(len(sentence), np.array(actions, np.int64))
+        """Return the oracle's actions for the sentence's gold tree, with the features of each state."""
+        relations = [0, *self.relation_numbers(sentence)]
+        actions = [self._action_numbers[kind, relations[word]] for kind, word in oracle(gold_heads(sentence))]
+        return self._replay(len(sentence), np.array(actions, np.int64))
 
     def collate(self, examples: Sequence[Derivation]) -> Tensors:
-        lengths = [int((self.moves[derivation.actions, 0] >= LEFT_ARC).sum()) for derivation in examples]
-        return _join(examples, np.cumsum([0, *lengths[:-1]]))
+        """Concatenate the derivations of a batch; see `_concatenate`."""
+        # A sentence has as many words as arcs.
+        lengths = [int((self.action_table[example.actions, 0] >= LEFT_ARC).sum()) for example in examples]
+        return _concatenate(examples, np.cumsum([0, *lengths[:-1]]))
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """Return the summed cross-entropy of the oracle's actions, plus `global_loss` in global training."""
         products = self.scorer.products(states[mask])
-        legal = gold["legal"][:, self.moves[:, 0]]
+        legal = gold["legal"][:, self.action_table[:, 0]]
         scores = self.scorer(products, gold["features"]).masked_fill(~legal, -torch.inf)
         loss = torch.nn.functional.cross_entropy(scores, gold["actions"], reduction="sum")
-        # The local loss settles how a state's actions compare, and leaves their common level to the global.
+        # The local loss trains only the differences between the scores of one state. Their common offset is
+        # left to the global loss.
         return loss + self.global_loss(products, mask, gold) if self.global_training else loss
 
     def global_loss(self, products: tuple[Tensor, Tensor], mask: Tensor, gold: Tensors) -> Tensor:
-        """The negative log-probability of each gold sequence, or of its start, among the beam."""
-        layers, lengths = self.scorer.for_search(products, self.moves), mask.sum(1).tolist()
-        truths = np.split(gold["actions"].numpy(force=True), gold["steps"].cumsum(0).tolist()[:-1])
-        derivations, offsets, places = [], [], []
+        """Return the negative log-probability of each gold sequence within its beam, summed over the batch.
+
+        If a gold sequence falls off the beam, only the actions up to that step are compared (early update).
+
+        Args:
+            products: The result of `StateScorer.products` for all the words of the batch.
+            mask: [batch, time], true for words and false for padding.
+            gold: The oracle's derivations, from `collate`.
+        """
+        arrays, lengths = self.scorer.for_search(products, self.action_table), mask.sum(1).tolist()
+        oracles = np.split(gold["actions"].numpy(force=True), gold["steps"].cumsum(0).tolist()[:-1])
+        derivations, offsets, slots = [], [], []
         for row, (start, end) in enumerate(pairwise(accumulate(lengths, initial=0))):
-            for rank, derivation in enumerate(self._gold_and_rivals(layers, start, end, truths[row])):
+            for rank, derivation in enumerate(self._candidates(arrays, start, end, oracles[row])):
                 derivations.append(derivation)
                 offsets.append(start)
-                places.append(row * (self.beam + 1) + rank)
-        joined = _join(derivations, np.array(offsets))
+                slots.append(row * (self.beam + 1) + rank)
+        joined = _concatenate(derivations, np.array(offsets))
         joined = {name: tensor.to(mask.device) for name, tensor in joined.items()}
-        # Without dropout, so that these are the scores that the search went by.
+        # Dropout is off, so that these scores equal those that the search used.
         scores = self.scorer(products, joined["features"], dropout=False)
         scores = scores.gather(1, joined["actions"][:, None])
-        place = torch.tensor(places, device=mask.device)
-        totals = scores.new_full((len(lengths) * (self.beam + 1),), -torch.inf).index_fill(0, place, 0.0)
-        totals = totals.index_add(0, place.repeat_interleave(joined["steps"]), scores[:, 0])
+        # Each sentence has beam + 1 slots, the gold sequence in the first. Unused slots get no probability.
+        slot = torch.tensor(slots, device=mask.device)
+        totals = scores.new_full((len(lengths) * (self.beam + 1),), -torch.inf).index_fill(0, slot, 0.0)
+        totals = totals.index_add(0, slot.repeat_interleave(joined["steps"]), scores[:, 0])
         return -totals.view(len(lengths), -1).log_softmax(1)[:, 0].sum()
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        vectors, rows = _distinct(states[mask])
-        layers = self.scorer.for_search(self.scorer.products(vectors), self.moves)
+        vectors, rows = _distinct_vectors(states[mask])
+        arrays = self.scorer.for_search(self.scorer.products(vectors), self.action_table)
         lengths = mask.sum(1).tolist()
-        found = parse(layers, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
-        heads, labels, chances = (column.tolist() for column in found)
+        found = parse(arrays, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
+        heads, relations, confidences = (column.tolist() for column in found)
         for sentence, (start, end) in zip(sentences, pairwise(accumulate(lengths, initial=0)), strict=True):
-            self.write(sentence, heads[start:end], labels[start:end], chances[start:end])
+            self.write(sentence, heads[start:end], relations[start:end], confidences[start:end])
 
-    def _gold_and_rivals(self, layers: Layers, start: int, end: int, gold: np.ndarray) -> list[Derivation]:
-        """For the batch's words `start` to `end`: the gold actions, then the beam's others, at the update."""
-        beam, _ = search(layers, _rows(np.arange(start, end)), self.beam, False, gold)
+    def _candidates(self, arrays: ScorerArrays, start: int, end: int, gold: np.ndarray) -> list[Derivation]:
+        """Search one sentence, and return the derivations to compare: the gold one, then the beam's others.
+
+        They end where the gold sequence falls off the beam, and lack the first steps that all of them share.
+
+        Args:
+            arrays: The scorer's weights, with the products for the whole batch.
+            start: The index of the sentence's first word among the words of the batch.
+            end: The index after its last word.
+            gold: [steps], the oracle's actions.
+        """
+        rows = np.concatenate([(NONE, ROOT), np.arange(start, end) + ROOT + 1])
+        beam, _ = search(arrays, rows, self.beam, False, gold)
         gold = np.pad(gold, (0, beam.shape[1]), constant_values=-1)[: beam.shape[1]]
         agrees = beam == gold
-        shared = int(agrees.all(0).argmin())  # Steps that all have in common cancel out.
-        whole = (
-            self._follow(end - start, actions[actions >= 0]) for actions in [gold, *beam[~agrees.all(1)]]
-        )
+        shared = int(agrees.all(0).argmin())  # The steps that all sequences share cancel out in the loss.
+        sequences = [gold, *beam[~agrees.all(1)]]
+        whole = (self._replay(end - start, actions[actions >= 0]) for actions in sequences)
         return [Derivation(*(part[shared:] for part in derivation)) for derivation in whole]
 
-    def _follow(self, length: int, actions: np.ndarray) -> Derivation:
-        features, legal, _, _ = replay(length, self.moves[actions])
+    def _replay(self, length: int, actions: np.ndarray) -> Derivation:
+        """Return the derivation that `actions` [steps] make on a sentence of `length` words."""
+        features, legal, _, _ = replay(length, self.action_table[actions])
         return Derivation(actions, features.astype(np.int32), legal)
 
 
-def _rows(words: np.ndarray) -> np.ndarray:
-    """Each token's row in the table of products, given the numbers of the words' vectors."""
-    return np.concatenate([(NONE, ROOT), words + ROOT + 1])
+def _concatenate(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:
+    """Concatenate derivations into tensors, renumbering their token features to count through the batch.
 
+    Args:
+        derivations: Derivations whose words are numbered within their own sentences.
+        offsets: [derivations], how many words of the batch come before each derivation's sentence.
 
-def _join(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:
-    """The derivations end to end, their words renumbered to follow `offsets` earlier words of the batch."""
+    Returns:
+        The `actions`, `features` and `legal` of all steps, and the number of `steps` in each derivation.
+    """
     actions, features, legal = (np.concatenate(parts) for parts in zip(*derivations, strict=True))
     steps = np.array([len(derivation.actions) for derivation in derivations])
     features = features.astype(np.int64)
@@ -162,8 +194,11 @@ def _join(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
 
-def _distinct(vectors: Tensor) -> tuple[Tensor, np.ndarray]:
-    """The distinct vectors and each one's number. With no encoder, a word that recurs is multiplied once."""
+def _distinct_vectors(vectors: Tensor) -> tuple[Tensor, np.ndarray]:
+    """Return the distinct rows of `vectors` [words, size], and each word's index among them [words].
+
+    With no encoder, a repeated word has the same vector each time, so its products are computed only once.
+    """
     bits = vectors.float().cpu().view(torch.int32).long()
     # Sorting 64-bit hashes of the vectors is several times as fast as sorting the vectors.
     factors = np.random.default_rng(0).integers(2**62, size=bits.shape[1]) | 1

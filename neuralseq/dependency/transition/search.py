@@ -1,4 +1,8 @@
-"""Beam search over arc-standard moves, with the parser's hidden and output layers inside the loop."""
+"""Greedy and beam search over arc-standard actions, as Numba kernels on the CPU.
+
+The scores depend on the parser state, so the network runs inside the search loop: `_score_actions` is a
+compiled copy of `scorer.StateScorer.forward`, for one state and without dropout. Change the two together.
+"""
 
 from typing import NamedTuple
 
@@ -7,86 +11,109 @@ from numpy import ndarray
 
 from neuralseq.dependency.transition.arc_standard import (
     KINDS,
-    LABEL_FEATURES,
     LEFT_ARC,
     NONE,
+    RELATION_FEATURES,
     ROOT,
     ROOT_ARC,
     SWAP,
     TOKEN_FEATURES,
+    apply,
     find_features,
     find_legal,
-    move,
+    new_pool,
     replay,
-    start,
 )
 from neuralseq.jit import kernel
 
 CUBE, RELU, TANH = range(3)
-_SWAPS_A_WORD = 4  # Far above what any treebank needs; it keeps parsing linear whatever the scores.
-_SHIFT_ACTION = 0
-_NEGLIGIBLE = -16.0
+_MAX_SWAPS_PER_WORD = 4  # Far more than any treebank needs. The limit keeps parsing time linear.
+_SHIFT_ACTION = 0  # The shift's row in the table of actions.
+_NEGLIGIBLE = -16.0  # A score this far below the best is left out of the softmax's denominator.
 
-# A hypothesis is its state, how often it has swapped, and the hypothesis and action that led to it.
+# The array `states` has a row for each hypothesis that has been in the beam: its stack and buffer,
+# its number of swaps, and the hypothesis and action that led to it.
 _STACK, _BUFFER, _SWAPS, _PARENT, _ACTION = range(5)
 
 
-class Layers(NamedTuple):
-    """The scorer in float32, with each feature's product with the hidden weights computed beforehand."""
+class ScorerArrays(NamedTuple):
+    """The weights of a `StateScorer` as float32 arrays, with the tables from `StateScorer.products`."""
 
-    token_products: ndarray  # [vectors, positions, hidden]
-    label_products: ndarray  # [labels + 1, 12, hidden]
+    activation: int  # CUBE, RELU or TANH.
+    action_table: ndarray  # [actions, 2], the kind and the relation of each action. The shift comes first.
+    token_products: ndarray  # [2 + words, positions, hidden]
+    relation_products: ndarray  # [1 + relations, 12, hidden]
     hidden_bias: ndarray  # [hidden]
-    activation: int
-    weights: ndarray  # [actions, hidden]
-    bias: ndarray  # [actions]
-    moves: ndarray  # [actions, (kind, label)], the shift first
+    weights: ndarray  # [actions, hidden], the output layer's weights.
+    bias: ndarray  # [actions], the output layer's bias.
 
 
 @kernel
 def parse(
-    layers: Layers, rows: ndarray, lengths: ndarray, width: int, normalise: bool
+    scorer: ScorerArrays, rows: ndarray, lengths: ndarray, width: int, normalise: bool
 ) -> tuple[ndarray, ndarray, ndarray]:
-    """Each word's head, its label and that action's probability. The sentences' `rows` are end to end."""
-    heads, labels, chances = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), np.empty(len(rows))
-    first = 0
+    """Parse a batch of sentences, and return the best tree that the search finds for each.
+
+    Args:
+        scorer: The network's weights.
+        rows: [words], each word's row in `scorer.token_products`, with the sentences concatenated.
+        lengths: [batch], the number of words in each sentence.
+        width: The size of the beam; 1 is greedy.
+        normalise: Whether a sequence scores the sum of its actions' log-probabilities (a locally normalised
+            model), instead of the sum of their raw scores (a globally normalised one).
+
+    Returns:
+        Three arrays [words]: each word's syntactic head, the index of its relation, and the probability of
+        the action that attached it.
+    """
+    heads, relations = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    confidences, first = np.empty(len(rows)), 0
     for length in lengths:
-        own = np.empty(length + 2, np.int64)
-        own[NONE], own[ROOT] = NONE, ROOT
+        token_rows = np.empty(length + 2, np.int64)
+        token_rows[NONE], token_rows[ROOT] = NONE, ROOT
         for word in range(length):
-            own[ROOT + 1 + word] = rows[first + word]
-        beam, probabilities = search(layers, own, width, normalise, own[:0])
-        moves = layers.moves[beam[0][beam[0] >= 0]]
-        _, _, found, steps = replay(length, moves)
+            token_rows[ROOT + 1 + word] = rows[first + word]
+        beam, probabilities = search(scorer, token_rows, width, normalise, token_rows[:0])
+        actions = scorer.action_table[beam[0][beam[0] >= 0]]
+        _, _, found, steps = replay(length, actions)
         for word, step in enumerate(steps):
-            heads[first + word], labels[first + word] = found[word], moves[step, 1]
-            chances[first + word] = probabilities[0, step]
+            heads[first + word], relations[first + word] = found[word], actions[step, 1]
+            confidences[first + word] = probabilities[0, step]
         first += length
-    return heads, labels, chances
+    return heads, relations, confidences
 
 
 @kernel
 def search(
-    layers: Layers, rows: ndarray, width: int, normalise: bool, gold: ndarray
+    scorer: ScorerArrays, rows: ndarray, width: int, normalise: bool, gold: ndarray
 ) -> tuple[ndarray, ndarray]:
-    """The beam's actions [hypotheses, steps], best first and padded with -1, and their local probabilities.
+    """Run a beam search over the actions for one sentence, and return the sequences in the last beam.
 
     Args:
-        rows: [words + 2], the row of `token_products` for each token.
+        scorer: The network's weights.
+        rows: [2 + words], the row in `scorer.token_products` of `NONE`, of `ROOT` and of each word.
         width: The size of the beam; 1 is greedy.
-        normalise: Whether a sequence scores the sum of its actions' log-probabilities or of their scores.
-        gold: Actions, or none. The search stops at the step where they fall off the beam.
+        normalise: Whether a sequence scores the sum of its actions' log-probabilities, instead of the sum of
+            their raw scores.
+        gold: [steps], the gold actions, or an empty array in prediction. The search stops at the step where
+            the gold sequence falls off the beam (early update).
+
+    Returns:
+        The actions [hypotheses, steps], as rows of `scorer.action_table`, with the best hypothesis first and
+        -1 as padding. Then each action's probability among the legal actions of its state, in the same shape.
     """
-    length = len(rows) - 2
-    most_swaps = max(_SWAPS_A_WORD * length, len(gold))
-    capacity = 1 + width * 2 * (length + most_swaps)
-    nodes = start(length, capacity)
+    length, table = len(rows) - 2, scorer.action_table
+    max_swaps = max(_MAX_SWAPS_PER_WORD * length, len(gold))
+    capacity = 1 + width * 2 * (length + max_swaps)
+    nodes = new_pool(length, capacity)
     states, totals = np.empty((capacity, 5), np.int64), np.empty(capacity)
     probabilities = np.empty(capacity)
     states[0], totals[0] = np.array([ROOT, ROOT + 1, 0, -1, -1]), 0.0
-    features, legal = np.empty(TOKEN_FEATURES + LABEL_FEATURES, np.int64), np.empty(KINDS, np.bool_)
-    hidden, scores = np.empty_like(layers.hidden_bias), np.empty_like(layers.bias)
-    best = np.empty((width, 4))  # Candidates in falling order: total, hypothesis, action, log-probability.
+    features, legal = np.empty(TOKEN_FEATURES + RELATION_FEATURES, np.int64), np.empty(KINDS, np.bool_)
+    hidden, scores = np.empty_like(scorer.hidden_bias), np.empty_like(scorer.bias)
+    best = np.empty((width, 4))  # The next beam's candidates; see `_insert`.
+    # There are `size` hypotheses in the beam, and `count` in `states`. `on_gold` is the one that has taken
+    # only gold actions, or -1 if there is none.
     beam, size, count, steps, on_gold = np.zeros(width, np.int64), 1, 1, 0, 0
 
     while on_gold >= 0 or len(gold) == 0:
@@ -94,74 +121,82 @@ def search(
         for state in beam[:size]:
             stack, buffer = states[state, _STACK], states[state, _BUFFER]
             find_legal(nodes, stack, buffer, legal)
-            legal[SWAP] &= states[state, _SWAPS] < most_swaps
-            if not legal.any():  # It is complete, and waits for those that swapped more.
-                candidates = _offer(best, candidates, totals[state], state, -1, 0.0)
+            legal[SWAP] &= states[state, _SWAPS] < max_swaps
+            if not legal.any():  # A complete parse waits for the hypotheses that have more swaps.
+                candidates = _insert(best, candidates, totals[state], state, -1, 0.0)
                 continue
             finished = False
-            if normalise and not (legal[SWAP] or legal[LEFT_ARC] or legal[ROOT_ARC]):  # It can only shift.
-                candidates = _offer(best, candidates, totals[state], state, _SHIFT_ACTION, 0.0)
+            # If only the shift is legal, its probability is 1 and the network is not needed.
+            if normalise and not (legal[SWAP] or legal[LEFT_ARC] or legal[ROOT_ARC]):
+                candidates = _insert(best, candidates, totals[state], state, _SHIFT_ACTION, 0.0)
                 continue
             find_features(nodes, stack, buffer, features)
-            log_total = _score(layers, rows, features, legal, hidden, scores)
+            log_total = _score_actions(scorer, rows, features, legal, hidden, scores)
             base = totals[state] - (log_total if normalise else 0.0)
             for action in range(len(scores)):
                 total = base + scores[action]
-                if (candidates < width or total > best[width - 1, 0]) and legal[layers.moves[action, 0]]:
-                    candidates = _offer(best, candidates, total, state, action, scores[action] - log_total)
+                if (candidates < width or total > best[width - 1, 0]) and legal[table[action, 0]]:
+                    candidates = _insert(best, candidates, total, state, action, scores[action] - log_total)
         if finished:
             break
 
         size, was_on_gold, on_gold = candidates, on_gold, -1
-        for place in range(size):
-            state, action = int(best[place, 1]), int(best[place, 2])
-            beam[place] = state
+        for rank in range(size):
+            state, action = int(best[rank, 1]), int(best[rank, 2])
+            beam[rank] = state
             if action >= 0:
-                kind, label = layers.moves[action, 0], layers.moves[action, 1]
+                kind, relation = table[action, 0], table[action, 1]
                 new, free = states[count], length + 2 * count
-                new[_STACK], new[_BUFFER] = move(
-                    nodes, free, states[state, _STACK], states[state, _BUFFER], kind, label
-                )
-                new[_SWAPS], new[_PARENT], new[_ACTION] = (
-                    states[state, _SWAPS] + (kind == SWAP),
-                    state,
-                    action,
-                )
-                totals[count], probabilities[count] = best[place, 0], np.exp(best[place, 3])
-                beam[place], count = count, count + 1
+                stack, buffer = states[state, _STACK], states[state, _BUFFER]
+                new[_STACK], new[_BUFFER] = apply(nodes, free, stack, buffer, kind, relation)
+                new[_SWAPS] = states[state, _SWAPS] + (kind == SWAP)
+                new[_PARENT], new[_ACTION] = state, action
+                totals[count], probabilities[count] = best[rank, 0], np.exp(best[rank, 3])
+                beam[rank], count = count, count + 1
             if state == was_on_gold and action == (gold[steps] if steps < len(gold) else -1):
-                on_gold = beam[place]
+                on_gold = beam[rank]
         steps += 1
-    return _read_back(states, probabilities, beam[:size], length, steps)
+    return _backtrack(states, probabilities, beam[:size], length, steps)
 
 
 @kernel
-def _score(
-    layers: Layers, rows: ndarray, features: ndarray, legal: ndarray, hidden: ndarray, scores: ndarray
+def _score_actions(
+    scorer: ScorerArrays, rows: ndarray, features: ndarray, legal: ndarray, hidden: ndarray, scores: ndarray
 ) -> float:
-    """Write the scores of the legal actions, and return their log-sum-exp."""
-    tokens, labels, weights, size = layers.token_products, layers.label_products, layers.weights, len(hidden)
+    """Run the network on one parser state, and return the log-sum-exp of the legal actions' scores.
+
+    Args:
+        scorer: The network's weights.
+        rows: [2 + words], the row in `scorer.token_products` of each token number.
+        features: [30], the state's features.
+        legal: [kinds], whether each kind of action is legal.
+        hidden: [hidden], written to: working space for the hidden layer.
+        scores: [actions], written to: each action's score, or minus infinity if it is illegal.
+    """
+    tokens, relations, weights = scorer.token_products, scorer.relation_products, scorer.weights
+    size = len(hidden)
     for unit in range(size):
-        hidden[unit] = layers.hidden_bias[unit]
-    for place in range(tokens.shape[1]):
-        if features[place] != NONE:
-            row = rows[features[place]]
+        hidden[unit] = scorer.hidden_bias[unit]
+    for slot in range(tokens.shape[1]):
+        if features[slot] != NONE:
+            row = rows[features[slot]]
             for unit in range(size):
-                hidden[unit] += tokens[row, place, unit]
-    for place in range(LABEL_FEATURES):
-        label = features[TOKEN_FEATURES + place]
-        if label != NONE:
+                hidden[unit] += tokens[row, slot, unit]
+    for slot in range(RELATION_FEATURES):
+        relation = features[TOKEN_FEATURES + slot]
+        if relation != NONE:
             for unit in range(size):
-                hidden[unit] += labels[label, place, unit]
-    if layers.activation == TANH:
+                hidden[unit] += relations[relation, slot, unit]
+    if scorer.activation == TANH:
         np.tanh(hidden, hidden)
     else:
         for unit in range(size):
             value = hidden[unit]
-            hidden[unit] = value * value * value if layers.activation == CUBE else max(value, np.float32(0))
+            hidden[unit] = value * value * value if scorer.activation == CUBE else max(value, np.float32(0))
 
-    # Four actions at a time share each load of the hidden layer, and keep four sums in flight.
-    last, kinds = len(scores) - 1, layers.moves[:, 0]
+    # The output layer takes four actions at a time: they share each read of the hidden layer, and the
+    # processor can work on the four independent sums in parallel.
+    last, kinds = len(scores) - 1, scorer.action_table[:, 0]
     for first in range(0, len(scores), 4):
         a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
         if legal[kinds[a]] or legal[kinds[b]] or legal[kinds[c]] or legal[kinds[d]]:
@@ -174,7 +209,7 @@ def _score(
             scores[a], scores[b], scores[c], scores[d] = sum_a, sum_b, sum_c, sum_d
     top, total = -np.inf, 0.0
     for action in range(len(scores)):
-        scores[action] = scores[action] + layers.bias[action] if legal[kinds[action]] else -np.inf
+        scores[action] = scores[action] + scorer.bias[action] if legal[kinds[action]] else -np.inf
         top = max(top, float(scores[action]))
     for score in scores:
         if score - top > _NEGLIGIBLE:
@@ -183,25 +218,44 @@ def _score(
 
 
 @kernel
-def _offer(best: ndarray, count: int, total: float, state: int, action: int, log_probability: float) -> int:
-    """Put a candidate in its place among the `count` best, if it has one. Returns the new count."""
-    place = count
-    while place > 0 and total > best[place - 1, 0]:
-        place -= 1
-        for column in range(4 if place + 1 < len(best) else 0):
-            best[place + 1, column] = best[place, column]
-    if place < len(best):
-        best[place, 0], best[place, 1], best[place, 2], best[place, 3] = total, state, action, log_probability
+def _insert(best: ndarray, count: int, total: float, state: int, action: int, log_probability: float) -> int:
+    """Insert a candidate in the sorted list `best` if it is good enough, and return the list's new length.
+
+    Args:
+        best: [width, 4], written to: the candidates, best first. A row holds the last four arguments.
+        count: The number of rows of `best` that are in use.
+        total: The score of the candidate's whole sequence of actions.
+        state: The hypothesis that the candidate extends.
+        action: The action that extends it, or -1 if the hypothesis is already a complete parse.
+        log_probability: The log-probability of that action.
+    """
+    rank = count
+    while rank > 0 and total > best[rank - 1, 0]:
+        rank -= 1
+        for column in range(4 if rank + 1 < len(best) else 0):
+            best[rank + 1, column] = best[rank, column]
+    if rank < len(best):
+        best[rank, 0], best[rank, 1], best[rank, 2], best[rank, 3] = total, state, action, log_probability
     return min(count + 1, len(best))
 
 
 @kernel
-def _read_back(
+def _backtrack(
     states: ndarray, probabilities: ndarray, beam: ndarray, length: int, steps: int
 ) -> tuple[ndarray, ndarray]:
-    actions, chances = np.full((len(beam), steps), -1), np.zeros((len(beam), steps))
-    for place, state in enumerate(beam):
+    """Follow the back-pointers from each hypothesis in the beam, and return the two arrays of `search`.
+
+    Args:
+        states: [all hypotheses, 5], with the parent and the last action of each hypothesis.
+        probabilities: [all hypotheses], the probability of that last action.
+        beam: [hypotheses], the rows of `states` to start from.
+        length: The number of words. A complete parse has 2 × (length + swaps) actions.
+        steps: The number of steps that the search took.
+    """
+    actions, action_probabilities = np.full((len(beam), steps), -1), np.zeros((len(beam), steps))
+    for rank, state in enumerate(beam):
         for step in range(min(steps, 2 * (length + states[state, _SWAPS])) - 1, -1, -1):
-            actions[place, step], chances[place, step] = states[state, _ACTION], probabilities[state]
+            actions[rank, step] = states[state, _ACTION]
+            action_probabilities[rank, step] = probabilities[state]
             state = states[state, _PARENT]
-    return actions, chances
+    return actions, action_probabilities
