@@ -11,7 +11,7 @@ from neuralseq import Sentence
 
 @pytest.fixture(scope="module")
 def files(run, tmp_path_factory):
-    """A folder with everything that the manual takes its reader to have, made from the packaged sample."""
+    """Return a folder with every file that the manual's examples use, made from the packaged sample."""
     import datasets
 
     from tests.encoders import save_encoder

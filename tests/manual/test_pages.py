@@ -1,11 +1,13 @@
-"""Each page of the manual is followed from top to bottom, as its reader would, but on little data.
+"""Run the commands and the Python code of each page of the manual, from top to bottom, on little data.
 
-A block whose first line is a comment with a file's name is saved as that file. Any other `python` or `sh`
-block is run, the commands in this process, as starting one takes longer than they do.
+| Block | What happens to it |
+|---|---|
+| Its first line is a comment with a file name | It is saved as that file |
+| Any other `python` or `sh` block | It is run. Commands run in this process, to save time |
+| It follows the comment `<!-- output -->` | It is compared with what the previous block printed |
 """
 
 import io
-import os
 import re
 import shlex
 import shutil
@@ -15,27 +17,37 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
+from pytorch_lightning import Trainer
 
 from neuralseq import plugins
 from neuralseq.cli.main import main
-from neuralseq.training import fit
 from neuralseq.training.overrides import compose_settings
+from tests.manual.pages import MANUAL, ROOT, blocks_of, name_of
 
-ROOT = Path(__file__).parents[2]
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES = [*MANUAL, ROOT / "experiments/README.md"]
-# Set-up, and what needs the real corpora; tests/test_experiments.py checks the latter.
+pytestmark = pytest.mark.slow
+
+# Installation, and commands that need the real corpora. tests/test_experiments.py checks the latter.
 NOT_RUN = re.compile(r"make |pip install (?!\./)|export \w+=|python -m experiments")
-# These need a hub, or several processes, which tests/training starts. Their settings are still checked.
+# These need a hub, or several processes, which tests/training starts. Only their settings are checked.
 ONLY_COMPOSED = re.compile(r"data=conll2003 out|FacebookAI/|trainer\.devices|trainer\.num_nodes")
+# Predict twice in one new process: before the package with the model's parts is on the path, and after.
+PREDICT_WITHOUT_AND_WITH_PACKAGE = """
+import contextlib, sys
+from neuralseq import plugins
+from neuralseq.cli.main import main
 
-
-def blocks_of(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+command = ["predict", sys.argv[1], "--to", "slash"]
+with contextlib.suppress(SystemExit):
+    main(command)
+sys.path.append(sys.argv[2])
+plugins._entry_points.cache_clear()
+main(command)
+"""
 
 
 def install(project, monkeypatch):
-    """What pip does for a package of loose modules, without its need for a network."""
+    """Install a package of single modules and its entry points as pip would, but without a network."""
     site = Path("site").resolve()
     shutil.copytree(project, site)
     entries = tomllib.loads((site / "pyproject.toml").read_text())["project"]["entry-points"]
@@ -50,6 +62,7 @@ def install(project, monkeypatch):
 
 
 def shell(line, monkeypatch):
+    """Run one command line of the manual."""
     words = shlex.split(line, comments=True)
     text = ""
     if words[0] == "echo":
@@ -72,14 +85,21 @@ def shell(line, monkeypatch):
 
 @pytest.fixture
 def folder(files, tmp_path, monkeypatch):
-    """The reader's own, with nothing left registered from another page."""
+    """Work in a copy of the reader's files, with no plugin left from another page."""
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "reader"))
-    monkeypatch.setattr(fit, "_epochs", lambda *_: 1)
     monkeypatch.setattr(plugins, "imported", [])
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr(sys, "argv", sys.argv.copy())
+    # Plotting takes longer than these short runs, and tests/training and tests/sweeping check the plots.
+    monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: Path(path).touch())
     yield Path.cwd()
     plugins._entry_points.cache_clear()
+
+
+def shorten_training(monkeypatch):
+    """Make every network train for one epoch of two batches."""
+    initialise, limits = Trainer.__init__, {"max_epochs": 1, "limit_train_batches": 2}
+    monkeypatch.setattr(Trainer, "__init__", lambda self, **options: initialise(self, **options | limits))
 
 
 def is_runnable(page):
@@ -87,10 +107,33 @@ def is_runnable(page):
     return any(kind == "python" for kind, _ in blocks_of(page)) or not all(map(NOT_RUN.match, commands))
 
 
-def follow(page, monkeypatch):
-    variables = {}
+def pattern_of(shown):
+    """Return a regular expression for the parts of an output that are the same on every machine.
+
+    `...` stands for any text. Decimal numbers (scores, losses and times) may differ. So may the last column
+    of a table of scores, which counts predictions, and the widths of columns.
+    """
+    shown = re.sub(r"(?m)(\d\.\d+ +\d+ +)\d+$", r"\g<1>0.0", shown.strip())
+    pieces = re.split(r"(\s*\.\.\.\s*|\d+\.\d+| +)", shown)
+    return "".join(
+        re.escape(piece)
+        if index % 2 == 0
+        else ".*"
+        if "..." in piece
+        else " +"
+        if " " in piece
+        else r"[\d.]+"
+        for index, piece in enumerate(pieces)
+    )
+
+
+def follow(page, monkeypatch, capfd):
+    """Run a page's blocks in order, check the outputs that it shows, and return all that went to stdout."""
+    variables, printed, stdout = {}, "", ""
     for kind, text in blocks_of(page):
-        if named := re.match(r"# ([\w/-]+\.(?:py|yaml|toml))\n", text):
+        if kind == "output":
+            assert re.fullmatch(pattern_of(text), printed.strip(), re.DOTALL), f"{text}\nis now\n\n{printed}"
+        elif named := re.match(r"# ([\w/-]+\.(?:py|yaml|toml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(text[named.end() :])
         elif kind == "python":
@@ -99,53 +142,33 @@ def follow(page, monkeypatch):
             for line in text.replace("\\\n", " ").splitlines():
                 if not NOT_RUN.match(line):
                     shell(line, monkeypatch)
-
-
-def name_of(page):
-    return str(page.relative_to(ROOT))
+        captured = capfd.readouterr()
+        printed = captured.err + captured.out  # A command prints its messages before its results.
+        stdout += captured.out
+    return stdout
 
 
 @pytest.mark.parametrize("page", [page for page in MANUAL if is_runnable(page)], ids=name_of)
 def test_the_page_can_be_followed(page, folder, monkeypatch, capfd):
-    if page.name == "README.md":  # It is where the others get this run from.
+    if (
+        page.name == "tutorial.md"
+    ):  # It starts in an empty folder, and shows what a fully trained model finds.
+        (folder / "empty").mkdir()
+        monkeypatch.chdir("empty")
+    else:
+        shorten_training(monkeypatch)
+    if page.name == "README.md":  # It trains the model that the other pages use.
         shutil.rmtree("runs/demo")
-    follow(page, monkeypatch)
-    assert capfd.readouterr().out
+    stdout = follow(page, monkeypatch, capfd)
+    assert stdout or page.name == "formats.md"  # Its one command only writes a file.
     if page.name == "extending.md":
         check_that_a_new_process_needs_only_the_installed_package(folder)
 
 
 def check_that_a_new_process_needs_only_the_installed_package(folder):
     shutil.rmtree(folder / "my-parts")
-    command = [sys.executable, "-m", "neuralseq", "predict", str(folder / "runs/mine"), "--to", "slash"]
-    options = {"input": "Maria left", "text": True, "capture_output": True, "cwd": ROOT}
-    without = subprocess.run(command, **options, check=False)
-    assert re.search(r"unknown (embedder 'length'|encoder 'window'|head 'deep_crf')", without.stderr)
-    assert "--plugins" in without.stderr
-    installed = subprocess.run(
-        command, **options, env=os.environ | {"PYTHONPATH": str(folder / "site")}, check=True
-    )
-    assert re.fullmatch(r"Maria/\S+ left/\S+\n", installed.stdout)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_every_block_says_what_it_is(page):
-    """Or a command could go unrun."""
-    assert {kind for kind, _ in blocks_of(page)} <= {"python", "sh", "text", "yaml", "toml", "json"}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")):
-        linked = page.parent / target if target else page
-        assert linked.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
-
-
-def test_the_readme_leads_to_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+    command = [sys.executable, "-c", PREDICT_WITHOUT_AND_WITH_PACKAGE, folder / "runs/mine", folder / "site"]
+    result = subprocess.run(command, input="Maria left", text=True, capture_output=True, cwd=ROOT, check=True)
+    assert re.search(r"unknown (embedder 'length'|encoder 'window'|head 'deep_crf')", result.stderr)
+    assert "--plugins" in result.stderr
+    assert re.fullmatch(r"Maria/\S+ left/\S+\n", result.stdout)
