@@ -1,4 +1,4 @@
-"""What the classical taggers share: each makes a chain, and all are decoded alike."""
+"""The base class of the taggers that are not neural networks."""
 
 from abc import abstractmethod
 from collections.abc import Container, Iterator, Mapping, Sequence
@@ -14,16 +14,29 @@ from neuralseq.errors import ConfigError
 from neuralseq.model import ClassicalModel, Description, Input
 from neuralseq.options import call_checked
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice, fit_temperature
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
 from neuralseq.tagging.tagset import TagSet
 
-_BATCH_SCORES = 4_000_000  # Tokens times the size of one step's table.
-_MOST_BATCH_TOKENS = 4096
-_CALIBRATION_BATCHES = 15
+_MAX_BATCH_SCORES = 4_000_000  # The most transition scores in a batch: tokens × states × states.
+_MAX_BATCH_TOKENS = 4096
+_CALIBRATION_BATCHES = 15  # Calibration uses about this many batches of the held-out data.
 
 
 class ChainTagger(ClassicalModel):
-    """A tagger of one layer, rebuilt from its description and its tensors."""
+    """A classical tagger of one layer, which scores sentences as a `Chain`.
+
+    A subclass implements `fit` and `score_batch`. This class adds batching, decoding, calibration and saving.
+
+    Args:
+        description: The model's JSON data: what `describe` returns, any decoding options, and the subclass's
+            own keys.
+        tensors: The model's weights, by name.
+
+    Attributes:
+        name: The model's registered name.
+        takes_features: Whether the model can read other layers of its input, such as part-of-speech tags.
+        states_are_tags: Whether the chain has one state for each tag, as in a first-order model.
+    """
 
     name: ClassVar[str]
     takes_features: ClassVar[bool] = False
@@ -41,13 +54,16 @@ class ChainTagger(ClassicalModel):
 
     @classmethod
     def describe(
-        cls,
-        corpus: Sequence[Sentence],
-        targets: Sequence[str],
-        features: Sequence[str],
-        scheme: str,
+        cls, corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str], scheme: str = "bio"
     ) -> Description:
-        """The part of a description that every tagger has."""
+        """Check that the model can learn the data, and return the description's keys that all taggers share.
+
+        Args:
+            corpus: The training sentences.
+            targets: The layers to predict. There must be exactly one.
+            features: The layers that the model reads besides the words.
+            scheme: The name of the tag scheme in which spans are learned.
+        """
         if len(targets) != 1:
             raise ConfigError(f"{cls.name} learns one layer at a time, got {', '.join(targets)}")
         if features and not cls.takes_features:
@@ -57,12 +73,8 @@ class ChainTagger(ClassicalModel):
             raise ConfigError(
                 f"{nested.place}: {cls.name} cannot learn nested spans; choose model=bilstm_crf"
             )
-        return {
-            "name": cls.name,
-            "tagset": tagset,
-            "features": list(features),
-            "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
-        }
+        vocabulary = sorted({token for sentence in corpus for token in sentence.tokens})
+        return {"name": cls.name, "tagset": tagset, "features": list(features), "vocabulary": vocabulary}
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
@@ -77,47 +89,52 @@ class ChainTagger(ClassicalModel):
 
     @property
     def tags(self) -> list[str]:
-        """The names of the tags, in the order of their numbers."""
+        """The names of the tags. A tag's number is its index in this list."""
         return list(self.tagset.tags)
 
     @property
-    def states(self) -> int:
+    def num_states(self) -> int:
+        """The number of states of the chain at each token."""
         return len(self.tagset)
 
     @abstractmethod
-    def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor | None]:
-        """The chain of sentences that are not empty, and each state's tag unless the states are the tags."""
+    def score_batch(self, sentences: Sequence[Sentence]) -> ScoredBatch:
+        """Return non-empty `sentences` together with the model's distribution over their tag sequences."""
 
     def chain(self, inputs: Sequence[Input]) -> Chain:
-        """The distribution over tags, numbered as in `tags`, for inputs that are not empty."""
-        chain, tags = self.lattice(list(self.prepare_all(inputs)))
-        if tags is not None:
+        """Return the distribution over the tag sequences of `inputs`, with tags numbered as in `tags`.
+
+        Args:
+            inputs: A batch of sentences, each a list of tokens, a string or a `Sentence`.
+        """
+        batch = self.score_batch(list(self.prepare_all(inputs)))
+        if batch.state_tags is not None:
             raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")
-        return chain
+        return batch.chain
 
     @torch.no_grad()
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         for sentence in sentences:
             if not sentence.tokens:
                 self.decoding.annotate_empty(self.tagset, sentence)
-        for lattice in self.lattices(sentences):
-            self.decoding.annotate(lattice, self.tagset)
+        for batch in self._scored_batches(sentences):
+            self.decoding.annotate(batch, self.tagset)
 
     @torch.no_grad()
     def calibrate(self, gold: Sequence[Sentence]) -> None:
-        gold = subsample(gold, _CALIBRATION_BATCHES * batch_tokens(self.states))
-        temperature = fit_temperature(self.lattices(gold), self.tagset, self.decoding)
+        """Fit the temperature to a subsample of the held-out sentences `gold`, and keep it in the model."""
+        gold = subsample(gold, _CALIBRATION_BATCHES * tokens_per_batch(self.num_states))
+        temperature = fit_temperature(self._scored_batches(gold), self.tagset, self.decoding)
         self.decoding = replace(self.decoding, temperature=temperature)
         self.description["temperature"] = temperature
 
-    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[Lattice]:
-        """For each batch of the sentences that have tokens."""
+    def _scored_batches(self, sentences: Sequence[Sentence]) -> Iterator[ScoredBatch]:
+        """Group the non-empty sentences into batches of similar length, and yield each batch scored."""
         lengths = [len(sentence.tokens) for sentence in sentences]
-        for group in nonempty_batches(lengths, batch_tokens(self.states)):
-            members = [sentences[index] for index in group]
-            yield Lattice(members, *self.lattice(members))
+        for indices in nonempty_batches(lengths, tokens_per_batch(self.num_states)):
+            yield self.score_batch([sentences[index] for index in indices])
 
 
-def batch_tokens(states: int) -> int:
-    """As many as keep a table of transitions for every token small."""
-    return min(_MOST_BATCH_TOKENS, max(_BATCH_SCORES // states**2, 1))
+def tokens_per_batch(num_states: int) -> int:
+    """Return a batch size, in tokens, at which a transition matrix for every token takes little memory."""
+    return min(_MAX_BATCH_TOKENS, max(_MAX_BATCH_SCORES // num_states**2, 1))

@@ -1,12 +1,9 @@
-"""Choosing the temperature at which a tagger's confidences come true (Guo et al. 2017).
-
-From a chain to the tags of sentences, for every model that has one.
-"""
+"""Decoding and calibration for every tagger: from a `Chain` to tags, spans and their confidences."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -19,39 +16,53 @@ from neuralseq.corpus.span_layers import scheme_of_prefixes, scorable_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.options import at_least
 from neuralseq.structures.chain import Chain
+from neuralseq.structures.chain.dispatch import start_fitting
 from neuralseq.structures.chain.spans import span_probabilities
-from neuralseq.tagging.supervision import pad_allowed
-from neuralseq.tagging.tagset import TagSet
+from neuralseq.tagging.tagset import TagSet, pad_allowed
+
+THRESHOLD_TOLERANCE = 1e-6
+"""How far below the threshold a span's probability may be, so that a probability of 1 survives rounding."""
 
 _DECODERS = ("viterbi", "beam", "marginal", "sample")
-_USUAL_BEAM = 5
+_DEFAULT_BEAM = 5
+_TEMPERATURE_BOUNDS = (0.2, 20.0)
+# A prior that pulls the temperature towards 1. Without it, a small dev set on which the model makes no
+# mistake would make every prediction certain.
+_TEMPERATURE_PRIOR_WEIGHT = 2.0
 
 
-class Lattice(NamedTuple):
-    """The chain of some sentences that are not empty.
+class ScoredBatch(NamedTuple):
+    """A batch of non-empty sentences, with a model's distribution over their tag sequences.
 
-    `tags` [batch, time, states] gives each state's tag, where the chain's states are not the tags.
+    Attributes:
+        sentences: The sentences, one for each row of the chain.
+        chain: The distribution over sequences of states.
+        state_tags: `[batch, time, states]`, the tag number of each state, or None if the states are the tags.
+            A second-order model such as TnT needs it, because its states are pairs of tags.
     """
 
     sentences: Sequence[Sentence]
     chain: Chain
-    tags: Tensor | None = None
+    state_tags: Tensor | None = None
 
     def as_tags(self, paths: Tensor) -> Tensor:
-        return paths if self.tags is None else self.tags.gather(2, paths.clamp_min(0)[..., None])[..., 0]
+        """Convert paths of states `[batch, time]` to paths of tag numbers, of the same shape."""
+        tags = self.state_tags
+        return paths if tags is None else tags.gather(2, paths.clamp_min(0)[..., None])[..., 0]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decoding:
-    """How to choose the tags, and what else to say about them.
+    """The decoding options of a tagger, and the decoder that applies them.
 
     Attributes:
-        decoder: The best path, the best within a `beam`, each token's likeliest tag, or a random path.
-            By default the first, or the second if there is a `beam`.
+        decoder: "viterbi" for the best path, "beam" for beam search, "marginal" for each token's most
+            probable tag, or "sample" for a random path. None means "beam" if `beam` is set, else "viterbi".
+        beam: The width of the beam.
         k_best: How many of the best paths to list in `Sentence.k_best`.
-        entropy: Whether to fill in `Sentence.entropies`.
-        threshold: Spans of a lower probability are dropped.
-        temperature: Divides every score, which changes the probabilities but not the best path.
+        entropy: Whether to write the entropy of each sentence's distribution into `Sentence.entropies`.
+        threshold: The lowest probability of a span that is kept.
+        temperature: The divisor of every score. It changes the probabilities, but not the best path.
     """
 
     decoder: str | None = None
@@ -71,12 +82,24 @@ class Decoding:
         if not 0 < self.temperature < math.inf:
             raise ConfigError(f"expected a temperature above 0, got {self.temperature}")
 
-    def annotate(self, lattice: Lattice, tagset: TagSet) -> None:
-        lattice = _keeping_fixed_tags(lattice, tagset)
-        # The path is chosen before tempering, so that rounding cannot move it.
-        paths = lattice.as_tags(self._path(lattice.chain))
-        sentences, chain, tags = lattice = lattice._replace(chain=lattice.chain.tempered(self.temperature))
-        marginals = of_states = chain.marginals
+    def plain(self) -> Self:
+        """Return a copy of these options with no k-best list, no entropy and no threshold."""
+        return replace(self, k_best=0, entropy=False, threshold=0.0)
+
+    def annotate(self, batch: ScoredBatch, tagset: TagSet) -> None:
+        """Decode a batch, and write the tags, spans and confidences into its sentences.
+
+        The result obeys each sentence's `fixed` tags. A tag's confidence is its marginal probability.
+
+        Args:
+            batch: The sentences, which are written to, and their chain.
+            tagset: The names of the chain's tags, and the layer to write.
+        """
+        batch, layer = _constrain_to_fixed_tags(batch, tagset), tagset.layer
+        # The path is chosen before the temperature is applied, so that rounding cannot change it.
+        paths = batch.as_tags(self._choose_paths(batch.chain))
+        sentences, chain, tags = batch = batch._replace(chain=batch.chain.tempered(self.temperature))
+        marginals = state_marginals = chain.marginals
         if tags is not None:
             marginals = marginals.new_zeros(*tags.shape[:2], len(tagset)).scatter_add(2, tags, marginals)
         paths = (marginals.argmax(2) if self.decoder == "marginal" else paths).clamp_min(0).cpu()
@@ -84,20 +107,20 @@ class Decoding:
             names = np.array(tagset.tags, dtype=object)[paths.numpy()]
             confidences = marginals.cpu().gather(2, paths[..., None])[..., 0]
         else:
-            names = self._add_spans(lattice, tagset, paths.numpy(), of_states)
-            confidences = (marginals.cpu() * tagset.alike[paths]).sum(2)
-        for sentence, row, values in zip(
-            sentences, names.tolist(), confidences.clamp_max(1.0).tolist(), strict=True
-        ):
+            names = self._add_spans(batch, tagset, paths.numpy(), state_marginals)
+            confidences = (marginals.cpu() * tagset.same_bio_tag[paths]).sum(2)
+        rows = zip(sentences, names.tolist(), confidences.clamp_max(1.0).tolist(), strict=True)
+        for sentence, row, values in rows:
             length = len(sentence.tokens)
-            sentence.tags[tagset.layer], sentence.confidences[tagset.layer] = row[:length], values[:length]
+            sentence.tags[layer], sentence.confidences[layer] = row[:length], values[:length]
         if self.k_best:
-            _add_k_best(lattice, tagset, self.k_best)
+            _add_k_best(batch, tagset, self.k_best)
         if self.entropy:
             for sentence, entropy in zip(sentences, chain.entropy.tolist(), strict=True):
-                sentence.entropies[tagset.layer] = entropy
+                sentence.entropies[layer] = entropy
 
     def annotate_empty(self, tagset: TagSet, sentence: Sentence) -> None:
+        """Give a sentence with no tokens the same fields that `annotate` writes, with no tags in them."""
         sentence.tags[tagset.layer], sentence.confidences[tagset.layer] = [], []
         if tagset.scheme is not None:
             sentence.spans[tagset.layer] = []
@@ -106,117 +129,134 @@ class Decoding:
         if self.entropy:
             sentence.entropies[tagset.layer] = 0.0
 
-    def _path(self, chain: Chain) -> Tensor:
+    def _choose_paths(self, chain: Chain) -> Tensor:
+        """Return a path of states for each sentence, `[batch, time]`, by sampling, beam search or Viterbi."""
         if self.decoder == "sample":
             return chain.tempered(self.temperature).sample(1)[0]
         if self.decoder == "beam" or (self.beam and not self.decoder):
-            return chain.beam(self.beam or _USUAL_BEAM)
+            return chain.beam(self.beam or _DEFAULT_BEAM)
         return chain.argmax
 
     def _add_spans(
-        self, lattice: Lattice, tagset: TagSet, paths: np.ndarray, marginals: Tensor
+        self, batch: ScoredBatch, tagset: TagSet, paths: np.ndarray, marginals: Tensor
     ) -> np.ndarray:
-        """Give the sentences the spans of `paths` [batch, time], and return their tags in BIO.
+        """Write the spans that `paths` marks into the sentences, each with its exact probability.
 
-        Padding, and any span that is dropped, becomes `O` in `paths`.
+        Args:
+            batch: The sentences, which are written to, and their chain.
+            tagset: The tags of `paths`. It must have a tag scheme.
+            paths: Tag numbers, `[batch, time]`. Written to: padding and spans below the threshold become `O`.
+            marginals: The marginal probabilities of the chain's states, `[batch, time, states]`.
+
+        Returns:
+            The names of the BIO tags of the spans that are kept, `[batch, time]`.
         """
-        sentences, chain, tags = lattice
+        sentences, chain, state_tags = batch
         outside, lengths = tagset.tags.index(OUTSIDE), np.array([len(s.tokens) for s in sentences])
         paths[np.arange(paths.shape[1]) >= lengths[:, None]] = outside
-        labels, joined = tagset.labels[paths], np.zeros((len(paths), paths.shape[1] + 1), bool)
-        joined[:, 1:-1] = tagset.joins[paths[:, :-1], paths[:, 1:]]
-        (rows, starts), (_, lasts) = (
-            np.nonzero((labels >= 0) & ~edges) for edges in (joined[:, :-1], joined[:, 1:])
+        # `joined[row, n]` is true where the tokens n - 1 and n are in the same span.
+        labels, joined = tagset.label_numbers[paths], np.zeros((len(paths), paths.shape[1] + 1), bool)
+        joined[:, 1:-1] = tagset.same_span[paths[:, :-1], paths[:, 1:]]
+        rows, starts = np.nonzero((labels >= 0) & ~joined[:, :-1])
+        _, lasts = np.nonzero((labels >= 0) & ~joined[:, 1:])
+        spans = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1)
+        found = span_probabilities(
+            chain, marginals, spans, tagset.label_numbers, tagset.same_span, state_tags
         )
-        queries = np.stack([rows, starts, lasts + 1, labels[rows, starts]], axis=1)
-        probabilities = span_probabilities(chain, marginals, queries, tagset.labels, tagset.joins, tags)
-        layer, names = tagset.layer, tagset.label_names
-        least = self.threshold - 1e-6  # 1 must survive rounding.
+        layer, names, lowest = tagset.layer, tagset.labels, self.threshold - THRESHOLD_TOLERANCE
         for sentence in sentences:
             sentence.spans[layer] = []
-        for (row, start, end, label), probability in zip(queries.tolist(), probabilities, strict=True):
-            if probability < least:
+        for (row, start, end, label), probability in zip(spans.tolist(), found, strict=True):
+            if probability < lowest:
                 paths[row, start:end], labels[row, start:end] = outside, -1
             else:
                 sentences[row].spans[layer].append(sentences[row].span(start, end, names[label], probability))
-        return tagset.in_bio[labels, joined[:, :-1].astype(int)]
-
-
-def fixed_tags(sentences: Sequence[Sentence], tagset: TagSet) -> Tensor | None:
-    """bool [batch, time, tags]: the choices that `Sentence.fixed` leaves, unless it leaves them all."""
-    if not any(tagset.layer in sentence.fixed for sentence in sentences):
-        return None
-    rows: list[np.ndarray] = []
-    for sentence in sentences:
-        tags = sentence.fixed.get(tagset.layer, [UNKNOWN] * len(sentence))
-        rows.append(
-            tagset.allowed(sentence, tags, scheme_of_prefixes(tags, sentence) if tagset.scheme else BIO)
-        )
-    return pad_allowed(rows)
-
-
-def _keeping_fixed_tags(lattice: Lattice, tagset: TagSet) -> Lattice:
-    sentences, chain, tags = lattice
-    if (allowed := fixed_tags(sentences, tagset)) is None:
-        return lattice
-    chain = chain.given(allowed if tags is None else allowed.gather(2, tags))
-    for sentence, total in zip(sentences, chain.log_partition.tolist(), strict=True):
-        if total == -torch.inf:
-            raise DataError(f"{sentence.place}: the model gives the fixed tags a probability of 0")
-    return lattice._replace(chain=chain)
-
-
-def _add_k_best(lattice: Lattice, tagset: TagSet, k: int) -> None:
-    best, log_probs = lattice.chain.topk(k)
-    for sentence in lattice.sentences:
-        sentence.k_best[tagset.layer] = []
-    for paths, values in zip(best, log_probs.tolist(), strict=True):
-        for sentence, path, value in zip(
-            lattice.sentences, lattice.as_tags(paths).tolist(), values, strict=True
-        ):
-            listed, found = sentence.k_best[tagset.layer], tagset.decode(path[: len(sentence)])
-            # An ill-formed path may be mended into one that is listed.
-            if value > -math.inf and all(found != other for other, _ in listed):
-                listed.append((found, math.exp(value)))
+        return tagset.bio_tags[labels, joined[:, :-1].astype(int)]
 
 
 DECODING_OPTIONS = tuple(field.name for field in fields(Decoding))
 
 
-_TEMPERATURES = (0.2, 20.0)
-_PRIOR = 2.0  # A pull towards 1, so that a small dev set with no mistake in it cannot make all certain.
+def fixed_tag_mask(sentences: Sequence[Sentence], tagset: TagSet) -> Tensor | None:
+    """Return the tags that `Sentence.fixed` allows, bool `[batch, time, tags]`, or None if none is fixed."""
+    if not any(tagset.layer in sentence.fixed for sentence in sentences):
+        return None
+    rows: list[np.ndarray] = []
+    for sentence in sentences:
+        tags = sentence.fixed.get(tagset.layer, [UNKNOWN] * len(sentence))
+        scheme = scheme_of_prefixes(tags, sentence) if tagset.scheme else BIO
+        rows.append(tagset.allowed_tags(sentence, tags, scheme))
+    return pad_allowed(rows)
 
 
-def fit_temperature(lattices: Iterable[Lattice], tagset: TagSet, decoding: Decoding) -> float:
-    """The one with the least log-loss in telling right predictions from wrong: spans, or else tags.
+def _constrain_to_fixed_tags(batch: ScoredBatch, tagset: TagSet) -> ScoredBatch:
+    """Return the batch with its chain conditioned on `Sentence.fixed`, for constrained decoding."""
+    sentences, chain, state_tags = batch
+    if (allowed := fixed_tag_mask(sentences, tagset)) is None:
+        return batch
+    chain = chain.given(allowed if state_tags is None else allowed.gather(2, state_tags))
+    for sentence, log_partition in zip(sentences, chain.log_partition.tolist(), strict=True):
+        if log_partition == -torch.inf:
+            raise DataError(f"{sentence.place}: the model gives the fixed tags a probability of 0")
+    return batch._replace(chain=chain)
 
-    The lattices' sentences are the gold ones.
+
+def _add_k_best(batch: ScoredBatch, tagset: TagSet, k: int) -> None:
+    """Write up to `k` best tag sequences, with their probabilities, into each sentence's `k_best`."""
+    best, log_probs = batch.chain.topk(k)
+    for sentence in batch.sentences:
+        sentence.k_best[tagset.layer] = []
+    for paths, values in zip(best, log_probs.tolist(), strict=True):
+        for sentence, path, value in zip(batch.sentences, batch.as_tags(paths).tolist(), values, strict=True):
+            listed, tags = sentence.k_best[tagset.layer], tagset.decode(path[: len(sentence)])
+            # `decode` repairs an ill-formed path, and the result may already be in the list.
+            if value > -math.inf and all(tags != other for other, _ in listed):
+                listed.append((tags, math.exp(value)))
+
+
+def fit_temperature(batches: Iterable[ScoredBatch], tagset: TagSet, decoding: Decoding) -> float:
+    """Return the temperature that best calibrates a tagger's confidences (Guo et al. 2017).
+
+    The temperature minimises the log-loss of the confidences as predictors of whether a prediction is
+    correct. The predictions are spans if the layer has spans, and otherwise tags.
+
+    Args:
+        batches: Held-out sentences with their gold tags, and the model's chains for them at temperature 1.
+        tagset: The tags of the chains.
+        decoding: The tagger's decoding options, of which only the decoder and the beam matter.
     """
     from scipy.optimize import minimize_scalar
 
-    held = list(lattices)
-    plain = replace(decoding, k_best=0, entropy=False, threshold=0.0)
+    start_fitting()
+    held_out = list(batches)
 
     def loss(log_temperature: float) -> float:
-        tempered = replace(plain, temperature=math.exp(log_temperature))
-        chances = np.array([p for lattice in held for p in _chances_of_outcomes(lattice, tagset, tempered)])
-        return -np.log(chances.clip(1e-6)).sum() + _PRIOR * log_temperature**2
+        tempered = replace(decoding.plain(), temperature=math.exp(log_temperature))
+        outcomes = np.array(
+            [p for batch in held_out for p in _outcome_probabilities(batch, tagset, tempered)]
+        )
+        return -np.log(outcomes.clip(1e-6)).sum() + _TEMPERATURE_PRIOR_WEIGHT * log_temperature**2
 
-    found = minimize_scalar(loss, bounds=np.log(_TEMPERATURES), method="bounded", options={"xatol": 0.02})
-    return round(math.exp(found.x), 2)
+    best = minimize_scalar(
+        loss, bounds=np.log(_TEMPERATURE_BOUNDS), method="bounded", options={"xatol": 0.02}
+    )
+    return round(math.exp(best.x), 2)
 
 
-def _chances_of_outcomes(lattice: Lattice, tagset: TagSet, decoding: Decoding) -> Iterator[float]:
-    """Each right prediction's confidence, and for each wrong one the rest."""
+def _outcome_probabilities(batch: ScoredBatch, tagset: TagSet, decoding: Decoding) -> Iterator[float]:
+    """Decode a batch of gold sentences, and yield for each prediction the probability of its outcome.
+
+    That is the prediction's confidence if it is correct, and 1 minus its confidence if it is wrong.
+    """
     layer = tagset.layer
-    predicted: Sequence[Sentence] = [Sentence(sentence.tokens) for sentence in lattice.sentences]
-    decoding.annotate(lattice._replace(sentences=predicted), tagset)
-    for guess, gold in zip(predicted, lattice.sentences, strict=True):
+    predicted: Sequence[Sentence] = [Sentence(sentence.tokens) for sentence in batch.sentences]
+    decoding.annotate(batch._replace(sentences=predicted), tagset)
+    for guess, gold in zip(predicted, batch.sentences, strict=True):
         if tagset.scheme is None:
             tokens = zip(guess.confidences[layer], guess.tags[layer], gold.tags[layer], strict=True)
             yield from (p if tag == truth else 1 - p for p, tag, truth in tokens if not is_partial(truth))
         else:
-            spans, truths = scorable_spans(guess, gold, layer)
+            spans, gold_spans = scorable_spans(guess, gold, layer)
             for span in spans:
                 assert span.confidence is not None
-                yield span.confidence if span in truths else 1 - span.confidence
+                yield span.confidence if span in gold_spans else 1 - span.confidence

@@ -1,4 +1,4 @@
-"""Several taggers that decode as one."""
+"""An ensemble of taggers, which averages their scores and decodes once."""
 
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
@@ -15,25 +15,31 @@ from neuralseq.nn.network import Network
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging.classical import ChainTagger, batch_tokens
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice
+from neuralseq.tagging.classical import ChainTagger, tokens_per_batch
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch
 from neuralseq.tagging.heads import TagHead
 from neuralseq.tagging.tagset import TagSet
 
 
 @register("ensemble")
 class Ensemble(Model):
-    """Averages its members' emission and transition scores, each at its own calibrated temperature."""
+    """A tagger whose emission and transition scores are the averages of its members' scores.
+
+    Each member's scores are first divided by its own calibrated temperature.
+
+    Args:
+        members: First-order taggers, classical or neural, with the same targets and the same tags.
+        **decoding: The ensemble's decoding options, which are the attributes of `Decoding`.
+
+    Raises:
+        ConfigError: If a member is of another kind, predicts nested spans, or has other tags than the first.
+    """
 
     decoding_options = DECODING_OPTIONS
 
     def __init__(self, members: Sequence[Model], **decoding: Any) -> None:
         self.members = members
-        self.description = {
-            "name": "ensemble",
-            "members": [member.description for member in members],
-            **decoding,
-        }
+        self.description = {"name": "ensemble", "members": [m.description for m in members], **decoding}
         self.description["columns"] = members[0].description.get("columns")
         self.decoding = call_checked(Decoding, "an ensemble", decoding)
         self.tagsets, *others = (_tagsets(member, number) for number, member in enumerate(members, 1))
@@ -68,13 +74,19 @@ class Ensemble(Model):
         for sentence in sentences:
             for tagset in () if sentence.tokens else self.tagsets:
                 self.decoding.annotate_empty(tagset, sentence)
-        for group in nonempty_batches(lengths, batch_tokens(max(map(len, self.tagsets)))):
-            batch = [sentences[index] for index in group]
+        for indices in nonempty_batches(lengths, tokens_per_batch(max(map(len, self.tagsets)))):
+            batch = [sentences[index] for index in indices]
             for tagset, *chains in zip(self.tagsets, *(_chains(m, batch) for m in self.members), strict=True):
-                self.decoding.annotate(Lattice(batch, Chain.average(chains)), tagset)
+                self.decoding.annotate(ScoredBatch(batch, Chain.average(chains)), tagset)
 
 
 def _tagsets(member: Model, number: int) -> list[TagSet]:
+    """Return the tag set of each of a member's targets, or raise a `ConfigError` if it cannot be averaged.
+
+    Args:
+        member: A model that is to join an ensemble.
+        number: Its position among the members, from 1, for the error message.
+    """
     if WORDS not in member.targets:
         if isinstance(member, ChainTagger) and member.states_are_tags:
             return [member.tagset]
@@ -83,13 +95,14 @@ def _tagsets(member: Model, number: int) -> list[TagSet]:
         if heads and len(tagsets) == len(heads):
             return tagsets
     raise ConfigError(
-        f"model {number} cannot join an ensemble, which is of first-order taggers without nesting"
+        f"model {number} cannot join an ensemble, which takes only first-order taggers without nested spans"
     )
 
 
 def _chains(member: Model, sentences: Sequence[Sentence]) -> list[Chain]:
+    """Return a member's chain for each of its targets, at its own temperature, for non-empty `sentences`."""
     if isinstance(member, ChainTagger):
-        return [member.lattice(sentences)[0].tempered(member.decoding.temperature)]
+        return [member.score_batch(sentences).chain.tempered(member.decoding.temperature)]
     assert isinstance(member, Network)
     batch = member.batch(sentences).to(member.device)
     states, heads = member(batch), (head for head in member.heads if isinstance(head, TagHead))

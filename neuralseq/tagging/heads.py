@@ -1,4 +1,4 @@
-"""Heads that tag: a linear layer, then a CRF or a softmax."""
+"""The heads of neural taggers: a linear layer, followed by a softmax or a CRF."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -14,21 +14,42 @@ from neuralseq.nn.parts import Encoded, Head
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging import supervision
-from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, Lattice, fit_temperature
-from neuralseq.tagging.nested import InnerSpans, Nest
-from neuralseq.tagging.tagset import TagSet
+from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
+from neuralseq.tagging.nested import InnerExample, InnerSpans
+from neuralseq.tagging.tagset import TagSet, collate_gold, negative_log_likelihood
 
 
 class TagHead(Head):
-    """Chooses tags with a chain; if the training spans were `nested`, it goes on to look inside its own.
+    """The base class of heads that give each token a tag, as in part-of-speech or named entity tagging.
 
-    A subclass gives the `chain`, and passes on the constructor's arguments that are not its own.
+    A subclass implements `chain`, and passes on the constructor's arguments that are not its own. It inherits
+    the loss, partial annotation, every decoder, calibration and nested spans.
+
+    Args:
+        input_size: The size of the encoder's states.
+        layer: The name of the layer to predict.
+        tags: The names of the tags. `survey` collects them from the training data.
+        scheme: The name of the tag scheme of `tags`, such as "bio", or None if they do not mark spans.
+        given_scheme: The name of the training file's tag scheme, in which partial annotation is interpreted.
+        nested: Whether the training data has spans inside spans. If so, the head also looks for spans inside
+            each span that it predicts.
+        **decoding: The decoding options `decoder`, `beam`, `k_best`, `entropy`, `threshold`, `temperature`.
 
     Attributes:
-        tags: The names of the tags, in the order of their numbers.
-        scheme: The scheme that they are in, if they mark spans.
+        tags: The names of the tags. A tag's number is its index in this list.
+        scheme: The name of the tag scheme, or None.
         emissions: A linear layer from the encoder's states to a score for each tag.
+
+    Example:
+        >>> import torch
+        >>> from neuralseq import Chain, register
+        >>> @register("bounded_softmax")  # Train it with head.name=bounded_softmax.
+        ... class BoundedSoftmax(TagHead):
+        ...     def chain(self, states, mask):
+        ...         return Chain(10 * self.emissions(states).tanh(), mask=mask)
+        >>> head = BoundedSoftmax(input_size=8, layer="upos", tags=["NOUN", "VERB"], scheme=None)
+        >>> head.chain(torch.zeros(1, 3, 8), torch.ones(1, 3, dtype=torch.bool)).marginals.shape
+        torch.Size([1, 3, 2])
     """
 
     keeps_fixed_tags = True
@@ -54,27 +75,34 @@ class TagHead(Head):
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Return `options` with the tags of the training `corpus`, their scheme, and whether spans nest."""
         arguments = TagSet.survey(corpus, options["layer"], options.get("scheme", "bio"))
         return {**options, **arguments, "nested": TagSet(**arguments).first_nested(corpus) is not None}
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
-        """The distribution over the tags, from the encoder's `states` [batch, time, input_size]."""
+        """Return the distribution over the tag sequences of a batch.
+
+        Args:
+            states: The encoder's output, `[batch, time, input_size]`.
+            mask: Bool `[batch, time]`, true at tokens and false at padding.
+        """
         raise NotImplementedError
 
-    def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[Nest]]:
-        return self.tagset.supervision(sentence), self.inner.example(sentence) if self.inner else ()
+    def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[InnerExample]]:
+        """Return a sentence's gold tags as numbers and, in a nested head, an example for each span."""
+        return self.tagset.encode_partial(sentence), self.inner.example(sentence) if self.inner else ()
 
-    def collate(self, examples: Sequence[tuple[np.ndarray, list[Nest]]]) -> Tensors:
+    def collate(self, examples: Sequence[tuple[np.ndarray, list[InnerExample]]]) -> Tensors:
         outer, inner = zip(*examples, strict=True)
-        tags = supervision.collate(outer, len(self.tagset))
+        tags = collate_gold(outer, len(self.tagset))
         return {"tags": tags, **(self.inner.collate(inner) if self.inner else {})}
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        loss = supervision.loss(self.chain(states, mask), gold["tags"])
+        loss = negative_log_likelihood(self.chain(states, mask), gold["tags"])
         return loss + self.inner.loss(states, gold) if self.inner else loss
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        self.decoding.annotate(Lattice(sentences, self.chain(states, mask)), self.tagset)
+        self.decoding.annotate(ScoredBatch(sentences, self.chain(states, mask)), self.tagset)
         if self.inner:
             self.inner.annotate(states, sentences, self.decoding)
 
@@ -82,15 +110,16 @@ class TagHead(Head):
         self.decoding.annotate_empty(self.tagset, sentence)
 
     def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
-        lattices = (Lattice(sentences, self.chain(states, mask)) for states, mask, sentences in gold)
-        temperature = fit_temperature(lattices, self.tagset, self.decoding)
+        """Fit the temperature to encoded held-out batches, and return it as a constructor's argument."""
+        batches = (ScoredBatch(sentences, self.chain(states, mask)) for states, mask, sentences in gold)
+        temperature = fit_temperature(batches, self.tagset, self.decoding)
         self.decoding = replace(self.decoding, temperature=temperature)
         return {"temperature": temperature}
 
 
 @register("softmax")
 class SoftmaxHead(TagHead):
-    """Chooses each token's tag by itself."""
+    """A head that chooses each token's tag independently of the other tags."""
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return Chain(self.emissions(states), mask=mask)
@@ -98,7 +127,11 @@ class SoftmaxHead(TagHead):
 
 @register("crf")
 class CRFHead(TagHead):
-    """Chooses the whole sequence, among those that the tag scheme allows (Huang, Xu and Yu 2015)."""
+    """A linear-chain CRF head, as in the BiLSTM-CRF (Huang, Xu and Yu 2015).
+
+    It chooses the whole tag sequence at once, among the sequences that the tag scheme allows. Its arguments
+    are those of `TagHead`.
+    """
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)

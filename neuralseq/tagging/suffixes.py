@@ -1,4 +1,4 @@
-"""Guessing the tag of a word that training did not have."""
+"""The suffix model, which guesses the tag of an out-of-vocabulary (OOV) word from its shape and suffix."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -11,27 +11,35 @@ from neuralseq.corpus.words import fold, shape
 
 
 class Suffixes(NamedTuple):
-    """How endings are learned. A model saves this beside its counts, so that new defaults leave it alone."""
+    """The settings of a `SuffixModel`. A model saves them, so that later defaults cannot change it.
+
+    Attributes:
+        longest: The length of the longest suffix, in characters.
+        rare: The highest frequency of a word that is learned from.
+        prior_weight: The weight, as a number of words, of the estimate for the next shorter suffix.
+    """
 
     longest: int = 5
-    rare: int = 10  # Words that occur more often are not learned from.
-    prior_weight: float = 4.0  # In words, of the estimate that knows a character less.
+    rare: int = 10
+    prior_weight: float = 4.0
 
 
 class SuffixModel:
-    """P(tag | shape and ending), learned from rare words, which new ones resemble (after Brants 2000).
+    """An estimate of P(tag | word shape, suffix), after Brants (2000).
 
-    Each estimate is smoothed towards the one that knows a character less.
+    It is learned from rare words, because out-of-vocabulary words resemble them. The estimate for each suffix
+    is smoothed towards the estimate for the suffix that is one character shorter.
 
     Args:
-        counts: For each word, how often it had each tag [tags].
+        counts: For each training word, how often it had each tag, `[tags]`.
+        settings: Which words and suffixes to learn from, and how much to smooth.
     """
 
     def __init__(self, counts: Mapping[str, np.ndarray], settings: Suffixes) -> None:
         self._settings = settings
         totals = {word: int(row.sum()) for word, row in counts.items()}
         limit = max(settings.rare, min(totals.values()))
-        self._size = len(next(iter(counts.values())))
+        self._num_tags = len(next(iter(counts.values())))
         self._counts: dict[tuple[str, ...], dict[int, float]] = defaultdict(lambda: defaultdict(float))
         for word, row in counts.items():
             if totals[word] <= limit:
@@ -43,8 +51,8 @@ class SuffixModel:
         self._estimates: dict[tuple[str, ...], np.ndarray] = {}
 
     def probabilities(self, word: str) -> np.ndarray:
-        """[tags]. The array is shared between words, and must not be changed."""
-        estimate = np.zeros(self._size)
+        """Return the probability of each tag for `word`, `[tags]`. The array is cached: do not change it."""
+        estimate = np.zeros(self._num_tags)
         for context in takewhile(self._counts.__contains__, _contexts(word, self._settings.longest)):
             if context not in self._estimates:
                 counts = self._settings.prior_weight * estimate
@@ -55,5 +63,6 @@ class SuffixModel:
 
 
 def _contexts(word: str, longest: int) -> list[tuple[str, ...]]:
+    """Return a word's back-off contexts: nothing, its shape, then its shape with ever longer suffixes."""
     form, folded = shape(word)[:4], fold(word)
     return [(), (form,), *((form, folded[-n:]) for n in range(1, min(longest, len(folded)) + 1))]

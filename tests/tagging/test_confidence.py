@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections import Counter
-from contextlib import nullcontext
+from functools import cache
 
 import pytest
 import torch
@@ -13,18 +13,26 @@ from neuralseq import CRF, Chain, Sentence
 from neuralseq.cli.main import main
 from neuralseq.corpus.schemes import Scheme, read_spans
 from neuralseq.formats.sample import load_sample
-from neuralseq.structures.brevity import brief_work
-from neuralseq.tagging.decoding import Decoding, Lattice, fit_temperature
+from neuralseq.tagging.decoding import Decoding, ScoredBatch, fit_temperature
 from neuralseq.tagging.tagset import TagSet
 
 
-@pytest.fixture(params=[nullcontext, brief_work], ids=["kernel", "torch"])
-def either_way(request):
-    with request.param():
-        yield
+@pytest.fixture(params=[True, False], ids=["kernel", "torch"])
+def with_and_without_kernels(request, monkeypatch):
+    for module in ("dispatch", "spans"):
+        monkeypatch.setattr(f"neuralseq.structures.chain.{module}.use_kernels", lambda *_: request.param)
 
 
-@pytest.mark.usefixtures("either_way")
+@cache
+def all_paths(scheme, length):
+    """Return every path over the labels A and B, and for each path its spans and its BIO tags."""
+    tagset = TagSet("tag", Scheme.named(scheme).tags(["A", "B"]), scheme)
+    paths = list(itertools.product(range(len(tagset)), repeat=length))
+    readings = [(read_spans([tagset.tags[n] for n in path]), tagset.decode(path)) for path in paths]
+    return torch.tensor(paths), readings
+
+
+@pytest.mark.usefixtures("with_and_without_kernels")
 @pytest.mark.parametrize("kind", ["compiled", "vectorised", "unconstrained", "independent", "extreme"])
 @pytest.mark.parametrize("scheme", ["bio", "bioes", "iob1", "io"])
 def test_spans_and_tags_have_their_exact_probabilities(scheme, kind):
@@ -39,17 +47,17 @@ def test_spans_and_tags_have_their_exact_probabilities(scheme, kind):
     make = (lambda e, mask=None: Chain(e, mask=mask)) if kind == "independent" else crf
     sentences = [Sentence(["x"] * length) for length in lengths]
     chain = make(emissions, torch.arange(4) < torch.tensor(lengths)[:, None])
-    Decoding(temperature=2).annotate(Lattice(sentences, chain), tagset)
+    Decoding(temperature=2).annotate(ScoredBatch(sentences, chain), tagset)
 
     assert any(sentence.spans["tag"] for sentence in sentences)
     for row, sentence in enumerate(sentences):
-        paths = torch.tensor(list(itertools.product(range(size), repeat=len(sentence))))
+        paths, readings = all_paths(scheme, len(sentence))
         log_probs = make(emissions[row, : len(sentence)].expand(len(paths), -1, -1)).log_prob(paths)
         spans, tags = Counter(), Counter()
-        for path, chance in zip(paths.tolist(), (log_probs / 2).softmax(0).tolist(), strict=True):
-            if chance:
-                spans.update(dict.fromkeys(read_spans([tagset.tags[n] for n in path]), chance))
-                tags.update(dict.fromkeys(enumerate(tagset.decode(path)), chance))
+        for (marked, bio), probability in zip(readings, (log_probs / 2).softmax(0).tolist(), strict=True):
+            if probability:
+                spans.update(dict.fromkeys(marked, probability))
+                tags.update(dict.fromkeys(enumerate(bio), probability))
         for span in sentence.spans["tag"]:
             assert span.confidence == pytest.approx(spans[span])
         if scheme.startswith("bio") and kind not in ("unconstrained", "independent"):
@@ -58,17 +66,20 @@ def test_spans_and_tags_have_their_exact_probabilities(scheme, kind):
             )
 
 
-@pytest.mark.usefixtures("either_way")
-@pytest.mark.parametrize("model", ["tnt", "memm", "hmm"])
-def test_a_classical_span_is_as_probable_as_all_the_paths_that_have_it(train, tmp_path, model):
-    (tmp_path / "train.txt").write_text(
-        "Ada B-PER\nKing I-PER\nleft O\n\nKing B-PER\n\nthe O\nKing O\n\n" * 3
-    )
-    train(tmp_path / "run", f"model={model}", f"data.train={tmp_path}/train.txt")
-    [sentence] = neuralseq.load(tmp_path / "run", k_best=81).predict(["Ada King left King"])
+@pytest.fixture(scope="module", params=["tnt", "memm", "hmm"])
+def classical_run(request, train, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    (folder / "train.txt").write_text("Ada B-PER\nKing I-PER\nleft O\n\nKing B-PER\n\nthe O\nKing O\n\n" * 3)
+    train(folder / "run", f"model={request.param}", f"data.train={folder}/train.txt")
+    return folder / "run"
+
+
+@pytest.mark.usefixtures("with_and_without_kernels")
+def test_a_classical_span_is_as_probable_as_all_the_paths_that_have_it(classical_run):
+    [sentence] = neuralseq.load(classical_run, k_best=81).predict(["Ada King left King"])
     assert sentence.spans["tag"]
     for span in sentence.spans["tag"]:
-        total = sum(chance for tags, chance in sentence.k_best["tag"] if span in read_spans(tags))
+        total = sum(probability for tags, probability in sentence.k_best["tag"] if span in read_spans(tags))
         assert span.confidence == pytest.approx(total, abs=1e-4)
 
 
@@ -79,14 +90,15 @@ def test_calibration_finds_the_temperature_that_the_tags_were_drawn_at(scheme):
     with torch.no_grad():
         chain = CRF.for_scheme(tagset.tags, "bio")(6 * torch.randn(500, 8, 3)).tempered(1.0001)
         gold = [Sentence(["x"] * 8, {"tag": tagset.decode(path)}) for path in chain.tempered(3).sample(1)[0]]
-        assert fit_temperature([Lattice(gold, chain)], tagset, Decoding()) == pytest.approx(3, rel=0.12)
+        assert fit_temperature([ScoredBatch(gold, chain)], tagset, Decoding()) == pytest.approx(3, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_run_is_calibrated_in_both_saved_forms_and_its_tags_stay(run):
     dev = load_sample("dev")
     model, checkpoint, raw = (
-        neuralseq.load(place, **options).predict(dev)
-        for place, options in ((run, {}), (run / "checkpoints/best.ckpt", {}), (run, {"temperature": 1}))
+        neuralseq.load(path, **options).predict(dev)
+        for path, options in ((run, {}), (run / "checkpoints/best.ckpt", {}), (run, {"temperature": 1}))
     )
     assert model == checkpoint == raw
     assert (
@@ -94,6 +106,7 @@ def test_a_run_is_calibrated_in_both_saved_forms_and_its_tags_stay(run):
     )
 
 
+@pytest.mark.slow
 def test_a_threshold_drops_spans_and_their_tags(run):
     every, kept = (neuralseq.load(run, threshold=p).predict(load_sample("dev")) for p in (0, 0.7))
     assert every != kept
@@ -104,6 +117,7 @@ def test_a_threshold_drops_spans_and_their_tags(run):
         neuralseq.load(run, threshold=70)
 
 
+@pytest.mark.slow
 def test_the_least_certain_sentences_come_first(run, tmp_path, capsys):
     lines = [" ".join(sentence.tokens) for sentence in load_sample("dev")]
     (tmp_path / "text.txt").write_text("\n".join(lines))

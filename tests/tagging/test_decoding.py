@@ -14,8 +14,8 @@ from neuralseq.formats.sample import load_sample
 MODELS = {
     "hmm": "",
     "tnt": "",
-    "memm": "model.iterations=5",
-    "crf": "model.iterations=5",
+    "memm": "model.iterations=5 templates=word",
+    "crf": "model.iterations=5 templates=word",
     "bilstm_crf": "encoder=none",
 }
 
@@ -27,6 +27,7 @@ def folder(request, train, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_decoders(folder):
     def predict(**options):
         return neuralseq.load(folder, **options).predict(load_sample("dev"))
@@ -44,25 +45,18 @@ def test_decoders(folder):
         predict(decoder="vitterbi")
 
 
+@pytest.mark.slow
 def test_the_k_best_and_the_entropy_agree_on_the_command_line(folder, tmp_path, capsys):
     (tmp_path / "text.txt").write_text("Zorblat walks\n\n")
-    main(
-        [
-            "predict",
-            str(folder),
-            str(tmp_path / "text.txt"),
-            "--k-best",
-            "289",
-            "--entropy",
-            "--decoder",
-            "viterbi",
-        ]
-    )
+    options = ["--k-best", "289", "--entropy", "--decoder", "viterbi"]
+    main(["predict", str(folder), str(tmp_path / "text.txt"), *options])
     first, empty = map(json.loads, capsys.readouterr().out.splitlines())
-    chances = [path["probability"] for path in first["k_best"]["upos"]]
+    probabilities = [path["probability"] for path in first["k_best"]["upos"]]
     assert first["k_best"]["upos"][0]["tags"] == first["upos"]
-    assert sum(chances) == pytest.approx(1, abs=1e-4)
-    assert first["entropies"]["upos"] == pytest.approx(-sum(p * math.log(p) for p in chances if p), abs=1e-3)
+    assert sum(probabilities) == pytest.approx(1, abs=1e-4)
+    assert first["entropies"]["upos"] == pytest.approx(
+        -sum(p * math.log(p) for p in probabilities if p), abs=1e-3
+    )
     assert empty["entropies"] == {"upos": 0}
 
 
@@ -73,6 +67,6 @@ def test_on_spans_each_reading_is_listed_once_with_all_its_probability(train, tm
     )
     train(tmp_path / "run", f"model={model}", f"data.train={tmp_path}/train.txt")
     [sentence] = neuralseq.load(tmp_path / "run", k_best=27).predict(["Ada King King"])
-    readings = {tuple(tags): chance for tags, chance in sentence.k_best["tag"]}
+    readings = {tuple(tags): probability for tags, probability in sentence.k_best["tag"]}
     assert len(readings) == len(sentence.k_best["tag"])
     assert sum(readings.values()) == pytest.approx(1, abs=1e-4)

@@ -6,10 +6,11 @@ import pytest
 import torch
 
 import neuralseq
-from neuralseq import NeuralseqError
-from neuralseq import parallel as workers
+from neuralseq import NeuralseqError, parallel
 from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +24,11 @@ def members(train, tmp_path_factory):
 def test_a_path_scores_the_mean_of_its_members_log_probabilities(members):
     tokens = ["Zorblat", "walks"]
     listed = (neuralseq.load(member, k_best=400).predict([tokens])[0].k_best["upos"] for member in members)
-    each = [{tuple(tags): chance for tags, chance in paths} for paths in listed]
+    each = [{tuple(tags): probability for tags, probability in paths} for paths in listed]
     means = (
-        torch.tensor([[chances[path] for chances in each] for path in each[0]], dtype=torch.double)
+        torch.tensor(
+            [[probabilities[path] for probabilities in each] for path in each[0]], dtype=torch.double
+        )
         .log()
         .mean(1)
         .softmax(0)
@@ -33,8 +36,8 @@ def test_a_path_scores_the_mean_of_its_members_log_probabilities(members):
     expected = dict(zip(each[0], means.tolist(), strict=True))
     [sentence] = neuralseq.load(members, k_best=5).predict([tokens])
     assert tuple(sentence.tags["upos"]) == max(expected, key=expected.get)
-    for tags, chance in sentence.k_best["upos"]:
-        assert chance == pytest.approx(expected[tuple(tags)], rel=1e-3)
+    for tags, probability in sentence.k_best["upos"]:
+        assert probability == pytest.approx(expected[tuple(tags)], rel=1e-3)
 
 
 def test_is_saved_whole_and_named_on_the_command_line(members, tmp_path, capsys):
@@ -55,7 +58,7 @@ def test_what_cannot_be_averaged_is_refused(members, run, train, tmp_path):
 
 
 def test_workers_keep_the_order_and_read_only_a_little_ahead(run, monkeypatch):
-    monkeypatch.setattr(workers, "_TOKENS_A_TASK", 100)
+    monkeypatch.setattr(parallel, "_TOKENS_PER_CHUNK", 100)
     model, dev = neuralseq.load(run, threshold=0.5), [*load_sample("dev"), []]
     endless = neuralseq.predict_in_parallel(model, itertools.cycle(dev), workers=2)
     assert list(itertools.islice(endless, 3 * len(dev))) == model.predict(dev * 3)

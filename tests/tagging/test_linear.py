@@ -1,3 +1,6 @@
+"""The linear taggers, against worked examples, CRFsuite and scikit-learn."""
+
+import inspect
 import itertools
 import json
 
@@ -12,11 +15,12 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
-from neuralseq.tagging import FeatureCRF, feature_function
+from neuralseq.tagging import FeatureCRF, HMMTagger, feature_function
 from neuralseq.tagging.linear.conditional import MEMM, MaxEnt
+from neuralseq.tagging.linear.extractor import FeatureExtractor
+from neuralseq.tagging.linear.features import Templates
 from neuralseq.tagging.linear.optimizers import lbfgs
 from neuralseq.tagging.linear.tagger import MostFrequent, NaiveBayes
-from neuralseq.tagging.linear.templates import Templates
 
 
 def tagged(*lines):
@@ -186,6 +190,32 @@ def test_wrong_arguments_of_fit_dicts_are_named(labels, options, message):
         FeatureCRF.fit_dicts([[{"word": "a"}]], labels, **options)
 
 
+@pytest.mark.parametrize(
+    ("model", "function"),
+    [
+        ("maxent", MaxEnt.fit),
+        ("memm", MEMM.fit),
+        ("crf", FeatureCRF.fit),
+        ("crf", FeatureCRF.fit_dicts),
+        ("hmm", HMMTagger.fit),
+    ],
+)
+def test_the_defaults_in_python_are_those_of_the_config(settings, tmp_path, model, function):
+    parameters = inspect.signature(function).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    config = settings(tmp_path, f"model={model}").model
+    assert defaults
+    assert defaults == {name: config[name] for name in defaults}
+
+
+def test_the_extractor_defaults_to_the_config_with_no_templates(settings, tmp_path):
+    config = settings(tmp_path, "model=crf")
+    options = {name: config.model[name] for name in ("functions", "lists", "clusters")}
+    assert FeatureExtractor.survey([], []) == FeatureExtractor.survey(
+        [], [], vectors=config.vectors, **options
+    )
+
+
 def test_lbfgs_solves_a_lasso_exactly():
     target, scales = np.array([3.0, -2.0, 0.3, 0.0]), np.array([1.0, 10.0, 1.0, 5.0])
 
@@ -204,6 +234,7 @@ def previous_tag(sentence, position, previous):
 
 @pytest.mark.parametrize("optimizer", ["lbfgs", "sgd"])
 @pytest.mark.parametrize("kind", [MEMM, FeatureCRF])
+@pytest.mark.slow
 def test_a_function_of_the_previous_tag_learns_parity(kind, optimizer):
     """Neither a word nor a transition alone says anything about it."""
     generator, corpus = np.random.default_rng(0), []
@@ -260,9 +291,7 @@ def test_templates():
     columns = Templates(list(expected), ["pos"], {"cities": ["new", "New York", "york 's a1"]}, {}).columns(
         sentences
     )
-    assert [" ".join(values[place] for place in places) for values, places in columns] == list(
-        expected.values()
-    )
+    assert [" ".join(values[i] for i in indices) for values, indices in columns] == list(expected.values())
     with pytest.raises(NeuralseqError, match=r"unknown view 'lowr'.*did you mean 'lower'"):
         Templates(["lowr[-1]"], [], {}, {})
 
@@ -271,7 +300,7 @@ def test_templates():
     "source",
     ["vectors={}/vectors.txt", "vectors={}/vectors.txt model.clusters=2", "+model.lists.animals={}/list.txt"],
 )
-def test_vectors_and_lists_tag_new_words_and_travel_with_the_model(train, tmp_path, source):
+def test_vectors_and_gazetteers_tag_unknown_words_and_travel_with_the_model(train, tmp_path, source):
     (tmp_path / "train.txt").write_text("cat\tANIMAL\n\ndog\tANIMAL\n\nred\tCOLOUR\n\nblue\tCOLOUR\n\n" * 5)
     (tmp_path / "vectors.txt").write_text("cat 1 0\ndog 1 .1\nyak 1 .2\nred 0 1\nblue .1 1\npink .2 1\n")
     (tmp_path / "list.txt").write_text("cat\ndog\nyak\n")
@@ -291,7 +320,7 @@ def test_vectors_and_lists_tag_new_words_and_travel_with_the_model(train, tmp_pa
 
 
 def test_a_plugin_is_named_by_the_user_and_inspect_lists_its_features(train, tmp_path, capsys):
-    from neuralseq.tagging.linear.functions import _FUNCTIONS
+    from neuralseq.tagging.linear.features import _FUNCTIONS
 
     plugin, run = tmp_path / "mine.py", tmp_path / "run"
     plugin.write_text(

@@ -1,3 +1,5 @@
+"""The HMM and TnT, against worked examples, enumeration and hmmlearn."""
+
 import itertools
 import math
 from collections import Counter
@@ -111,6 +113,7 @@ def test_baum_welch_never_lowers_the_likelihood(seed):
     assert history[-1] > history[0] + 1
 
 
+@pytest.mark.slow
 def test_unlabelled_text_becomes_likelier_and_new_words_stay_taggable(train, tmp_path):
     text = [Sentence(sentence.tokens) for sentence in load_sample("test")]
     neuralseq.write(text, tmp_path / "text.txt")
@@ -199,7 +202,7 @@ def test_tnt_equals_enumeration(text, tmp_path):
         )
     expected = {path: weight / sum(weights.values()) for path, weight in weights.items() if weight}
     [sentence] = model.predict([text])
-    assert {tuple(tags): chance for tags, chance in sentence.k_best["tag"]} == pytest.approx(
+    assert {tuple(tags): probability for tags, probability in sentence.k_best["tag"]} == pytest.approx(
         expected, rel=1e-3
     )
     best = max(expected, key=expected.get)

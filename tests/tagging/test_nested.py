@@ -47,6 +47,7 @@ def folder(request, train, layered, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_depth_is_learned_and_scored(folder):
     figures = json.loads((folder / "metrics.json").read_text())["dev"]["layers"]["tag"]
     assert figures["f1"] == figures["outer"]["f1"] == figures["inner"]["f1"] == 100
@@ -59,6 +60,7 @@ def test_every_depth_is_learned_and_scored(folder):
     assert empty.spans == {"tag": []}
 
 
+@pytest.mark.slow
 def test_a_layered_file_comes_back_with_one_more_column_and_is_scored(folder, layered, tmp_path, capsys):
     main(["predict", str(folder), str(layered), "-o", str(tmp_path / "out.tsv")])
     lines = zip(
@@ -69,6 +71,7 @@ def test_a_layered_file_comes_back_with_one_more_column_and_is_scored(folder, la
     assert json.loads(capsys.readouterr().out)["layers"]["tag"]["inner"]["f1"] == 100
 
 
+@pytest.mark.slow
 def test_fixed_tags_hold_at_every_depth(folder):
     sentence = Sentence(["we", "went", "to", "Leeds"], fixed={"tag": ["?", "O", "O", "B-LOC|B-ROLE"]})
     assert neuralseq.load(folder).predict([sentence])[0].tags["tag"][3] == "B-LOC|B-ROLE"
@@ -85,6 +88,7 @@ def test_outer_and_inner_spans_are_counted_apart():
     assert counts == [[2, 3, 3], [0, 2, 1], [1, 1, 2]]
 
 
+@pytest.mark.slow
 def test_what_cannot_be_learned_is_said(train, layered, tmp_path, caplog):
     with pytest.raises(NeuralseqError, match="hmm cannot learn nested spans"):
         train(tmp_path / "a", "model=hmm", f"data.train={layered}", f"data.columns=[{COLUMNS}]")
@@ -107,6 +111,7 @@ def test_layered_columns_that_cross_can_still_be_scored_and_drawn(tmp_path):
     assert "Y" in str(gold[0])
 
 
+@pytest.mark.slow
 def test_spans_are_looked_into_in_batches_of_any_size(folder, monkeypatch):
     generator = random.Random(1)
     texts = [example(generator)[0].split() for _ in range(20)]

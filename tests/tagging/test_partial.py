@@ -25,10 +25,10 @@ def well_formed(scheme, length):
 def test_the_allowed_paths_are_the_ways_to_fill_in_the_tags(name):
     given, own, generator = Scheme.named(name), Scheme.named("bioes"), random.Random(0)
     tagset, complete = TagSet("tag", own.tags(["A", "B"]), "bioes"), list(well_formed(given, 4))
-    paths = {tags: tagset.path(read_spans(tags), 4) for tags in complete}
+    paths = {tags: tagset.encode_spans(read_spans(tags), 4) for tags in complete}
     for truth in generator.choices(complete, k=100):
         shown = [tag if generator.random() < 0.5 else "?" for tag in truth]
-        allowed = tagset.allowed(Sentence(list("wxyz")), shown, given)
+        allowed = tagset.allowed_tags(Sentence(list("wxyz")), shown, given)
         found = {tags for tags, path in paths.items() if allowed[range(4), path].all()}
         expected = {tags for tags in complete if all(a in ("?", b) for a, b in zip(shown, tags, strict=True))}
         # In IOB1 a tag depends on the span before it, which a choice for each token cannot always say.
@@ -37,13 +37,13 @@ def test_the_allowed_paths_are_the_ways_to_fill_in_the_tags(name):
 
 def test_sets_of_tags_and_tags_that_cannot_be():
     tagset, sentence = TagSet("upos", ["ADJ", "NOUN", "VERB"], None), Sentence(["a", "b", "c"])
-    allowed = tagset.allowed(sentence, ["{NOUN, VERB}", "?", "ADJ"], IOB1)
+    allowed = tagset.allowed_tags(sentence, ["{NOUN, VERB}", "?", "ADJ"], IOB1)
     assert allowed.tolist() == [[0, 1, 1], [1, 1, 1], [1, 0, 0]]
     with pytest.raises(NeuralseqError, match="did you mean 'NOUN'"):
-        tagset.allowed(sentence, ["NUON", "?", "?"], IOB1)
+        tagset.allowed_tags(sentence, ["NUON", "?", "?"], IOB1)
     bioes = Scheme.named("bioes")
     with pytest.raises(NeuralseqError, match="no well-formed spans agree"):
-        TagSet("tag", bioes.tags("AB"), "bioes").allowed(sentence, ["B-A", "?", "E-B"], bioes)
+        TagSet("tag", bioes.tags("AB"), "bioes").allowed_tags(sentence, ["B-A", "?", "E-B"], bioes)
 
 
 def test_a_tag_set_may_give_the_question_mark_its_own_tag():
@@ -73,6 +73,7 @@ def half_hidden(tmp_path_factory):
         "trainer.max_epochs=6 schedule.batch_tokens=150 optimizer.learning_rate=0.02 encoder.size=32",
     ],
 )
+@pytest.mark.slow
 def test_learns_from_half_of_the_tags(train, half_hidden, tmp_path, overrides, caplog):
     train(tmp_path, f"data.train={half_hidden}", *overrides.split())
     assert "ill-formed" not in caplog.text
@@ -92,6 +93,7 @@ def test_what_partial_gold_leaves_in_doubt_is_not_scored(tmp_path):
 
 
 @pytest.mark.parametrize("model", ["hmm", "tnt", "maxent", "bilstm", "bilstm_crf"])
+@pytest.mark.slow
 def test_a_prediction_keeps_to_fixed_tags(train, tmp_path, model):
     options = {"maxent": ["model.iterations=5"], "bilstm": ["encoder=none"], "bilstm_crf": ["encoder=none"]}
     train(tmp_path, f"model={model}", *options.get(model, []))
@@ -106,6 +108,7 @@ def test_a_prediction_keeps_to_fixed_tags(train, tmp_path, model):
         loaded.predict([Sentence(["a"], fixed={"ner": ["O"]})])
 
 
+@pytest.mark.slow
 def test_constraints_on_the_command_line(run, tmp_path, capsys):
     (tmp_path / "in.tsv").write_text("in\t?\nthe\t{B-ORG,B-LOC}\ntown\tO\n")
     main(["predict", str(run), str(tmp_path / "in.tsv"), "--fixed"])

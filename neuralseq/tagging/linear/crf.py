@@ -1,4 +1,4 @@
-"""The CRF over sparse features, which may also be given as python-crfsuite takes them."""
+"""The linear-chain CRF over sparse features, which also accepts the feature dicts of python-crfsuite."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Self
@@ -11,18 +11,18 @@ from neuralseq.model import Input
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
-from neuralseq.tagging import supervision
 from neuralseq.tagging.linear.conditional import ConditionalTagger
-from neuralseq.tagging.linear.functions import GIVEN, FeatureToken, TokenFeatures
-from neuralseq.tagging.linear.scores import LinearScores
-from neuralseq.tagging.tagset import TagSet
+from neuralseq.tagging.linear.features import FEATURE_DICTS, FeatureToken, TokenFeatures
+from neuralseq.tagging.linear.tagger import LinearScores
+from neuralseq.tagging.tagset import TagSet, negative_log_likelihood
 
 
 @register("crf")
 class FeatureCRF(ConditionalTagger):
-    """The linear-chain CRF (Lafferty, McCallum and Pereira 2001), among the paths that the tag scheme allows.
+    """A linear-chain conditional random field over sparse features (Lafferty, McCallum and Pereira 2001).
 
-    `model=crf` trains one on a corpus, and `fit_dicts` on features of your own.
+    It gives probability only to the tag sequences that the tag scheme allows. `model=crf` trains one on a
+    corpus, with feature templates and gazetteers, and `fit_dicts` trains one on features of your own.
 
     Example:
         >>> items = [[{"word": "ada", "title": True}, {"word": "left"}]]
@@ -47,19 +47,21 @@ class FeatureCRF(ConditionalTagger):
         optimizer: str = "lbfgs",
         learning_rate: float = 0.3,
     ) -> Self:
-        """Train as python-crfsuite does. The model predicts the layer `tag`, for sequences like `items`.
+        """Train a CRF on given features of each token, as python-crfsuite does.
+
+        The model predicts the layer `tag`. Its inputs must have the same form as `items`.
 
         Args:
             items: For each sequence, each token's features, as a `feature_function` returns them.
-            labels: For each sequence, each token's label. They are not read as spans.
-            l1: The penalty on the sum of the weights' sizes; CRFsuite's `c1`.
-            l2: The penalty on the sum of their squares; CRFsuite's `c2`.
-            iterations: The most passes over the data.
+            labels: For each sequence, each token's label. Labels are plain tags, not read as spans.
+            l1: The strength of the L1 penalty, on the weights' absolute values; CRFsuite's `c1`.
+            l2: The strength of the L2 penalty, on the weights' squares; CRFsuite's `c2`.
+            iterations: The most iterations of L-BFGS, or the number of passes of SGD.
             optimizer: "lbfgs", or "sgd", which needs about 15 iterations.
-            learning_rate: For "sgd".
+            learning_rate: The learning rate of SGD. L-BFGS ignores it.
         """
         options = {
-            "functions": [GIVEN],
+            "functions": [FEATURE_DICTS],
             "l1": l1,
             "l2": l2,
             "iterations": iterations,
@@ -69,11 +71,13 @@ class FeatureCRF(ConditionalTagger):
         return call_checked(cls.fit, cls.name, options, _as_corpus(items, labels), [DEFAULT_LAYER], [])
 
     def prepare(self, item: Input | Iterable[TokenFeatures]) -> Sentence:
-        if GIVEN in self.description["extractor"]["functions"] and not isinstance(item, Sentence | str):
+        """Return an input as a sentence to annotate. After `fit_dicts`, an input is its tokens' features."""
+        takes_dicts = FEATURE_DICTS in self.description["extractor"]["functions"]
+        if takes_dicts and not isinstance(item, Sentence | str):
             item = Sentence([FeatureToken.of(features) for features in item])
         return super().prepare(item)  # type: ignore[arg-type]
 
-    if TYPE_CHECKING:  # They take whatever `prepare` does.
+    if TYPE_CHECKING:  # These inherited methods accept the same inputs as `prepare`.
 
         def predict(self, inputs: Iterable[Input | Iterable[TokenFeatures]] | str) -> list[Sentence]: ...
 
@@ -83,10 +87,11 @@ class FeatureCRF(ConditionalTagger):
 
     @classmethod
     def _loss(cls, tagset: TagSet, scores: LinearScores, tags: Tensor) -> Tensor:
-        return supervision.loss(scores.within(tagset).chain(), tags)
+        return negative_log_likelihood(scores.constrained(tagset).chain(), tags)
 
 
 def _as_corpus(items: Iterable[Iterable[TokenFeatures]], labels: Iterable[Iterable[str]]) -> list[Sentence]:
+    """Check the arguments of `fit_dicts`, and return each non-empty sequence as a tagged sentence."""
     rows, paths = [list(map(FeatureToken.of, row)) for row in items], [list(path) for path in labels]
     if len(rows) != len(paths):
         raise DataError(f"{len(rows)} sequences of items, but {len(paths)} of labels")

@@ -1,4 +1,4 @@
-"""From sentences to sparse matrices of features."""
+"""Feature extraction: from sentences to sparse matrices with a row for each token."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,33 +13,53 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.lines import read_lines
 from neuralseq.nn.embedders.vectors import VectorEmbedder
-from neuralseq.tagging.linear.functions import FeatureFunction, find_function, flatten
-from neuralseq.tagging.linear.templates import Templates, View
+from neuralseq.tagging.linear.features import Templates, View, find_function, flatten
 
 BIAS = 0
-"""The number of the feature that every token has."""
-BIAS_NAME = ("<bias>", "")
+"""The number of the bias feature, which every token has."""
 
-_CLUSTERED_WORDS = 50_000
-_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # Rows, features and values.
-
-
-class Matrices(NamedTuple):
-    tokens: csr_array  # [tokens, features]
-    steps: csr_array | None  # [tokens × previous tags, features], if any feature looks at the previous tag
-
-    def times(self, weights: np.ndarray) -> tuple[Tensor, Tensor | None]:
-        """Both, by `weights` [features, tags]."""
-        steps = None if self.steps is None else torch.from_numpy(self.steps @ weights)
-        return torch.from_numpy(self.tokens @ weights), steps
+_BIAS_NAME = ("<bias>", "")
+_CLUSTERED_WORDS = 50_000  # k-means runs on at most this many word vectors, from the top of their table.
+_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # The rows, columns and values of a sparse matrix.
 
 
-class Extractor:
-    """Numbers the features of each group: a template, a function, or the dimensions of the vectors.
+class FeatureMatrices(NamedTuple):
+    """The features of all the tokens of some sentences.
+
+    Attributes:
+        token_features: `[tokens, features]`, the features that do not depend on the previous tag.
+        transition_features: `[tokens × tags, features]`, with a row for each token and each previous tag.
+            It is None unless a feature function takes the previous tag.
+    """
+
+    token_features: csr_array
+    transition_features: csr_array | None
+
+    def scores(self, weights: np.ndarray) -> tuple[Tensor, Tensor | None]:
+        """Multiply both matrices by `weights`, `[features, tags]`.
+
+        Returns:
+            The emission scores `[tokens, tags]`, and the transition scores `[tokens × tags, tags]` or None.
+        """
+        tokens, transitions = self
+        transition_scores = None if transitions is None else torch.from_numpy(transitions @ weights)
+        return torch.from_numpy(tokens @ weights), transition_scores
+
+
+class FeatureExtractor:
+    """The numbered features of a linear tagger, and their extraction from sentences.
+
+    A feature's name is a pair of a *group* and a value. The group is a template, a feature function, or
+    "vector" for the dimensions of the word vectors.
 
     Args:
-        settings: As `survey` gives them. `feature_names` has the group and value of each, in order.
-        tags: The possible previous tags.
+        settings: The settings from `survey`. Their `feature_names` lists the known features in order.
+        tensors: The tensors from `survey`: any word vectors and cluster centroids.
+        layers: The names of the input's layers that templates may read.
+        tags: The names of the tags, which feature functions receive as the previous tag.
+
+    Attributes:
+        names: The name of each feature. A feature's number is its index in this list.
     """
 
     def __init__(
@@ -50,7 +70,7 @@ class Extractor:
         tags: Sequence[str],
     ) -> None:
         self._tags = tags
-        self.names: list[tuple[str, str]] = [BIAS_NAME]
+        self.names: list[tuple[str, str]] = [_BIAS_NAME]
         self._numbers: dict[str, dict[str, int]] = {}
         for group, value in settings["feature_names"][1:]:
             self._numbers.setdefault(group, {})[value] = len(self.names)
@@ -74,92 +94,103 @@ class Extractor:
         vectors: str | None = None,
         clusters: int = 0,
     ) -> tuple[dict[str, Any], dict[str, Tensor]]:
-        """The settings and tensors of an extractor that knows no features yet, with its files read in."""
+        """Read the gazetteers and vectors, and return the settings and tensors of a new, empty extractor.
+
+        A layer, a gazetteer or the clusters, if no template names them, are used at each token and at its two
+        neighbours.
+
+        Args:
+            corpus: The training sentences.
+            layers: The names of the input's layers to use as features.
+            templates: The feature templates, such as `lower[-1]`.
+            functions: The names of registered feature functions.
+            lists: The path of each gazetteer, by its name. The file has one word or phrase on each line.
+            vectors: The path of a file of word vectors.
+            clusters: The number of k-means clusters of the vectors. With 0, each dimension of a word's
+                normalised vector is a real-valued feature instead.
+        """
         if clusters and vectors is None:
             raise ConfigError("model.clusters needs vectors=FILE")
-        entries = {
+        gazetteers = {
             name: [line for line in read_lines(str(path)) if line.strip()]
             for name, path in (lists or {}).items()
         }
-        # What the user brings is used, near the token, even if no template names it.
-        extra = [*layers, *entries, *["cluster"] * bool(clusters)]
-        named = Templates(list(map(str, templates)), extra, {}, {}).views
-        templates = [
-            *map(str, templates),
-            *(f"{view}{at}" for view in extra if view not in named for at in ("", "[-1]", "[+1]")),
-        ]
-        settings = {
-            "templates": templates,
-            "functions": list(functions),
-            "lists": entries,
-            "feature_names": [],
-        }
-        tensors = {}
+        templates, extra = list(map(str, templates)), [*layers, *gazetteers, *["cluster"] * bool(clusters)]
+        used = Templates(templates, extra, {}, {}).views
+        templates += [f"{view}{at}" for view in extra if view not in used for at in ("", "[-1]", "[+1]")]
+        settings: dict[str, Any] = {"templates": templates, "functions": list(functions), "lists": gazetteers}
+        settings["feature_names"], tensors = [], {}
         if vectors is not None:
             found = VectorEmbedder.survey(corpus, path=vectors)
             settings["vector_words"], tensors["vectors"] = found["words"], found["table"]
         if clusters:
-            points = _directions(tensors["vectors"][1 : 1 + _CLUSTERED_WORDS])
+            points = _unit_vectors(tensors["vectors"][1 : 1 + _CLUSTERED_WORDS])
             count = min(clusters, len(points))
             centroids, _ = kmeans2(points, count, minit="points", seed=torch.initial_seed())
             tensors["centroids"] = torch.from_numpy(centroids)
         return settings, tensors
 
-    def extract(self, sentences: Sequence[Sentence], *, grow: bool = False) -> Matrices:
-        """Features that are not known are left out, or with `grow`, added."""
+    def extract(self, sentences: Sequence[Sentence], *, grow: bool = False) -> FeatureMatrices:
+        """Return the features of every token of the concatenated sentences.
+
+        Args:
+            sentences: The sentences, with the layers that the templates read.
+            grow: Whether to add unseen features to `names`, as in training. Otherwise they are left out.
+        """
         count = sum(len(sentence.tokens) for sentence in sentences)
         columns = [np.full(count, BIAS)]
         for name, column in zip(self._templates.names, self._templates.columns(sentences), strict=True):
-            columns.append(self._number(name, column.values, grow)[column.places])
+            columns.append(self._look_up(name, column.values, grow)[column.indices])
         table = np.stack(columns, axis=1, dtype=np.int32)
         known = table >= 0
-        extras, steps = [], []
+        extras, transitions = [], []
         for name, function in self._functions.items():
-            extras.append(self._call(name, function, sentences, grow, for_steps=False))
+            extras.append(self._call_function(name, sentences, grow, for_transitions=False))
             if function.sees_previous_tag:
-                steps.append(self._call(name, function, sentences, grow, for_steps=True))
+                transitions.append(self._call_function(name, sentences, grow, for_transitions=True))
         if self._vectors is not None and self._centroids is None:
-            vectors = _directions(self._vectors.look_up([token for s in sentences for token in s.tokens]))
-            dimensions = self._number("vector", [str(n) for n in range(vectors.shape[1])], grow)
+            vectors = _unit_vectors(self._vectors.look_up([token for s in sentences for token in s.tokens]))
+            dimensions = self._look_up("vector", [str(n) for n in range(vectors.shape[1])], grow)
             rows = np.arange(count).repeat(len(dimensions))
             extras.append((rows, np.tile(dimensions, count), vectors.ravel()))
 
         starts = np.concatenate([[0], known.sum(1).cumsum()]).astype(np.int32)
         tokens = csr_array((np.ones(starts[-1], np.float32), table[known], starts), (count, len(self.names)))
-        return Matrices(
-            tokens + self._matrix(extras, count) if extras else tokens,
-            self._matrix(steps, count * len(self._tags)) if steps else None,
+        return FeatureMatrices(
+            tokens + self._sparse_matrix(extras, count) if extras else tokens,
+            self._sparse_matrix(transitions, count * len(self._tags)) if transitions else None,
         )
 
-    def _number(self, group: str, values: Iterable[str], grow: bool) -> np.ndarray:
-        """Each value's number, or -1."""
+    def _look_up(self, group: str, values: Iterable[str], grow: bool) -> np.ndarray:
+        """Return the feature number of each value of a group. An unseen one is added if `grow`, or is -1."""
         numbers = self._numbers.setdefault(group, {})
         for value in values if grow else ():
             if numbers.setdefault(value, len(self.names)) == len(self.names):
                 self.names.append((group, value))
         return np.array([numbers.get(value, -1) for value in values], np.int32)
 
-    def _call(
-        self,
-        name: str,
-        function: FeatureFunction,
-        sentences: Sequence[Sentence],
-        grow: bool,
-        *,
-        for_steps: bool,
+    def _call_function(
+        self, name: str, sentences: Sequence[Sentence], grow: bool, *, for_transitions: bool
     ) -> _Entries:
-        """A function's features with a row for each token, or `for_steps` for each of its previous tags."""
+        """Call a feature function on the sentences, and return its features as entries of a sparse matrix.
+
+        Args:
+            name: The name of the function.
+            sentences: The sentences.
+            grow: Whether to add unseen features. Otherwise their column is -1.
+            for_transitions: Whether the entries are for `transition_features`, not `token_features`. A
+                function that takes the previous tag gives token features only at a sentence's first token.
+        """
+        function, num_tags = self._functions[name], len(self._tags)
         rows, names, values = [], [], []
-        places = ((sentence, position) for sentence in sentences for position in range(len(sentence.tokens)))
-        for token, (sentence, position) in enumerate(places):
-            cases: list[tuple[int, tuple[str | None, ...]]] = [(token, ())]
-            if for_steps:
-                cases = [
-                    (token * len(self._tags) + n, (tag,)) for n, tag in enumerate(self._tags) if position
-                ]
+        tokens = ((sentence, position) for sentence in sentences for position in range(len(sentence.tokens)))
+        for token, (sentence, position) in enumerate(tokens):
+            calls: list[tuple[int, tuple[str | None, ...]]] = [(token, ())]  # A row, and any previous tag.
+            if for_transitions:
+                calls = [(token * num_tags + n, (tag,)) for n, tag in enumerate(self._tags) if position]
             elif function.sees_previous_tag:
-                cases = [] if position else [(token, (None,))]
-            for row, previous in cases:
+                calls = [] if position else [(token, (None,))]
+            for row, previous in calls:
                 for feature, value in flatten(function.call(sentence, position, *previous)):
                     rows.append(row)
                     names.append(feature)
@@ -167,21 +198,24 @@ class Extractor:
         if not np.isfinite(values).all():
             wrong = names[np.isfinite(values).argmin()]
             raise DataError(f"the feature {wrong!r} of {name} is not a finite number")
-        return np.array(rows, np.int32), self._number(name, names, grow), np.array(values, np.float32)
+        return np.array(rows, np.int32), self._look_up(name, names, grow), np.array(values, np.float32)
 
-    def _matrix(self, entries: list[_Entries], height: int) -> csr_array:
+    def _sparse_matrix(self, entries: list[_Entries], num_rows: int) -> csr_array:
+        """Return the matrix `[num_rows, features]` of all the `entries`, without those of unseen features."""
         rows, features, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
         known = features >= 0
-        return csr_array((values[known], (rows[known], features[known])), (height, len(self.names)))
+        return csr_array((values[known], (rows[known], features[known])), (num_rows, len(self.names)))
 
     def _clusters(self, words: list[str]) -> list[str]:
+        """Return the number of each word's nearest centroid, as a string, or "none" if it has no vector."""
         assert self._vectors is not None
         assert self._centroids is not None
-        points = _directions(self._vectors.look_up(words))
+        points = _unit_vectors(self._vectors.look_up(words))
         nearest = vq(points, self._centroids.numpy())[0].tolist()
-        sizes = np.count_nonzero(points, axis=1)  # A word with no vector has zeros.
-        return [str(n) if size else "none" for n, size in zip(nearest, sizes, strict=True)]
+        has_vector = np.count_nonzero(points, axis=1) > 0  # A word that has no vector gets zeros.
+        return [str(n) if found else "none" for n, found in zip(nearest, has_vector, strict=True)]
 
 
-def _directions(vectors: Tensor) -> np.ndarray:
+def _unit_vectors(vectors: Tensor) -> np.ndarray:
+    """Scale each row of `vectors`, `[words, size]`, to length 1. A row of zeros stays as it is."""
     return torch.nn.functional.normalize(vectors.float(), dim=1).numpy()

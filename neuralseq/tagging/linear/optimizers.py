@@ -1,4 +1,4 @@
-"""Minimising a loss plus l1 × |w| + l2 × |w|², the penalties as CRFsuite defines them."""
+"""L-BFGS and AdaGrad, which minimise loss(w) + l1 × |w| + l2 × |w|². The penalties are CRFsuite's."""
 
 import logging
 import random
@@ -10,31 +10,46 @@ import numpy as np
 logger = logging.getLogger(__name__)
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""From weights to the loss and its gradient."""
+"""A function from a vector of weights to the loss and its gradient, without the penalties."""
 
-_MEMORY = 6
-_PATIENCE, _TOLERANCE = 10, 1e-5  # Stop when this many iterations gain less than this share.
+_History = deque[tuple[np.ndarray, np.ndarray, float]]
+"""For each recent iteration: the change in the weights, the change in the gradient, and their dot product."""
+
+_HISTORY_SIZE = 6
+# L-BFGS stops when `_PATIENCE` iterations together lower the objective by less than this fraction.
+_PATIENCE, _TOLERANCE = 10, 1e-5
 
 
 def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: int) -> np.ndarray:
-    """L-BFGS, in its orthant-wise form when there is an L1 penalty (Andrew and Gao 2007)."""
+    """Minimise a penalised loss by L-BFGS, and return the weights.
+
+    With an L1 penalty this is the orthant-wise form of L-BFGS, OWL-QN (Andrew and Gao 2007).
+
+    Args:
+        loss: The loss function of the whole training set.
+        weights: The starting point, `[weights]`. It is not changed.
+        l1: The strength of the L1 penalty.
+        l2: The strength of the L2 penalty.
+        iterations: The most iterations. The search stops earlier if it converges.
+    """
 
     def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the objective with both penalties, and its gradient without the L1 penalty."""
         value, gradient = loss(point)
         return value + l2 * float(point @ point) + l1 * float(np.abs(point).sum()), gradient + 2 * l2 * point
 
     value, gradient = evaluate(weights)
-    memory: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
+    history: _History = deque(maxlen=_HISTORY_SIZE)
     values = [value]
     for iteration in range(1, iterations + 1):
-        slope = _with_l1(gradient, weights, l1) if l1 else gradient
+        slope = _pseudo_gradient(gradient, weights, l1) if l1 else gradient
         if not slope.any():
             break
-        direction = -_inverse_hessian_times(slope, memory)
+        direction = -_inverse_hessian_times(slope, history)
         if l1:
             direction *= direction * slope < 0
         orthant = np.where(weights == 0, -slope, weights)
-        for halvings in range(30):
+        for halvings in range(30):  # A backtracking line search, with the Armijo condition.
             point = weights + direction / 2**halvings
             if l1:
                 point *= point * orthant > 0
@@ -42,13 +57,13 @@ def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: 
             if new_value <= value + 1e-4 * (slope @ (point - weights)):
                 break
         else:
-            break  # Nothing is left to gain but rounding.
+            break  # No step lowers the objective by more than rounding error.
         step, change = point - weights, new_gradient - gradient
         if (curvature := float(step @ change)) > 0:
-            memory.append((step, change, curvature))
+            history.append((step, change, curvature))
         weights, value, gradient = point, new_value, new_gradient
         values.append(value)
-        _report(iteration, iterations, value, weights)
+        _log_progress(iteration, iterations, value, weights)
         if len(values) > _PATIENCE and values[-1 - _PATIENCE] - value < _TOLERANCE * abs(value):
             break
     return weights
@@ -63,7 +78,18 @@ def sgd(
     iterations: int,
     learning_rate: float,
 ) -> np.ndarray:
-    """Passes of proximal gradient steps, at AdaGrad's rate for each weight, as features differ in rarity."""
+    """Minimise a penalised loss by proximal stochastic gradient descent, and return the weights.
+
+    AdaGrad gives each weight its own learning rate, because some features are much rarer than others.
+
+    Args:
+        batches: The loss function of each batch. Every pass visits them in a new random order.
+        weights: The starting point, `[weights]`. It is not changed.
+        l1: The strength of the L1 penalty.
+        l2: The strength of the L2 penalty.
+        iterations: The number of passes over the batches.
+        learning_rate: AdaGrad's initial learning rate.
+    """
     squares = np.full_like(weights, 1e-6)
     for iteration in range(1, iterations + 1):
         total = 0.0
@@ -72,39 +98,46 @@ def sgd(
             total += value
             squares += gradient * gradient
             rates = learning_rate / np.sqrt(squares)
-            share = rates / len(batches)  # Each batch bears its share of the penalties.
-            weights = _shrink(weights - rates * gradient, l1 * share) / (1 + 2 * l2 * share)
-        _report(iteration, iterations, total, weights)
+            share = rates / len(batches)  # The penalties are divided equally among the batches.
+            weights = _soft_threshold(weights - rates * gradient, l1 * share) / (1 + 2 * l2 * share)
+        _log_progress(iteration, iterations, total, weights)
     return weights
 
 
-def _with_l1(gradient: np.ndarray, weights: np.ndarray, l1: float) -> np.ndarray:
-    """At 0 the L1 penalty has no gradient; take the side that leads down, if either does."""
-    return np.where(weights == 0, _shrink(gradient, l1), gradient + l1 * np.sign(weights))
+def _pseudo_gradient(gradient: np.ndarray, weights: np.ndarray, l1: float) -> np.ndarray:
+    """Return OWL-QN's pseudo-gradient: `gradient` plus the gradient of an L1 penalty on `weights`.
+
+    The penalty has no gradient at a weight of 0. There the result is the one-sided derivative that leads
+    downhill, or 0 if neither side does.
+    """
+    return np.where(weights == 0, _soft_threshold(gradient, l1), gradient + l1 * np.sign(weights))
 
 
-def _shrink(values: np.ndarray, amount: float | np.ndarray) -> np.ndarray:
+def _soft_threshold(values: np.ndarray, amount: float | np.ndarray) -> np.ndarray:
+    """Move each value towards 0 by `amount`, but not past 0."""
     return values - values.clip(-amount, amount)
 
 
-def _inverse_hessian_times(
-    vector: np.ndarray, memory: deque[tuple[np.ndarray, np.ndarray, float]]
-) -> np.ndarray:
-    """The two-loop recursion. With no memory yet, the vector is scaled to length 1."""
-    if not memory:
+def _inverse_hessian_times(vector: np.ndarray, history: _History) -> np.ndarray:
+    """Multiply `vector` by L-BFGS's estimate of the inverse Hessian, using the two-loop recursion.
+
+    If the `history` is still empty, the vector is scaled to length 1 instead.
+    """
+    if not history:
         return vector / np.linalg.norm(vector)
-    result, shares = vector.copy(), []
-    for step, change, curvature in reversed(memory):
-        shares.append((step @ result) / curvature)
-        result -= shares[-1] * change
-    _, change, curvature = memory[-1]
+    result, alphas = vector.copy(), []
+    for step, change, curvature in reversed(history):
+        alphas.append((step @ result) / curvature)
+        result -= alphas[-1] * change
+    _, change, curvature = history[-1]
     result *= curvature / (change @ change)
-    for (step, change, curvature), share in zip(memory, reversed(shares), strict=True):
-        result += (share - (change @ result) / curvature) * step
+    for (step, change, curvature), alpha in zip(history, reversed(alphas), strict=True):
+        result += (alpha - (change @ result) / curvature) * step
     return result
 
 
-def _report(iteration: int, iterations: int, value: float, weights: np.ndarray) -> None:
+def _log_progress(iteration: int, iterations: int, value: float, weights: np.ndarray) -> None:
+    """Log the loss `value` and the number of non-zero weights, about ten times in all `iterations`."""
     if iteration % max(1, iterations // 10) == 0:
         used = np.count_nonzero(weights)
         logger.info(f"Iteration {iteration}/{iterations}: loss {value:,.1f}, {used:,} weights in use")

@@ -1,4 +1,4 @@
-"""The trigram HMM tagger."""
+"""TnT, the trigram HMM tagger of Brants (2000)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Self
@@ -15,21 +15,26 @@ from neuralseq.nn.batch import Text
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
-from neuralseq.tagging.decoding import fixed_tags
-from neuralseq.tagging.markov.emissions import proportions
+from neuralseq.tagging.decoding import ScoredBatch, fixed_tag_mask
+from neuralseq.tagging.markov.hmm import relative_frequencies
 from neuralseq.tagging.suffixes import Suffixes, SuffixModel
-from neuralseq.tagging.tagset import TagSet
+from neuralseq.tagging.tagset import TagSet, TransitionRows
 
-_MOST_TAGS = 400  # The table of trigrams is dense.
-_ILL_FORMED = -1000.0
+_MAX_TAGS = 400  # The table of trigrams is dense, so it grows with the cube of the number of tags.
+# The score of a transition that the tag scheme forbids. It is finite, because the few candidates of a
+# sentence's words may leave no path that the scheme allows.
+_ILL_FORMED_SCORE = -1000.0
 
 
 @register("tnt")
 class TnT(ChainTagger):
-    """Trigrams of tags, mixed with bigrams and unigrams by deleted interpolation (Brants 2000).
+    """A second-order HMM tagger, smoothed by deleted interpolation (Brants 2000).
 
-    Each word keeps its likeliest few tags as `candidates`. A state of the chain is a pair of them, the
-    previous word's and this one's, so the work does not grow with the number of tags.
+    A suffix model guesses the tags of rare and out-of-vocabulary words. Each word keeps only its few most
+    probable tags as *candidates*. A state of the chain is a pair of candidates, the previous word's and the
+    current word's, so the cost of the search does not grow with the number of tags.
+
+    In the tables of trigrams, the sentence boundary is one more tag, numbered after the real ones.
     """
 
     name = "tnt"
@@ -39,14 +44,14 @@ class TnT(ChainTagger):
         super().__init__(description, tensors)
         counts = tensors["word_tag_counts"]
         self._counts = dict(zip(description["vocabulary"], counts.numpy(), strict=True))
-        self._guesser = SuffixModel(self._counts, Suffixes(**description["suffixes"]))
-        self._prior = counts.sum(0).clamp_min(1)
+        self._suffix_model = SuffixModel(self._counts, Suffixes(**description["suffixes"]))
+        self._tag_counts = counts.sum(0).clamp_min(1)
         self._log_trigrams = interpolate(tensors["trigram_counts"].double()).log().float()
-        # Not quite forbidden, as a word's few candidates may leave no path that the scheme allows.
-        self._log_trigrams[:, :, :-1] += self.tagset.transition_penalties[:-1].clamp_min(_ILL_FORMED)
+        penalties = TransitionRows.of(self.tagset.transition_penalties.clamp_min(_ILL_FORMED_SCORE))
+        self._log_trigrams[:, :, :-1] += torch.vstack([penalties.transitions, penalties.start])
 
     @property
-    def states(self) -> int:
+    def num_states(self) -> int:
         return self.description["candidates"] ** 2
 
     @classmethod
@@ -59,51 +64,73 @@ class TnT(ChainTagger):
         candidates: int,
         smoothing: float,
     ) -> Self:
-        description = cls.describe(corpus, targets, features, "bio")
+        """Count the tag trigrams and the tags of each word, and return the tagger.
+
+        Args:
+            corpus: The tagged training sentences.
+            targets: The one layer to predict.
+            features: Must be empty, as TnT reads only the words.
+            candidates: How many of its most probable tags each word keeps.
+            smoothing: The weight of the suffix model's guess in a word's tag counts, as a number of tokens.
+        """
+        description = cls.describe(corpus, targets, features)
         tagset = TagSet(**description["tagset"])
+        num_tags = boundary = len(tagset)
         if candidates < 1 or smoothing == 0:
             raise ConfigError("expected the candidates and the smoothing of tnt to be above 0")
-        if (edge := len(tagset)) > _MOST_TAGS:
-            raise ConfigError(f"tnt takes at most {_MOST_TAGS} tags, got {edge}; hmm and crf take more")
+        if num_tags > _MAX_TAGS:
+            raise ConfigError(f"tnt takes at most {_MAX_TAGS} tags, got {num_tags}; hmm and crf take more")
         paths = [tagset.encode(sentence) for sentence in corpus]
         rows = {word: row for row, word in enumerate(description["vocabulary"])}
-        words, trigrams = np.zeros((len(rows), edge), np.int32), np.zeros((edge + 1,) * 3, np.int32)
+        words, trigrams = np.zeros((len(rows), num_tags), np.int32), np.zeros((num_tags + 1,) * 3, np.int32)
         tokens = np.array([rows[token] for sentence in corpus for token in sentence.tokens])
         np.add.at(words, (tokens, np.concatenate(paths)), 1)
-        # Two edges lie before each sentence. The first of them is also the end of the sentence before.
-        tags = np.concatenate([*(np.append([edge, edge], path) for path in paths), [edge]])
+        # Two boundary tags precede each sentence. The first of them also ends the previous sentence.
+        tags = np.concatenate([*(np.append([boundary, boundary], path) for path in paths), [boundary]])
         np.add.at(trigrams, (tags[:-2], tags[1:-1], tags[2:]), 1)
-        trigrams[:, edge, edge] = 0
+        trigrams[:, boundary, boundary] = 0
         tensors = {"word_tag_counts": torch.from_numpy(words), "trigram_counts": torch.from_numpy(trigrams)}
-        options = {"candidates": min(candidates, edge), "smoothing": smoothing}
+        options = {"candidates": min(candidates, num_tags), "smoothing": smoothing}
         return cls(description | options | {"suffixes": Suffixes()._asdict()}, tensors)
 
-    def lattice(self, sentences: Sequence[Sentence]) -> tuple[Chain, Tensor]:
-        text, width, edge = Text.of(sentences), self.description["candidates"], len(self.tagset)
+    def score_batch(self, sentences: Sequence[Sentence]) -> ScoredBatch:
+        """Return `sentences` with a first-order chain over pairs of candidates, and the tag of each pair."""
+        text, width, boundary = Text.of(sentences), self.description["candidates"], len(self.tagset)
         mask = length_mask([len(sentence.tokens) for sentence in sentences])
-        chances = torch.from_numpy(np.stack([self._tag_probabilities(word) for word in text.words]))
-        if (allowed := fixed_tags(sentences, self.tagset)) is None:
-            chances, now = (values[text.positions] for values in chances.topk(width))
-        else:  # A fixed tag must be among the candidates, however unlikely.
-            chances, now = (chances[text.positions].clamp_min(1e-12) * allowed).topk(width)
-        # P(word | tag) is P(tag | word) / P(tag), but for a factor that all the tags share.
-        emissions = (chances / self._prior[now]).log().float()
-        padded = torch.nn.functional.pad(now, (0, 0, 2, 0), value=edge)
-        earlier, before = padded[:, :-2], padded[:, 1:-1]
+        probabilities = torch.from_numpy(np.stack([self._tag_probabilities(word) for word in text.words]))
+        # `first`, `second` and `third` are `[batch, time, width]`: the candidates for each tag of the trigram
+        # that ends at a token.
+        if (allowed := fixed_tag_mask(sentences, self.tagset)) is None:
+            probabilities, third = (values[text.positions] for values in probabilities.topk(width))
+        else:  # A fixed tag must be among the candidates, however improbable it is.
+            probabilities, third = (probabilities[text.positions].clamp_min(1e-12) * allowed).topk(width)
+        padded = torch.nn.functional.pad(third, (0, 0, 2, 0), value=boundary)
+        first, second = padded[:, :-2], padded[:, 1:-1]
+        # By Bayes' rule, P(word | tag) is P(tag | word) / P(tag), up to a factor that all the tags share.
+        emissions = (probabilities / self._tag_counts[third]).log().float()
 
-        # From the state (earlier, before) to the state (before, now), which must agree on `before`.
-        trigrams = earlier[..., None, None], before[..., None, :, None], now[..., None, None, :]
-        steps = self._log_trigrams[trigrams]
-        transitions = (steps[..., None, :] + torch.eye(width).log()[:, :, None]).flatten(4).flatten(2, 3)
+        # A transition leads from the state (first, second) to (second, third). The log of the identity matrix
+        # forbids any transition between two states that disagree on `second`.
+        indices = first[..., None, None], second[..., None, :, None], third[..., None, None, :]
+        trigrams = self._log_trigrams[indices]
+        transitions = (trigrams[..., None, :] + torch.eye(width).log()[:, :, None]).flatten(4).flatten(2, 3)
         scores = emissions[:, :, None].repeat(1, 1, width, 1)
-        scores[:, 0, 0] += steps[:, 0, 0, 0]
-        scores[:, 0, 1:] = -torch.inf  # The first word has only the edge before it.
+        scores[:, 0, 0] += trigrams[:, 0, 0, 0]
+        scores[:, 0, 1:] = -torch.inf  # Before the first word there is one candidate only, the boundary.
         rows, last = torch.arange(len(mask)), mask.sum(1) - 1
-        scores[rows, last] += self._log_trigrams[before[rows, last, :, None], now[rows, last, None], edge]
-        return Chain(scores.flatten(2), transitions, mask=mask), now.repeat(1, 1, width)
+        scores[rows, last] += self._log_trigrams[
+            second[rows, last, :, None], third[rows, last, None], boundary
+        ]
+        return ScoredBatch(
+            sentences, Chain(scores.flatten(2), transitions, mask=mask), third.repeat(1, 1, width)
+        )
 
     def _tag_probabilities(self, word: str) -> np.ndarray:
-        guess, smoothing = self._guesser.probabilities(word), self.description["smoothing"]
+        """Return P(tag | word), `[tags]`: the word's tag counts, smoothed with the suffix model's guess.
+
+        For an out-of-vocabulary word whose lower-case form is known, that form's tags are half of the guess.
+        """
+        guess, smoothing = self._suffix_model.probabilities(word), self.description["smoothing"]
         if word not in self._counts and (lower := self._counts.get(word.lower())) is not None:
             guess = (guess + lower / lower.sum()) / 2
         smoothed = self._counts.get(word, 0) + smoothing * guess
@@ -111,24 +138,28 @@ class TnT(ChainTagger):
 
 
 def interpolation_weights(trigrams: Tensor) -> Tensor:
-    """[3], for unigrams, bigrams and trigrams.
+    """Return the weights `[3]` of the unigram, bigram and trigram estimates, by deleted interpolation.
 
-    Each trigram votes for the order that predicts it best once that occurrence is taken out.
+    Each occurrence of a trigram votes for the estimate that predicts it best when it is left out.
+
+    Args:
+        trigrams: The count of each tag trigram, `[first, second, third]`.
     """
     first, second, third = trigrams.nonzero(as_tuple=True)
     bigrams, unigrams, counts = trigrams.sum(0), trigrams.sum((0, 1)), trigrams[first, second, third]
     events = torch.stack([unigrams[third], bigrams[second, third], counts])
-    contexts = torch.stack(
-        [unigrams.sum().expand_as(counts), bigrams.sum(1)[second], trigrams.sum(2)[first, second]]
-    )
-    winners = ((events - 1) / (contexts - 1).clamp_min(1)).argmax(0)
-    return proportions(winners.bincount(counts, minlength=3))
+    contexts = [unigrams.sum().expand_as(counts), bigrams.sum(1)[second], trigrams.sum(2)[first, second]]
+    winners = ((events - 1) / (torch.stack(contexts) - 1).clamp_min(1)).argmax(0)
+    return relative_frequencies(winners.bincount(counts, minlength=3))
 
 
 def interpolate(trigrams: Tensor) -> Tensor:
-    """P(third | first, second). A context that was never seen falls back on the shorter one."""
-    unigrams = proportions(trigrams.sum((0, 1)))
-    bigrams = proportions(trigrams.sum(0), unigrams)
-    # A little is always left to the unigrams, so that no sentence is impossible.
-    weights = proportions(interpolation_weights(trigrams) + 1e-6)
-    return weights[0] * unigrams + weights[1] * bigrams + weights[2] * proportions(trigrams, bigrams)
+    """Return the smoothed P(third | first, second) for trigram counts, both `[first, second, third]`.
+
+    A context that was never seen backs off to the shorter context.
+    """
+    unigrams = relative_frequencies(trigrams.sum((0, 1)))
+    bigrams = relative_frequencies(trigrams.sum(0), unigrams)
+    # The unigrams always keep a little weight, so that no sentence has probability 0.
+    weights = relative_frequencies(interpolation_weights(trigrams) + 1e-6)
+    return weights[0] * unigrams + weights[1] * bigrams + weights[2] * relative_frequencies(trigrams, bigrams)
