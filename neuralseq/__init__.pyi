@@ -27,6 +27,6 @@ from .saving.store import load as load
 from .saving.store import save as save
 from .structures.chain import Chain as Chain
 from .tokenizer.splitter import Splitter as Splitter
-from .training.entry import train as train
+from .training.run import train as train
 
 __version__: str

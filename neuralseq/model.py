@@ -1,4 +1,4 @@
-"""What every model offers."""
+"""The interface that every model has, whether it is neural or classical."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -10,27 +10,34 @@ from typing import Any, Self
 from torch import Tensor
 
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
-from neuralseq.errors import ConfigError, DataError, did_you_mean
-from neuralseq.registry import lookup
+from neuralseq.errors import ConfigError, DataError, ModelError, did_you_mean
+from neuralseq.registry import lookup, registered_names
 from neuralseq.tokenizer.splitter import Splitter
 
 Input = Sentence | str | Sequence[str]
 Description = dict[str, Any]
-"""Plain JSON data: a registered `name`, and the arguments with which to build what it names."""
+"""Plain JSON data: the registered `name` of a class, and the arguments with which to build it."""
 
-# How much of a stream is held at once: enough for batches of like lengths, and little memory.
+# The tokens of a stream that are held at once: enough to form batches of similar length in little memory.
 _TOKENS_IN_FLIGHT = 50_000
 
 
 class Model(ABC):
-    """Something trained, which adds layers to sentences.
+    """A trained model, which adds layers of annotation to sentences. `load` and `train` return one.
 
     Attributes:
-        description: With `weights()`, all that is needed to make the model again.
-        targets: The layers that it predicts.
-        features: The layers that its input must bring.
-        fixable: The targets in which it keeps to `Sentence.fixed`.
-        detects_errors: Whether its one target says which tokens are wrong.
+        description: Plain data that, with `weights()`, is enough to build the model again.
+        targets: The layers that the model predicts.
+        features: The layers that its input must have besides the tokens.
+        fixable: The targets for which it respects the tags in `Sentence.fixed`.
+        detects_errors: Whether its only target says which tokens are misspelt.
+        decoding_options: The keys of the description that `load` may override.
+
+    Example:
+        >>> model = neuralseq.load("runs/ner")
+        >>> [sentence] = model.predict(["Maria left Lisbon."])
+        >>> [(sentence.text_of(span), span.label) for span in sentence.spans["tag"]]
+        [('Maria', 'PER'), ('Lisbon', 'LOC')]
     """
 
     description: Description
@@ -42,37 +49,48 @@ class Model(ABC):
 
     @classmethod
     @abstractmethod
-    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self: ...
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        """Build the model again from its saved `description` and `weights`."""
 
     @classmethod
     def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
-        """The description of the same model, but decoding with other options."""
+        """Return a copy of `description` with other decoding `options`, such as a beam width."""
         if unknown := [name for name in options if name not in cls.decoding_options]:
             raise ConfigError(f"this model has no decoding option {unknown[0]!r}")
         return {**description, **options}
 
     @abstractmethod
-    def weights(self) -> dict[str, Tensor]: ...
+    def weights(self) -> dict[str, Tensor]:
+        """Return the tensors to save, by name."""
 
     @property
     @abstractmethod
     def vocabulary(self) -> Container[str]:
-        """The words of the training data."""
+        """The words of the training data. Any other word is out-of-vocabulary."""
 
     @abstractmethod
     def annotate(self, sentences: Sequence[Sentence]) -> None:
-        """Write the target layers into `sentences`, some of which may be empty."""
+        """Write the target layers into `sentences`, which come from `prepare` and may be empty."""
 
     def calibrate(self, gold: Sequence[Sentence]) -> None:  # noqa: B027
-        """Adjust the confidences to held-out sentences, if the model has a way to."""
+        """Fit the confidences to the held-out `gold` sentences, if the model has a way to do so."""
 
     @cached_property
     def splitter(self) -> Splitter:
-        """What finds the sentences and words of raw text: rules, unless the model carries a segmenter."""
+        """The tokenizer for raw text. It uses rules, unless the model carries a trained segmenter."""
         return Splitter(self.vocabulary)
 
+    @property
+    def segmenter(self) -> "Model | None":
+        """The trained model behind `splitter`, if there is one. It is saved together with this model."""
+        return getattr(self.splitter, "segmenter", None)
+
+    def as_splitter(self, name: str) -> Splitter:
+        """Return a tokenizer that uses this model, if it is a segmenter. An error calls the model `name`."""
+        raise ModelError(f"{name} predicts {', '.join(self.targets)}, not words; train a model=segmenter")
+
     def summary(self, top: int) -> dict[str, Any]:
-        """What `neuralseq inspect` shows. A model with readable weights adds its `top` strongest."""
+        """Return what `neuralseq inspect` shows. A model with readable weights adds the `top` largest."""
         weights = sum(tensor.numel() for tensor in self.weights().values())
         return {
             "model": self.description["name"],
@@ -83,24 +101,30 @@ class Model(ABC):
 
     @property
     def usual_columns(self) -> list[list[str]]:
-        """The names of the training file's columns, with the targets and without, if they were named."""
+        """The column names of the training file, with and without the targets, if they were given."""
         columns = self.description.get("columns")
         return [columns, [name for name in columns if name not in self.targets]] if columns else []
 
     def predict(self, inputs: Iterable[Input] | str) -> list[Sentence]:
-        """A new labelled sentence for each input: a list of tokens, a string, or a `Sentence`.
+        """Label the inputs, and return a new sentence for each. The inputs are not changed.
 
-        One string by itself is running text, and gives as many sentences as it has.
+        Args:
+            inputs: A list in which each item is one sentence: a list of tokens, a string to tokenize, or a
+                `Sentence`. A single string is running text, and gives as many sentences as it holds.
+
+        Raises:
+            NeuralseqError: If an input is of another type, or lacks a layer in `features`.
         """
         return list(self.stream(inputs))
 
     def stream(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
-        """As `predict`, but lazily and in constant memory."""
+        """Label the `inputs` as `predict` does, but yield the sentences lazily and in constant memory."""
         for chunk in chunks(self.prepare_all(inputs), _TOKENS_IN_FLIGHT):
             self.annotate(chunk)
             yield from chunk
 
     def prepare_all(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
+        """Tokenize the `inputs` of `predict` where needed, and yield each as `prepare` returns it."""
         if isinstance(inputs, Sentence):
             raise DataError("expected a list of sentences, got one sentence; put it in a list")
         if isinstance(inputs, str):
@@ -112,7 +136,7 @@ class Model(ABC):
             yield from map(self.prepare, self.splitter.tokenise(items) if are_strings else items)
 
     def prepare(self, item: Input) -> Sentence:
-        """A copy for `annotate`, without the target layers, so that no model can read the answers."""
+        """Return one input as a new sentence without the target layers, so no model sees the answers."""
         sentence = next(self.splitter.tokenise([item])) if isinstance(item, str) else _as_sentence(item)
         for layer in sentence.fixed:
             if layer not in self.fixable:
@@ -143,18 +167,50 @@ class Model(ABC):
 
 
 class ClassicalModel(Model):
-    """A model that is fitted in one call, without Lightning."""
+    """A model that is fitted in one call, without gradient descent in Lightning."""
 
     @classmethod
     @abstractmethod
     def fit(
         cls, corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str], **options: Any
     ) -> Self:
-        """`options` are the keys under `model` in the config."""
+        """Return a model that is fitted to `corpus`.
+
+        Args:
+            corpus: The training sentences.
+            targets: The layers to learn.
+            features: The layers that the input brings besides its tokens.
+            options: The keys under `model` in the config.
+        """
+
+
+class Wrapper(Model):
+    """A model that gives another interface to an inner model, and is saved as that inner model.
+
+    A subclass is registered under the name of a target layer, and `wrap` applies it to the models of that
+    layer. For example, a tagger of characters becomes a word segmenter.
+    """
+
+    def __init__(self, inner: Model) -> None:
+        self.inner = inner
+        self.description = inner.description
+
+    @classmethod
+    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
+        return cls(rebuild(description, weights))
+
+    def weights(self) -> dict[str, Tensor]:
+        return self.inner.weights()
+
+
+def wrap(model: Model) -> Model:
+    """Return `model` inside the `Wrapper` that is registered for one of its targets, or else as it is."""
+    layers = [layer for layer in model.targets if layer in registered_names(Wrapper)]
+    return lookup(Wrapper, layers[0])(model) if layers else model  # type: ignore[type-abstract]
 
 
 def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence]]:
-    """Runs of sentences that have about `tokens` each."""
+    """Group consecutive sentences into lists of about `tokens` tokens each."""
     chunk: list[Sentence] = []
     size = 0
     for sentence in sentences:
@@ -168,16 +224,17 @@ def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence
 
 
 def rebuild(description: Description, weights: Mapping[str, Tensor]) -> Model:
-    """The model of whatever kind `description` names."""
+    """Return the model that `description` names, with the given `weights`."""
     return lookup(Model, description["name"]).restore(description, weights)  # type: ignore[type-abstract]
 
 
 def weights_with_prefix(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """Those of a model that is saved inside another."""
+    """Return the weights whose names start with `prefix`, with the prefix removed."""
     return {name.removeprefix(prefix): tensor for name, tensor in weights.items() if name.startswith(prefix)}
 
 
 def _as_sentence(item: Sentence | Sequence[str]) -> Sentence:
+    """Return a `Sentence` as it is, or make one from a list of tokens. Anything else is refused."""
     if isinstance(item, Sentence):
         if isinstance(item.tokens, str):
             raise DataError(f"expected a list as a Sentence's tokens, got the string {item.tokens!r:.80}")

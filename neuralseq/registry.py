@@ -20,14 +20,22 @@ _BUILT_IN: dict[str, dict[str, list[str]]] = {
     "nn.embedders.vectors": {"Embedder": ["vectors"]},
     "nn.embedders.words": {"Embedder": ["word", "bigram", "feature"]},
     "nn.encoders": {"Encoder": ["none", "bilstm", "gru", "cnn"]},
+    "segmentation.segmenter": {"Wrapper": ["words"]},
+    "segmentation.task": {"Recipe": ["segmentation"], "Evaluator": ["segmentation"]},
+    "dependency.biaffine": {"Head": ["biaffine"]},
+    "dependency.metrics": {"Evaluator": ["dependency"]},
+    "dependency.recipe": {"Recipe": ["dependency"]},
+    "dependency.transition.parser": {"Head": ["chen_manning"]},
     "constituency.chart_parser": {"Head": ["chart"]},
+    "constituency.metrics": {"Evaluator": ["constituency"]},
     "constituency.pcfg.parser": {"Model": ["pcfg"]},
+    "constituency.recipe": {"Recipe": ["constituency"]},
     "constituency.recursive.classifier": {"Head": ["tree_classifier"]},
     "constituency.recursive.parser": {"Head": ["recursive"]},
-    "dependency.biaffine": {"Head": ["biaffine"]},
-    "dependency.transition.parser": {"Head": ["chen_manning"]},
     "spelling.corrector": {"Model": ["noisy_channel"]},
     "spelling.detector": {"Head": ["detector"]},
+    "spelling.metrics": {"Evaluator": ["spelling"]},
+    "spelling.recipes": {"Recipe": ["corrector", "detector"]},
     "tagging.ensemble": {"Model": ["ensemble"]},
     "tagging.heads": {"Head": ["crf", "softmax"]},
     "tagging.linear.conditional": {"Model": ["maxent", "memm"]},
@@ -35,6 +43,7 @@ _BUILT_IN: dict[str, dict[str, list[str]]] = {
     "tagging.linear.tagger": {"Model": ["most_frequent", "naive_bayes"]},
     "tagging.markov.tagger": {"Model": ["hmm"]},
     "tagging.markov.tnt": {"Model": ["tnt"]},
+    "tagging.metrics": {"Evaluator": ["tagging"]},
 }
 _CLASSES: dict[str, list[type]] = {}
 
@@ -80,3 +89,8 @@ def registered_names(kind: type) -> list[str]:
     built_in = [name for names in _BUILT_IN.values() for name in names.get(kind.__name__, ())]
     imported = [name for name, classes in _CLASSES.items() if any(issubclass(cls, kind) for cls in classes)]
     return [*(name for name in imported if name not in built_in), *built_in]
+
+
+def registered_classes(kind: type[T]) -> list[type[T]]:
+    """Return every registered subclass of `kind`, in the order of `registered_names`."""
+    return [lookup(kind, name) for name in registered_names(kind)]

@@ -1,7 +1,4 @@
-"""Accuracy of the labels of whole sentences.
-
-Labelled bracket scores of constituency trees.
-"""
+"""Labelled bracket scores of constituency trees, and the accuracy of sentence labels."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import LABEL, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import FALLBACK, WRAPPERS, Tree
+from neuralseq.evaluation.evaluator import Evaluator, ScoringData
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
+from neuralseq.evaluation.outcomes import Outcome, label_outcome, match_spans
+from neuralseq.registry import register
 
 _PUNCTUATION = frozenset({",", ":", "``", "''", "."})
 _UNCOUNTED = WRAPPERS | _PUNCTUATION | {FALLBACK}
@@ -48,9 +48,15 @@ class BracketScores(SentenceMetric):
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         return {**_scores(*counts[0]), f"up_to_{_SHORT}": _scores(*counts[1])}
 
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> list[Outcome]:
+        return match_spans(counted_phrases(predicted.tree, gold), counted_phrases(gold.tree, gold))
+
 
 def counted_phrases(tree: Tree | None, gold: Sentence) -> Iterator[Span]:
-    """The phrases that count, without what the gold tags make punctuation at their ends."""
+    """Yield the phrases of `tree` that EVALB counts, without the punctuation at their ends.
+
+    The part-of-speech tags of the `gold` sentence decide which tokens are punctuation.
+    """
     is_word = [tag not in _PUNCTUATION for tag in gold.tree.tags] if gold.tree else [True] * len(gold)
     for node in tree.without_function_tags().phrases if tree else ():
         inside = is_word[node.start : node.end]
@@ -62,6 +68,7 @@ def counted_phrases(tree: Tree | None, gold: Sentence) -> Iterator[Span]:
 def _scores(
     correct: int, predicted: int, gold: int, right: int, fallbacks: int, sentences: int
 ) -> dict[str, Any]:
+    """Return the scores for one row of the counts of `BracketScores`."""
     return {
         **precision_recall_f1(correct, predicted, gold),
         "exact_match": percent(right, sentences),
@@ -80,7 +87,7 @@ class LabelAccuracy(SentenceMetric):
     headline = "accuracy"
 
     def __init__(self) -> None:
-        super().__init__(3, 2)  # sentences, the nodes' labels and their brackets; right and all
+        super().__init__(3, 2)  # Rows: sentences, node labels and node brackets. Columns: right and all.
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         counts[0] += (predicted.label == gold.label, 1)
@@ -94,3 +101,18 @@ class LabelAccuracy(SentenceMetric):
         has_nodes = counts[2, 0] == counts[2, 1] > 0
         nodes = {"node_accuracy": percent(*counts[1]), "nodes": int(counts[1, 1])} if has_nodes else {}
         return {"accuracy": percent(*counts[0]), "sentences": int(counts[0, 1]), **nodes}
+
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> list[Outcome]:
+        confidence = next(iter(predicted.confidences.get(LABEL, ())), None)
+        return [label_outcome(Span(0, len(gold), predicted.label or "", confidence), gold.label or "")]
+
+
+@register("constituency")
+class ConstituencyEvaluator(Evaluator):
+    """Scores the layer `tree` by labelled brackets, and the layer `label` by accuracy."""
+
+    def metrics(self, layer: str, data: ScoringData) -> list[SentenceMetric]:
+        if layer == TREE and any(sentence.tree for sentence in data.gold):
+            return [BracketScores()]
+        has_labels = layer == LABEL and any(sentence.label is not None for sentence in data.gold)
+        return [LabelAccuracy()] if has_labels else []

@@ -1,57 +1,47 @@
 """Attachment scores of dependency trees."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.config import ScoringConfig
+from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.evaluation.evaluator import Evaluator, ScoringData
 from neuralseq.evaluation.metric import SentenceMetric, percent
+from neuralseq.evaluation.outcomes import Outcome, OutcomeKind, token_span
+from neuralseq.registry import register
 
 Arc = tuple[int, str]
-"""A word's head and relation."""
+"""A word's syntactic head and relation."""
 
-
-@dataclass(frozen=True, kw_only=True)
-class ArcRules:
-    """Which arcs count, and which relations differ. The defaults are those of the CoNLL 2018 shared task.
-
-    Attributes:
-        punctuation: Whether to count words whose gold relation is `punct` or whose gold UPOS is `PUNCT`.
-        subtypes: Whether `nmod:poss` differs from `nmod`.
-    """
-
-    punctuation: bool = True
-    subtypes: bool = False
-
-    def judged(self, predicted: Sentence, gold: Sentence) -> list[tuple[int, Arc, Arc]]:
-        """The position, predicted arc and gold arc of each word that counts."""
-        upos = gold.tags.get("upos") or [""] * len(gold)
-        words = enumerate(zip(self._arcs(predicted), self._arcs(gold), upos, strict=True))
-        return [
-            (position, guess, truth)
-            for position, (guess, truth, tag) in words
-            if self.punctuation or not (tag == "PUNCT" or truth[1] == "punct")
-        ]
-
-    def _arcs(self, sentence: Sentence) -> list[Arc]:
-        relations = sentence.relations or ["_"] * len(sentence)
-        if not self.subtypes:
-            relations = [relation.partition(":")[0] for relation in relations]
-        return list(zip(sentence.heads or [], relations, strict=True))
+# By whether the head is correct, and whether the relation is.
+_OUTCOME_KINDS = {
+    (True, True): OutcomeKind.CORRECT,
+    (True, False): OutcomeKind.RELATION,
+    (False, True): OutcomeKind.HEAD,
+    (False, False): OutcomeKind.HEAD_AND_RELATION,
+}
 
 
 class AttachmentScores(SentenceMetric):
-    """The share of words with the right head (UAS), and with the right relation too (LAS)."""
+    """The share of words with the right head (UAS), and with the right relation too (LAS).
+
+    Args:
+        options: Whether punctuation and the subtypes of relations count.
+    """
 
     headline = "las"
 
-    def __init__(self, rules: ArcRules) -> None:
-        super().__init__(5)  # attached, labelled and all words; wholly right and all sentences
-        self.rules = rules
+    def __init__(self, options: ScoringConfig) -> None:
+        super().__init__(
+            5
+        )  # Words with the right head, with the right arc, and in all; right and all sentences.
+        self.options = options
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        words = self.rules.judged(predicted, gold)
+        words = self._counted_arcs(predicted, gold)
         attached = sum(guess[0] == truth[0] for _, guess, truth in words)
         labelled = sum(guess == truth for _, guess, truth in words)
         counts += (attached, labelled, len(words), labelled == len(words), 1)
@@ -65,3 +55,34 @@ class AttachmentScores(SentenceMetric):
             "tokens": int(words),
             "sentences": int(sentences),
         }
+
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterator[Outcome]:
+        for position, (head, relation), (gold_head, gold_relation) in self._counted_arcs(predicted, gold):
+            guess = token_span(predicted, DEPENDENCIES, position, relation)
+            kind = _OUTCOME_KINDS[head == gold_head, relation == gold_relation]
+            yield Outcome(kind, guess, Span(position, position + 1, gold_relation), (head, gold_head))
+
+    def _counted_arcs(self, predicted: Sentence, gold: Sentence) -> list[tuple[int, Arc, Arc]]:
+        """Return the position, the predicted arc and the gold arc of each word that counts."""
+        upos = gold.tags.get("upos") or [""] * len(gold)
+        words = enumerate(zip(self._arcs(predicted), self._arcs(gold), upos, strict=True))
+        return [
+            (position, guess, truth)
+            for position, (guess, truth, tag) in words
+            if self.options.punctuation or not (tag == "PUNCT" or truth[1] == "punct")
+        ]
+
+    def _arcs(self, sentence: Sentence) -> list[Arc]:
+        """Return each word's arc, without the subtype of its relation unless subtypes count."""
+        relations = sentence.relations or ["_"] * len(sentence)
+        if not self.options.subtypes:
+            relations = [relation.partition(":")[0] for relation in relations]
+        return list(zip(sentence.heads or [], relations, strict=True))
+
+
+@register("dependency")
+class DependencyEvaluator(Evaluator):
+    """Scores the layer `dependencies` by UAS and LAS."""
+
+    def metrics(self, layer: str, data: ScoringData) -> list[SentenceMetric]:
+        return [AttachmentScores(data.options)] if layer == DEPENDENCIES else []

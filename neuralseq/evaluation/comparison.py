@@ -1,4 +1,4 @@
-"""Whether one system is really better than another: the paired bootstrap (Koehn 2004)."""
+"""Testing whether one system is better than another, by paired bootstrap resampling (Koehn 2004)."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from neuralseq.config import ScoringConfig
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.dependency.metrics import ArcRules
 from neuralseq.errors import ConfigError
-from neuralseq.evaluation.alignment import comparable
-from neuralseq.evaluation.choice import named_layers
+from neuralseq.evaluation.evaluator import align
 from neuralseq.evaluation.metric import SentenceMetric
-from neuralseq.evaluation.scorer import scorer_for
+from neuralseq.evaluation.scorer import named_layers, scorer_for
 
 logger = logging.getLogger(__name__)
 
@@ -34,23 +33,31 @@ def compare(
     punctuation: bool = True,
     subtypes: bool = False,
 ) -> Comparison:
-    """Score two systems' outputs on `samples` corpora, drawn from the sentences with replacement by `seed`.
+    """Compare the outputs of two systems on the same sentences with a paired bootstrap test.
 
-    `target`, `punctuation` and `subtypes` are as in `score`.
+    Args:
+        gold: The labelled sentences.
+        first: The first system's sentences, in the same order.
+        second: The second system's sentences.
+        target: The layer or layers to compare, with the same default as in `score`.
+        samples: The number of corpora to draw from the sentences, with replacement.
+        seed: The seed of those draws.
+        punctuation: Whether UAS and LAS count punctuation.
+        subtypes: Whether LAS distinguishes `nmod:poss` from `nmod`.
 
     Returns:
-        `sentences`, `samples` and `seed`, and under `layers`, for each: the name of its headline `metric`,
-        the scores `first` and `second`, their `difference` (the second less the first), its 95% `interval`,
-        and `p_value`. That is twice the share of the samples in which the lead vanishes or turns, so it
-        agrees with the interval.
+        `sentences`, `samples`, `seed` and `layers`. Each layer has the name of its headline `metric`, the
+        scores `first` and `second`, their `difference` (the second minus the first), its 95% `interval`, and
+        a two-sided `p_value`. The p-value is twice the share of samples in which the better system does not
+        lead, so it agrees with the interval.
     """
     if samples < 1:
         raise ConfigError(f"expected at least one bootstrap sample, got {samples}")
     layers = named_layers(target)
-    gold, first, second = comparable(layers, gold, first=first, second=second)
-    rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
-    # One scorer for both, so that their counts have the same labels in the same places.
-    scorer = scorer_for([*gold, *gold], [*first, *second], layers, None, rules)
+    gold, first, second = align(layers, gold, first=first, second=second)
+    options = ScoringConfig(punctuation=punctuation, subtypes=subtypes)
+    # One scorer for both, so that their counts have the same labels at the same indices.
+    scorer = scorer_for([*gold, *gold], [*first, *second], layers, None, options)
     if len(gold) < _FEWEST_SENTENCES:
         logger.warning(
             "with only %d sentences, the interval and the p-value are not to be trusted", len(gold)
@@ -73,8 +80,9 @@ def _compare(
     samples: int,
     seed: int,
 ) -> dict[str, Any]:
+    """Return one layer's entry in the result of `compare`, for two `systems` under one `metric`."""
     first, second = (_resampler(metric, system, gold) for system in systems)
-    differences = np.concatenate([second(w) - first(w) for w in _weights(len(gold), samples, seed)])
+    differences = np.concatenate([second(w) - first(w) for w in _bootstrap_counts(len(gold), samples, seed)])
     [before], [after] = (scores(np.ones((1, len(gold)))).tolist() for scores in (first, second))
     # The one added is the corpus itself; it keeps a finite number of samples from claiming p = 0.
     tail = (1 + min(int((differences <= 0).sum()), int((differences >= 0).sum()))) / (1 + samples)
@@ -91,7 +99,10 @@ def _compare(
 def _resampler(
     metric: SentenceMetric, predicted: Sequence[Sentence], gold: Sequence[Sentence]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """From how often each sample has each sentence, [samples, sentences], to the scores, [samples]."""
+    """Return a function that scores bootstrap samples of one system's output.
+
+    It maps how often each sample holds each sentence, [samples, sentences], to the scores, [samples].
+    """
     shape = tuple(metric.counts.shape)
     counts = np.zeros((len(gold), *shape), np.int64)
     for guess, truth, row in zip(predicted, gold, counts, strict=True):
@@ -105,8 +116,8 @@ def _resampler(
     return scores
 
 
-def _weights(sentences: int, samples: int, seed: int) -> Iterator[np.ndarray]:
-    """How often each sentence is drawn, a bounded number of samples at a time."""
+def _bootstrap_counts(sentences: int, samples: int, seed: int) -> Iterator[np.ndarray]:
+    """Yield how often each sentence is drawn, as arrays [samples, sentences] of bounded size."""
     random = np.random.default_rng(seed)
     step = max(1, _DRAWS_AT_ONCE // sentences)
     for start in range(0, samples, step):

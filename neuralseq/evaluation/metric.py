@@ -1,10 +1,7 @@
-"""Whether predictions made with a confidence of p are right a share p of the time (Naeini et al. 2015).
-
-The base of all metrics.
-"""
+"""The base class of all metrics, and the formulas that they share: F1 and calibration error."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +11,29 @@ from torch import Tensor
 from torchmetrics import Metric
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.evaluation.outcomes import Outcome
 
 
 class SentenceMetric(Metric):
-    """Keeps nothing but integer counts, so that batches and processes add up exactly."""
+    """A metric that keeps only integer counts, so that batches and processes add up exactly.
+
+    A subclass sets `headline`, and implements `count` and `scores`.
+
+    Args:
+        shape: The shape of the array of counts.
+
+    Attributes:
+        headline: The key of the score by which models are compared.
+        labels_are_classes: Whether the labels are a closed set, for which a confusion matrix makes sense.
+        scores_spans: Whether the counts join those of other layers of spans, in `all_spans`.
+    """
 
     higher_is_better = True
     full_state_update = False
     counts: Tensor
     headline: str
-    """The key of the score by which models are compared."""
+    labels_are_classes = True
+    scores_spans = False
 
     def __init__(self, *shape: int) -> None:
         super().__init__()
@@ -31,30 +41,43 @@ class SentenceMetric(Metric):
 
     @abstractmethod
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        """Add one sentence to `counts`."""
+        """Add the counts of one sentence to the array `counts`, in place."""
 
     @abstractmethod
-    def scores(self, counts: np.ndarray) -> dict[str, Any]: ...
+    def scores(self, counts: np.ndarray) -> dict[str, Any]:
+        """Return the scores, by name, that the total `counts` give."""
 
     def headline_score(self, counts: np.ndarray) -> float:
-        """0 where nothing was counted."""
+        """Return the headline score that `counts` give, or 0 if nothing was counted."""
         return self.scores(counts).get(self.headline, 0.0)
 
+    def confidence_scores(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> dict[str, float]:
+        """Return the scores that need the confidences of the whole corpus, and so cannot be counts."""
+        return {}
+
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
+        """Return the outcome of each item of one sentence, for the error analysis in the HTML report."""
+        return ()
+
     def update(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> None:
+        """Add a batch of predicted sentences and their gold sentences to the totals."""
         counts = np.zeros(self.counts.shape, np.int64)
         for guess, truth in zip(predicted, gold, strict=True):
             self.count(guess, truth, counts)
         self.counts += torch.from_numpy(counts).to(self.counts.device)
 
     def compute(self) -> dict[str, Any]:
+        """Return the scores of all the sentences since the last reset."""
         return self.scores(self.counts.cpu().numpy())
 
 
 def percent(part: int, whole: int) -> float:
+    """Return `part` as a percentage of `whole`, or 0 if `whole` is 0."""
     return 100 * int(part) / int(whole) if whole else 0.0
 
 
 def precision_recall_f1(correct: int, predicted: int, gold: int) -> dict[str, Any]:
+    """Return precision, recall and F1 in percent, with the three counts that they come from."""
     return {
         "precision": percent(correct, predicted),
         "recall": percent(correct, gold),
@@ -66,7 +89,13 @@ def precision_recall_f1(correct: int, predicted: int, gold: int) -> dict[str, An
 
 
 class Bin(NamedTuple):
-    """Predictions with a confidence above `low` and up to `high`: how many, the mean, the share right."""
+    """The predictions whose confidence is above `low` and at most `high`.
+
+    Attributes:
+        size: The number of predictions.
+        confidence: Their mean confidence.
+        accuracy: The share of them that are correct.
+    """
 
     low: float
     high: float
@@ -76,24 +105,33 @@ class Bin(NamedTuple):
 
 
 def reliability(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> list[Bin]:
-    """Those of `bins` equal parts of 0 to 1 that hold any prediction, from the least confident."""
+    """Return the non-empty bins of a reliability diagram, from the least confident.
+
+    Args:
+        confidences: The probability that the model gave to each prediction, [predictions].
+        correct: Whether each prediction was correct, [predictions].
+        bins: The number of equal parts into which the range from 0 to 1 is divided.
+    """
     values, hits = np.asarray(confidences, dtype=float), np.asarray(correct, dtype=bool)
     if values.shape != hits.shape:
         raise ValueError(f"expected an outcome for each of {values.size} confidences, got {hits.size}")
     if bins < 1:
         raise ValueError(f"expected at least one bin, got {bins}")
     # Only the inner edges count, so that 0, and a probability rounded to just over 1, have a bin too.
-    places = np.searchsorted(np.arange(1, bins) / bins, values)
-    filled = []
-    for place in np.unique(places).tolist():
-        held = places == place
-        confidence, accuracy = values[held].mean().item(), hits[held].mean().item()
-        filled.append(Bin(place / bins, (place + 1) / bins, int(held.sum()), confidence, accuracy))
-    return filled
+    indices = np.searchsorted(np.arange(1, bins) / bins, values)
+    nonempty = []
+    for index in np.unique(indices).tolist():
+        members = indices == index
+        confidence, accuracy = values[members].mean().item(), hits[members].mean().item()
+        nonempty.append(Bin(index / bins, (index + 1) / bins, int(members.sum()), confidence, accuracy))
+    return nonempty
 
 
 def calibration_error(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> float:
-    """The gap between confidence and accuracy, from 0 to 1, averaged over bins by their size; 0 if empty."""
-    filled = reliability(confidences, correct, bins)
-    gaps = sum(part.size * abs(part.confidence - part.accuracy) for part in filled)
-    return gaps / sum(part.size for part in filled) if filled else 0.0
+    """Return the expected calibration error (Naeini et al. 2015), from 0 to 1; 0 if there is no data.
+
+    It is the gap between confidence and accuracy, averaged over the bins of `reliability` by their size.
+    """
+    nonempty = reliability(confidences, correct, bins)
+    gaps = sum(bin_.size * abs(bin_.confidence - bin_.accuracy) for bin_ in nonempty)
+    return gaps / sum(bin_.size for bin_ in nonempty) if nonempty else 0.0

@@ -9,33 +9,38 @@ COLUMNS = ("precision", "recall", "f1", "gold", "predicted")
 
 
 def describe(scores: Scores) -> str:
-    return "\n".join(line for name, figures in sections(scores).items() for line in _layer(name, figures))
+    """Return the result of `score` as text, with a table for each layer."""
+    return "\n".join(
+        line for name, figures in sections(scores).items() for line in _layer_lines(name, figures)
+    )
 
 
 def sections(scores: Scores) -> dict[str, dict[str, Any]]:
-    """The figures of each layer, and then those of several layers of spans together."""
+    """Return the scores of each layer by its name, and then those of all layers of spans together."""
     together = {"all layers of spans": scores["all_spans"]} if "all_spans" in scores else {}
     return {**scores["layers"], **together}
 
 
-def _layer(layer: str, figures: dict[str, Any]) -> list[str]:
+def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
+    """Return the lines that show one layer: a table of F1 by label if it has one, then its other scores."""
     lines = [f"{layer}:"]
     if "f1" in figures:
         rows = [*figures.get("labels", {}).items(), ("all", figures), *variants(figures).items()]
         width = max(len(name) for name, _ in rows)
         lines.append(f"  {'':{width}}" + "".join(f"{column:>11}" for column in COLUMNS))
         lines += [
-            f"  {name:{width}}" + "".join(f"{number(row[c]):>11}" for c in COLUMNS) for name, row in rows
+            f"  {name:{width}}" + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
+            for name, row in rows
         ]
     return lines + [
-        f"  {key.replace('_', ' '):20}{number(value):>9}"
+        f"  {key.replace('_', ' '):20}{format_number(value):>9}"
         for key, value in figures.items()
         if key not in (*COLUMNS, "correct") and not isinstance(value, dict)
     ]
 
 
 def variants(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """A layer's other ways of counting, such as `strict`, by the name of their row in a table."""
+    """Return a layer's other ways of counting, such as `strict`, by the name of their row in a table."""
     return {
         f"all, {key.replace('_', ' ')}": row
         for key, row in figures.items()
@@ -43,12 +48,13 @@ def variants(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def number(value: float) -> str:
+def format_number(value: float) -> str:
+    """Format a count with thousands separators, or a score with two decimals."""
     return f"{value:,}" if isinstance(value, int) else f"{value:.2f}"
 
 
 def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
-    """With a name for each system."""
+    """Return the result of `compare` as text. `first` and `second` are the systems' names."""
     width = max(len(first), len(second), len("difference"))
     lines = []
     for layer, result in comparison["layers"].items():

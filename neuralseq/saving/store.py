@@ -14,24 +14,28 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
-from neuralseq.corpus.sentence import WORDS
 from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic_write
-from neuralseq.model import Model, weights_with_prefix
+from neuralseq.model import Model, weights_with_prefix, wrap
 from neuralseq.registry import lookup
-from neuralseq.segmentation.segmenter import LearnedSplitter, Segmenter, segmenter_of
-from neuralseq.tagging.ensemble import Ensemble
 
 FORMAT_VERSION = 1
 VERSION_KEY = "neuralseq_format"
 CARRIED_WEIGHTS_KEY = "carried_weights"
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
-_SEGMENTER = "segmenter"  # The key of a carried one's description; with a slash, the prefix of its weights.
+# The key of a carried segmenter's description. With a slash, it is also the prefix of its weights.
+_SEGMENTER = "segmenter"
 
 
 def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a self-contained folder. With `overwrite` it may replace a saved model, and nothing else."""
+    """Save a model as a self-contained folder. The write is atomic.
+
+    Args:
+        model: The model to save, together with any segmenter that it carries.
+        path: The folder to make. It must be new or empty, unless `overwrite` is true.
+        overwrite: Whether to replace a model that is saved there. Other files are never replaced.
+    """
     folder = Path(path)
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         if folder.is_file() or not {file.name for file in folder.iterdir()} <= {_DESCRIPTION, _WEIGHTS}:
@@ -54,8 +58,11 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
 
 
 def segmenter_state(model: Model) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    """What either saved form holds besides the model itself: plain data, and tensors."""
-    if (segmenter := segmenter_of(model)) is None:
+    """Return the plain data and the tensors that a saved model or a checkpoint holds besides the model.
+
+    These are the format version, and the description and weights of a carried segmenter.
+    """
+    if (segmenter := model.segmenter) is None:
         return {VERSION_KEY: FORMAT_VERSION}, {}
     weights = {f"{_SEGMENTER}/{name}": tensor for name, tensor in segmenter.weights().items()}
     return {VERSION_KEY: FORMAT_VERSION, _SEGMENTER: segmenter.description}, weights
@@ -68,53 +75,53 @@ def load(
     segmenter: str | os.PathLike[str] | None = None,
     **decoding: Any,
 ) -> Model:
-    """Open a run folder, its `model/` folder or a `.ckpt` file; or a list of taggers, as an ensemble.
+    """Open a saved model. No object is unpickled, and no code that the file names is run.
 
-    `segmenter` is another saved model, to find the words of raw text for this one. `decoding` overrules
-    how the model was set to decode: `beam=8`, or `projective=True`.
+    Args:
+        path: A run folder, its `model/` folder or a `.ckpt` file. A list of these gives an ensemble.
+        device: The torch device on which a neural model runs.
+        segmenter: Another saved model, which finds the words of raw text for this one.
+        decoding: Options that override how the model decodes, such as `beam=8` or `projective=True`.
+
+    Raises:
+        NeuralseqError: If the files are missing, damaged or in a newer format, or an option does not apply.
     """
     if not isinstance(path, str | os.PathLike):
         if not path:
             raise ConfigError("expected at least one model, got an empty list")
         members = [load(member, device=device, segmenter=segmenter) for member in path]
-        ensemble = Ensemble(members, **decoding)
+        ensemble = lookup(Model, "ensemble")(members, **decoding)  # type: ignore[type-abstract, call-arg]
         ensemble.splitter = members[0].splitter
         return ensemble
-    place = Path(path).expanduser()
+    location = Path(path).expanduser()
     document, weights = (
-        _read_checkpoint_parts(place) if place.is_file() else _read_folder(_find_folder(place))
+        _read_checkpoint_parts(location) if location.is_file() else _read_folder(_find_folder(location))
     )
-    extra = weights_with_prefix(f"{_SEGMENTER}/", weights)
+    segmenter_weights = weights_with_prefix(f"{_SEGMENTER}/", weights)
     weights = {name: tensor for name, tensor in weights.items() if not name.startswith(f"{_SEGMENTER}/")}
-    model = _restore(place, document.get("model"), weights, decoding)
+    model = _restore(location, document.get("model"), weights, decoding)
     if segmenter is not None:
-        model.splitter = load_splitter(segmenter)
+        model.splitter = load(segmenter).as_splitter(str(segmenter))
     elif _SEGMENTER in document:
-        model.splitter = LearnedSplitter(Segmenter(_restore(place, document[_SEGMENTER], extra, {})))
+        model.splitter = wrap(_restore(location, document[_SEGMENTER], segmenter_weights, {})).as_splitter(
+            str(location)
+        )
     try:
         model = model.to(device) if isinstance(model, torch.nn.Module) else model
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
         raise ConfigError(f"cannot use the device {device!r}: {_first_line(error)}") from None
-    return Segmenter(model) if WORDS in model.targets else model
+    return wrap(model)
 
 
-def load_splitter(path: str | os.PathLike[str]) -> LearnedSplitter:
-    segmenter = load(path)
-    if not isinstance(segmenter, Segmenter):
-        raise ModelError(
-            f"{path} predicts {', '.join(segmenter.targets)}, not words; train a model=segmenter"
-        )
-    return LearnedSplitter(segmenter)
-
-
-def redescribe_checkpoint(path: Path, model: Model) -> None:
-    """Give a checkpoint what its model has learned since it was written, such as a temperature."""
+def update_checkpoint_description(path: Path, model: Model) -> None:
+    """Write the description of `model` into its checkpoint, to keep what calibration has changed."""
     checkpoint = read_checkpoint(path)
     checkpoint["hyper_parameters"]["description"] = model.description
     write_checkpoint(checkpoint, path)
 
 
 def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write a Lightning checkpoint atomically."""
     contents = io.BytesIO()  # Writing to a full disk itself, torch would hide the cause.
     torch.save(checkpoint, contents)
     with atomic_write(path) as scratch:
@@ -122,6 +129,7 @@ def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -
 
 
 def _read_checkpoint_parts(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Return a checkpoint's plain data and weights, in the form that `_read_folder` gives."""
     checkpoint = read_checkpoint(path)
     weights = {name.removeprefix("network."): value for name, value in checkpoint["state_dict"].items()}
     document = checkpoint | {"model": checkpoint["hyper_parameters"]["description"]}
@@ -129,7 +137,7 @@ def _read_checkpoint_parts(path: Path) -> tuple[dict[str, Any], dict[str, Tensor
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    """A checkpoint's contents, if they are plain data and tensors in a format that this release knows."""
+    """Return a checkpoint's contents, which must be plain data and tensors in a known format version."""
     try:
         zipfile.ZipFile(path).close()  # torch would read any other file as a pickle, and blame its objects.
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
@@ -145,18 +153,20 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return checkpoint
 
 
-def _find_folder(place: Path) -> Path:
-    for folder in (place, place / "model"):
+def _find_folder(location: Path) -> Path:
+    """Return the folder that holds the model: `location` itself, or its `model/` if it is a run folder."""
+    for folder in (location, location / "model"):
         if (folder / _DESCRIPTION).is_file():
             return folder
-    if not place.exists():
-        raise ModelError(f"{place}: no such run folder, model folder or checkpoint")
-    best = place / "checkpoints" / "best.ckpt"
+    if not location.exists():
+        raise ModelError(f"{location}: no such run folder, model folder or checkpoint")
+    best = location / "checkpoints" / "best.ckpt"
     hint = f"; the run has not finished, but {best} can be used" if best.is_file() else ""
-    raise ModelError(f"{place} holds no {_DESCRIPTION} and no model/{_DESCRIPTION}{hint}")
+    raise ModelError(f"{location} holds no {_DESCRIPTION} and no model/{_DESCRIPTION}{hint}")
 
 
 def _read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Return the JSON document and the weights of a model folder."""
     try:
         document = json.loads((folder / _DESCRIPTION).read_bytes())
     except ValueError as error:
@@ -170,28 +180,31 @@ def _read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
         raise ModelError(f"{folder / _WEIGHTS} is cut short or damaged ({error})") from None
 
 
-def _check_version(place: Path, document: object) -> None:
+def _check_version(location: Path, document: object) -> None:
+    """Refuse a `document` that has no format version, or a newer one than this release reads."""
     version = document.get(VERSION_KEY) if isinstance(document, dict) else None
     if not isinstance(version, int):
-        raise ModelError(f"{place} was not saved by neuralseq: it has no format version")
+        raise ModelError(f"{location} was not saved by neuralseq: it has no format version")
     if version > FORMAT_VERSION:
         raise ModelError(
-            f"{place} is in format {version}, and this release reads up to {FORMAT_VERSION}; upgrade it"
+            f"{location} is in format {version}, and this release reads up to {FORMAT_VERSION}; upgrade it"
         )
 
 
 def _restore(
-    place: Path, description: Any, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
+    location: Path, description: Any, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
 ) -> Model:
+    """Build a model from what was read at `location`, with other `decoding` options if any are given."""
     try:
         kind = lookup(Model, description["name"])  # type: ignore[type-abstract]
         return kind.restore(kind.with_decoding(description, decoding), weights)
     except KeyError as error:
-        raise ModelError(f"{place} is damaged: it lacks {error}") from None
+        raise ModelError(f"{location} is damaged: it lacks {error}") from None
     except (AttributeError, TypeError, ValueError, RuntimeError) as error:
         failure = f"cannot be loaded with {dict(decoding)}" if decoding else "cannot be rebuilt"
-        raise ModelError(f"{place} {failure}: {' '.join(str(error).split())}") from None
+        raise ModelError(f"{location} {failure}: {' '.join(str(error).split())}") from None
 
 
 def _first_line(error: Exception) -> str:
+    """Return the first sentence of an error's message, or the name of its class if it has none."""
     return str(error).partition("\n")[0].partition(". ")[0] or type(error).__name__

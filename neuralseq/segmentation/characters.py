@@ -1,4 +1,4 @@
-"""Words as spans of characters, which is how a tagger learns to segment text."""
+"""Conversion between words and spans of characters, which is how a tagger learns to segment text."""
 
 import unicodedata
 from collections.abc import Iterator
@@ -13,7 +13,10 @@ _JOINER = "\u200d"
 
 
 def characters_of(text: str) -> Sentence:
-    """A token for each character with its combining marks, so that no word can begin with a mark."""
+    """Return a sentence with one token for each character and its combining marks.
+
+    No word can therefore begin with a combining mark. Every kind of white space becomes a plain space.
+    """
     edges = [n for n in range(len(text)) if n == 0 or not _is_attached(text[n - 1], text[n])]
     offsets = list(pairwise([*edges, len(text)]))
     tokens = [" " if text[start:end].isspace() else text[start:end] for start, end in offsets]
@@ -21,9 +24,9 @@ def characters_of(text: str) -> Sentence:
 
 
 def as_characters(sentence: Sentence) -> Sentence:
-    """The sentence's characters, with its words as the layer `words`.
+    """Return the characters of a tokenized sentence, with its words as the spans of the layer `words`.
 
-    Where the file does not say how the words were spaced, they are taken to have had no spaces.
+    If the file does not say how the words were spaced, they are taken to have had no spaces between them.
     """
     sentence = with_offsets(sentence, separator="")
     assert sentence.text is not None
@@ -43,7 +46,10 @@ def as_characters(sentence: Sentence) -> Sentence:
 
 
 def word_offsets(characters: Sentence) -> Iterator[tuple[int, int]]:
-    """The words that the layer `words` marks. Only blanks are left out, whatever it says."""
+    """Yield the (start, end) offsets of the words that the layer `words` marks in `characters`.
+
+    Characters outside every span become words too, so that only white space is ever left out.
+    """
     assert characters.offsets is not None
     edges = {0, len(characters)}.union(*((span.start, span.end) for span in characters.spans[WORDS]))
     inside = {n for span in characters.spans[WORDS] for n in range(span.start, span.end)}
@@ -54,6 +60,7 @@ def word_offsets(characters: Sentence) -> Iterator[tuple[int, int]]:
 
 
 def _is_attached(before: str, character: str) -> bool:
+    """Return whether `character` belongs with the one `before` it, as a combining mark or a joiner."""
     if before.isspace() or character.isspace():
         return False
     return _JOINER in (before, character) or unicodedata.category(character)[0] == "M"

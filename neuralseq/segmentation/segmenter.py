@@ -1,43 +1,34 @@
-"""Finding the words of text that has no spaces between them."""
+"""Word segmentation, for languages that are written without spaces between words."""
 
-from collections.abc import Container, Mapping, Sequence
-from typing import Self
-
-from torch import Tensor
+from collections.abc import Container, Sequence
 
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.formats.offsets import with_offsets
-from neuralseq.model import Description, Input, Model, rebuild
+from neuralseq.model import Input, Model, Wrapper
+from neuralseq.registry import register
 from neuralseq.segmentation.characters import as_characters, characters_of, word_offsets
 from neuralseq.tokenizer.splitter import Splitter
 
 
-class Segmenter(Model):
-    """Any tagger of characters that has learned the layer `words`. It predicts the tokens themselves."""
+@register(WORDS)
+class Segmenter(Wrapper):
+    """Predicts the tokens of a text, with any tagger of characters that learned the layer `words`."""
 
     targets = (WORDS,)
     features = ()
-
-    def __init__(self, tagger: Model) -> None:
-        self.tagger = tagger
-        self.description = tagger.description
-
-    @classmethod
-    def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
-        return cls(rebuild(description, weights))
-
-    def weights(self) -> dict[str, Tensor]:
-        return self.tagger.weights()
 
     @property
     def vocabulary(self) -> Container[str]:
         return ()
 
     def calibrate(self, gold: Sequence[Sentence]) -> None:
-        self.tagger.calibrate([as_characters(sentence) for sentence in gold])
+        self.inner.calibrate([as_characters(sentence) for sentence in gold])
+
+    def as_splitter(self, name: str) -> Splitter:
+        return LearnedSplitter(self)
 
     def prepare(self, item: Input) -> Sentence:
-        """Only the text is kept, as layers over the old tokens would not fit the new ones."""
+        """Return only the text of an input, because its layers would not fit the new tokens."""
         sentence = with_offsets(super().prepare(item), separator="")
         return Sentence(sentence.tokens, text=sentence.text, text_start=sentence.text_start)
 
@@ -50,11 +41,12 @@ class Segmenter(Model):
             ]
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
-        return [list(word_offsets(tagged)) for tagged in self.tagger.stream(map(characters_of, texts))]
+        """Return the (start, end) character offsets of the words in each of the `texts`."""
+        return [list(word_offsets(tagged)) for tagged in self.inner.stream(map(characters_of, texts))]
 
 
 class LearnedSplitter(Splitter):
-    """Sentences by rule, and words by a segmenter."""
+    """A tokenizer that finds sentences by rule, and words with a trained `segmenter`."""
 
     def __init__(self, segmenter: Segmenter) -> None:
         super().__init__()

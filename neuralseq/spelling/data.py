@@ -7,8 +7,10 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from neuralseq.config import ChannelConfig, Config, DataConfig
 from neuralseq.corpus.corrections import CORRECT, INCORRECT, with_error_tags
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, Sentence
@@ -35,36 +37,34 @@ _SPLITS = ("dev", "test", "train")  # A split's place here gives it errors of it
 
 
 def load_corrector_data(
-    config: dict[str, Any], splitter: Splitter | None
+    config: Config, splitter: Splitter | None
 ) -> tuple[Splits, NgramCounts, list[Sentence]]:
     """The splits, the words of `data.train`, and the errors. Word counts leave the train split empty."""
-    data = config["data"]
-    is_file = data["train"] and not (data["dataset"] or data["format"])
-    from_counts = is_file and is_counts(str(data["train"]), data["encoding"], Limits.of(data["limits"]))
+    data = config.data
+    path = data.train if not (data.dataset or data.format) else None
+    from_counts = path is not None and is_counts(path, data.encoding, Limits.of(data.limits))
     splits, errors = load_text(config, splitter, with_train=not from_counts), load_errors(data)
     if from_counts and not splits.dev and sum(map(_has_answer, errors)) > 1:
-        paired, splits.dev = hold_out(list(filter(_has_answer, errors)), data["held_out"], config["seed"])
+        paired, splits.dev = hold_out(list(filter(_has_answer, errors)), data.held_out, config.seed)
         errors = [*paired, *(sentence for sentence in errors if not _has_answer(sentence))]
     if from_counts:
-        counts = NgramCounts({word: n for (word,), n in _read_keys(data["train"], 1, data).items()}, {})
+        counts = NgramCounts({word: n for (word,), n in _read_keys(str(path), 1, data).items()}, {})
     else:
         counts = count_words(splits.train)
-    if data["bigrams"]:
-        counts = counts._replace(bigrams=_read_keys(data["bigrams"], 2, data))
+    if data.bigrams:
+        counts = counts._replace(bigrams=_read_keys(data.bigrams, 2, data))
     return splits, counts, errors
 
 
-def load_text(config: dict[str, Any], splitter: Splitter | None, *, with_train: bool = True) -> Splits:
-    data = {key: value for key, value in config["data"].items() if key not in ("errors", "bigrams")}
-    data["train"] = data["train"] if with_train else None
-    splits = load_splits(**data, seed=config["seed"], needs_train=with_train, splitter=splitter or Splitter())
+def load_text(config: Config, splitter: Splitter | None, *, with_train: bool = True) -> Splits:
+    data = config.data if with_train else replace(config.data, train=None)
+    splits = load_splits(data, config.seed, splitter or Splitter(), needs_train=with_train)
     check_corrections([*splits.train, *splits.dev, *splits.test])
     return splits
 
 
-def load_errors(data: dict[str, Any]) -> list[Sentence]:
-    paths = data["errors"] if isinstance(data["errors"], list) else filter(None, [data["errors"]])
-    return [sentence for path in paths for sentence in _read_errors(str(path), data)]
+def load_errors(data: DataConfig) -> list[Sentence]:
+    return [sentence for path in data.errors for sentence in _read_errors(path, data)]
 
 
 def fit_language(counts: NgramCounts, order: int) -> LanguageModel:
@@ -75,13 +75,13 @@ def fit_language(counts: NgramCounts, order: int) -> LanguageModel:
     return language
 
 
-def fit_channel(config: dict[str, Any], language: LanguageModel, errors: Sequence[Sentence]) -> Channel:
-    options, found = config["channel"], misspellings(errors, language.dotless_i)
-    return learn_channel(language, found, keyboards=options["keyboards"], iterations=options["iterations"])
+def fit_channel(config: Config, language: LanguageModel, errors: Sequence[Sentence]) -> Channel:
+    options, found = _channel_options(config), misspellings(errors, language.dotless_i)
+    return learn_channel(language, found, keyboards=options.keyboards, iterations=options.iterations)
 
 
 def with_errors(
-    splits: Splits, name: str, channel: Channel, config: dict[str, Any], copies: int = 1
+    splits: Splits, name: str, channel: Channel, config: Config, copies: int = 1
 ) -> list[Sentence]:
     """The split itself if it marks its errors, and otherwise `copies` of it with synthetic ones."""
     split: list[Sentence] = getattr(splits, name)
@@ -89,13 +89,13 @@ def with_errors(
         return split
     source = getattr(split[0].source, "name", "The sample")
     logger.info("%s marks no errors, so synthetic ones are injected for %s", source, name)
-    seed = len(_SPLITS) * config["seed"] + _SPLITS.index(name)
-    return inject(split * copies, channel, config["channel"]["error_rate"], seed)
+    seed = len(_SPLITS) * config.seed + _SPLITS.index(name)
+    return inject(split * copies, channel, _channel_options(config).error_rate, seed)
 
 
-def _read_errors(path: str, data: dict[str, Any]) -> list[Sentence]:
+def _read_errors(path: str, data: DataConfig) -> list[Sentence]:
     """Text with corrections, or else a list of misspellings in any of its layouts."""
-    encoding, limits = data["encoding"], Limits.of(data["limits"])
+    encoding, limits = data.encoding, Limits.of(data.limits)
     head = Document(path, read_lines(path, encoding, limits)).head
     is_text = any(FORMATS[name].recognise(head) == FormatMatch.CERTAIN for name in ("marked_errors", "jsonl"))
     sentences = read(path, encoding=encoding, format=None if is_text else "misspellings", limits=limits)
@@ -109,8 +109,8 @@ def _has_answer(sentence: Sentence) -> bool:
     return all(typed(span.label).key for span in sentence.spans.get(CORRECTION, ()))
 
 
-def _read_keys(path: str, size: int, data: dict[str, Any]) -> Counter[Any]:
-    found = read_counts(str(path), size, data["encoding"], Limits.of(data["limits"]))
+def _read_keys(path: str, size: int, data: DataConfig) -> Counter[Any]:
+    found = read_counts(str(path), size, data.encoding, Limits.of(data.limits))
     dotless_i = has_dotless_i(word for words in found for word in words)
     counts: Counter[Any] = Counter()
     for words, count in found.items():
@@ -121,11 +121,11 @@ def _read_keys(path: str, size: int, data: dict[str, Any]) -> Counter[Any]:
 _MOST_COPIES = 8
 
 
-def load_detection_splits(config: dict[str, Any], splitter: Splitter | None) -> Splits:
+def load_detection_splits(config: Config, splitter: Splitter | None) -> Splits:
     """Labelled tokens as they are, text with corrections as tags, and clean text with errors injected."""
-    layer = config["target"] or DEFAULT_LAYER
-    if not isinstance(layer, str):
-        raise ConfigError(f"an error detector learns one layer, got {layer}")
+    layer, *others = config.target or [DEFAULT_LAYER]
+    if others:
+        raise ConfigError(f"an error detector learns one layer, got {config.target}")
     splits = load_text(config, splitter)
     if not all(_is_labelled(split, layer) for split in (splits.train, splits.dev, splits.test)):
         splits = _labelled(splits, layer, config)
@@ -140,12 +140,13 @@ def _is_labelled(split: Sequence[Sentence], layer: str) -> bool:
     return not split or CORRECT in tags or INCORRECT in tags or len(tags) == 2
 
 
-def _labelled(splits: Splits, layer: str, config: dict[str, Any]) -> Splits:
-    language, schedule = fit_language(count_words(splits.train), order=1), config["schedule"]
-    channel = fit_channel(config, language, [*load_errors(config["data"]), *splits.train])
+def _labelled(splits: Splits, layer: str, config: Config) -> Splits:
+    language, schedule = fit_language(count_words(splits.train), order=1), config.schedule
+    assert schedule is not None
+    channel = fit_channel(config, language, [*load_errors(config.data), *splits.train])
     # Errors cost nothing to make, so a small text is read with new ones instead of the same again.
-    enough = math.ceil(schedule["tokens"] / schedule["min_epochs"] / sum(map(len, splits.train)))
-    copies = config["channel"]["copies"] or min(max(enough, 1), _MOST_COPIES)
+    enough = math.ceil(schedule.tokens / schedule.min_epochs / sum(map(len, splits.train)))
+    copies = _channel_options(config).copies or min(max(enough, 1), _MOST_COPIES)
 
     def tagged(name: str, copies: int = 1) -> list[Sentence]:
         if _is_labelled(getattr(splits, name), layer):
@@ -153,3 +154,9 @@ def _labelled(splits: Splits, layer: str, config: dict[str, Any]) -> Splits:
         return [with_error_tags(s, layer) for s in with_errors(splits, name, channel, config, copies)]
 
     return Splits(tagged("train", copies), tagged("dev"), tagged("test"))
+
+
+def _channel_options(config: Config) -> ChannelConfig:
+    if config.channel is None:
+        raise ConfigError("a spelling model needs the group of settings `channel`")
+    return config.channel

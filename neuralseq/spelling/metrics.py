@@ -1,19 +1,32 @@
 """Scores for correcting errors, and for detecting them."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from neuralseq.corpus.corrections import CORRECT, INCORRECT, corrected_tokens, error_probabilities
-from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.corrections import (
+    CORRECT,
+    INCORRECT,
+    corrected_tokens,
+    error_probabilities,
+    with_error_tags,
+)
+from neuralseq.corpus.partial import is_partial
+from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, Sentence
 from neuralseq.corpus.span import in_order
 from neuralseq.errors import DataError
+from neuralseq.evaluation.evaluator import Corpus, Evaluator, ScoringData, tags_of
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
+from neuralseq.evaluation.outcomes import Outcome, match_spans, tag_outcomes
+from neuralseq.model import Model
+from neuralseq.registry import register
 
 _ORDERS = 4
 _NAMES = ("errors", "top1", "top5", "words", "before", "after", "sound", "damaged", "output")
@@ -23,6 +36,7 @@ class CorrectionScores(SentenceMetric):
     """Case is ignored, and a word is a token with a letter or digit. `accuracy` is 100 less `wer_after`."""
 
     headline = "accuracy"
+    labels_are_classes = False
 
     def __init__(self) -> None:
         super().__init__(len(_NAMES) + 2 * _ORDERS)
@@ -70,6 +84,10 @@ class CorrectionScores(SentenceMetric):
             "words": total["words"],
         }
 
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
+        sides = (side.spans.get(CORRECTION, ()) for side in (predicted, gold))
+        return match_spans(*([replace(s, label=s.label.casefold()) for s in spans] for spans in sides))
+
 
 def check_corrections(sentences: Iterable[Sentence]) -> None:
     """Two that overlap do not say what was meant."""
@@ -116,13 +134,17 @@ class DetectionScores(SentenceMetric):
         correct, predicted, gold = counts
         return precision_recall_f1(*counts) | {"f05": percent(5 * correct, 4 * predicted + gold)}
 
+    def confidence_scores(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> dict[str, float]:
+        """Return the normalised Gini coefficient, over the tokens whose gold tag is known."""
+        if not all(self.layer in sentence.confidences for sentence in predicted):
+            return {}
+        probabilities = (p for sentence in predicted for p in error_probabilities(sentence, self.layer))
+        tags = (tag for sentence in gold for tag in sentence.tags[self.layer])
+        known = [(p, tag) for p, tag in zip(probabilities, tags, strict=True) if tag in (CORRECT, INCORRECT)]
+        return {"gini": 100 * normalised_gini([p for p, _ in known], [tag == INCORRECT for _, tag in known])}
 
-def detection_gini(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> float:
-    """Over the tokens whose gold tag is known."""
-    chances = (chance for sentence in predicted for chance in error_probabilities(sentence, layer))
-    tags = (tag for sentence in gold for tag in sentence.tags[layer])
-    known = [(chance, tag) for chance, tag in zip(chances, tags, strict=True) if tag in (CORRECT, INCORRECT)]
-    return normalised_gini([chance for chance, _ in known], [tag == INCORRECT for _, tag in known])
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
+        return tag_outcomes(predicted, gold, self.layer)
 
 
 def normalised_gini(chances: Sequence[float], is_wrong: Sequence[bool]) -> float:
@@ -132,3 +154,67 @@ def normalised_gini(chances: Sequence[float], is_wrong: Sequence[bool]) -> float
     if not (len(values) and len(right)):
         return 0.0
     return float((right.searchsorted(values) + right.searchsorted(values, "right")).mean() / len(right) - 1)
+
+
+@register("spelling")
+class SpellingEvaluator(Evaluator):
+    """Scores corrections and error tags. A corrector or a detector may tokenize the text in its own way."""
+
+    def metrics(self, layer: str, data: ScoringData) -> list[SentenceMetric]:
+        both = [*data.gold, *data.examples]
+        if layer == CORRECTION and any(layer in sentence.spans for sentence in data.gold):
+            check_corrections(both)
+            return [CorrectionScores()]
+        return [DetectionScores(layer)] if _marks_errors(both, layer) else []
+
+    def predict(self, model: Model, gold: Corpus) -> tuple[Corpus, Iterable[Sentence]] | None:
+        if not (model.detects_errors and all(CORRECTION in sentence.spans for sentence in gold)):
+            return None
+        gold = [with_error_tags(sentence, model.targets[0]) for sentence in gold]
+        return gold, model.stream(gold)
+
+    def align(self, sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
+        if not sides[0] or not all(CORRECTION in sentence.spans for sentence in sides[0]):
+            return sides
+        rows = [_on_common_tokens(versions) for versions in zip(*sides, strict=True)]
+        gold, *systems = map(list, zip(*rows, strict=True))
+        if all(_marks_errors(system, DEFAULT_LAYER) for system in systems) and not tags_of(
+            gold, DEFAULT_LAYER
+        ):
+            gold = [with_error_tags(sentence, DEFAULT_LAYER) for sentence in gold]
+        return [gold, *systems]
+
+
+def _marks_errors(sentences: Sequence[Sentence], layer: str) -> bool:
+    """Return whether the tags of `layer` are those of error detection, `c` and `i`."""
+    known = {tag for tag in tags_of(sentences, layer) if not is_partial(tag)}
+    return bool(known) and known <= {CORRECT, INCORRECT}
+
+
+def _on_common_tokens(versions: Sequence[Sentence]) -> Sequence[Sentence]:
+    """Split every tokenization of one text wherever any of them has a token boundary.
+
+    For example, `don't` is split if another version has `do` and `n't`.
+    """
+    is_one_text = len({"".join(sentence.tokens) for sentence in versions}) == 1
+    if not is_one_text or all(sentence.tokens == versions[0].tokens for sentence in versions):
+        return versions
+    edges = sorted({0}.union(*(accumulate(map(len, sentence.tokens)) for sentence in versions)))
+    return [_split_at(sentence, edges) for sentence in versions]
+
+
+def _split_at(sentence: Sentence, edges: Sequence[int]) -> Sentence:
+    """Split the tokens at `edges`, which are offsets in the joined tokens. A piece keeps its token's tags."""
+    text = "".join(sentence.tokens)
+    starts = [bisect_left(edges, edge) for edge in accumulate(map(len, sentence.tokens), initial=0)]
+    owners = [n for n, (first, stop) in enumerate(pairwise(starts)) for _ in range(first, stop)]
+    return Sentence(
+        [text[start:end] for start, end in pairwise(edges)],
+        tags={layer: [tags[n] for n in owners] for layer, tags in sentence.tags.items()},
+        spans={
+            layer: [replace(span, start=starts[span.start], end=starts[span.end]) for span in spans]
+            for layer, spans in sentence.spans.items()
+        },
+        confidences={layer: [values[n] for n in owners] for layer, values in sentence.confidences.items()},
+        source=sentence.source,
+    )

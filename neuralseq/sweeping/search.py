@@ -1,4 +1,4 @@
-"""Bayesian search with Optuna. Any number of workers may run it on one study, and stop and start again."""
+"""Bayesian search with Optuna. Any number of workers may share one study, and may stop and restart."""
 
 import json
 import logging
@@ -20,26 +20,30 @@ from neuralseq.files import remove, write_json
 from neuralseq.sweeping.grid import attempt
 from neuralseq.sweeping.space import admits, distributions
 from neuralseq.sweeping.table import Outcome, best_model, publish, rank
-from neuralseq.training.folder import RunFolder, computed, digests, refuse_pipes
+from neuralseq.training.folder import RunFolder, input_digests, refuse_pipes, result_affecting_settings
 from neuralseq.training.run import read_data, resolve, run, score_test
 
 logger = logging.getLogger(__name__)
 
 
 class _Pruned(BaseException):
-    """Not an `Exception`, which would count as the run's failure."""
+    """Ends a trial early. It is not an `Exception`, which would count as a failed run."""
 
 
 class Search:
-    """One worker. Only the best trial is scored on the test data, when the last has ended."""
+    """One worker of a search with the given Hydra `settings`.
+
+    Only the best trial is scored on the test data, after the last trial has ended.
+    """
 
     def __init__(self, settings: DictConfig) -> None:
         self.settings, self.config = settings, resolve(settings)
-        self.options, self.folder = self.config["search"], Path(self.config["out"]).resolve()
-        self.space = distributions(self.options["space"], self.config)
+        assert self.config.search is not None
+        self.options, self.folder = self.config.search, Path(self.config.out).resolve()
+        self.space = distributions(self.options.space, self.config.settings)
         if not self.space:
             raise ConfigError("search.space is empty")
-        if self.config["overwrite"] or RunFolder(self.folder).config.exists():
+        if self.config.overwrite or RunFolder(self.folder).config.exists():
             raise ConfigError(
                 f"a search replaces nothing; to start anew, choose another out= than {self.folder}"
             )
@@ -49,34 +53,31 @@ class Search:
             raise ConfigError("a search needs dev data to rank its trials by; name data.dev")
         self.folder.mkdir(parents=True, exist_ok=True)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        self._turn = FileLock(self.folder / ".study.lock")
-        with self._turn:
-            self.study = self._open()
+        self._study_lock = FileLock(self.folder / ".study.lock")
+        with self._study_lock:
+            self.study = self._open_study()
 
     def run(self) -> str:
-        """Work until the study has enough trials, and return its table."""
+        """Run trials until the study has enough of them, and return its table of results."""
         while True:
-            with self._turn:
+            with self._study_lock:
                 self._requeue_interrupted()
-                if sum(map(_counts, self.study.trials)) >= self.options["trials"]:
+                if sum(map(_counts_as_trial, self.study.trials)) >= self.options.trials:
                     return self._conclude()
-                trial, claim = self._next()
+                trial, lock = self._next_trial()
             try:
-                self._try(trial)
+                self._run_trial(trial)
             finally:
-                claim.release()
+                lock.release()
 
-    def _open(self) -> optuna.Study:
-        pruner = optuna.pruners.MedianPruner(
-            n_startup_trials=3, n_warmup_steps=self.options["prune_after"] or 0
-        )
-        storage = self.options["storage"] or JournalStorage(
-            JournalFileBackend(str(self.folder / "study.log"))
-        )
+    def _open_study(self) -> optuna.Study:
+        """Create the study, or open it and check that its settings and data have not changed."""
+        pruner = optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=self.options.prune_after or 0)
+        storage = self.options.storage or JournalStorage(JournalFileBackend(str(self.folder / "study.log")))
         try:
             study = optuna.create_study(
                 storage=storage,
-                study_name=self.options["name"],
+                study_name=self.options.name,
                 direction="maximize",
                 pruner=pruner,
                 load_if_exists=True,
@@ -84,9 +85,11 @@ class Search:
         except Exception as error:  # Each database's driver has errors of its own.
             cause = _without_password(str(error.__cause__ or error).partition("\n")[0], str(storage))
             raise ConfigError(f"cannot open search.storage: {cause}") from None
-        searched = {"search": [self.options["space"], self.options["seeds"]]}
-        own = json.loads(json.dumps(computed(self.config) | searched))  # As it comes back from the storage.
-        saved, inputs = study.user_attrs.get("settings"), digests(self.config)
+        searched = {"search": [self.options.space, self.options.seeds]}
+        own = json.loads(
+            json.dumps(result_affecting_settings(self.config.settings) | searched)
+        )  # As it comes back from the storage.
+        saved, inputs = study.user_attrs.get("settings"), input_digests(self.config)
         if saved is None:
             study.set_user_attr("settings", own)
             study.set_user_attr("inputs", inputs)
@@ -104,29 +107,31 @@ class Search:
         return study
 
     def _requeue_interrupted(self) -> None:
-        """A running trial whose lock is free has lost its worker. It will go on from its checkpoint."""
+        """Queue again each running trial that has lost its worker. It will resume from its checkpoint."""
         for trial in self.study.get_trials(states=[TrialState.RUNNING]):
             folder = Path(trial.user_attrs.get("folder", ""))
-            is_free = folder.parent == self.folder and not _is_claimed(folder)
+            is_free = folder.parent == self.folder and not _is_locked(folder)
             # Asked again, as its worker may have finished it and let go just now.
             if is_free and self.study.trials[trial.number].state == TrialState.RUNNING:
                 self.study.tell(trial.number, state=TrialState.FAIL)
                 self.study.enqueue_trial(trial.params, {"folder": str(folder)})
 
-    def _next(self) -> tuple[optuna.Trial, FileLock]:
+    def _next_trial(self) -> tuple[optuna.Trial, FileLock]:
+        """Sample a trial, and return it with the lock that shows that its worker is alive."""
         # Seeded by the study's progress, or every worker and every restart would draw the same.
-        seed = (self.config["seed"] * 100_003 + len(self.study.trials)) % 2**32
+        seed = (self.config.seed * 100_003 + len(self.study.trials)) % 2**32
         self.study.sampler = optuna.samplers.TPESampler(
-            n_startup_trials=self.options["random_trials"], seed=seed
+            n_startup_trials=self.options.random_trials, seed=seed
         )
         trial = self.study.ask(self.space)
         folder = Path(trial.user_attrs.get("folder", self.folder / f"trial-{trial.number}"))
-        claim = _claim(folder)
-        claim.acquire()
+        lock = _trial_lock(folder)
+        lock.acquire()
         trial.set_user_attr("folder", str(folder))
-        return trial, claim
+        return trial, lock
 
-    def _try(self, trial: optuna.Trial) -> None:
+    def _run_trial(self, trial: optuna.Trial) -> None:
+        """Train a trial with each of the seeds, and report its mean dev score to the study."""
         shown = {
             key: f"{value:.3g}" if isinstance(value, float) else str(value)
             for key, value in trial.params.items()
@@ -134,7 +139,7 @@ class Search:
         folder = Path(trial.user_attrs["folder"])
         number = folder.name.removeprefix("trial-")  # One that was interrupted keeps its first number.
         logger.info("Trial %s: %s", number, " ".join(f"{key}={value}" for key, value in shown.items()))
-        seeds = self.options["seeds"] or [self.config["seed"]]
+        seeds = self.options.seeds or [self.config.seed]
         outcomes: list[Outcome] = []
         for seed in seeds:
             out = folder / f"seed-{seed}" if len(seeds) > 1 else folder
@@ -147,14 +152,17 @@ class Search:
         self.study.tell(trial, mean, state)
 
     def _train(self, trial: optuna.Trial, seed: int, outcome: Outcome, *, is_first: bool) -> TrialState:
-        """Fill in the `outcome` of one seed. Only a trial's first can be pruned."""
+        """Train a trial with one `seed`, fill in its `outcome`, and return how it ended.
+
+        The run can be pruned only if it `is_first` among the trial's seeds.
+        """
         settings, folder = self.settings.copy(), RunFolder(Path(outcome.folder))
         launch = {"seed": seed, "out": outcome.folder, "resume": folder.path.exists(), "search": None}
         for key, value in (trial.params | launch).items():
             OmegaConf.update(settings, key, value, merge=False)
-        observer = partial(_observe, trial) if is_first and self.options["prune_after"] is not None else None
+        observer = partial(_observe, trial) if is_first and self.options.prune_after is not None else None
         try:
-            attempt(partial(run, settings, observer, tested=False), outcome)
+            attempt(partial(run, settings, observer, scores_test=False), outcome)
         except _Pruned as pruned:
             outcome.note = str(pruned)
             remove(folder.checkpoints)
@@ -162,6 +170,7 @@ class Search:
         return TrialState.COMPLETE if "dev" in outcome.scores else TrialState.FAIL
 
     def _conclude(self) -> str:
+        """Return the table of results, after scoring the best trial, unless other workers are still busy."""
         trials = self.study.trials
         rows = rank(
             [Outcome(**outcome) for trial in trials for outcome in trial.user_attrs.get("outcomes", ())]
@@ -174,6 +183,7 @@ class Search:
         return publish(rows, self.folder)
 
     def _score_best(self, outcomes: Sequence[Outcome]) -> None:
+        """Add a test score to the `outcomes` of the best trial, computing each only once."""
         for outcome in outcomes:
             kept = Path(outcome.folder) / "test.json"
             if not kept.exists() and (scores := score_test(RunFolder(Path(outcome.folder)))):
@@ -183,28 +193,32 @@ class Search:
 
 
 def _without_password(message: str, url: str) -> str:
+    """Return `message` with the password of the database `url` hidden."""
     password = re.search(r"//[^:/@]*:(.+)@", url)
     return message.replace(password[1], "***") if password else message
 
 
 def _observe(trial: optuna.Trial, epoch: int, score: float) -> None:
+    """Report an epoch's dev score to Optuna, and raise `_Pruned` if the trial should stop."""
     trial.report(score, epoch)
     if trial.should_prune():
         raise _Pruned(f"pruned at epoch {epoch}, with {score:.2f}")
 
 
-def _counts(trial: FrozenTrial) -> bool:
-    """One that was interrupted has no outcomes, and counts only when it is run again."""
+def _counts_as_trial(trial: FrozenTrial) -> bool:
+    """Return whether a trial counts towards `search.trials`. An interrupted one counts when it is rerun."""
     return trial.state == TrialState.RUNNING or "outcomes" in trial.user_attrs
 
 
-def _claim(folder: Path) -> FileLock:
+def _trial_lock(folder: Path) -> FileLock:
+    """Return the lock that a worker holds while it runs the trial in `folder`."""
     return FileLock(folder.with_name(f".{folder.name}.lock"))
 
 
-def _is_claimed(folder: Path) -> bool:
+def _is_locked(folder: Path) -> bool:
+    """Return whether a live worker holds the lock of the trial in `folder`."""
     try:
-        with _claim(folder).acquire(blocking=False):
+        with _trial_lock(folder).acquire(blocking=False):
             return False
     except Timeout:
         return True

@@ -1,4 +1,4 @@
-"""Accuracy of tags, and precision, recall and F1 of spans."""
+"""Accuracy of tags, and precision, recall and F1 of spans such as named entities."""
 
 from collections.abc import Container, Iterable, Sequence
 from typing import Any
@@ -9,18 +9,24 @@ from neuralseq.corpus.partial import any_partial, filter_certain_spans, is_parti
 from neuralseq.corpus.schemes import BIO, Scheme, read_spans, stack, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
-from neuralseq.corpus.span_layers import scorable_spans
+from neuralseq.corpus.span_layers import layer_scheme, scorable_spans
+from neuralseq.evaluation.evaluator import Evaluator, ScoringData
 from neuralseq.evaluation.metric import SentenceMetric, calibration_error, percent, precision_recall_f1
+from neuralseq.evaluation.outcomes import Outcome, match_spans, tag_outcomes
+from neuralseq.registry import register
 
 _KNOWN, _UNKNOWN, _SENTENCES = range(3)
 
 
 class Accuracy(SentenceMetric):
-    """The share of right tags and of wholly right sentences.
+    """The share of correct tags, and of sentences in which every tag is correct.
 
-    With the training `vocabulary`, known and unknown words are also counted apart. With `as_spans`, both
-    sides are put in BIO first, so that a difference of scheme is no error. Partial gold tags are not counted,
-    and a share of nothing is left out.
+    Tokens whose gold tag is only partly known are not counted.
+
+    Args:
+        layer: The layer of tags.
+        vocabulary: The training words. With it, known and out-of-vocabulary words are also counted apart.
+        as_spans: Whether to convert both sides to BIO first, so that a different tag scheme is no error.
     """
 
     headline = "accuracy"
@@ -28,7 +34,7 @@ class Accuracy(SentenceMetric):
     def __init__(
         self, layer: str, vocabulary: Container[str] | None = None, *, as_spans: bool = False
     ) -> None:
-        super().__init__(3, 2)  # known words, unknown words and sentences; right and all
+        super().__init__(3, 2)  # Rows: known words, unknown words and sentences. Columns: right and all.
         self.layer = layer
         self.vocabulary = vocabulary
         self.as_spans = as_spans
@@ -39,8 +45,8 @@ class Accuracy(SentenceMetric):
         tokens, guesses, truths = gold.tokens, self._tags(predicted), self._tags(gold)
         right = [a == b for a, b in zip(guesses, truths, strict=True)]
         if any_partial(written := gold.tags[self.layer]):
-            judged = [n for n, is_right in enumerate(right) if self._is_judged(written, n, is_right)]
-            tokens, right = [tokens[n] for n in judged], [right[n] for n in judged]
+            counted = [n for n, is_right in enumerate(right) if self._is_counted(written, n, is_right)]
+            tokens, right = [tokens[n] for n in counted], [right[n] for n in counted]
         vocabulary = self.vocabulary or ()
         known = [hit for token, hit in zip(tokens, right, strict=True) if token in vocabulary]
         counts += [
@@ -49,12 +55,14 @@ class Accuracy(SentenceMetric):
             (all(right), 1) if right else (0, 0),
         ]
 
-    def _is_judged(self, gold_tags: list[str], position: int, is_right: bool) -> bool:
+    def _is_counted(self, gold_tags: list[str], position: int, is_right: bool) -> bool:
+        """Return whether the token at `position` counts, in a sentence with partly known gold tags."""
         if self.as_spans:  # A tag in BIO depends on the one before.
             return not any_partial(gold_tags[max(position - 1, 0) : position + 1])
         return is_right or not is_partial(gold_tags[position])  # A predicted `?` is a tag like any other.
 
     def _tags(self, sentence: Sentence) -> list[str]:
+        """Return the sentence's tags in the form in which they are compared."""
         tags = sentence.tags[self.layer]
         if not self.as_spans:
             return tags
@@ -70,25 +78,36 @@ class Accuracy(SentenceMetric):
             scores["unknown_tokens"] = int(counts[_UNKNOWN, 1])
         return scores
 
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
+        return tag_outcomes(predicted, gold, self.layer)
+
 
 def _shares(**counts: np.ndarray) -> dict[str, Any]:
+    """Return a percentage for each pair of (right, total) counts, leaving out those whose total is 0."""
     return {name: percent(right, total) for name, (right, total) in counts.items() if total}
 
 
 class SpanScores(SentenceMetric):
-    """Exact matches of boundaries and label, over all `labels` and for each.
+    """Precision, recall and F1 of spans that match exactly, over all labels and for each label.
 
-    The main scores read tags as conlleval does. Those under `strict` leave out any span whose tags break
-    the scheme of its own side.
+    The main scores read tags as conlleval does. The scores under `strict` leave out any span whose tags
+    are ill-formed in the scheme of its own side.
+
+    Args:
+        layer: The layer of spans.
+        labels: Every label that either side may have.
+        predicted_scheme: The tag scheme of the predictions.
+        gold_scheme: The tag scheme of the gold sentences.
     """
 
     headline = "f1"
+    scores_spans = True
 
     def __init__(
         self, layer: str, labels: Iterable[str], *, predicted_scheme: Scheme = BIO, gold_scheme: Scheme = BIO
     ) -> None:
         self.rows = {label: row for row, label in enumerate(sorted(set(labels)))}
-        super().__init__(2, len(self.rows), 3)  # lenient and strict; labels; correct, predicted and gold
+        super().__init__(2, len(self.rows), 3)  # [lenient or strict, labels, correct or predicted or gold]
         self.layer = layer
         self.predicted_scheme = predicted_scheme
         self.gold_scheme = gold_scheme
@@ -104,6 +123,7 @@ class SpanScores(SentenceMetric):
                     table[self.rows[span.label], column] += 1
 
     def _spans(self, sentence: Sentence, scheme: Scheme) -> tuple[set[Span], set[Span]]:
+        """Return the sentence's spans as conlleval reads them, and those well formed in `scheme`."""
         if self.layer not in sentence.tags:
             return set(sentence.spans.get(self.layer, ())), set(sentence.spans.get(self.layer, ()))
         tags = sentence.tags[self.layer]
@@ -124,17 +144,33 @@ class SpanScores(SentenceMetric):
         return {**lenient, "strict": strict}
 
     def headline_score(self, counts: np.ndarray) -> float:
-        """Without going through every label, as a bootstrap asks thousands of times."""
+        """Return the overall F1 without scoring each label, as a bootstrap asks thousands of times."""
         return precision_recall_f1(*counts[0].sum(0).tolist())[self.headline]
+
+    def confidence_scores(self, predicted: Sequence[Sentence], gold: Sequence[Sentence]) -> dict[str, float]:
+        """Return the expected calibration error of the spans, if any span has a confidence."""
+        confidences, correct = [], []
+        for guess, truth in zip(predicted, gold, strict=True):
+            guessed, true = scorable_spans(guess, truth, self.layer)
+            for span in in_order(guessed):
+                if span.confidence is not None:
+                    confidences.append(span.confidence)
+                    correct.append(span in true)
+        return (
+            {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
+        )
+
+    def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
+        return match_spans(*scorable_spans(predicted, gold, self.layer))
 
 
 class NestedScores(SentenceMetric):
-    """The outermost spans, and those inside others, each against the gold ones of the same kind."""
+    """Precision, recall and F1 of the outermost spans of `layer`, and separately of the inner spans."""
 
     headline = "outer"
 
     def __init__(self, layer: str) -> None:
-        super().__init__(2, 3)  # outer and inner; correct, predicted and gold
+        super().__init__(2, 3)  # Rows: outer and inner. Columns: correct, predicted and gold.
         self.layer = layer
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
@@ -150,23 +186,33 @@ class NestedScores(SentenceMetric):
         return {"outer": precision_recall_f1(*counts[0]), "inner": precision_recall_f1(*counts[1])}
 
 
-def span_calibration(predicted: Sequence[Sentence], gold: Sequence[Sentence], layer: str) -> dict[str, float]:
-    """The figure `calibration_error`, if any span has a confidence."""
-    confidences, correct = [], []
-    for guess, truth in zip(predicted, gold, strict=True):
-        guessed, true = scorable_spans(guess, truth, layer)
-        for span in in_order(guessed):
-            if span.confidence is not None:
-                confidences.append(span.confidence)
-                correct.append(span in true)
-    return {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
-
-
 def inner_spans(spans: Iterable[Span]) -> set[Span]:
-    """Those that lie within another. Of two over the same tokens, the later does."""
+    """Return the spans that lie within another. If two cover the same tokens, the later one is inner."""
     inner, reach = set(), 0
     for span in in_order(dict.fromkeys(spans)):
         if span.end <= reach:
             inner.add(span)
         reach = max(reach, span.end)
     return inner
+
+
+@register("tagging")
+class TaggingEvaluator(Evaluator):
+    """Scores any layer that no other task claims: by F1 if it has spans, and otherwise by accuracy."""
+
+    is_fallback = True
+
+    def metrics(self, layer: str, data: ScoringData) -> list[SentenceMetric]:
+        both = [*data.gold, *data.examples]
+        # Either side decides, so that a stray tag on the other is one error and not a change of metric.
+        if not any(layer in sentence.spans for sentence in both):
+            return [Accuracy(layer, data.vocabulary)]
+        spans = (span for s in both for span in (*s.spans.get(layer, ()), *read_spans(s.tags.get(layer, ()))))
+        labels, gold_scheme = {span.label for span in spans}, layer_scheme(data.gold, layer) or BIO
+        is_tagged = all(layer in sentence.tags for sentence in both if sentence.tokens)
+        is_nested = any(inner_spans(sentence.spans.get(layer, ())) for sentence in both)
+        return [
+            SpanScores(layer, labels, predicted_scheme=data.predicted_scheme, gold_scheme=gold_scheme),
+            *([NestedScores(layer)] if is_nested else []),
+            *([Accuracy(layer, data.vocabulary, as_spans=True)] if is_tagged else []),
+        ]

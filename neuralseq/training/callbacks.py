@@ -1,4 +1,7 @@
-"""What happens around the training steps: averaging, checkpoints and learning curves."""
+"""Lightning callbacks for weight averaging, checkpoints and learning curves.
+
+The names of these classes are keys in saved checkpoints, so they cannot change.
+"""
 
 import logging
 import math
@@ -26,9 +29,11 @@ _SECONDS_WORTH_A_PICTURE = 30
 
 
 class RecentAverage(WeightAveraging):
-    """Validates and saves a moving average of the weights, over about the last `share` of the steps so far.
+    """Keeps a moving average of the weights, which is what is validated and saved.
 
-    A share, unlike a fixed decay, suits a run of any length.
+    Args:
+        share: The average covers about this share of the steps so far. Unlike a fixed decay rate, a share
+            suits a run of any length.
     """
 
     _STEPS_BETWEEN_UPDATES = 4
@@ -46,10 +51,10 @@ class RecentAverage(WeightAveraging):
 
 
 class ScheduleByEpoch(Callback):
-    """Puts the learning rate's schedule where the epoch says that it is.
+    """Sets the position of the learning rate schedule from the epoch number.
 
-    A checkpoint counts steps, of which a run that is resumed on more devices has fewer in all: it would
-    spend its last epochs past the schedule's end, at a rate of 0.
+    A checkpoint counts steps, and a run that is resumed on more devices has fewer steps in all. It would
+    otherwise spend its last epochs past the end of the schedule, at a learning rate of 0.
     """
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -59,9 +64,9 @@ class ScheduleByEpoch(Callback):
 
 
 class PlainSigterm(Callback):
-    """Lets SIGTERM simply end each of several processes.
+    """Restores the default handling of SIGTERM in distributed training, so that each process just exits.
 
-    Lightning's handler broadcasts, in the middle of whatever else they are exchanging, and they hang.
+    Lightning's handler starts a broadcast in the middle of other communication, and the processes hang.
     """
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -70,7 +75,7 @@ class PlainSigterm(Callback):
 
 
 class MovableCheckpoint(ModelCheckpoint):
-    """Lightning's forgets its best score when the run folder has moved, and would keep a worse epoch."""
+    """A `ModelCheckpoint` that keeps its best score when the run folder has moved. Lightning's forgets it."""
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         def moved(path: str) -> str:
@@ -82,14 +87,19 @@ class MovableCheckpoint(ModelCheckpoint):
 
 
 class AtomicCheckpoints(TorchCheckpointIO):
-    """Lightning writes through the system's temporary folder, which is not atomic across file systems."""
+    """Writes checkpoints atomically. Lightning goes through the temporary folder, which is not atomic."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         write_checkpoint(checkpoint, path)
 
 
 class LearningCurves(Callback):
-    """Keeps each epoch's loss and dev score, whatever the logger, and draws them at the end."""
+    """Records each epoch's loss and dev score, whatever the logger, and plots them.
+
+    Args:
+        picture: The PNG file to write.
+        observer: A function to call with the number and dev score of each epoch.
+    """
 
     def __init__(self, picture: Path, observer: Callable[[int, float], None] | None = None) -> None:
         self.observer = observer
@@ -117,6 +127,7 @@ class LearningCurves(Callback):
             self._draw()
 
     def _draw(self) -> None:
+        """Write the plot of the epochs so far."""
         figure = Figure(figsize=(9, 3.4), layout="constrained")
         titles = {"loss": "Training loss per token", "score": "Dev score"}
         for axes, (key, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):

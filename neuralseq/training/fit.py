@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import asdict
 from typing import Any
 
 from hydra.errors import InstantiationException
@@ -18,6 +19,7 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
+from neuralseq.config import Config, ScheduleConfig
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import Scorer
 from neuralseq.formats.splits import Splits
@@ -32,75 +34,88 @@ from neuralseq.training.callbacks import (
     ScheduleByEpoch,
 )
 from neuralseq.training.folder import RunFolder
-from neuralseq.training.loaders import Examples, dev_loader, training_loader
+from neuralseq.training.loaders import PackedExamples, dev_loader, training_loader
 from neuralseq.training.module import DEV_SCORE, STOPPED_EARLY, NetworkModule
-from neuralseq.training.processes import is_launched, is_launched_from_outside, leave_group, say_stopped
+from neuralseq.training.processes import (
+    destroy_process_group,
+    is_launched,
+    is_launched_externally,
+    log_how_to_resume,
+)
 
 logger = logging.getLogger(__name__)
 
 _NEEDLESS_WARNINGS = ("exists and is not empty", "LeafSpec", "broadcast_buffers", "find the monitored key")
 
 Observer = Callable[[int, float], None]
-"""Is told each epoch's number and dev score, and may end the run by raising."""
+"""A function that is called with the number and dev score of each epoch. It may raise to end the run."""
 
 
 def fit_network(
-    network: Network, splits: Splits, config: dict[str, Any], folder: RunFolder, observer: Observer | None
+    network: Network, splits: Splits, config: Config, folder: RunFolder, observer: Observer | None
 ) -> None:
-    """Train, and leave the network as it was at its best dev score in the folder's checkpoints.
+    """Train a network, leaving its best and last states in the checkpoints of the run folder.
 
-    This empties `splits.train`, once it has been packed.
+    Args:
+        network: The untrained network.
+        splits: The training and dev sentences. To save memory, `splits.train` is emptied once it is packed.
+        config: The settings of the run. With `resume`, training goes on from the last checkpoint.
+        folder: The run folder, which is begun once the settings have been accepted.
+        observer: Is called after each epoch.
     """
-    schedule, seed = config["schedule"], config["seed"]
-    scorer = Scorer(network.targets, splits.dev, splits.train, **config["scoring"])
+    schedule, seed = config.schedule, config.seed
+    assert schedule is not None
+    assert config.optimizer is not None
+    scorer = Scorer(network.targets, splits.dev, splits.train, config.scoring)
     module = NetworkModule(
-        network.description, **config["optimizer"], seed=seed, network=network, scorer=scorer
+        network.description, **asdict(config.optimizer), seed=seed, network=network, scorer=scorer
     )
-    examples = Examples(network, splits.train)
+    examples = PackedExamples(network, splits.train)
     splits.train.clear()
-    resume = config["resume"] and folder.last.exists()
-    epochs = config["trainer"]["max_epochs"] or _epochs(schedule, sum(examples.lengths))
+    resume = config.resume and folder.last.exists()
+    epochs = config.trainer["max_epochs"] or _epochs(schedule, sum(examples.lengths))
     if resume and _has_stopped(read_checkpoint(folder.last), network, epochs):
         return
-    if config["resume"] and not resume:
+    if config.resume and not resume:
         logger.info("There is no checkpoint in %s, so this starts from the beginning", folder.path)
     with _quiet_lightning():
-        trainer = _trainer(config, folder, epochs, observer)
-        share = trainer.global_rank, trainer.world_size
-        loader = training_loader(examples, schedule["batch_tokens"], seed, *share)
+        trainer = _trainer(config, folder, epochs, _callbacks(schedule, folder, epochs, observer))
+        shard = trainer.global_rank, trainer.world_size
+        loader = training_loader(examples, schedule.batch_tokens, seed, *shard)
         if trainer.is_global_zero:
             folder.begin(config)
         logger.info("Training %s parameters", f"{sum(p.numel() for p in network.parameters()):,}")
         try:
             start = folder.last if resume else None
-            trainer.fit(module, loader, dev_loader(splits.dev, *share), ckpt_path=start, weights_only=True)
+            trainer.fit(module, loader, dev_loader(splits.dev, *shard), ckpt_path=start, weights_only=True)
         except SystemExit:  # Lightning exits on a signal, and after SIGTERM as if all were well.
-            say_stopped(config)
+            log_how_to_resume(config)
             sys.exit(128 + (signal.SIGTERM if trainer.received_sigterm else signal.SIGINT))
-    if trainer.world_size > 1:  # Not after an error, which must be reported before the others miss this one.
-        leave_group()
+    if trainer.world_size > 1:  # Not after an error, which must be reported before other processes fail.
+        destroy_process_group()
 
 
-def devices_to_start(config: dict[str, Any]) -> int:
-    """How many processes this one must start on its node, or 0 if it trains by itself."""
-    arguments = config.get("trainer", {})
+def devices_to_start(config: Config) -> int:
+    """Return how many training processes to start on this node, or 0 if this process trains alone."""
+    arguments = config.trainer
     if arguments.get("devices", 1) == 1 or is_launched():
         return 0
-    with _quiet_lightning(), _naming_wrong_settings():
+    with _quiet_lightning(), _explain_trainer_errors():
         chosen = {key: arguments[key] for key in ("accelerator", "devices")}
         count = Trainer(**chosen, barebones=True, plugins=[LightningEnvironment()]).num_devices
     return count if count > 1 else 0
 
 
-def _epochs(schedule: dict[str, Any], corpus_tokens: int) -> int:
-    """Enough passes to read `schedule.tokens` in all, so that a small corpus gets more of them."""
-    return max(
-        schedule["min_epochs"], min(schedule["max_epochs"], math.ceil(schedule["tokens"] / corpus_tokens))
-    )
+def _epochs(schedule: ScheduleConfig, corpus_tokens: int) -> int:
+    """Return the number of epochs that reads about `schedule.tokens`, so a small corpus gets more epochs."""
+    return max(schedule.min_epochs, min(schedule.max_epochs, math.ceil(schedule.tokens / corpus_tokens)))
 
 
 def _has_stopped(checkpoint: dict[str, Any], network: Network, epochs: int) -> bool:
-    """Whether only the saving and scoring were left to do. Lightning would train on."""
+    """Check that a checkpoint can be resumed, and return whether early stopping had already ended training.
+
+    Lightning would train on in that case. `epochs` is the number of epochs that the run is now set to.
+    """
     if checkpoint["hyper_parameters"]["description"] != network.description:
         raise ConfigError("cannot resume: the training data has changed since the run began")
     if (done := checkpoint["epoch"] + 1) > epochs:
@@ -108,24 +123,24 @@ def _has_stopped(checkpoint: dict[str, Any], network: Network, epochs: int) -> b
     return checkpoint.get(STOPPED_EARLY, False)
 
 
-def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int, observer: Observer | None) -> Trainer:
-    arguments = {key: value for key, value in config["trainer"].items() if value is not None}
+def _trainer(config: Config, folder: RunFolder, epochs: int, callbacks: list[Callback]) -> Trainer:
+    """Return the Lightning trainer for `config`, with our `callbacks` followed by the user's own."""
+    arguments = {key: value for key, value in config.trainer.items() if value is not None}
     is_watched = sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)
     arguments = {"max_epochs": epochs, "enable_progress_bar": is_watched, **arguments}
     plugins: list[Any] = [AtomicCheckpoints()]
-    if not is_launched_from_outside():  # Or one task under Slurm would take the job's size for its own.
+    if not is_launched_externally():  # Otherwise a single Slurm task would expect all the job's tasks.
         plugins.append(LightningEnvironment())
     if "strategy" in arguments:
         raise ConfigError("trainer.strategy cannot be set: several devices or nodes always use DDP")
     if arguments["num_nodes"] > 1 or (is_launched() and arguments["devices"] != 1):
         # No buffer ever changes, and sending them would tie the processes' dev steps together.
         arguments["strategy"] = DDPStrategy(broadcast_buffers=False)
-    with _naming_wrong_settings():
+    with _explain_trainer_errors():
         own_callbacks = instantiate(arguments.pop("callbacks", []), _convert_="all")
-        callbacks = _callbacks(config["schedule"], folder, arguments["max_epochs"], observer)
         trainer = Trainer(
             default_root_dir=folder.path,
-            logger=instantiate(config["logger"], _convert_="all") if config["logger"]["_target_"] else False,
+            logger=instantiate(config.logger, _convert_="all") if config.logger["_target_"] else False,
             callbacks=[*callbacks, *own_callbacks],
             plugins=plugins,
             use_distributed_sampler=False,
@@ -139,24 +154,26 @@ def _trainer(config: dict[str, Any], folder: RunFolder, epochs: int, observer: O
 
 
 def _callbacks(
-    schedule: dict[str, Any], folder: RunFolder, epochs: int, observer: Observer | None
+    schedule: ScheduleConfig, folder: RunFolder, epochs: int, observer: Observer | None
 ) -> list[Callback]:
-    patience = schedule["patience"] or max(5, epochs // 3)
-    place: dict[str, Any] = {"dirpath": folder.checkpoints, "enable_version_counter": False}
+    """Return the callbacks of every run: weight averaging, early stopping, checkpoints and curves."""
+    patience = schedule.patience or max(5, epochs // 3)
+    location: dict[str, Any] = {"dirpath": folder.checkpoints, "enable_version_counter": False}
     return [
-        *([RecentAverage(schedule["averaging"])] if schedule["averaging"] else []),
+        *([RecentAverage(schedule.averaging)] if schedule.averaging else []),
         PlainSigterm(),
         ScheduleByEpoch(),
         LearningCurves(folder.curves, observer),
         EarlyStopping(DEV_SCORE, mode="max", patience=patience, strict=False),
-        MovableCheckpoint(filename="best", monitor=DEV_SCORE, mode="max", **place),
+        MovableCheckpoint(filename="best", monitor=DEV_SCORE, mode="max", **location),
         # A second callback, because one that monitors a score lets its `last.ckpt` go stale.
-        MovableCheckpoint(filename="last", **place),
+        MovableCheckpoint(filename="last", **location),
     ]
 
 
 @contextmanager
-def _naming_wrong_settings() -> Iterator[None]:
+def _explain_trainer_errors() -> Iterator[None]:
+    """Turn the errors with which Lightning and Hydra refuse a setting into a `ConfigError`."""
     try:
         yield
     except (MisconfigurationException, InstantiationException, TypeError, ValueError) as error:

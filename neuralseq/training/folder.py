@@ -1,4 +1,4 @@
-"""The folder that a run leaves."""
+"""The run folder: its files, its lock, and the checks that protect it from being overwritten."""
 
 import hashlib
 import json
@@ -13,21 +13,24 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
+from neuralseq.config import Config
 from neuralseq.errors import ConfigError
 from neuralseq.files import remove, remove_scratch, write_json, write_text
 from neuralseq.formats.lines import STANDARD_STREAM
 
 logger = logging.getLogger(__name__)
 
-# These say how to start a run, and are no part of what it computes.
+# These keys say how and where a run is started. They do not affect its result.
 _LAUNCH_KEYS = ("out", "resume", "overwrite", "logger", "search")
-_PLACEMENT_KEYS = ("accelerator", "devices", "num_nodes", "enable_progress_bar")  # Of the trainer.
+_PLACEMENT_KEYS = ("accelerator", "devices", "num_nodes", "enable_progress_bar")  # Keys of `trainer`.
 _LEARNED_FROM = ("train", "dev", "errors", "bigrams")
 _REPLACED = "replaced-run-"
 
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The folder at `path` in which a run keeps its config, checkpoints, model and scores."""
+
     path: Path
 
     @property
@@ -36,12 +39,12 @@ class RunFolder:
 
     @property
     def inputs(self) -> Path:
-        """A digest of each file that the run learns from."""
+        """The file with a digest of each file that the run learns from."""
         return self.path / "inputs.json"
 
     @property
     def metrics(self) -> Path:
-        """Written last, so it marks a finished run."""
+        """The file of scores. It is written last, so it marks a finished run."""
         return self.path / "metrics.json"
 
     @property
@@ -54,10 +57,12 @@ class RunFolder:
 
     @property
     def best(self) -> Path:
+        """The checkpoint of the epoch with the best dev score."""
         return self.checkpoints / "best.ckpt"
 
     @property
     def last(self) -> Path:
+        """The checkpoint of the latest epoch, from which a run resumes."""
         return self.checkpoints / "last.ckpt"
 
     @property
@@ -66,16 +71,18 @@ class RunFolder:
 
     @property
     def curves(self) -> Path:
+        """The picture of the learning curves."""
         return self.path / "curves.png"
 
     @property
     def contents(self) -> list[Path]:
+        """The files and folders of a run that exist here now."""
         paths = (self.metrics, self.model, self.checkpoints, self.logs, self.curves, self.inputs, self.config)
         return [path for path in paths if path.exists()]
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Keep any other run out. The system frees the lock of a process that is killed."""
+    def locked(self) -> Iterator[None]:
+        """Hold a lock that keeps any other run out. The system frees the lock of a killed process."""
         is_new, path = not self.path.exists(), self.path / ".lock"
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(path)
@@ -93,18 +100,18 @@ class RunFolder:
                     self.path.rmdir()  # It is still empty if the run was refused.
             lock.release()
 
-    def check(self, config: dict[str, Any]) -> None:
-        """Refuse a run that would destroy anything unasked, or resume as something else."""
-        if config["resume"] and config["overwrite"]:
+    def check(self, config: Config) -> None:
+        """Refuse a run that would replace anything unasked, or would resume with other settings or data."""
+        if config.resume and config.overwrite:
             raise ConfigError("resume=true and overwrite=true contradict each other; set one to false")
         if not self.contents:
             return
         saved = self._saved_config()
         if saved is None:
             raise ConfigError(f"{self.contents[0]} exists and is not from a run; choose another out=")
-        if config["resume"]:
+        if config.resume:
             self._check_resuming(saved, config)
-        elif not config["overwrite"]:
+        elif not config.overwrite:
             state = (
                 "a finished run;"
                 if self.metrics.exists()
@@ -114,9 +121,10 @@ class RunFolder:
                 f"{self.path} holds {state} choose another out=, or pass overwrite=true to replace it"
             )
 
-    def begin(self, config: dict[str, Any]) -> None:
+    def begin(self, config: Config) -> None:
+        """Write the config and the input digests. A run that is being replaced is first moved aside."""
         self.check(config)
-        if config["overwrite"] and self.contents:
+        if config.overwrite and self.contents:
             # Set aside, not deleted, until the new run has finished.
             replaced = Path(tempfile.mkdtemp(prefix=_REPLACED, dir=self.path))
             for path in self.contents:
@@ -124,28 +132,31 @@ class RunFolder:
             logger.info("The run that was here waits in %s until this one has finished", replaced)
         for folder in (self.path, self.checkpoints):
             remove_scratch(folder)
-        write_text(self.config, OmegaConf.to_yaml(config))
-        write_json(self.inputs, digests(config))
+        write_text(self.config, OmegaConf.to_yaml(config.settings))
+        write_json(self.inputs, input_digests(config))
 
     def finish(self, metrics: dict[str, Any]) -> None:
+        """Write the `metrics`, which marks the run as finished, and delete any run that it replaced."""
         write_json(self.metrics, metrics)
         for path in self.path.glob(f"{_REPLACED}*"):
             remove(path)
 
-    def _check_resuming(self, saved: dict[str, Any], config: dict[str, Any]) -> None:
-        before, now = computed(saved), computed(config)
-        if not self.metrics.exists():  # What is left to do may be done differently.
+    def _check_resuming(self, saved: dict[str, Any], config: Config) -> None:
+        """Refuse to resume if `config` or the input files differ from those of the `saved` settings."""
+        before, now = result_affecting_settings(saved), result_affecting_settings(config.settings)
+        if not self.metrics.exists():  # The rest of an unfinished run may use other trainer settings.
             before["trainer"] = now["trainer"]
         for key in sorted(before | now):
             if before.get(key) != now.get(key):
                 run = f"the finished run in {self.path}" if self.metrics.exists() else self.path
                 raise ConfigError(f"cannot resume {run} with other `{key}` settings than in {self.config}")
         known = json.loads(self.inputs.read_bytes()) if self.inputs.exists() else {}
-        for name, digest in digests(config).items():
+        for name, digest in input_digests(config).items():
             if known.get(name, digest) != digest:
                 raise ConfigError(f"cannot resume {self.path}: {name} has changed since the run began")
 
     def _saved_config(self) -> dict[Any, Any] | None:
+        """Return the settings of the run that is here, or `None` if the folder holds no run's config."""
         try:
             saved = OmegaConf.to_container(OmegaConf.load(self.config))
         except Exception:  # Whatever cannot be read as YAML is somebody else's file.
@@ -153,14 +164,14 @@ class RunFolder:
         return saved if isinstance(saved, dict) and {"model", "data", "overwrite"} <= saved.keys() else None
 
 
-def computed(config: dict[str, Any]) -> dict[str, Any]:
-    """The settings that decide what a run is, and not how or where it is started."""
-    trainer = {key: value for key, value in config.get("trainer", {}).items() if key not in _PLACEMENT_KEYS}
-    return {key: value for key, value in config.items() if key not in _LAUNCH_KEYS} | {"trainer": trainer}
+def result_affecting_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the `settings` that decide a run's result, without those for how it is started."""
+    trainer = {key: value for key, value in settings.get("trainer", {}).items() if key not in _PLACEMENT_KEYS}
+    return {key: value for key, value in settings.items() if key not in _LAUNCH_KEYS} | {"trainer": trainer}
 
 
-def digests(config: dict[str, Any]) -> dict[str, str]:
-    """Of the files that a run learns from. A pipe has none, as reading would use it up."""
+def input_digests(config: Config) -> dict[str, str]:
+    """Return the SHA-256 digest of each file that a run learns from. A pipe has none."""
     found = {}
     for name in _named_inputs(config, *_LEARNED_FROM):
         if Path(name).is_file():
@@ -169,13 +180,14 @@ def digests(config: dict[str, Any]) -> dict[str, str]:
     return found
 
 
-def refuse_pipes(config: dict[str, Any], reader: str) -> None:
-    """Each reading of a pipe would get a part of the data, or none, or wait for ever."""
+def refuse_pipes(config: Config, reader: str) -> None:
+    """Refuse data that comes from a pipe, because `reader` (such as "a search") reads it more than once."""
     for name in _named_inputs(config, *_LEARNED_FROM, "test"):
         if name == STANDARD_STREAM or Path(name).is_fifo():
             raise ConfigError(f"{name} is a pipe, and {reader} reads its data more than once; give a file")
 
 
-def _named_inputs(config: dict[str, Any], *data_keys: str) -> list[str]:
-    named = [config["vectors"], *map(config["data"].get, data_keys)]
+def _named_inputs(config: Config, *data_keys: str) -> list[str]:
+    """Return the file of vectors and the files that the given keys of `config.data` name."""
+    named = [config.vectors, *(getattr(config.data, key) for key in data_keys)]
     return [str(name) for each in named for name in (each if isinstance(each, list) else [each]) if name]

@@ -1,4 +1,4 @@
-"""Data loaders for Lightning, each giving this process its share."""
+"""Data loaders for Lightning. In distributed training, each gives this process its own shard."""
 
 import pickle
 from array import array
@@ -19,9 +19,14 @@ _DEV_SENTENCES_A_STEP = 2000
 
 
 class BucketBatchSampler(Sampler[list[int]]):
-    """Batches of like length under a token budget, shuffled anew for each epoch from the seed alone.
+    """Samples batches of sentences of similar length, shuffled for each epoch from the seed alone.
 
-    Each of several `processes` gets equally many, and each sentence goes to exactly one of them.
+    Args:
+        lengths: The number of tokens in each sentence.
+        tokens: The most tokens in a batch, padding included.
+        seed: Decides, with the epoch, the contents and order of the batches.
+        rank: The index of this process.
+        processes: The number of processes. Each gets equally many batches, and no sentence is repeated.
     """
 
     def __init__(
@@ -50,6 +55,7 @@ class BucketBatchSampler(Sampler[list[int]]):
         )
 
     def _batches(self, order: Sequence[int]) -> list[list[int]]:
+        """Group the sentence indices in `order` into a number of batches that the processes can share."""
         batches = list(group_by_length(order, self.lengths, self.tokens))
         while len(batches) % self.processes:
             largest = max(batches, key=len)
@@ -63,48 +69,50 @@ class BucketBatchSampler(Sampler[list[int]]):
         return batches
 
 
-class Examples(Dataset[Batch]):
-    """Labelled sentences with what each head makes of them, indexed a batch at a time.
+class PackedExamples(Dataset[Batch]):
+    """The training `sentences` with each head's example of them, indexed by a batch's list of indices.
 
-    They are held end to end in one buffer, which is a fraction of the size of the objects, and which the
-    garbage collector need not walk.
+    They are pickled end to end in one buffer, which takes a fraction of the memory of the objects, and which
+    the garbage collector does not have to visit.
     """
 
     def __init__(self, network: Network, sentences: Sequence[Sentence]) -> None:
         self.network = network
         self.lengths = array("q", map(len, sentences))
-        self._buffer, self._edges = bytearray(), array("q", [0])
+        self._buffer, self._offsets = bytearray(), array("q", [0])
         for sentence in sentences:
             tags = {layer: sentence.tags[layer] for layer in network.features}
             spans = {layer: sentence.spans[layer] for layer in network.hints}
-            place = sentence.source and (sentence.source.name, sentence.source.line)
+            location = sentence.source and (sentence.source.name, sentence.source.line)
             examples = [head.example(sentence) for head in network.heads]
             self._buffer += pickle.dumps(
-                (sentence.tokens, tags, spans, place, examples), pickle.HIGHEST_PROTOCOL
+                (sentence.tokens, tags, spans, location, examples), pickle.HIGHEST_PROTOCOL
             )
-            self._edges.append(len(self._buffer))
+            self._offsets.append(len(self._buffer))
 
     def __getitem__(self, indices: list[int]) -> Batch:
-        rows = [pickle.loads(self._buffer[self._edges[i] : self._edges[i + 1]]) for i in indices]
+        rows = [pickle.loads(self._buffer[self._offsets[i] : self._offsets[i + 1]]) for i in indices]
         sentences = [
-            Sentence(tokens, tags, spans, source=place and Source(*place))
-            for tokens, tags, spans, place, _ in rows
+            Sentence(tokens, tags, spans, source=location and Source(*location))
+            for tokens, tags, spans, location, _ in rows
         ]
         return self.network.batch(sentences, [examples for *_, examples in rows])
 
 
 def training_loader(
-    examples: Examples, tokens: int, seed: int, rank: int, processes: int
+    examples: PackedExamples, tokens: int, seed: int, rank: int, processes: int
 ) -> DataLoader[Batch]:
+    """Return a loader of this process's training batches. See `BucketBatchSampler` for the arguments."""
     sampler = BucketBatchSampler(examples.lengths, tokens, seed, rank, processes)
     # With no generator of its own, a loader draws from the one that dropout uses.
     return DataLoader(examples, sampler=sampler, batch_size=None, generator=torch.Generator())
 
 
 def dev_loader(sentences: Sequence[Sentence], rank: int, processes: int) -> DataLoader[Sequence[Sentence]]:
-    """Plain sentences: dev is predicted and scored just as any gold file is.
+    """Return a loader of the dev sentences that belong to process number `rank` of `processes`.
 
-    None is repeated to even the shares out, which would skew the counts; a step may be empty instead.
+    It yields plain sentences, so dev is predicted and scored as any gold file is. No sentence is repeated to
+    make the shards equal, because that would skew the scores; a step may be empty instead.
     """
     size = _DEV_SENTENCES_A_STEP * processes
     steps: Any = [sentences[n + rank : n + size : processes] for n in range(0, len(sentences), size)]

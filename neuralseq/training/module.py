@@ -18,23 +18,33 @@ from neuralseq.nn.batch import Batch
 from neuralseq.nn.embedders.words import WordEmbedder
 from neuralseq.nn.network import Network
 from neuralseq.saving.store import CARRIED_WEIGHTS_KEY, load, segmenter_state
-from neuralseq.training.divergence import cause
 from neuralseq.training.optimizer import SparseAdamW, clip_norm
 
 DEV_SCORE = "dev/score"
 TRAIN_LOSS = "train/loss"
 STOPPED_EARLY = "stopped_early"
-_SPARSE_FROM = 2_000_000  # The weights in a table from which stepping all of it costs too much.
+_SPARSE_FROM = 2_000_000  # A word embedding table with this many weights gets sparse gradients.
+_LARGEST_HEALTHY_WEIGHT = 1e4
 
 
 class NetworkModule(LightningModule):
-    """AdamW on the loss per token, its learning rate rising for a `warmup` share and then falling to 0.
+    """The Lightning module of every neural model. It minimises the loss per token with AdamW.
 
-    The hyperparameters are plain data, which is what lets a checkpoint load with `weights_only=True`.
+    The hyperparameters are plain data, which lets a checkpoint load with `weights_only=True`.
 
     Args:
         description: What the network is built from, unless `network` is given.
-        scorer: The metrics for the dev sentences; only validation needs it.
+        learning_rate: The peak learning rate, from which the rate falls linearly to 0.
+        beta2: AdamW's decay rate of the squared gradients.
+        weight_decay: AdamW's weight decay.
+        warmup: The share of the steps over which the learning rate rises to its peak.
+        seed: The seed from which each epoch's random state is derived.
+        network: The network to train, if it is already built.
+        scorer: The metrics for the dev sentences. Only validation needs it.
+
+    Example:
+        >>> module = NetworkModule.load_from_checkpoint("runs/ner/checkpoints/best.ckpt")
+        >>> sentences = module.predict(["Maria left Lisbon."])
     """
 
     def __init__(
@@ -56,7 +66,10 @@ class NetworkModule(LightningModule):
 
     @classmethod
     def load_from_checkpoint(cls, checkpoint_path: Any, *args: Any, **kwargs: Any) -> Self:
-        """As Lightning's, but it never unpickles an object or calls a function that the file names."""
+        """Open the checkpoint at `checkpoint_path`, passing the other arguments to Lightning's method.
+
+        Unlike that method, it never unpickles an object or calls a function that the file names.
+        """
         splitter = load(checkpoint_path).splitter
         safe = {**kwargs, "weights_only": True, "_instantiator": None}
         module = super().load_from_checkpoint(checkpoint_path, *args, **safe)
@@ -64,6 +77,7 @@ class NetworkModule(LightningModule):
         return module
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Add the format version, any carried segmenter, and whether early stopping has ended the run."""
         document, checkpoint[CARRIED_WEIGHTS_KEY] = segmenter_state(self.network)
         checkpoint.update(document)
         checkpoint[STOPPED_EARLY] = any(
@@ -71,12 +85,14 @@ class NetworkModule(LightningModule):
         )
 
     def predict(self, inputs: Iterable[Input] | str) -> list[Sentence]:
+        """Label the `inputs` with the network, as `Model.predict` does."""
         return self.network.predict(inputs)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch.to(device) if isinstance(batch, Batch) else batch
 
     def on_fit_start(self) -> None:
+        """Give very large word embedding tables sparse gradients, so that a step stays cheap."""
         for embedder in self.network.embedders:
             if isinstance(embedder, WordEmbedder):  # NCCL cannot add sparse gradients up.
                 embedder.embedding.sparse = (
@@ -102,10 +118,11 @@ class NetworkModule(LightningModule):
         torch.manual_seed(sequence.generate_state(self.trainer.world_size)[self.global_rank])
 
     def training_step(self, batch: Batch) -> Tensor:
+        """Return the loss per token of a batch, or raise an error that says why it is not finite."""
         tokens = int(batch.mask.sum())
         loss = self.network.loss(batch) / tokens
         if not loss.isfinite():
-            why = cause(self.network, batch, self.trainer.precision)
+            why = _diagnose_nan_loss(self.network, batch, self.trainer.precision)
             raise ConfigError(f"the loss became {loss.item()} at step {self.global_step}: {why}")
         self.log(
             TRAIN_LOSS, loss, on_step=False, on_epoch=True, prog_bar=True, batch_size=tokens, sync_dist=True
@@ -116,6 +133,7 @@ class NetworkModule(LightningModule):
         return loss
 
     def validation_step(self, gold: list[Sentence]) -> None:
+        """Predict a list of `gold` dev sentences, and add the results to the scorer."""
         assert self.scorer is not None
         self.scorer.update(self.network.predict(gold), gold)
 
@@ -131,6 +149,7 @@ class NetworkModule(LightningModule):
             )
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
+        """Return AdamW, with a learning rate that warms up and then falls linearly to 0."""
         optimizer = SparseAdamW(
             self._parameter_groups(),
             lr=self.hparams["learning_rate"],
@@ -147,8 +166,34 @@ class NetworkModule(LightningModule):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def _parameter_groups(self) -> list[dict[str, Any]]:
+        """Return the trainable parameters grouped by learning rate, since a part may set its own."""
         groups: dict[float, list[Tensor]] = {}
         for part in self.network.parts:
             rate = self.hparams["learning_rate"] if part.learning_rate is None else part.learning_rate
             groups.setdefault(rate, []).extend(p for p in part.parameters() if p.requires_grad)
         return [{"params": parameters, "lr": rate} for rate, parameters in groups.items() if parameters]
+
+
+@torch.no_grad()
+def _diagnose_nan_loss(network: Network, batch: Batch, precision: str) -> str:
+    """Return a message that says why the loss of `batch` is not finite, and what may fix it.
+
+    The weights, embedders, encoder and heads are checked in that order. `precision` is the trainer's.
+    """
+    for name, weights in network.named_parameters():
+        if not weights.abs().max() < _LARGEST_HEALTHY_WEIGHT:
+            return f"the weights {name} have diverged; lower optimizer.learning_rate"
+    remedy = "check the data there" if precision == "32-true" else "try trainer.precision=32-true"
+    for embedder, inputs, part in zip(
+        network.embedders, batch.inputs, network.description["embedders"], strict=True
+    ):
+        rows = (~embedder(**inputs).isfinite()).flatten(1).any(1).nonzero()
+        if len(rows):
+            location = batch.sentences[int(rows[0])].place
+            return f"the {part['name']} embedder gives no finite vectors for {location}; {remedy}"
+    states, where = network(batch), f"in the batch with {batch.sentences[0].place}"
+    if states.isfinite().all():
+        for head, gold in zip(network.heads, batch.gold, strict=True):
+            if not head.loss(states, batch.mask, gold).isfinite():
+                return f"the head for {head.layer!r} gives the gold labels no probability {where}; {remedy}"
+    return f"the encoder overflows {where}; lower optimizer.learning_rate, or {remedy}"

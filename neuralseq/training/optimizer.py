@@ -1,4 +1,4 @@
-"""AdamW whose step does not grow with the vocabulary."""
+"""AdamW with sparse updates, so that the cost of a step does not grow with the vocabulary."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -10,10 +10,10 @@ _STEPS_BETWEEN_DECAYS = 16
 
 
 class SparseAdamW(torch.optim.AdamW):
-    """AdamW, but for a table with a sparse gradient it moves only the rows that were used.
+    """AdamW that updates only the used rows of an embedding table whose gradient is sparse.
 
-    Such a row takes at once the step that momentum would have spread over the following ones. Its squared
-    gradient fades meanwhile as it would have, and weight decay is saved up for a few steps.
+    A used row takes at once the step that momentum would have spread over the following steps. Its mean
+    squared gradient decays in the meantime as usual, and weight decay is applied every few steps.
     """
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
@@ -28,8 +28,12 @@ class SparseAdamW(torch.optim.AdamW):
         return loss
 
     def _step_rows(self, table: Tensor, gradient: Tensor, group: dict[str, Any]) -> None:
+        """Update, in place, the rows of `table` [words, size] that its sparse `gradient` holds.
+
+        `group` is the optimizer's parameter group, with the learning rate and the other hyperparameters.
+        """
         state, rate, beta = self.state[table], group["lr"], group["betas"][1]
-        if not state:  # All of AdamW's own, so that a run can be resumed with dense gradients.
+        if not state:  # The full state of AdamW, so that a run can be resumed with dense gradients.
             state.update(
                 step=table.new_zeros(()), exp_avg=torch.zeros_like(table), exp_avg_sq=torch.zeros_like(table)
             )
@@ -46,8 +50,8 @@ class SparseAdamW(torch.optim.AdamW):
 
 
 @torch.no_grad()
-def clip_norm(parameters: Iterable[Tensor], most: float) -> None:
-    """`clip_grad_norm_`, for sparse gradients too."""
+def clip_norm(parameters: Iterable[Tensor], max_norm: float) -> None:
+    """Scale the gradients of `parameters` to a total norm of at most `max_norm`, sparse ones included."""
     gradients = []
     for parameter in parameters:
         if parameter.grad is not None and parameter.grad.is_sparse:
@@ -55,8 +59,8 @@ def clip_norm(parameters: Iterable[Tensor], most: float) -> None:
             gradients.append(parameter.grad.values())
         elif parameter.grad is not None:
             gradients.append(parameter.grad)
-    scale = (most / (torch.nn.utils.get_total_norm(gradients) + 1e-6)).clamp_max(1.0)
-    if scale.is_cpu and scale == 1:  # Elsewhere, asking would cost more than multiplying.
+    scale = (max_norm / (torch.nn.utils.get_total_norm(gradients) + 1e-6)).clamp_max(1.0)
+    if scale.is_cpu and scale == 1:  # On a GPU, reading the value would cost more than multiplying.
         return
     for gradient in gradients:
         gradient.mul_(scale)

@@ -1,4 +1,4 @@
-"""Where the configs are, applying overrides to them, and saying what is wrong with one."""
+"""Composing the Hydra config from command-line overrides, and explaining a wrong override."""
 
 import os
 import re
@@ -25,14 +25,17 @@ _PLAIN_VALUE = re.compile(r"[\w\s./\\:+@$%*?|-]*", re.ASCII)
 
 
 def compose_settings(overrides: Sequence[str], config_dir: Folder | None = None) -> DictConfig:
-    """The settings that the command would have with these arguments."""
+    """Return the config that the command would use with these `overrides`.
+
+    `config_dir` is a folder of the user's own config groups, like the command's `--config-dir`.
+    """
     arguments = _arguments(overrides, config_dir)
     with explaining_overrides(arguments), _hydra():
         return compose("config", arguments)
 
 
 def config_files(overrides: Sequence[str], config_dir: Folder | None = None) -> Iterator[tuple[Path, str]]:
-    """The files that those settings come from, in order, each with the key under which it goes."""
+    """Yield the files that `compose_settings` would read, in order, each with the key it is placed under."""
     arguments = _arguments(overrides, config_dir)
     with explaining_overrides(arguments), _hydra():
         used = GlobalHydra.instance().config_loader().compute_defaults_list("config", arguments, RunMode.RUN)
@@ -43,7 +46,10 @@ def config_files(overrides: Sequence[str], config_dir: Folder | None = None) -> 
 
 
 def quoted(argument: str) -> str:
-    """Hydra's grammar takes some file names only inside quotes, such as Thai ones or `train (1).txt`."""
+    """Return a `key=value` argument with quotes added where Hydra's grammar needs them.
+
+    It needs them around some file names, such as Thai ones or `train (1).txt`.
+    """
     key, equals, value = argument.partition("=")
     if _PLAIN_VALUE.fullmatch(value) or key.startswith("-") or any(quote in value for quote in "'\""):
         return argument
@@ -56,7 +62,7 @@ def quoted(argument: str) -> str:
 
 
 def dotted(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each setting by the name that an override gives it."""
+    """Yield each value of the nested `settings` with its dotted key, such as `data.train`, after `prefix`."""
     for name, value in settings.items():
         is_group = isinstance(value, dict) and value
         yield from dotted(value, f"{prefix}{name}.") if is_group else [(prefix + name, value)]
@@ -64,6 +70,7 @@ def dotted(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 @contextmanager
 def explaining_overrides(arguments: Sequence[str]) -> Iterator[None]:
+    """Turn Hydra's errors about the command-line `arguments` into a `ConfigError` with a suggestion."""
     try:
         yield
     except MissingConfigException as error:
@@ -76,6 +83,7 @@ def explaining_overrides(arguments: Sequence[str]) -> Iterator[None]:
 
 
 def _arguments(overrides: Sequence[str], config_dir: Folder | None) -> list[str]:
+    """Check the `overrides`, and return Hydra's arguments for them and for the user's `config_dir`."""
     for override in overrides:
         if not isinstance(override, str) or override.startswith("-"):
             raise ConfigError(f"expected an override such as 'model=crf', got {override!r}")
@@ -87,7 +95,7 @@ def _arguments(overrides: Sequence[str], config_dir: Folder | None) -> list[str]
 
 @contextmanager
 def _hydra() -> Iterator[None]:
-    """Hydra allows one folder of configs at a time, and the caller may be a Hydra application itself."""
+    """Initialise Hydra with our configs, and afterwards restore the caller's, who may use Hydra too."""
     callers = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
@@ -98,6 +106,7 @@ def _hydra() -> Iterator[None]:
 
 
 def _explanation(message: str, arguments: Sequence[str]) -> str:
+    """Return a plain explanation of Hydra's error `message`, naming the argument that caused it."""
     for argument in arguments:
         key = argument.partition("=")[0]
         if f"Could not override '{key}'" in message:
@@ -110,6 +119,7 @@ def _explanation(message: str, arguments: Sequence[str]) -> str:
 
 
 def _unknown_key(key: str, arguments: Sequence[str]) -> str:
+    """Return the message for a `key` that the model chosen in `arguments` lacks, with the nearest key."""
     known = [folder.name for folder in CONFIGS.iterdir() if folder.is_dir() and folder.name != key]
     # Which keys there are depends on the parts that were chosen.
     parts = [argument.partition(",")[0] for argument in arguments if argument.partition("=")[0] in known]

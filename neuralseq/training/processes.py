@@ -1,4 +1,4 @@
-"""Training in several processes: starting them, and knowing which of them this is."""
+"""Distributed training: starting a process for each device, and finding out which process this is."""
 
 import logging
 import multiprocessing
@@ -9,10 +9,10 @@ import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import Any
 
 import torch
 
+from neuralseq.config import Config
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.messages import show_messages
 from neuralseq.termination import exit_on_sigterm, exit_with_parent
@@ -20,34 +20,33 @@ from neuralseq.termination import exit_on_sigterm, exit_with_parent
 logger = logging.getLogger(__name__)
 
 
-def is_launched_from_outside() -> bool:
-    """Whether torchrun or srun started this process as one of several."""
+def is_launched_externally() -> bool:
+    """Return whether torchrun or srun started this process as one of several."""
     return "TORCHELASTIC_RUN_ID" in os.environ or int(os.environ.get("SLURM_NTASKS", 1)) > 1
 
 
 def is_launched() -> bool:
-    return "LOCAL_RANK" in os.environ or is_launched_from_outside()
+    """Return whether any launcher, ours included, started this process as one of several."""
+    return "LOCAL_RANK" in os.environ or is_launched_externally()
 
 
-def is_writer(config: dict[str, Any]) -> bool:
-    """Only the first process of the first node touches the run folder."""
-    trainer = config.get("trainer", {})
+def is_main_process(config: Config) -> bool:
+    """Return whether this is the first process of the first node, which alone writes the run folder."""
+    trainer = config.trainer
     if trainer.get("devices", 1) == 1 and trainer.get("num_nodes", 1) == 1:
         return True
     names = ("LOCAL_RANK", "NODE_RANK", "GROUP_RANK", "SLURM_PROCID")
     return all(int(os.environ.get(name, 0)) == 0 for name in names)
 
 
-def run_on_each_device(
-    work: Callable[[dict[str, Any]], object], config: dict[str, Any], devices: int
-) -> None:
-    """Wait for a process on each of this node's devices. When one fails, the others are ended.
+def run_on_each_device(work: Callable[[Config], object], config: Config, devices: int) -> None:
+    """Run `work(config)` in a process on each of this node's `devices`, and wait for them all.
 
-    Lightning's own launchers will not do: one runs a whole sweep again in each process, and the other turns
-    a user's mistake into a traceback.
+    If one process fails, the others are killed. Lightning's own launchers do not suit: one repeats a whole
+    sweep in each process, and the other turns a user's mistake into a traceback.
     """
     context, level = multiprocessing.get_context("spawn"), logging.getLogger("neuralseq").getEffectiveLevel()
-    is_alone = config["trainer"]["num_nodes"] == 1
+    is_alone = config.trainer["num_nodes"] == 1
     shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": _free_port()} if is_alone else {}
     errors, sinks = zip(*(context.Pipe(duplex=False) for _ in range(devices)), strict=True)
     threads = max(1, torch.get_num_threads() // devices)
@@ -64,37 +63,47 @@ def run_on_each_device(
             if _any_fails(processes):
                 raise _first_cause(processes, [pipe.recv() for pipe in errors if pipe.poll()])
     except (SystemExit, KeyboardInterrupt):
-        say_stopped(config)
+        log_how_to_resume(config)
         raise
     finally:
-        _end(processes)
+        _kill(processes)
 
 
-def say_stopped(config: dict[str, Any]) -> None:
-    logger.warning(
-        "training was stopped; to go on, repeat the command with resume=true out=%s", config["out"]
-    )
+def log_how_to_resume(config: Config) -> None:
+    """Tell the user that training was interrupted, and how to continue it."""
+    logger.warning("training was stopped; to go on, repeat the command with resume=true out=%s", config.out)
 
 
-def leave_group() -> None:
+def destroy_process_group() -> None:
+    """Leave torch's distributed process group, if this process is in one."""
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()
 
 
 def _run(
-    work: Callable[[dict[str, Any]], object],
-    config: dict[str, Any],
+    work: Callable[[Config], object],
+    config: Config,
     environment: dict[str, str],
     threads: int,
     level: int,
     errors: Connection,
 ) -> None:
+    """Call `work(config)` in a child process.
+
+    Args:
+        work: The function to call.
+        config: The settings of the run.
+        environment: Variables to set first, which give the process its rank.
+        threads: The number of threads for torch.
+        level: The logging level of the main process. The others log only errors.
+        errors: The pipe through which an exception is sent to the parent.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches them all, and the parent ends the rest.
     os.environ.update(environment)
     torch.set_num_threads(threads)
     exit_with_parent()
     try:
-        with show_messages(level if is_writer(config) else logging.ERROR):
+        with show_messages(level if is_main_process(config) else logging.ERROR):
             work(config)
     except Exception as error:  # Only the parent can tell a cause from the lost connections that follow it.
         is_expected = isinstance(error, NeuralseqError | OSError)
@@ -103,6 +112,7 @@ def _run(
 
 
 def _any_fails(processes: list[BaseProcess]) -> bool:
+    """Wait until one of the `processes` fails or all have succeeded, and return whether one failed."""
     running = {process.sentinel: process for process in processes}
     while running:
         for sentinel in running.keys() & wait(list(running)):
@@ -113,7 +123,7 @@ def _any_fails(processes: list[BaseProcess]) -> bool:
 
 
 def _first_cause(processes: list[BaseProcess], errors: list[Exception]) -> BaseException:
-    """A user's mistake, or else a signal, or else whatever was raised."""
+    """Return the exception to report: a user's mistake, else a signal, else any other of the `errors`."""
     if expected := [error for error in errors if not isinstance(error, RuntimeError)]:
         return expected[0]
     status = min(process.exitcode for process in processes if process.exitcode)
@@ -124,8 +134,8 @@ def _first_cause(processes: list[BaseProcess], errors: list[Exception]) -> BaseE
     return ConfigError(f"a training process ended with status {status}; resume=true goes on from here")
 
 
-def _end(processes: list[BaseProcess]) -> None:
-    """They have nothing to save: checkpoints are written whole, at the ends of epochs."""
+def _kill(processes: list[BaseProcess]) -> None:
+    """Kill the processes that are alive. No checkpoint is damaged, as they are written atomically."""
     alive = [process for process in processes if process.is_alive()]
     for process in alive:
         process.kill()
@@ -134,6 +144,7 @@ def _end(processes: list[BaseProcess]) -> None:
 
 
 def _free_port() -> str:
+    """Return the number of a free TCP port on the loopback interface."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return str(probe.getsockname()[1])

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import os
 import time
 from contextlib import nullcontext
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -12,90 +14,130 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pytorch_lightning import seed_everything
 
+from neuralseq.config import Config
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
 from neuralseq.formats.splits import Splits
+from neuralseq.messages import show_messages
+from neuralseq.model import Model, wrap
+from neuralseq.nn.network import Network
 from neuralseq.plugins import import_plugins
-from neuralseq.saving.store import load, redescribe_checkpoint, save
-from neuralseq.training.fit import Observer, devices_to_start
+from neuralseq.recipe import Recipe, choose_recipe
+from neuralseq.saving.store import load, save, update_checkpoint_description
+from neuralseq.training.fit import Observer, devices_to_start, fit_network
 from neuralseq.training.folder import RunFolder, refuse_pipes
-from neuralseq.training.processes import is_writer, leave_group, run_on_each_device
-from neuralseq.training.recipes import Recipe, recipe_for
-from neuralseq.training.settings import check_settings
+from neuralseq.training.overrides import compose_settings
+from neuralseq.training.processes import destroy_process_group, is_main_process, run_on_each_device
 
 logger = logging.getLogger(__name__)
 
 
-def run(settings: DictConfig, observer: Observer | None = None, *, tested: bool = True) -> dict[str, Any]:
-    """Do the run that `settings` describe, and return what it writes to `metrics.json`.
+def train(*overrides: str, config_dir: str | os.PathLike[str] | None = None, verbose: bool = True) -> Model:
+    """Train a model as the command `neuralseq train` does, and return it. The run is saved in `out`.
 
-    That is nothing on any node but the first. The `observer` is heard only in a run of one process. A run
-    that is not `tested` leaves its test data to `score_test`.
+    Args:
+        overrides: The command's arguments, each as one `key=value` string.
+        config_dir: A folder of your own config groups, like the command's `--config-dir`.
+        verbose: Whether to show progress on stderr. It goes to the logger `neuralseq` in any case.
+
+    Example:
+        >>> model = neuralseq.train("model=crf", "data.train=train.txt", "out=runs/crf")
+    """
+    settings = compose_settings(overrides, config_dir)
+    if settings.get("search") or any(override.startswith("launcher=") for override in overrides):
+        raise ConfigError(
+            "train() does one run; for a search or a launcher, use the command `neuralseq train`"
+        )
+    settings.out = settings.out  # The default holds the time, which must be read only once.
+    with show_messages() if verbose else nullcontext():
+        run(settings)
+    return load(str(settings.out))
+
+
+def run(
+    settings: DictConfig, observer: Observer | None = None, *, scores_test: bool = True
+) -> dict[str, Any]:
+    """Do the run that the Hydra `settings` describe, and return the contents of its `metrics.json`.
+
+    Args:
+        settings: A composed config.
+        observer: Is called after each epoch, but only in a run of one process.
+        scores_test: Whether to score the test data. If not, `score_test` can do so later.
+
+    Returns:
+        The scores, or an empty dict on any node but the first.
     """
     config = resolve(settings)
-    folder, writes = RunFolder(Path(config["out"])), is_writer(config)
-    with folder.claimed() if writes else nullcontext():
-        if writes:
+    folder, is_main = RunFolder(Path(config.out)), is_main_process(config)
+    with folder.locked() if is_main else nullcontext():
+        if is_main:
             folder.check(config)
-        if config["resume"] and folder.metrics.exists():
+        if config.resume and folder.metrics.exists():
             logger.info("The run in %s has already finished", folder.path)
         elif devices := devices_to_start(config):
             refuse_pipes(config, "a run on several devices")
-            run_on_each_device(partial(_work, tested=tested), config, devices)
+            run_on_each_device(partial(_train_and_score, scores_test=scores_test), config, devices)
         else:
             try:
-                _work(config, observer, tested=tested)
+                _train_and_score(config, observer, scores_test=scores_test)
             finally:
-                leave_group()  # Or the other nodes would wait for one that has failed.
-        return json.loads(folder.metrics.read_bytes()) if writes else {}
+                destroy_process_group()  # Or the other nodes would wait for one that has failed.
+        return json.loads(folder.metrics.read_bytes()) if is_main else {}
 
 
-def resolve(settings: DictConfig) -> dict[str, Any]:
-    """The settings as plain data, checked."""
+def resolve(settings: DictConfig) -> Config:
+    """Resolve the interpolations in the Hydra `settings`, and return them as a checked `Config`."""
     try:
-        config = cast(dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True))
+        plain = cast(dict[str, Any], OmegaConf.to_container(settings, resolve=True, throw_on_missing=True))
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    check_settings(config)
-    return config
+    return Config.from_settings(plain)
 
 
-def read_data(config: dict[str, Any]) -> Splits:
-    """The splits, refused for whatever the run itself would refuse them."""
+def read_data(config: Config) -> Splits:
+    """Return the splits of a run, raising any error about them that the run itself would raise."""
     return _recipe(config).checked_splits()
 
 
 def score_test(folder: RunFolder) -> dict[str, Any] | None:
-    """The test scores that a finished run would have had if it had been `tested`."""
+    """Return the test scores of the finished run in `folder`, or `None` if it has no test data."""
     config = resolve(cast(DictConfig, OmegaConf.load(folder.config)))
     recipe, model = _recipe(config), load(folder.path)
     gold = recipe.test_split(model)
-    return evaluate(model, gold, **config["scoring"]) if gold else None
+    return evaluate(model, gold, **asdict(config.scoring)) if gold else None
 
 
-def _work(config: dict[str, Any], observer: Observer | None = None, *, tested: bool = True) -> None:
-    folder, started = RunFolder(Path(config["out"])), time.perf_counter()
+def _train_and_score(config: Config, observer: Observer | None = None, *, scores_test: bool = True) -> None:
+    """Fit, calibrate, save and score the model in this process. The arguments are those of `run`."""
+    folder, started = RunFolder(Path(config.out)), time.perf_counter()
     recipe = _recipe(config)
-    seed_everything(config["seed"], verbose=False)
-    model, splits = recipe.fit(folder, observer)
-    if not is_writer(config):
+    seed_everything(config.seed, verbose=False)
+    model, training_splits, splits = recipe.prepare()
+    if recipe.splitter is not None:
+        model.splitter = recipe.splitter
+    if isinstance(model, Network):
+        fit_network(model, training_splits, config, folder, observer)
+    else:
+        folder.begin(config)
+    if not is_main_process(config):
         return
-    if folder.best.exists():  # There is none if validation was turned off, or never reached.
-        model = load(folder.best)
-    if config["calibrate"] and splits.dev:
+    # There is no best checkpoint for a classical model, or if validation was never reached.
+    model = load(folder.best) if folder.best.exists() else wrap(model)
+    if config.calibrate and splits.dev:
         model.calibrate(splits.dev)
         if folder.best.exists():
-            redescribe_checkpoint(folder.best, model)
+            update_checkpoint_description(folder.best, model)
     save(model, folder.model, overwrite=True)
     metrics = {}
-    for name, gold in (("dev", splits.dev), ("test", splits.test if tested else [])):
+    for name, gold in (("dev", splits.dev), ("test", splits.test if scores_test else [])):
         if gold:
             logger.info("Scoring %s %s sentences", f"{len(gold):,}", name)
-            metrics[name] = evaluate(model, gold, **config["scoring"])
+            metrics[name] = evaluate(model, gold, **asdict(config.scoring))
     folder.finish({**metrics, "seconds": round(time.perf_counter() - started, 1)})
     logger.info("Saved the run in %s", folder.path)
 
 
-def _recipe(config: dict[str, Any]) -> Recipe:
-    import_plugins(config["plugins"])
-    return recipe_for(config)
+def _recipe(config: Config) -> Recipe:
+    """Import the config's plugins, and return the recipe that does the run."""
+    import_plugins(config.plugins)
+    return choose_recipe(config, load)

@@ -1,7 +1,6 @@
 """A model that any release has saved opens in this one, and predicts as it did."""
 
 import json
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -52,12 +51,7 @@ def test_every_model_and_every_part_is_among_them():
     assert {path.stem for path in (CONFIGS / "model").glob("*.yaml")} <= {
         place.name for place in PRESENT.iterdir()
     }
-    for module in registry._BUILT_IN:
-        import_module(f"neuralseq.{module}")
-    names = {
-        name
-        for name, classes in registry._CLASSES.items()
-        if any(cls.__module__.startswith("neuralseq.") for cls in classes)
-    }
+    kinds = ("Model", "Embedder", "Encoder", "Head")
+    names = {name for table in registry._BUILT_IN.values() for kind in kinds for name in table.get(kind, ())}
     saved = "".join(path.read_text() for path in PRESENT.glob("*/model.json"))
     assert [name for name in names if f'"name": "{name}"' not in saved] == []

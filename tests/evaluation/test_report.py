@@ -5,16 +5,25 @@ import pytest
 from sklearn.metrics import confusion_matrix, f1_score
 
 from neuralseq import Sentence, Span, Tree, read
-from neuralseq.dependency.metrics import ArcRules
+from neuralseq.config import ScoringConfig
 from neuralseq.errors import DataError
+from neuralseq.evaluation.outcomes import OutcomeKind, match_spans
 from neuralseq.evaluation.report import analysis
-from neuralseq.evaluation.report.outcomes import Kind, match, outcomes
 from neuralseq.evaluation.report.page import write_report
-from neuralseq.evaluation.scorer import score
+from neuralseq.evaluation.scorer import score, scorer_for
 from neuralseq.formats.sample import load_sample
 
 GOLD = load_sample("dev")
 LAYERS = ["tag", "upos", "dependencies", "tree", "label"]
+
+
+def match(guesses, truths):
+    return [(outcome.kind, outcome.guess, outcome.truth) for outcome in match_spans(guesses, truths)]
+
+
+def outcomes(gold, predicted, layer, **options):
+    scorer = scorer_for(gold, predicted, [layer], None, ScoringConfig(**options))
+    return analysis.corpus_outcomes(scorer.metrics[layer][0], predicted, gold)
 
 
 def spoilt(sentence, chance):
@@ -50,24 +59,35 @@ def test_each_kind_of_error():
     truths = [Span(0, 1, "A"), Span(2, 3, "A"), Span(4, 6, "A"), Span(7, 9, "A"), Span(10, 11, "A")]
     guesses = [Span(0, 1, "A"), Span(2, 3, "B"), Span(4, 5, "A"), Span(8, 10, "B"), Span(11, 12, "A")]
     assert set(match(guesses, truths)) == {
-        *zip([Kind.CORRECT, Kind.TYPE, Kind.BOUNDARY, Kind.BOTH], guesses, truths, strict=False),
-        (Kind.MISSED, None, truths[4]),
-        (Kind.SPURIOUS, guesses[4], None),
+        *zip(
+            [OutcomeKind.CORRECT, OutcomeKind.TYPE, OutcomeKind.BOUNDARY, OutcomeKind.BOTH],
+            guesses,
+            truths,
+            strict=False,
+        ),
+        (OutcomeKind.MISSED, None, truths[4]),
+        (OutcomeKind.SPURIOUS, guesses[4], None),
     }
 
 
 def test_a_split_span_is_paired_once_and_nested_ones_by_their_place():
     whole, short, long = Span(0, 3, "A"), Span(0, 1, "A"), Span(1, 3, "A")
-    assert match([short, long], [whole]) == [(Kind.BOUNDARY, long, whole), (Kind.SPURIOUS, short, None)]
+    assert match([short, long], [whole]) == [
+        (OutcomeKind.BOUNDARY, long, whole),
+        (OutcomeKind.SPURIOUS, short, None),
+    ]
     inner = Span(1, 3, "B")
-    assert match([long], [whole, inner]) == [(Kind.TYPE, long, inner), (Kind.MISSED, None, whole)]
+    assert match([long], [whole, inner]) == [
+        (OutcomeKind.TYPE, long, inner),
+        (OutcomeKind.MISSED, None, whole),
+    ]
 
 
 @pytest.mark.parametrize("options", [{}, {"punctuation": False, "subtypes": True}])
 def test_outcomes_add_up_to_the_scores(predicted, options):
     figures = score(GOLD, predicted, target=LAYERS, **options)["layers"]
     for layer, headline in zip(LAYERS, ["f1", "accuracy", "las", "f1", "accuracy"], strict=True):
-        rows = analysis.label_scores(outcomes(GOLD, predicted, layer, ArcRules(**options)))
+        rows = analysis.label_scores(outcomes(GOLD, predicted, layer, **options))
         correct, guessed, true = (
             sum(row[k] for row in rows.values()) for k in ("correct", "predicted", "gold")
         )
@@ -76,15 +96,13 @@ def test_outcomes_add_up_to_the_scores(predicted, options):
 
 
 def test_brackets_are_those_of_evalb(corpora):
-    found = outcomes(
-        read(corpora / "evalb_case/gold.tree"), read(corpora / "evalb_case/pred.tree"), "tree", ArcRules()
-    )
+    found = outcomes(read(corpora / "evalb_case/gold.tree"), read(corpora / "evalb_case/pred.tree"), "tree")
     rows = analysis.label_scores(found).values()
     assert [sum(row[key] for row in rows) for key in ("correct", "gold", "predicted")] == [5357, 7087, 6923]
 
 
 def test_tags_against_scikit_learn(predicted):
-    found = outcomes(GOLD, predicted, "upos", ArcRules())
+    found = outcomes(GOLD, predicted, "upos")
     truths, guesses = ([tag for s in side for tag in s.tags["upos"]] for side in (GOLD, predicted))
     whole, rows = analysis.confusion(found), analysis.label_scores(found)
     assert whole.counts == confusion_matrix(truths, guesses, labels=whole.labels).tolist()
@@ -98,13 +116,13 @@ def test_tags_against_scikit_learn(predicted):
 def test_mistakes_are_ranked_and_partial_tags_not_judged():
     gold = [Sentence(list("abbcd"), tags={"t": ["X", "X", "X", "?", "X"]})]
     guess = [Sentence(list("abbcd"), tags={"t": list("YYYYX")}, confidences={"t": [0.6, 0.9, 0.5, 1, 1]})]
-    found = outcomes(gold, guess, "t", ArcRules())
+    found = outcomes(gold, guess, "t")
     assert [outcome.guess.start for outcome in analysis.confident_mistakes(found, 2)] == [1, 0]
     assert [[o.guess.start for o in group] for group in analysis.frequent_mistakes(found, gold, 5)] == [
         [1, 2],
         [0],
     ]
-    assert analysis.judged_confidences(found) == ([0.6, 0.9, 0.5, 1], [False, False, False, True])
+    assert analysis.confidences_and_results(found) == ([0.6, 0.9, 0.5, 1], [False, False, False, True])
 
 
 def test_the_confidence_of_an_arc_is_judged_by_its_head():
@@ -112,9 +130,9 @@ def test_the_confidence_of_an_arc_is_judged_by_its_head():
     guess = replace(
         gold, heads=[0, 1, 2], relations=["root", "y", "x"], confidences={"dependencies": [1, 1, 1]}
     )
-    found = outcomes([gold], [guess], "dependencies", ArcRules())
-    assert analysis.errors_by_kind(found) == {Kind.RELATION: 1, Kind.HEAD: 1}
-    assert analysis.judged_confidences(found)[1] == [True, True, False]
+    found = outcomes([gold], [guess], "dependencies")
+    assert analysis.errors_by_kind(found) == {OutcomeKind.RELATION: 1, OutcomeKind.HEAD: 1}
+    assert analysis.confidences_and_results(found)[1] == [True, True, False]
 
 
 def test_the_page_has_every_layer(predicted, tmp_path):

@@ -4,12 +4,12 @@ import json
 import shutil
 
 import pytest
-from omegaconf import OmegaConf
 
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
 from neuralseq.spelling.data import load_detection_splits
+from neuralseq.training.run import resolve
 
 TEXT = """we had a piece of cake and some tea
 they want peace and quiet in the world
@@ -178,6 +178,6 @@ def test_a_detector_with_no_errors_in_dev_is_warned_of(settings, tmp_path, caplo
     (tmp_path / "train.tsv").write_text("he\tc\ngo\ti\n\n" * 2)
     (tmp_path / "dev.tsv").write_text("he\tc\ngoes\tc\n\n" * 2)
     data = [f"data.{name}={tmp_path}/{name}.tsv" for name in ("train", "dev")]
-    config = OmegaConf.to_container(settings(tmp_path, "model=error_detector", *data), resolve=True)
+    config = resolve(settings(tmp_path, "model=error_detector", *data))
     load_detection_splits(config, None)
     assert "dev has no errors" in caplog.text

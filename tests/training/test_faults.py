@@ -137,7 +137,7 @@ def test_a_loss_that_is_no_number_stops_with_its_cause(train, tmp_path, monkeypa
 
 
 def test_a_folder_at_work_is_refused(train, tmp_path):
-    with RunFolder(tmp_path).claimed(), pytest.raises(NeuralseqError, match="another run is at work"):
+    with RunFolder(tmp_path).locked(), pytest.raises(NeuralseqError, match="another run is at work"):
         train(tmp_path, "model=hmm", "resume=true")
 
 

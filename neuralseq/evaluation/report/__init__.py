@@ -1,1 +1,1 @@
-"""The HTML report: the outcome of each prediction, their analysis, and the page that shows it."""
+"""The HTML report: an analysis of the outcomes of the predictions, and the page that shows it."""

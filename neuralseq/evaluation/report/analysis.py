@@ -1,21 +1,25 @@
-"""Summaries of the outcomes of a layer: by label, by pair of labels, and the mistakes worth a look."""
+"""Summaries of the outcomes of one layer: scores by label, a confusion matrix, and notable mistakes."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import nlargest
 from typing import Any
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.evaluation.metric import precision_recall_f1
-from neuralseq.evaluation.report.outcomes import Kind, Outcome
+from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
+from neuralseq.evaluation.outcomes import Outcome, OutcomeKind
 
 
 @dataclass(frozen=True, slots=True)
 class Confusion:
-    """`counts[gold][predicted]` for `labels`, then for all `pooled` other labels, then for no span at all.
+    """A confusion matrix.
 
-    The last two are there only where they are needed.
+    Attributes:
+        labels: The labels that have a row and a column of their own.
+        pooled: The number of other labels. If there are any, they share the next row and column.
+        has_none: Whether a last row and column stand for a missing span.
+        counts: The counts, indexed as `counts[gold][predicted]`.
     """
 
     labels: list[str]
@@ -24,17 +28,25 @@ class Confusion:
     counts: list[list[int]]
 
 
+def corpus_outcomes(
+    metric: SentenceMetric, predicted: Sequence[Sentence], gold: Sequence[Sentence]
+) -> list[Outcome]:
+    """Return the outcomes that `metric` finds in aligned sentences, each with the index of its sentence."""
+    pairs = enumerate(zip(predicted, gold, strict=True))
+    return [replace(outcome, sentence=index) for index, pair in pairs for outcome in metric.outcomes(*pair)]
+
+
 def label_scores(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]]:
-    """Precision, recall and F1 of each label, from the commonest in the gold data."""
+    """Return the precision, recall and F1 of each label, starting with the most frequent gold label."""
     gold = Counter(outcome.truth.label for outcome in outcomes if outcome.truth)
     predicted = Counter(outcome.guess.label for outcome in outcomes if outcome.guess)
-    correct = Counter(outcome.labels[0] for outcome in outcomes if outcome.kind is Kind.CORRECT)
+    correct = Counter(outcome.labels[0] for outcome in outcomes if outcome.kind is OutcomeKind.CORRECT)
     labels = sorted(gold | predicted, key=lambda label: (-gold[label], label))
     return {label: precision_recall_f1(correct[label], predicted[label], gold[label]) for label in labels}
 
 
 def confusion(outcomes: Sequence[Outcome], most_labels: int = 20) -> Confusion:
-    """Of too many labels, those that are confused most often keep a row and column of their own."""
+    """Return the confusion matrix. Only the `most_labels` most confused labels get their own row."""
     pairs = Counter(outcome.labels for outcome in outcomes)
     confused: Counter[str | None] = Counter()
     for (truth, guess), count in pairs.items():
@@ -45,36 +57,38 @@ def confusion(outcomes: Sequence[Outcome], most_labels: int = 20) -> Confusion:
     labels = [label for label in every if label in kept]
     pooled, has_none = len(every) - len(labels), None in confused
     size = len(labels) + bool(pooled) + has_none
-    places: dict[str | None, int] = {label: place for place, label in enumerate(labels)}
-    places[None] = size - 1
+    indices: dict[str | None, int] = {label: index for index, label in enumerate(labels)}
+    indices[None] = size - 1
     counts = [[0] * size for _ in range(size)]
     for (truth, guess), count in pairs.items():
-        counts[places.get(truth, len(labels))][places.get(guess, len(labels))] += count
+        counts[indices.get(truth, len(labels))][indices.get(guess, len(labels))] += count
     return Confusion(labels, pooled, has_none, counts)
 
 
-def errors_by_kind(outcomes: Sequence[Outcome]) -> Counter[Kind]:
-    return Counter(outcome.kind for outcome in outcomes if outcome.kind is not Kind.CORRECT)
+def errors_by_kind(outcomes: Sequence[Outcome]) -> Counter[OutcomeKind]:
+    """Count the errors of each kind."""
+    return Counter(outcome.kind for outcome in outcomes if outcome.kind is not OutcomeKind.CORRECT)
 
 
-def judged_confidences(outcomes: Sequence[Outcome]) -> tuple[list[float], list[bool]]:
-    """The confidence of each prediction that has one, and whether it was right: what calibration takes."""
-    judged = [(o.confidence, o.bears_out_confidence) for o in outcomes if o.confidence is not None]
+def confidences_and_results(outcomes: Sequence[Outcome]) -> tuple[list[float], list[bool]]:
+    """Return the confidence of each prediction that has one, and whether it came true."""
+    judged = [(o.confidence, o.is_confidence_correct) for o in outcomes if o.confidence is not None]
     return [confidence for confidence, _ in judged], [is_right for _, is_right in judged]
 
 
 def confident_mistakes(outcomes: Sequence[Outcome], count: int) -> list[Outcome]:
-    wrong = (o for o in outcomes if o.confidence is not None and not o.bears_out_confidence)
+    """Return the `count` wrong predictions with the highest confidence."""
+    wrong = (o for o in outcomes if o.confidence is not None and not o.is_confidence_correct)
     return nlargest(count, wrong, key=lambda outcome: outcome.confidence or 0)
 
 
 def frequent_mistakes(
     outcomes: Sequence[Outcome], gold: Sequence[Sentence], count: int
 ) -> list[list[Outcome]]:
-    """The largest groups of mistakes of one kind, with the same labels on the same words."""
+    """Return the `count` largest groups of mistakes that have the same kind, labels and words."""
     groups: defaultdict[object, list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
-        if outcome.kind is not Kind.CORRECT:
+        if outcome.kind is not OutcomeKind.CORRECT:
             tokens = gold[outcome.sentence].tokens
             words = (tuple(tokens[span.start : span.end]) for span in (outcome.truth, outcome.guess) if span)
             groups[outcome.kind, outcome.labels, *words].append(outcome)

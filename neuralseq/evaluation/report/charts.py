@@ -1,4 +1,4 @@
-"""The tables and plots of the report, as HTML. Cells are HTML already; labels are escaped here."""
+"""The tables and plots of the report, as HTML. Labels are escaped here."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,43 +6,47 @@ from typing import Any
 
 from neuralseq.corpus.drawing.text import escape
 from neuralseq.evaluation.metric import Bin
+from neuralseq.evaluation.outcomes import OutcomeKind
 from neuralseq.evaluation.report.analysis import Confusion
-from neuralseq.evaluation.report.outcomes import Kind
-from neuralseq.evaluation.terminal import COLUMNS, number
+from neuralseq.evaluation.terminal import COLUMNS, format_number
 
 GOOD, BAD, NEUTRAL = "#2e9e4f", "#e5484d", "#3b82f6"
 _MEANINGS = {
-    Kind.TYPE: "the right place, the wrong label",
-    Kind.BOUNDARY: "the right label, the wrong extent",
-    Kind.BOTH: "the wrong label and extent",
-    Kind.MISSED: "nothing predicted for it",
-    Kind.SPURIOUS: "nothing in the gold data for it",
-    Kind.HEAD: "the right relation, the wrong head",
-    Kind.RELATION: "the right head, the wrong relation",
-    Kind.HEAD_AND_RELATION: "neither is right",
+    OutcomeKind.TYPE: "the right extent, the wrong label",
+    OutcomeKind.BOUNDARY: "the right label, the wrong extent",
+    OutcomeKind.BOTH: "the wrong label and extent",
+    OutcomeKind.MISSED: "nothing predicted for it",
+    OutcomeKind.SPURIOUS: "nothing in the gold data for it",
+    OutcomeKind.HEAD: "the right relation, the wrong head",
+    OutcomeKind.RELATION: "the right head, the wrong relation",
+    OutcomeKind.HEAD_AND_RELATION: "neither is right",
 }
 _PLOT, _MARGIN = 240, 44
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[str]], kind: str = "numbers") -> str:
+    """Return a table with the CSS class `kind`. The cells of `header` and `rows` must already be HTML."""
     head = "".join(f"<th>{cell}</th>" for cell in header)
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>\n" for row in rows)
     return f'<div class="scroll"><table class="{kind}">\n<tr>{head}</tr>\n{body}</table></div>'
 
 
 def _bar(share: float, colour: str) -> str:
+    """Return a horizontal bar that is filled to `share`, from 0 to 1."""
     return f'<div class="bar"><div style="width:{share:.0%};background:{colour}"></div></div>'
 
 
 def score_table(rows: Iterable[tuple[str, dict[str, Any]]]) -> str:
+    """Return a table of precision, recall and F1, from pairs of a row's name and its scores."""
     cells = (
-        [escape(name), *(number(row[column]) for column in COLUMNS), _bar(row["f1"] / 100, NEUTRAL)]
+        [escape(name), *(format_number(row[column]) for column in COLUMNS), _bar(row["f1"] / 100, NEUTRAL)]
         for name, row in rows
     )
     return table(["", *COLUMNS, ""], cells)
 
 
-def kind_table(kinds: Counter[Kind]) -> str:
+def kind_table(kinds: Counter[OutcomeKind]) -> str:
+    """Return a table of the number and share of the errors of each kind."""
     total = kinds.total()
     rows = (
         [
@@ -57,7 +61,7 @@ def kind_table(kinds: Counter[Kind]) -> str:
 
 
 def confusion_table(confusion: Confusion) -> str:
-    """Green is the share of a gold label that kept it. Red is a count, against the largest confusion."""
+    """Return a confusion matrix as a table. Green shows a label's recall, and red the size of a confusion."""
     names = [escape(label) for label in confusion.labels]
     if confusion.pooled:
         names.append(f"<i>{confusion.pooled:,} others</i>")
@@ -85,7 +89,7 @@ def confusion_table(confusion: Confusion) -> str:
 
 
 def reliability_plot(bins: Sequence[Bin]) -> str:
-    """Accuracy against confidence. The area of a dot grows with the number of its predictions."""
+    """Return an SVG plot of accuracy against confidence. Bins with more predictions get larger dots."""
 
     def x(value: float) -> str:
         return f"{_MARGIN + _PLOT * value:.1f}"
@@ -120,6 +124,7 @@ def reliability_plot(bins: Sequence[Bin]) -> str:
 
 
 def reliability_table(bins: Sequence[Bin]) -> str:
+    """Return a table of the size, mean confidence and accuracy of each bin."""
     rows = (
         [f"{b.low:.1f}–{b.high:.1f}", f"{b.size:,}", f"{b.confidence:.3f}", f"{b.accuracy:.3f}"] for b in bins
     )

@@ -1,52 +1,60 @@
-"""A mistake in its context, as HTML."""
+"""Showing a mistake in its sentence, as HTML."""
 
 from pathlib import PurePath
 
 from neuralseq.corpus.drawing.text import escape, is_right_to_left
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, Sentence, spaces_before
+from neuralseq.corpus.sentence import Sentence, spaces_before
 from neuralseq.corpus.span import Span
-from neuralseq.evaluation.report.outcomes import Outcome
+from neuralseq.evaluation.outcomes import Outcome
 
 HEADER = ("kind", "<u>gold</u>", "<mark>predicted</mark>", "context")
 _CONTEXT = 8
-_LONGEST_LABELLED = 60
+_LONGEST_SENTENCE = 60
 
 
-def excerpt(outcome: Outcome, predicted: Sentence, gold: Sentence, layer: str) -> list[str]:
-    """The cells under `HEADER`. The gold span is underlined and the predicted one shaded."""
+def excerpt(outcome: Outcome, gold: Sentence) -> list[str]:
+    """Return the table cells that show an `outcome` in its `gold` sentence, in the order of `HEADER`.
+
+    The gold span is underlined, and the predicted span is shaded.
+    """
     source = gold.source
-    place = (
+    where = (
         f"{PurePath(source.name).name}, line {source.line}" if source else f"sentence {outcome.sentence + 1}"
     )
-    if layer == LABEL:
-        words = _words(gold, [(0, min(len(gold), _LONGEST_LABELLED))], None, None)
+    spans = [span for span in (outcome.truth, outcome.guess) if span]
+    if all(span.end - span.start == len(gold) > _CONTEXT for span in spans):  # Marking it all says nothing.
+        words = _words(gold, [(0, _LONGEST_SENTENCE)], None, None)
     else:
-        spans = [span for span in (outcome.truth, outcome.guess) if span]
-        ends = [position for span in spans for position in (span.start, span.end)]
-        if layer == DEPENDENCIES:
-            heads = (side.heads[spans[0].start] for side in (predicted, gold) if side.heads)
-            ends += [head for head in heads if head]
+        ends = [
+            *(end for span in spans for end in (span.start, span.end)),
+            *filter(None, outcome.heads or ()),
+        ]
         words = _words(gold, [(end - _CONTEXT, end + _CONTEXT) for end in ends], outcome.truth, outcome.guess)
     direction = "rtl" if is_right_to_left(gold.tokens) else "ltr"
+    predicted_head, gold_head = outcome.heads or (0, 0)
     return [
         outcome.kind,
-        _answer(outcome.truth, gold, layer),
-        _answer(outcome.guess, predicted, layer),
-        f'<div dir="{direction}">{words} <small><bdi>{escape(place)}</bdi></small></div>',
+        _label(outcome.truth, gold_head, gold),
+        _label(outcome.guess, predicted_head, gold),
+        f'<div dir="{direction}">{words} <small><bdi>{escape(where)}</bdi></small></div>',
     ]
 
 
-def _answer(span: Span | None, sentence: Sentence, layer: str) -> str:
+def _label(span: Span | None, head: int, sentence: Sentence) -> str:
+    """Return the label of a span as HTML, followed by the word at `head` (from 1) unless that is 0."""
     if span is None:
         return "–"
     label = f"<bdi>{escape(span.label)}</bdi>"
-    if layer == DEPENDENCIES and sentence.heads and 0 < (head := sentence.heads[span.start]) <= len(sentence):
+    if 0 < head <= len(sentence):
         return f"{label} <small>of</small> <bdi>{escape(sentence.tokens[head - 1])}</bdi><sub>{head}</sub>"
     return label
 
 
 def _words(sentence: Sentence, windows: list[tuple[int, int]], truth: Span | None, guess: Span | None) -> str:
-    """The tokens in any of the `windows`, with an ellipsis for each run of others."""
+    """Return the tokens in the (start, end) `windows` as HTML, with the gold and predicted spans marked.
+
+    Each run of other tokens becomes an ellipsis.
+    """
     marks = [(name, span) for name, span in (("mark", guess), ("u", truth)) if span]
 
     def marked(text: str, first: int, last: int) -> str:

@@ -1,21 +1,21 @@
-"""The report: one self-contained page on how a system does, and where it goes wrong."""
+"""The HTML report: one self-contained page on how well a system does, and where it goes wrong."""
 
 import os
 from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from neuralseq.config import ScoringConfig
 from neuralseq.corpus.drawing.html import page
 from neuralseq.corpus.drawing.text import escape
-from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, Sentence, checked_sentences
-from neuralseq.dependency.metrics import ArcRules
+from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.evaluation.alignment import comparable
+from neuralseq.evaluation.evaluator import align
 from neuralseq.evaluation.metric import calibration_error, reliability
+from neuralseq.evaluation.outcomes import Outcome, OutcomeKind
 from neuralseq.evaluation.report import analysis, charts, excerpts
-from neuralseq.evaluation.report.outcomes import Kind, Outcome, outcomes
-from neuralseq.evaluation.scorer import score
-from neuralseq.evaluation.terminal import number, sections, variants
+from neuralseq.evaluation.scorer import named_layers, scorer_for
+from neuralseq.evaluation.terminal import format_number, sections, variants
 from neuralseq.files import write_text
 
 _MOST_LABELS, _MOST_MISTAKES = 100, 25
@@ -65,20 +65,27 @@ def write_report(
 ) -> None:
     """Write one self-contained HTML page of a system's scores, errors, calibration and worst mistakes.
 
-    `title` heads the page. The other arguments are as in `score`.
+    Args:
+        path: The file to write. The write is atomic.
+        gold: The labelled sentences.
+        predicted: The system's sentences, in the same order.
+        target: The layer or layers to report on, with the same default as in `score`.
+        title: The heading of the page.
+        vocabulary: The words of the training data, to report the accuracy on out-of-vocabulary words.
+        punctuation: Whether UAS and LAS count punctuation.
+        subtypes: Whether LAS distinguishes `nmod:poss` from `nmod`.
     """
-    gold, predicted = list(checked_sentences(gold, "gold")), list(checked_sentences(predicted, "predicted"))
-    scores = score(
-        gold, predicted, target=target, vocabulary=vocabulary, punctuation=punctuation, subtypes=subtypes
-    )
-    gold, predicted = comparable(list(scores["layers"]), gold, predicted=predicted)
-    rules = ArcRules(punctuation=punctuation, subtypes=subtypes)
+    options, layers = ScoringConfig(punctuation=punctuation, subtypes=subtypes), named_layers(target)
+    gold, predicted = align(layers, gold, predicted=predicted)
+    scorer = scorer_for(gold, predicted, layers, vocabulary, options)
+    scores = scorer.score_corpus(predicted, gold)
     body = [f"<h1>{escape(title)}</h1>"]
     for layer, figures in sections(scores).items():
         body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
         # Some figures, such as those of all spans together, belong to no one layer.
-        if any(layer in sentence.layers for sentence in gold):
-            body += _analysis(outcomes(gold, predicted, layer, rules), gold, predicted, layer, figures)
+        for metric in scorer.metrics.get(layer, [])[:1]:
+            outcomes = analysis.corpus_outcomes(metric, predicted, gold)
+            body += _analysis(outcomes, gold, figures, metric.labels_are_classes) if outcomes else ()
     try:
         write_text(Path(path), "".join(page(title, body, _STYLE)))
     except OSError as error:
@@ -86,8 +93,9 @@ def write_report(
 
 
 def _figures(figures: dict[str, Any]) -> str:
+    """Return a layer's single numbers, such as its F1, as an HTML definition list."""
     items = (
-        f"<div><dt>{escape(key.replace('_', ' '))}</dt><dd>{number(value)}</dd></div>"
+        f"<div><dt>{escape(key.replace('_', ' '))}</dt><dd>{format_number(value)}</dd></div>"
         for key, value in figures.items()
         if isinstance(value, int | float)
     )
@@ -95,61 +103,70 @@ def _figures(figures: dict[str, Any]) -> str:
 
 
 def _section(heading: str, *parts: str) -> str:
+    """Return the HTML `parts` under a heading."""
     return f"<section><h3>{heading}</h3>\n{''.join(parts)}</section>"
 
 
 def _note(text: str) -> str:
+    """Return a paragraph in small type."""
     return f"<p><small>{text}</small></p>"
 
 
 def _row(*parts: str) -> str:
+    """Return the HTML `parts` side by side."""
     return f'<div class="row">{"".join(parts)}</div>'
 
 
 def _analysis(
-    found: Sequence[Outcome],
-    gold: Sequence[Sentence],
-    predicted: Sequence[Sentence],
-    layer: str,
-    figures: dict[str, Any],
+    outcomes: Sequence[Outcome], gold: Sequence[Sentence], figures: dict[str, Any], has_classes: bool
 ) -> Iterator[str]:
+    """Yield the sections of the error analysis of one layer.
+
+    Args:
+        outcomes: The outcomes of all the layer's predictions.
+        gold: The gold sentences that the outcomes refer to.
+        figures: The layer's scores.
+        has_classes: Whether the labels are a closed set, so that tables by label make sense.
+    """
+
     def mistakes(heading: str, measure: str, rows: list[tuple[str, Outcome]]) -> str:
-        cells = ([n, *excerpts.excerpt(o, predicted[o.sentence], gold[o.sentence], layer)] for n, o in rows)
+        cells = ([n, *excerpts.excerpt(o, gold[o.sentence])] for n, o in rows)
         return _section(heading, charts.table([measure, *excerpts.HEADER], cells, "mistakes"))
 
-    kinds = analysis.errors_by_kind(found)
+    kinds = analysis.errors_by_kind(outcomes)
     by_kind = charts.kind_table(kinds) if kinds else "<p>There are none.</p>"
-    has_classes = layer != CORRECTION  # The label of a correction is any word at all.
     yield _row(
-        _section("Scores by label", _by_label(found, figures)) if has_classes else "",
-        _section("Errors by kind", by_kind) if kinds.keys() != {Kind.TYPE} else "",
+        _section("Scores by label", _by_label(outcomes, figures)) if has_classes else "",
+        _section("Errors by kind", by_kind) if kinds.keys() != {OutcomeKind.TYPE} else "",
     )
-    misplaced = kinds[Kind.BOUNDARY] + kinds[Kind.HEAD]
+    misplaced = kinds[OutcomeKind.BOUNDARY] + kinds[OutcomeKind.HEAD]
     note = _note(f"The diagonal includes {misplaced:,} errors with the right label.") if misplaced else ""
-    matrix = charts.confusion_table(analysis.confusion(found)) if has_classes else ""
+    matrix = charts.confusion_table(analysis.confusion(outcomes)) if has_classes else ""
     yield _row(
         _section("Confusion of labels", matrix, note) if has_classes else "",
-        _section("Calibration", _calibration(found, layer)),
+        _section("Calibration", _calibration(outcomes)),
     )
-    if surest := analysis.confident_mistakes(found, _MOST_MISTAKES):
+    if surest := analysis.confident_mistakes(outcomes, _MOST_MISTAKES):
         yield mistakes("Most confident mistakes", "confidence", [(f"{o.confidence:.4f}", o) for o in surest])
-    if groups := analysis.frequent_mistakes(found, gold, _MOST_MISTAKES):
+    if groups := analysis.frequent_mistakes(outcomes, gold, _MOST_MISTAKES):
         yield mistakes("Most frequent mistakes", "times", [(f"{len(group):,}", group[0]) for group in groups])
 
 
-def _by_label(found: Sequence[Outcome], figures: dict[str, Any]) -> str:
-    rows = list(analysis.label_scores(found).items())
+def _by_label(outcomes: Sequence[Outcome], figures: dict[str, Any]) -> str:
+    """Return the table of scores by label, with the totals from the layer's `figures` at its end."""
+    rows = list(analysis.label_scores(outcomes).items())
     totals = [("all", figures), *variants(figures).items()] if "f1" in figures else []
     note = _note(f"The {_MOST_LABELS} commonest of {len(rows):,} labels.")
     return charts.score_table(rows[:_MOST_LABELS] + totals) + (note if len(rows) > _MOST_LABELS else "")
 
 
-def _calibration(found: Sequence[Outcome], layer: str) -> str:
-    confidences, correct = analysis.judged_confidences(found)
+def _calibration(outcomes: Sequence[Outcome]) -> str:
+    """Return the expected calibration error and the reliability diagram of the outcomes."""
+    confidences, correct = analysis.confidences_and_results(outcomes)
     if not confidences:
         return "<p>The predictions come with no confidences.</p>"
     bins = reliability(confidences, correct)
-    subject = "heads" if layer == DEPENDENCIES else "predictions"
+    subject = "heads" if outcomes[0].heads else "predictions"
     return (
         f"<p>Expected calibration error <b>{calibration_error(confidences, correct):.2%}</b> over "
         f"{len(confidences):,} {subject}. <small>Below the diagonal is overconfident.</small></p>"

@@ -1,22 +1,29 @@
-"""Fitting the corrector."""
+"""How the spelling corrector and the error detector are trained."""
 
 import logging
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from neuralseq.corpus.sentence import CORRECTION
+from neuralseq.config import Config
+from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.formats.counts import read_words
 from neuralseq.formats.misspellings import MisspellingSource
 from neuralseq.formats.splits import Splits
 from neuralseq.model import Model
 from neuralseq.options import call_checked
-from neuralseq.saving.store import load
+from neuralseq.recipe import Prepared, Recipe
+from neuralseq.registry import register
 from neuralseq.spelling.corrector import NoisyChannel
 from neuralseq.spelling.counting import count_words, names_have_capitals
-from neuralseq.spelling.data import fit_channel, fit_language, load_corrector_data, with_errors
+from neuralseq.spelling.data import (
+    fit_channel,
+    fit_language,
+    load_corrector_data,
+    load_detection_splits,
+    with_errors,
+)
 from neuralseq.spelling.lattice import Beliefs
 from neuralseq.spelling.tuning import tune
-from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
 
@@ -31,17 +38,44 @@ _USUAL_BELIEFS = {
 }
 
 
-def fit_corrector(config: dict[str, Any], splitter: Splitter | None) -> tuple[NoisyChannel, Splits]:
-    """The tuned model, and the splits to score it on."""
-    if config["target"] not in (None, CORRECTION) or config["features"] or config["vectors"]:
-        raise ConfigError("noisy_channel takes no target, features or vectors")
-    options = {key: value for key, value in config["model"].items() if key != "name"}
-    return call_checked(_fit_corrector, "noisy_channel", options, config, splitter)
+@register("detector")
+class DetectorRecipe(Recipe):
+    """Trains a tagger of errors on text whose errors are marked, or else on text with injected errors."""
+
+    @classmethod
+    def applies_to(cls, config: Config) -> bool:
+        return config.channel is not None and not CorrectorRecipe.applies_to(config)
+
+    def read_splits(self) -> Splits:
+        return load_detection_splits(self.config, self.splitter)
+
+
+@register("corrector")
+class CorrectorRecipe(Recipe):
+    """Fits the noisy channel model to text or word counts and to misspellings, and tunes it on dev."""
+
+    @classmethod
+    def applies_to(cls, config: Config) -> bool:
+        return config.model["name"] == "noisy_channel"
+
+    def checked_splits(self) -> Splits:
+        return load_corrector_data(self.config, self.splitter)[0]
+
+    def test_split(self, model: Model) -> Sequence[Sentence]:
+        assert isinstance(model, NoisyChannel)
+        return with_errors(self.checked_splits(), "test", model.channel, self.config)
+
+    def prepare(self) -> Prepared:
+        config = self.config
+        if config.target not in ([], [CORRECTION]) or config.features or config.vectors:
+            raise ConfigError("noisy_channel takes no target, features or vectors")
+        options = {key: value for key, value in config.model.items() if key != "name"}
+        model, splits = call_checked(_fit_corrector, "noisy_channel", options, self)
+        return Prepared(model, splits, splits)
 
 
 def _fit_corrector(
-    config: dict[str, Any],
-    splitter: Splitter | None,
+    recipe: Recipe,
     *,
     order: int,
     min_count: float,
@@ -52,8 +86,9 @@ def _fit_corrector(
     threshold: float,
     **beliefs: float | None,
 ) -> tuple[NoisyChannel, Splits]:
+    config, splitter = recipe.config, recipe.splitter
     if unknown := [name for name in beliefs if name not in _USUAL_BELIEFS]:
-        known = [name for name in config["model"] if name not in unknown]
+        known = [name for name in config.model if name not in unknown]
         raise ConfigError(f"noisy_channel has no option {unknown[0]!r}; {did_you_mean(unknown[0], known)}")
     if order not in (1, 2):
         raise ConfigError(f"expected an order of 1 or 2, got {order}")
@@ -62,7 +97,7 @@ def _fit_corrector(
     given = {name: value for name, value in beliefs.items() if value is not None}
     # What is quick to refuse comes before the corpus is read.
     call_checked(Beliefs, "noisy_channel", _USUAL_BELIEFS | given)
-    first_stage = _load_detector(detector) if detector else None
+    first_stage = _load_detector(detector, recipe.load) if detector else None
     added = read_words(words) if words else []
 
     splits, counts, errors = load_corrector_data(config, splitter)
@@ -86,7 +121,7 @@ def _fit_corrector(
     return model, splits
 
 
-def _load_detector(path: str) -> Model:
+def _load_detector(path: str, load: Callable[[str], Model]) -> Model:
     detector = load(path)
     if detector.features or not detector.detects_errors:
         raise ConfigError(f"{path} is not a model=error_detector that needs only words")

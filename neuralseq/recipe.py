@@ -1,0 +1,198 @@
+"""How a run gets from its config to a model: reading the data, choosing the layers, building the parts.
+
+`Recipe` does this for layers of tags. A task that needs more registers a subclass in its own package.
+"""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, NamedTuple
+
+from neuralseq.config import Config
+from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, Sentence
+from neuralseq.errors import ConfigError, DataError
+from neuralseq.formats.splits import Splits, load_splits
+from neuralseq.model import ClassicalModel, Model
+from neuralseq.nn.network import Network
+from neuralseq.options import call_checked
+from neuralseq.registry import lookup, registered_classes
+
+logger = logging.getLogger(__name__)
+
+
+class Prepared(NamedTuple):
+    """What a recipe gives to the training loop.
+
+    Attributes:
+        model: A network that is still to be trained, or any other model, which is already fitted.
+        training_splits: The sentences in the form that the model learns from.
+        splits: The sentences on which the finished model is calibrated and scored.
+    """
+
+    model: Model
+    training_splits: Splits
+    splits: Splits
+
+
+class Recipe:
+    """The steps that prepare a model to learn the target layers of labelled sentences.
+
+    Args:
+        config: The settings of the run.
+        load: Opens a saved model that the config names, such as its segmenter.
+
+    Attributes:
+        layers: The task's layers that are not tags, each with the `model=` choices that can learn it.
+        splitter: The tokenizer of the config's `segmenter`, if it has one.
+    """
+
+    layers: ClassVar[Mapping[str, str]] = {}
+
+    def __init__(self, config: Config, load: Callable[[str], Model]) -> None:
+        self.config, self.load = config, load
+        self.splitter = load(config.segmenter).as_splitter(config.segmenter) if config.segmenter else None
+
+    @classmethod
+    def applies_to(cls, config: Config) -> bool:
+        """Return whether this recipe does the run: by default, if one of its `layers` has a head."""
+        return any(layer in config.heads for layer in cls.layers)
+
+    def read_splits(self) -> Splits:
+        """Read the training, dev and test sentences."""
+        return load_splits(self.config.data, self.config.seed, self.splitter)
+
+    def training_form(self, splits: Splits) -> Splits:
+        """Return the sentences in the form that the model learns from, which by default is as they are."""
+        return splits
+
+    def checked_splits(self) -> Splits:
+        """Read the data, and raise any error about it that `prepare` would raise."""
+        splits = self.read_splits()
+        self.choose_layers(self.training_form(splits))
+        return splits
+
+    def test_split(self, model: Model) -> Sequence[Sentence]:
+        """Return the test sentences that `prepare` gave for `model`, which has since been saved."""
+        return self.checked_splits().test
+
+    def prepare(self) -> Prepared:
+        """Read and check the data, and build the model from it."""
+        splits = self.read_splits()
+        learned = self.training_form(splits)
+        targets, features = self.choose_layers(learned)
+        if learned.train:
+            sizes = (f"{count:,}" for count in (len(learned.train), sum(map(len, learned.train))))
+            logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *sizes)
+        model = self.build(learned.train, targets, features)
+        if isinstance(self.config.data.columns, list):
+            model.description["columns"] = self.config.data.columns
+        return Prepared(model, learned, splits)
+
+    def choose_layers(self, splits: Splits) -> tuple[list[str], list[str]]:
+        """Return the target layers and the feature layers, after checking that all the data has them."""
+        config = self.config
+        models = {k: v for recipe in registered_classes(Recipe) for k, v in recipe.layers.items()}
+        tags = [layer for layer in config.target if layer not in config.heads]
+        for layer in tags:
+            if layer in models and not _is_tags(layer, splits.train):
+                raise ConfigError(
+                    f"this model cannot learn the layer {layer!r}; choose model={models[layer]}"
+                )
+        targets = list(dict.fromkeys([*tags, *self.default_targets(splits), *config.heads]))
+        for sentence in splits.sentences():
+            for layer in (LABEL, TREE):
+                if layer in config.heads and layer in sentence.tags and getattr(sentence, layer) is None:
+                    raise DataError(
+                        f"{sentence.place}: the layer {layer!r} has a tag for each token here; "
+                        "give one for each sentence, in JSON Lines"
+                    )
+            self.check_sentence(sentence, [*targets, *config.features])
+        splits.require(targets, "is the target")
+        splits.require(config.features, "is named in features")
+        _check_features(config.features, targets, splits.train)
+        return targets, config.features
+
+    def default_targets(self, splits: Splits) -> list[str]:
+        """Return the layers of tags to learn although the config does not name them.
+
+        If the config names no layer at all, that is `tag`, the last named column, or `upos`.
+        """
+        if self.config.target or self.config.heads:
+            return []
+        first, columns = splits.train[0], self.config.data.columns
+        named = [name for name in columns if name in first.layers] if isinstance(columns, list) else []
+        if DEFAULT_LAYER in first.layers:
+            _warn_of_layered_columns(splits.train)
+        for layer in (DEFAULT_LAYER, *named[-1:], "upos"):
+            if layer in first.layers:
+                return [layer]
+        hint = f"set target= to one of {', '.join(first.layers)}" if first.layers else "it has no labels"
+        raise ConfigError(f"{first.place}: no layer 'tag' or 'upos' to learn; {hint}")
+
+    def check_sentence(self, sentence: Sentence, layers: Sequence[str]) -> None:
+        """Raise a `DataError` if the task cannot use `sentence`, given the target and feature `layers`."""
+
+    def build(self, corpus: Sequence[Sentence], targets: Sequence[str], features: Sequence[str]) -> Model:
+        """Return an untrained network with the vocabularies of `corpus`, or a classical model fitted to it.
+
+        Args:
+            corpus: The training sentences.
+            targets: The layers to predict.
+            features: The layers that the input brings besides its tokens.
+        """
+        config = self.config
+        options = {key: value for key, value in config.model.items() if key not in ("name", "layer")}
+        kind = lookup(Model, config.model["name"])  # type: ignore[type-abstract]
+        if issubclass(kind, ClassicalModel):
+            if config.settings.get("heads"):
+                raise ConfigError(f"{config.model['name']} is not a network, so it has no heads to choose")
+            options |= {"vectors": config.vectors} if config.vectors else {}
+            return call_checked(kind.fit, config.model["name"], options, corpus, targets, features)
+        embedders = [embedder for embedder in config.embedders.values() if embedder is not None]
+        embedders += [config.feature_embedder | {"layer": layer} for layer in features]
+        embedders += [config.vector_embedder | {"path": config.vectors}] if config.vectors else []
+        encoder = dict(config.encoder)
+        if encoder.pop("unless_features", False) and features:
+            logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")
+            encoder = {"name": "none"}
+        heads = [config.heads.get(layer, config.head) | {"layer": layer} for layer in targets]
+        parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
+        return call_checked(Network.for_corpus, "model", options | parts, corpus)
+
+
+def choose_recipe(config: Config, load: Callable[[str], Model]) -> Recipe:
+    """Return the first registered recipe that applies to `config`, or else the plain `Recipe`."""
+    kind = next((kind for kind in registered_classes(Recipe) if kind.applies_to(config)), Recipe)
+    return kind(config, load)
+
+
+def _check_features(features: Sequence[str], targets: Sequence[str], corpus: Sequence[Sentence]) -> None:
+    """Refuse a feature that is not a layer of tags, or that is also a target under any of its names."""
+    # In a file with a header, the last column has its own name as well as `tag`.
+    last_column = {DEFAULT_LAYER, *(getattr(sentence.source, "alias", None) for sentence in corpus[:1])}
+    for feature in features:
+        if not _is_tags(feature, corpus):
+            raise ConfigError(f"layer {feature!r} cannot be a feature, as it is not one tag a token")
+        if feature in targets or (feature in last_column and not last_column.isdisjoint(targets)):
+            raise ConfigError(
+                f"layer {feature!r} is both a target and a feature, which would give the answer away"
+            )
+
+
+def _warn_of_layered_columns(sentences: Sequence[Sentence]) -> None:
+    """Warn if the last column, which is the default target, seems to hold only the inner entities."""
+    others = [layer for layer in sentences[0].spans if layer != DEFAULT_LAYER]
+    if not others or any(DEFAULT_LAYER not in s.spans or others[-1] not in s.spans for s in sentences):
+        return
+    inner, outer = (
+        {span.label for s in sentences for span in s.spans[name]} for name in (DEFAULT_LAYER, others[-1])
+    )
+    if inner & outer and any(s.spans[DEFAULT_LAYER] != s.spans[others[-1]] for s in sentences):
+        logger.warning(
+            "only the last column is learned, and the one before it has the same kinds of span; "
+            "if they are nested, give both one name, as in data.columns=[word,tag,tag]"
+        )
+
+
+def _is_tags(layer: str, sentences: Sequence[Sentence]) -> bool:
+    """Return whether every sentence has `layer` as one tag for each token."""
+    return all(layer in sentence.tags for sentence in sentences)
