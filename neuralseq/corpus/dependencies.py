@@ -1,17 +1,20 @@
-"""What makes a list of heads a dependency tree."""
+"""Checks on dependency trees: well-formedness and projectivity.
+
+A tree is given as `heads`: each word's head, counted from 1 as in CoNLL-U, with 0 for the root.
+"""
 
 from collections.abc import Sequence
 
 
 def tree_error(heads: Sequence[int]) -> str | None:
-    """Why `heads` (counted from 1, with 0 for the root) are no tree with one root; None if they are."""
+    """Return why `heads` (from 1, with 0 for the root) are not a tree with one root, or None if they are."""
     for word, head in enumerate(heads, 1):
         if not 0 <= head <= len(heads):
             return f"the head of word {word} is {head}, out of the range 0 to {len(heads)}"
     if heads.count(0) > 1:
         roots = ", ".join(str(word) for word, head in enumerate(heads, 1) if head == 0)
         return f"there are several roots: words {roots}"
-    # Each walk towards the root marks its path. Meeting an earlier walk's mark means the root is in reach.
+    # Walk from each word towards the root, marking the path. A walk that meets its own mark is in a cycle.
     reached_from = [-1] + [0] * len(heads)
     for start in range(1, len(heads) + 1):
         word = start
@@ -24,21 +27,28 @@ def tree_error(heads: Sequence[int]) -> str | None:
 
 
 def projective_order(heads: Sequence[int]) -> list[int]:
-    """Each word's place, from 1, once the words are reordered so that no arcs cross (an in-order walk)."""
+    """Return each word's position, from 1, in the word order in which no arcs cross.
+
+    That order is the in-order traversal of the tree.
+
+    Args:
+        heads: Each word's head, counted from 1, with 0 for the root. They must form a tree.
+    """
     families: list[list[int]] = [[] for _ in range(len(heads) + 1)]
     for word, head in enumerate(heads, 1):
         families[head].append(word)
         families[word].append(-word)  # The word itself, between its left and right children.
-    places, place, pending = [0] * len(heads), 0, [0]
+    positions, position, pending = [0] * len(heads), 0, [0]
     while pending:
         word = pending.pop()
         if word < 0:
-            place += 1
-            places[-word - 1] = place
+            position += 1
+            positions[-word - 1] = position
         else:
             pending += reversed(families[word])
-    return places
+    return positions
 
 
 def is_projective(heads: Sequence[int]) -> bool:
+    """Return whether no arcs cross in the tree with these `heads` (from 1, with 0 for the root)."""
     return projective_order(heads) == list(range(1, len(heads) + 1))

@@ -1,5 +1,8 @@
-"""From constituents to dependencies, by the head rules of Collins (1999), Head-Driven Statistical Models
-for Natural Language Parsing, appendix A."""
+"""Conversion of constituency trees to dependency trees by head rules.
+
+The rules are those of Collins (1999), Head-Driven Statistical Models for Natural Language Parsing, appendix
+A.
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +12,7 @@ from neuralseq.corpus.tree import WRAPPERS, Tree
 
 _LEFT, _RIGHT = "left", "right"
 
-# The side from which to search a phrase's children, and the labels to search for, one after the other.
+# For each category: the side from which its children are searched, and the labels to look for, by priority.
 _TABLE = {
     "ADJP": (_LEFT, "NNS QP NN $ ADVP JJ VBN VBG ADJP JJR NP JJS DT FW RBR RBS SBAR RB"),
     "ADVP": (_RIGHT, "RB RBR RBS FW ADVP TO CD JJR JJ IN NP JJS NN"),
@@ -35,7 +38,7 @@ _TABLE = {
     "WHNP": (_LEFT, "WDT WP WP$ WHADJP WHPP WHNP"),
     "WHPP": (_RIGHT, "IN TO FW"),
 }
-# For wrappers and for labels that Collins does not have.
+# The rule for wrapper brackets such as ROOT, and for categories that Collins's table does not have.
 _OTHER = (_LEFT, "S SINV SQ SBARQ VP NP")
 _PUNCTUATION = frozenset({",", ":", "``", "''", ".", "-LRB-", "-RRB-", "HYPH"})
 _INDEX = re.compile(r"(?<=.)[-=][0-9]+(?=[-=]|$)")
@@ -43,13 +46,20 @@ _UNLABELLED = "dep"
 
 
 class _Rule(NamedTuple):
-    """Each search takes the first child from its side that has any of its labels."""
+    """A head rule: how to choose the head among the children of a phrase.
+
+    Attributes:
+        searches: Pairs of a side and a set of labels, tried in order. Each looks for the first child from
+            that side that has any of those labels.
+        default_side: The side from which a child is taken if no search finds one.
+    """
 
     searches: list[tuple[str, set[str]]]
     default_side: str
 
 
-def _rule(side: str, labels: str) -> _Rule:
+def _priority_rule(side: str, labels: str) -> _Rule:
+    """Return the rule that looks from `side` for each of the space-separated `labels` in turn."""
     return _Rule([(side, {label}) for label in labels.split()], side)
 
 
@@ -63,13 +73,19 @@ _NOUN_PHRASE = _Rule(
     ],
     _RIGHT,
 )
-_RULES = {label: _rule(*row) for label, row in _TABLE.items()}
+_RULES = {label: _priority_rule(*row) for label, row in _TABLE.items()}
 _RULES |= dict.fromkeys(("NP", "NML", "NX"), _NOUN_PHRASE)
-_OTHER_RULE = _rule(*_OTHER)
+_OTHER_RULE = _priority_rule(*_OTHER)
 
 
 class _Child(NamedTuple):
-    """A node, or a token that has no preterminal. `word` is the position of its head word."""
+    """A child of a phrase: a node, or a token that has no preterminal.
+
+    Attributes:
+        word: The position of its head word, counted from 0.
+        category: Its label without function tags, which the head rules match.
+        relation: The relation that its head word gets if this child is not the head of the phrase.
+    """
 
     word: int
     category: str
@@ -77,14 +93,17 @@ class _Child(NamedTuple):
 
 
 def to_dependencies(tree: Tree) -> tuple[list[int], list[str]]:
-    """Each token's head (from 1, with 0 for the root) and relation, in one projective tree.
+    """Convert a constituency tree to a projective dependency tree.
 
-    A relation is `root`, or else the label of the highest node that the token heads, with its function
-    tags but not its indices: `NP-SBJ` for `NP-SBJ-1`. It is `dep` where there is no such label.
+    Returns:
+        Each token's head (counted from 1, with 0 for the root), and each token's relation. A relation is
+        `root`, or else the label of the highest node that the token heads, with its function tags but without
+        its indices: `NP-SBJ` for `NP-SBJ-1`. It is `dep` if there is no such label.
     """
     heads, relations = [0] * len(tree.tokens), ["root"] * len(tree.tokens)
     categories = [node.label for node in tree.without_function_tags().nodes]
-    finished: list[tuple[int, int, _Child]] = []  # Nodes that wait for their parent, the leftmost last.
+    # The (start, end, child) of the nodes whose parent has not been reached yet, the leftmost last.
+    finished: list[tuple[int, int, _Child]] = []
     for node, category in zip(reversed(tree.nodes), reversed(categories), strict=True):
         children, position = [], node.start
         while position < node.end:
@@ -93,18 +112,23 @@ def to_dependencies(tree: Tree) -> tuple[list[int], list[str]]:
             else:
                 child, position = _Child(position, "", _UNLABELLED), position + 1
             children.append(child)
-        head = _head(category, children)
+        head = _head_child(category, children)
         for child in children:
             if child is not head:
                 heads[child.word], relations[child.word] = head.word + 1, child.relation
-        # A wrapper is no phrase, so it passes on the labels of what it wraps.
+        # A wrapper bracket is not a phrase, so it takes the category and relation of its head child.
         if category not in WRAPPERS:
             head = _Child(head.word, category, _INDEX.sub("", node.label))
         finished.append((node.start, node.end, head))
     return heads, relations
 
 
-def _head(category: str, children: Sequence[_Child]) -> _Child:
+def _head_child(category: str, children: Sequence[_Child]) -> _Child:
+    """Return the child that is the head of a phrase of `category`.
+
+    If the rule matches no child, return the first child from the rule's default side that is not punctuation,
+    or else simply the first from that side.
+    """
     if len(children) == 1:
         return children[0]
     rule = _RULES.get(category, _OTHER_RULE)

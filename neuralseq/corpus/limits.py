@@ -1,4 +1,4 @@
-"""How large the parts of a corpus may be, so that a wrong or damaged file is refused early."""
+"""Size limits on the input, so that a wrong or damaged file is refused before it fills the memory."""
 
 import re
 import sys
@@ -12,25 +12,38 @@ from neuralseq.errors import ConfigError, DataError, did_you_mean
 
 _Item = TypeVar("_Item")
 
-_MEANINGS = {
+_UNITS = {
     "line": "characters in a line",
     "token": "characters in a token",
     "sentence": "tokens in a sentence",
     "depth": "levels of nesting",
 }
-BETWEEN_BLANKS = re.compile(r"\S+", re.ASCII)
+NON_WHITESPACE = re.compile(r"\S+", re.ASCII)
 BATCH_CHARACTERS = 1 << 17
+"""The number of characters at which `batches` ends a batch early."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The most that is read. Each default is over ten times what the usual public corpora hold.
+    """The largest sizes that `read` and `stream` accept. Larger input raises a `DataError`.
+
+    Each default is over ten times the largest size in the usual public corpora.
 
     Attributes:
-        line: Characters in a line. A JSON file may be one line.
-        token: Characters in a token. Before it is segmented, a paragraph of Thai may be one.
-        sentence: Tokens in a sentence.
-        depth: Levels in a tree, in nested spans or in JSON.
+        line: The maximum number of characters in a line. A whole JSON file may be one line.
+        token: The maximum number of characters in a token. Before word segmentation, a whole paragraph of
+            Thai may be one token.
+        sentence: The maximum number of tokens in a sentence.
+        depth: The maximum depth of a tree, of nested spans or of JSON.
+
+    Raises:
+        ConfigError: If a limit is not a positive integer.
+
+    Example:
+        >>> limits = Limits(sentence=50_000)
+        >>> limits.sentence, limits.depth
+        (50000, 500)
+        >>> sentences = neuralseq.read("documents.conll", limits=limits)  # doctest: +SKIP
     """
 
     line: int = 10_000_000
@@ -45,44 +58,64 @@ class Limits:
 
     @staticmethod
     def of(values: Mapping[str, Any] | None) -> "Limits":
-        """From a user's settings. A limit that is None or not named keeps its default."""
-        for name in (values or {}).keys() - _MEANINGS.keys():
-            raise ConfigError(f"unknown limit {name!r}; {did_you_mean(name, _MEANINGS)}")
+        """Build limits from a user's `values`, by name. A limit that is missing or None keeps its default."""
+        for name in (values or {}).keys() - _UNITS.keys():
+            raise ConfigError(f"unknown limit {name!r}; {did_you_mean(name, _UNITS)}")
         return Limits(**{name: value for name, value in (values or {}).items() if value is not None})
 
     def excess(self, name: str, hint: str = "") -> str:
-        """The cause to give when a limit is passed."""
+        """Return the message that says that a limit was exceeded, and how to raise it.
+
+        Args:
+            name: The limit: "line", "token", "sentence" or "depth".
+            hint: A likely cause, which is added in brackets.
+        """
         return (
-            f"over the limit of {getattr(self, name):,} {_MEANINGS[name]}{f' ({hint})' if hint else ''}; "
+            f"over the limit of {getattr(self, name):,} {_UNITS[name]}{f' ({hint})' if hint else ''}; "
             f"raise it with --limit {name}=N, or in training with data.limits.{name}=N"
         )
 
-    def error(self, name: str, place: object, hint: str = "") -> DataError:
-        return DataError(f"{place}: {self.excess(name, hint)}")
+    def error(self, name: str, location: object, hint: str = "") -> DataError:
+        """Return a `DataError` whose message is `location` (a file and line) and `excess(name, hint)`."""
+        return DataError(f"{location}: {self.excess(name, hint)}")
 
-    def check_text(self, text: str, place: object) -> None:
-        """Refuse a sentence by what stands between its blanks, before the work of finding its words."""
+    def check_text(self, text: str, location: object) -> None:
+        """Raise a `DataError` if raw text has too many or too long whitespace-separated words.
+
+        This is a cheap check to make before the text is tokenised.
+
+        Args:
+            text: The raw text of one sentence.
+            location: Where the text was read, to start the error message with.
+        """
         if len(text) <= min(self.sentence, self.token):
             return
-        for count, run in enumerate(BETWEEN_BLANKS.finditer(text), 1):
+        for count, run in enumerate(NON_WHITESPACE.finditer(text), 1):
             if count > self.sentence:
-                raise self.error("sentence", place, "running text needs --split sentences")
+                raise self.error("sentence", location, "running text needs --split sentences")
             if run.end() - run.start() > self.token:
-                raise self.error("token", place)
+                raise self.error("token", location)
 
-    def check(self, sentence: Sentence, place_of: Callable[[Sentence, int], str] | None = None) -> Sentence:
-        """The sentence, if it is within the limits. `place_of` gives the place of one of its tokens."""
+    def check(self, sentence: Sentence, locate: Callable[[Sentence, int], str] | None = None) -> Sentence:
+        """Return the sentence if it is within the limits, or else raise a `DataError`.
+
+        Args:
+            sentence: The sentence whose length, longest token and depth of nesting are checked.
+            locate: Given the sentence and a token's position, returns that token's location for the
+                error message. By default the sentence's location is used.
+        """
         if len(sentence) > self.sentence:
             raise self.error("sentence", sentence.place)
         if sentence.tokens and len(longest := max(sentence.tokens, key=len)) > self.token:
             position = sentence.tokens.index(longest)
-            raise self.error("token", place_of(sentence, position) if place_of else sentence.place)
+            raise self.error("token", locate(sentence, position) if locate else sentence.place)
         if self._is_too_deep(sentence):
             raise self.error("depth", sentence.place)
         return sentence
 
     def _is_too_deep(self, sentence: Sentence) -> bool:
-        """Each count comes before a depth that it bounds, and spares nearly every sentence the work."""
+        """Return whether the sentence's tree, stacked tags or spans are nested more deeply than `depth`."""
+        # Each cheap count is an upper bound on a depth, so the depth itself is rarely computed.
         if (tree := sentence.tree) and len(tree.nodes) > self.depth and tree.depth > self.depth:
             return True
         for tags in sentence.tags.values():
@@ -98,12 +131,18 @@ class Limits:
         return False
 
 
-UNLIMITED = Limits(**dict.fromkeys(_MEANINGS, sys.maxsize))
-"""For parsing again what has been read once."""
+UNLIMITED = Limits(**dict.fromkeys(_UNITS, sys.maxsize))
+"""Limits that refuse nothing, for parsing again text that has already been checked."""
 
 
 def batches(items: Iterable[_Item], most: int, length: Callable[[_Item], int]) -> Iterator[list[_Item]]:
-    """Lists of `most` items, or of fewer if they are long, so that long lines cannot pile up in memory."""
+    """Group items into lists lazily, ending a list early if its items are long, to bound the memory used.
+
+    Args:
+        items: The items to group, such as lines.
+        most: The maximum number of items in a list.
+        length: Returns an item's length in characters. A list ends when it has `BATCH_CHARACTERS` of them.
+    """
     batch, characters = [], 0
     for item in items:
         batch.append(item)

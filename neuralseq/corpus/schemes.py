@@ -1,6 +1,6 @@
-"""Tag schemes: the ways to write spans as one tag a token.
+"""Tag schemes (IO, IOB1, BIO, BIOES, BILOU and BMES): ways to write spans as one tag per token.
 
-Nested spans stack their tags, the outermost first: `I-ORG|B-LOC`.
+A token inside nested spans has a stacked tag, with the outermost span first: `I-ORG|B-LOC`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,7 @@ from neuralseq.errors import ConfigError, did_you_mean
 
 OUTSIDE = "O"
 STACK = "|"
+"""The separator between the tags of nested spans on one token."""
 _OPENERS = frozenset("BSU")
 _CLOSERS = frozenset("ELSU")
 _PREFIXES = frozenset("BIMELSU")
@@ -20,37 +21,39 @@ _PREFIXES = frozenset("BIMELSU")
 
 @lru_cache(maxsize=4096)
 def split_tag(tag: str) -> tuple[str, str]:
-    """`B-creative-work` is ("B", "creative-work"), and a bare `B` or `O` has the label ""."""
+    """Split a tag into prefix and label: `B-creative-work` gives ("B", "creative-work"), `O` ("O", "")."""
     prefix, _, label = tag.partition("-")
     return prefix, label
 
 
 def is_span_tag(tag: str) -> bool:
+    """Return whether `tag` is `O`, a prefix of any scheme with an optional label, or a stack of such tags."""
     if STACK in tag:
         levels = tag.split(STACK)
         if all(map(is_span_tag, levels)):
             return True
         if any(level in ("", "?", "_") or level[0] == "{" for level in levels):
-            return False  # A faulty stack, and not a label with a bar in it.
+            return False  # This is a malformed stack of tags, not one label that contains a bar.
     prefix, label = split_tag(tag)
     return tag == OUTSIDE or (prefix in _PREFIXES and (tag == prefix or bool(label.strip("-"))))
 
 
 @lru_cache(maxsize=4096)
-def _stacked(tag: str) -> tuple[str, ...]:
+def _split_stacked(tag: str) -> tuple[str, ...]:
+    """Split a stacked tag into one tag per level. A label that merely contains a bar is not split."""
     parts = tuple(tag.split(STACK))
     return parts if all(map(is_span_tag, parts)) else (tag,)
 
 
 def unstack(tags: Sequence[str]) -> list[Sequence[str]]:
-    """The tags of each level of nesting, the outermost first."""
+    """Split a sentence's stacked tags into one tag sequence per level of nesting, the outermost first."""
     if STACK not in "".join(tags):
         return [tags]
-    return [list(level) for level in zip_longest(*map(_stacked, tags), fillvalue=OUTSIDE)]
+    return [list(level) for level in zip_longest(*map(_split_stacked, tags), fillvalue=OUTSIDE)]
 
 
 def stack(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The reverse of `unstack`."""
+    """Join one tag sequence per level of nesting into stacked tags. This is the inverse of `unstack`."""
     tags = [STACK.join(parts) for parts in zip(*rows, strict=True)]
     for _ in rows[1:]:
         tags = [tag.removesuffix(STACK + OUTSIDE) for tag in tags]
@@ -58,18 +61,22 @@ def stack(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def continues(before: str, after: str) -> bool:
-    """Whether two neighbouring tags are read as parts of one span."""
+    """Return whether two adjacent tags, in any scheme, are read as parts of the same span."""
     (left, left_label), (right, right_label) = split_tag(before), split_tag(after)
     return left in _PREFIXES - _CLOSERS and right in _PREFIXES - _OPENERS and left_label == right_label
 
 
 def read_spans(tags: Sequence[str]) -> list[Span]:
-    """The spans of tags in any scheme, read as conlleval does: a tag that cannot go on a span opens one."""
+    """Return the spans that a sentence's tags mark, in reading order. The tags may be in any scheme.
+
+    Ill-formed sequences are read as conlleval reads them: a tag that cannot continue a span starts a new one.
+    """
     rows = unstack(tags)
     return _read_level(tags) if len(rows) == 1 else in_order(s for row in rows for s in _read_level(row))
 
 
 def _read_level(tags: Sequence[str]) -> list[Span]:
+    """Return the spans that unstacked tags mark, read as conlleval reads them."""
     spans = []
     start, current = 0, None
     for position, tag in enumerate(tags):
@@ -90,9 +97,16 @@ def _read_level(tags: Sequence[str]) -> list[Span]:
 
 @dataclass(frozen=True)
 class Scheme:
-    """The prefix that a token takes at each place in a span.
+    """A tag scheme, defined by the prefix that a token gets at each position in a span.
 
-    `adjacent` is for IOB1, which writes `B` only where a span touches an earlier one of the same label.
+    Attributes:
+        name: The scheme's name in lower case, such as "bioes".
+        first: The prefix of the first token of a span of several tokens.
+        middle: The prefix of the tokens between the first and the last.
+        last: The prefix of the last token of a span of several tokens.
+        single: The prefix of a span of one token.
+        adjacent: The prefix of a span's first token if it directly follows a span with the same label. Only
+            IOB1 has one, `B`.
     """
 
     name: str
@@ -104,16 +118,18 @@ class Scheme:
 
     @staticmethod
     def named(name: str) -> "Scheme":
+        """Return the scheme with this name, such as "bio", or raise a `ConfigError`."""
         if name not in SCHEMES:
             raise ConfigError(f"unknown tag scheme {name!r}; {did_you_mean(name, SCHEMES)}")
         return SCHEMES[name]
 
     def write(self, spans: Iterable[Span], length: int) -> list[str]:
-        """Tags for spans that do not cross."""
+        """Return the tags of a sentence of `length` tokens with these spans, which may nest but not cross."""
         rows = [self._write_level(level, length) for level in levels(spans) or [[]]]
         return rows[0] if len(rows) == 1 else stack(rows)
 
     def _write_level(self, spans: Sequence[Span], length: int) -> list[str]:
+        """Return `length` tags for spans that are in reading order and do not overlap."""
         tags = [OUTSIDE] * length
         previous = None
         for span in spans:
@@ -126,42 +142,51 @@ class Scheme:
         return tags
 
     def read_strictly(self, tags: Sequence[str]) -> list[Span]:
-        """Only the spans that are tagged just as this scheme would tag them."""
+        """Return only the well-formed spans: those tagged exactly as this scheme would tag them."""
         kept = []
         for row in unstack(tags):
             spans = _read_level(row)
-            proper = self._write_level(spans, len(row))
-            kept += [
-                span for span in spans if list(row[span.start : span.end]) == proper[span.start : span.end]
-            ]
+            expected = self._write_level(spans, len(row))
+            kept += [s for s in spans if list(row[s.start : s.end]) == expected[s.start : s.end]]
         return in_order(kept)
 
     def tags(self, labels: Iterable[str]) -> list[str]:
-        """Every tag that spans with these labels may need."""
+        """Return the tag set for spans with these labels, with `O` first."""
         prefixes = dict.fromkeys((self.adjacent or self.first, self.middle, self.last, self.single))
         return [OUTSIDE, *(_join(prefix, label) for label in labels for prefix in prefixes)]
 
     def tags_at(self, label: str, opens: bool, closes: bool) -> list[str]:
-        """The tags that a token may have at this place in a span."""
+        """Return the tags that a token may have at one position in a span.
+
+        Args:
+            label: The span's label.
+            opens: Whether the token is the first of the span.
+            closes: Whether the token is the last of the span.
+        """
         prefix = (self.single if closes else self.first) if opens else (self.last if closes else self.middle)
         return [_join(each, label) for each in (prefix, opens and self.adjacent) if each]
 
     def table(self, tags: Sequence[str]) -> list[list[bool]]:
-        """[tags + 2, tags]: what may follow each tag, then what may come first, then what may come last."""
+        """Return the allowed transitions between `tags`, as booleans of shape [tags + 2, tags].
+
+        Row i says which tags may follow tag i. The second-to-last row says which tags may start a sentence,
+        and the last row which may end it.
+        """
         rows = [[self.allows(before, after) for after in tags] for before in (*tags, OUTSIDE)]
         return [*rows, [self.allows(tag, OUTSIDE) for tag in tags]]
 
     def allows(self, before: str, after: str) -> bool:
-        """Whether one tag may follow another. Both edges of a sentence count as `O`."""
+        """Return whether the tag `after` may follow the tag `before`. Pass `O` for a sentence's edge."""
         (left, left_label), (right, right_label) = split_tag(before), split_tag(after)
         is_open = left != OUTSIDE and left not in _CLOSERS
-        goes_on = is_open and left_label == right_label
+        is_continued = is_open and left_label == right_label
         if right in (OUTSIDE, self.first, self.single):
             return not (is_open and self.last in _CLOSERS)
-        return goes_on
+        return is_continued
 
 
 def _join(prefix: str, label: str) -> str:
+    """Return the tag with this prefix and label, such as `B-LOC`, or the prefix if the label is empty."""
     return f"{prefix}-{label}" if label else prefix
 
 
@@ -175,10 +200,14 @@ SCHEMES = {scheme.name: scheme for scheme in (IO, IOB1, BIO, BIOES, BILOU, BMES)
 
 
 def detect_scheme(sequences: Iterable[Sequence[str]], others: Iterable[str] = ()) -> Scheme | None:
-    """The scheme under which most spans are well formed, or None if the tags do not mark spans.
+    """Return the scheme under which the most spans are well-formed, or None if the tags do not mark spans.
 
-    A single tag that is no span tag rules spans out, so a part-of-speech tag such as `S-N` among
-    others is safe. `others` are tags that the scheme must have, but which have no vote.
+    One tag that is not a span tag is enough to return None, so a part-of-speech tag set that includes a tag
+    such as `S-N` is not mistaken for spans.
+
+    Args:
+        sequences: The tags of each sentence.
+        others: More tags whose prefixes the scheme must have. Their spans are not counted.
     """
     sequences = [row for sequence in sequences for row in unstack(sequence)]
     tags = {tag for sequence in sequences for tag in sequence}.union(*unstack(list(others)))

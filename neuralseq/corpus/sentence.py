@@ -1,8 +1,7 @@
-"""Turning the tags that an input brings into those that a prediction must keep to.
+"""`Sentence`, the record that readers produce, models fill in, and metrics and writers consume.
 
-Checking what a caller gives as sentences, so that a slip is named and not taken for data.
-
-The one record that readers produce, models fill in, and metrics and writers consume.
+A layer is one named kind of annotation of a sentence, such as its part-of-speech tags, its named entities or
+its dependency tree.
 """
 
 import os
@@ -24,11 +23,13 @@ DEPENDENCIES = "dependencies"
 TREE, LABEL = "tree", "label"
 """The names of the layers `Sentence.tree` and `Sentence.label`."""
 CORRECTION = "correction"
-"""The layer of spans that are errors, each labelled with what was meant."""
+"""The name of the span layer of spelling errors. Each span's label is the corrected text."""
 WORDS = "words"
-"""The target of a model that learns where words begin and end."""
+"""The name of the target of a word segmenter, which learns where words begin and end."""
 PRETERMINALS = "pos"
-"""The layer of tags that repeats the preterminals of a syntactic tree."""
+"""The name of the tag layer that repeats the preterminals (parts of speech) of a syntactic tree."""
+DEFAULT_LAYER = "tag"
+"""The name of the default target layer, which is usually a file's last column."""
 BLANKS = " \t\f\v"
 """The characters that separate words. `str.split` would also split at a no-break space, U+0085 and U+2028."""
 
@@ -38,7 +39,14 @@ split_words: Callable[[str], list[str]] = re.compile(f"[^{BLANKS}]+").findall
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """Where a sentence was read. A format subclasses this to keep what it needs to write it back."""
+    """The location from which a sentence was read.
+
+    A format subclasses this to keep whatever it needs to write the sentence back unchanged.
+
+    Attributes:
+        name: The name of the file or other input.
+        line: The line at which the sentence starts, counted from 1.
+    """
 
     name: str
     line: int
@@ -47,29 +55,62 @@ class Source:
         return f"{self.name}, line {self.line}"
 
 
+@dataclass(frozen=True, slots=True)
+class FileSource(Source):
+    """The location of a sentence in a file of a known format. Each subclass names its `format`."""
+
+    format: ClassVar[str]
+
+    def line_of(self, position: int) -> int:
+        """Return the number of the line that holds the token at `position`, counted from 0."""
+        return self.line
+
+    @property
+    def alias(self) -> str | None:
+        """The name of the layer that the layer `tag` duplicates, or None if it duplicates none."""
+        return None
+
+
 @dataclass(slots=True)
 class Sentence:
-    """Tokens and any number of named layers over them. `print` and a notebook draw it.
+    """A list of tokens with any number of named layers of annotation, such as tags, spans or a tree.
 
-    Two are equal if the fields up to `label` are.
+    `print` and a notebook draw it, and `len` gives its number of tokens. Two sentences are equal if their
+    fields from `tokens` to `label` are equal. The fields after `label` are keyword-only.
 
     Attributes:
-        tokens: The words and punctuation.
-        tags: One tag a token for each layer, exactly as the file gave them. Predicted spans are in BIO.
-        spans: The spans of each layer whose tags mark spans, each before those nested in it.
-        heads: Each token's head, counted from 1 as in CoNLL-U; 0 is the root.
-        relations: The label of the arc from each token's head.
-        tree: A constituency tree over the tokens.
-        label: The class of the whole sentence.
-        text: The characters that the tokens were found in, if the input was raw text.
-        offsets: With `text`, each token's first character and the one after its last, counted in the input.
-        text_start: Where `text` begins in the input, which may have held several sentences.
-        fixed: For some layers, tags that a prediction must keep to; `?` leaves a token free.
+        tokens: The words and punctuation marks.
+        tags: For each tag layer, one tag per token, exactly as the file gave them. Predicted spans are
+            written in the BIO scheme.
+        spans: For each layer that marks spans, such as named entities, its spans in reading order. A span
+            comes before the spans that are nested in it.
+        heads: Each token's syntactic head, counted from 1 as in CoNLL-U. The root's head is 0.
+        relations: Each token's dependency relation to its head.
+        tree: The constituency tree over the tokens.
+        label: The class of the whole sentence, such as its sentiment.
+        text: The raw text of the sentence, if the input was raw text.
+        offsets: Each token's start and end (exclusive) in characters, if there is a `text`. They are counted
+            from the start of the whole input, not of `text`.
+        text_start: The offset of `text` in the input, which may have held several sentences.
+        fixed: For some layers, one tag per token that a prediction must keep. The tag `?` lets the model
+            choose.
         confidences: For each predicted layer, the model's probability of each token's label.
-        k_best: On request, a layer's best sequences of tags, with their probabilities.
-        entropies: On request, the entropy in nats over all of a layer's sequences.
-        predicted: The layers that a model wrote.
-        source: Where it was read. `write` finds in it what else the file held.
+        k_best: For each predicted tag layer, the k best tag sequences with their probabilities. It is filled
+            in only with the decoding option `k_best`.
+        entropies: For each predicted tag layer, the entropy over all its tag sequences, in nats. It is filled
+            in only with the decoding option `entropy`.
+        predicted: The names of the layers that a model wrote.
+        source: The location from which the sentence was read. It also keeps the rest of the file's content,
+            such as comments, for `write`.
+
+    Example:
+        >>> sentence = Sentence(["Ada", "left", "New", "York"], spans={"ner": [Span(2, 4, "LOC")]})
+        >>> print(sentence)
+        Ada left [New York LOC]
+        >>> sentence.layers
+        ['ner']
+        >>> sentence.text_of(sentence.spans["ner"][0])
+        'New York'
     """
 
     tokens: list[str]
@@ -100,7 +141,7 @@ class Sentence:
         return html.fragment(view_of(self))
 
     def __copy__(self) -> "Sentence":
-        """Quicker than the default, or `dataclasses.replace`."""
+        """Return a shallow copy, faster than the default `copy.copy` or `dataclasses.replace` would."""
         copy = object.__new__(Sentence)
         for name in Sentence.__slots__:
             setattr(copy, name, getattr(self, name))
@@ -114,12 +155,15 @@ class Sentence:
         confidence: float | None = None,
         suggestions: tuple[tuple[str, float], ...] = (),
     ) -> Span:
-        """A span of these tokens, with its place among the characters if that is known."""
+        """Return a `Span` over this sentence's tokens, with character offsets if the sentence has them.
+
+        The arguments are the attributes of `Span` that have the same names.
+        """
         first, last = (self.offsets[start][0], self.offsets[end - 1][1]) if self.offsets else (None, None)
         return Span(start, end, label, confidence, first, last, suggestions)
 
     def text_of(self, span: Span) -> str:
-        """What a span covers: as it was typed, or else its tokens with spaces between them."""
+        """Return the text that `span` covers: the raw text if known, or else its tokens joined by spaces."""
         if self.text is None or self.offsets is None:
             return " ".join(self.tokens[span.start : span.end])
         first, last = self.offsets[span.start][0], self.offsets[span.end - 1][1]
@@ -127,11 +171,17 @@ class Sentence:
 
     @property
     def corrected(self) -> str:
-        """The text with the layer `correction` applied, and nothing else changed."""
+        """The text with the spelling corrections of the layer `correction` applied, and no other change."""
         return self.replacing((span, span.label) for span in self.spans.get(CORRECTION, ()))
 
     def replacing(self, changes: Iterable[tuple[Span, str]]) -> str:
-        """The text, or else the tokens with spaces between them, with other strings for some spans."""
+        """Return the sentence's text with some spans replaced by other strings.
+
+        If there is no raw text, the tokens are joined by spaces.
+
+        Args:
+            changes: Pairs of a span and its replacement, in any order. The spans must not overlap.
+        """
         text, offsets, shift = self.text, self.offsets, self.text_start
         if text is None or offsets is None:
             (text, offsets), shift = join_tokens(self.tokens, " "), 0
@@ -156,18 +206,24 @@ class Sentence:
 
     @property
     def labels_phrases(self) -> bool:
-        """Whether the tree's labels are classes, as in a sentiment treebank, and not syntax."""
+        """Whether the tree's labels are classes, as in a sentiment treebank, and not syntactic categories."""
         return self.tree is not None and self.tree.label == self.label
 
     @property
     def place(self) -> str:
-        """Words that let a user find the sentence, to open an error message with."""
+        """The sentence's location for an error message: its file and line, or else its first tokens."""
         if self.source is not None:
             return str(self.source)
         return f"sentence {' '.join(self.tokens[:8])!r}"
 
     def require(self, layer: str, purpose: str) -> None:
-        """Raise a `DataError` unless `layer` is there and fits the tokens. `purpose` follows "which"."""
+        """Raise a `DataError` if a layer is missing, or if it does not have one label per token.
+
+        Args:
+            layer: The name of the layer.
+            purpose: Why the layer is needed. It completes the message "no layer 'pos', which ...", as in "the
+                model predicts".
+        """
         if layer not in self.tags and layer not in self.layers:
             raise DataError(
                 f"{self.place}: no layer {layer!r}, which {purpose}; {did_you_mean(layer, self.layers)}"
@@ -178,14 +234,17 @@ class Sentence:
 
 
 def join_tokens(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:
-    """A text of the tokens, and their offsets in it."""
+    """Join `tokens` with `separator`, and return the text and each token's (start, end) offsets in it."""
     starts = accumulate((len(token) + len(separator) for token in tokens), initial=0)
     offsets = [(start, start + len(token)) for start, token in zip(starts, tokens, strict=False)]
     return separator.join(tokens), offsets
 
 
 def spaces_before(sentence: Sentence) -> list[str]:
-    """What comes before each token: as in the raw text, with any run of white space as one blank."""
+    """Return the text between each token and the previous one, with "" for the first token.
+
+    A run of whitespace becomes one space. Without raw text, every gap is one space.
+    """
     if sentence.text is None or sentence.offsets is None:
         between = [" "] * (len(sentence) - 1)
     else:
@@ -195,7 +254,7 @@ def spaces_before(sentence: Sentence) -> list[str]:
 
 
 def view_of(sentence: Sentence) -> View:
-    """What is drawn of a sentence: the layers that were predicted, or else all."""
+    """Return the `View` that draws a sentence: its predicted layers if it has any, or else all its layers."""
     shown = set(sentence.predicted).intersection(sentence.layers) or set(sentence.layers)
     tree = sentence.tree if TREE in shown else None
     if tree and sentence.tags.get(PRETERMINALS) == tree.tags:
@@ -212,27 +271,8 @@ def view_of(sentence: Sentence) -> View:
     ).tidied()
 
 
-DEFAULT_LAYER = "tag"
-
-
-@dataclass(frozen=True, slots=True)
-class FileSource(Source):
-    """A source that knows its format."""
-
-    format: ClassVar[str]
-
-    def line_of(self, position: int) -> int:
-        """The line that holds a token."""
-        return self.line
-
-    @property
-    def alias(self) -> str | None:
-        """The layer that `tag` is only a second name for."""
-        return None
-
-
 def token_location(sentence: Sentence, position: int) -> str:
-    """Like `Sentence.place`, but with the line of one token."""
+    """Return the file and line of the token at `position`, or `Sentence.place` if they are not known."""
     source = sentence.source
     if isinstance(source, FileSource) and (line := source.line_of(position)) != source.line:
         return f"{source.name}, line {line}"
@@ -240,13 +280,20 @@ def token_location(sentence: Sentence, position: int) -> str:
 
 
 def checked_sentence(value: object, argument: str) -> Sentence:
+    """Return `value` if it is a `Sentence`, or else raise a `DataError` that names `argument`."""
     if not isinstance(value, Sentence):
-        raise DataError(f"{argument}: expected a Sentence, got {_shown(value)}")
+        raise DataError(f"{argument}: expected a Sentence, got {_describe_value(value)}")
     return value
 
 
 def checked_sentences(values: object, argument: str) -> Iterator[Sentence]:
-    """The argument is checked at once, and its items as they come."""
+    """Iterate over a caller's sentences, and raise a `DataError` for anything that is not a `Sentence`.
+
+    Args:
+        values: What the caller passed. A single sentence, a path or a non-iterable is refused at once. The
+            items are checked lazily.
+        argument: The name of the caller's argument, for the error message.
+    """
     if isinstance(values, Sentence):
         raise DataError(f"{argument}: expected sentences, got one sentence; put it in a list")
     if isinstance(values, str | os.PathLike):
@@ -254,21 +301,27 @@ def checked_sentences(values: object, argument: str) -> Iterator[Sentence]:
             f"{argument}: expected sentences, got {values!r}; neuralseq.read gives those of a file"
         )
     if not isinstance(values, Iterable):
-        raise DataError(f"{argument}: expected sentences, got {_shown(values)}")
+        raise DataError(f"{argument}: expected sentences, got {_describe_value(values)}")
     return (checked_sentence(value, f"{argument}[{index}]") for index, value in enumerate(values))
 
 
-def _shown(value: object) -> str:
+def _describe_value(value: object) -> str:
+    """Return a value's type and a shortened `repr` of it, for an error message."""
     return f"{type(value).__name__} {reprlib.repr(value)}"
 
 
 def with_fixed_tags(sentences: Iterable[Sentence], layers: Sequence[str]) -> Iterator[Sentence]:
-    """The sentences with the tags that they have in any of `layers` as their `fixed` tags."""
+    """Yield copies of the sentences whose own tags are set as `fixed`, so that a prediction keeps them.
+
+    Args:
+        sentences: The input. A non-empty sentence that has none of `layers` raises a `DataError`.
+        layers: The tag layers in which the model accepts fixed tags.
+    """
     for sentence in sentences:
         fixed = {layer: sentence.tags[layer] for layer in layers if layer in sentence.tags}
         if sentence.tokens and not fixed:
             raise DataError(
-                f"{sentence.place}: there are no tags to keep to; the model can be given "
-                f"{', '.join(layers) or 'none'}, and the sentence has {', '.join(sentence.layers) or 'none'}"
+                f"{sentence.place}: there are no tags to keep to; layers that the model can take as fixed: "
+                f"{', '.join(layers) or 'none'}; layers in the input: {', '.join(sentence.layers) or 'none'}"
             )
         yield replace(sentence, fixed=fixed)

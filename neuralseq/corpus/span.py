@@ -1,4 +1,4 @@
-"""A labelled stretch of tokens: an entity, a chunk, or a node of a tree."""
+"""`Span`, a labelled range of tokens, and functions that sort spans by position and nesting."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,14 +6,25 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """Tokens `start` to `end` (exclusive). Two spans are equal if they cover the same with the same label.
+    """A labelled range of tokens: a named entity, a chunk, a node of a tree or a spelling error.
+
+    Spans are immutable. Two spans are equal if they have the same `start`, `end` and `label`.
 
     Attributes:
-        label: The type of an entity or phrase; for a spelling error, what was meant.
+        start: The position of the first token, counted from 0.
+        end: The position after the last token.
+        label: The type of the entity or phrase. For a spelling error, it is the corrected text.
         confidence: The model's probability of the whole span, if it was predicted.
-        start_char: Where it starts in the input, if the sentence has `offsets`.
-        end_char: The character after its last, likewise.
-        suggestions: For a spelling error, the choices with their probabilities, the best first.
+        start_char: The offset of the span's first character in the input, if the sentence has `offsets`.
+        end_char: The offset after the span's last character, if the sentence has `offsets`.
+        suggestions: For a spelling error, the possible corrections with their probabilities, the best first.
+
+    Example:
+        >>> span = Span(2, 4, "LOC", confidence=0.9)
+        >>> ["Ada", "left", "New", "York"][span.start : span.end]
+        ['New', 'York']
+        >>> span == Span(2, 4, "LOC")
+        True
     """
 
     start: int
@@ -30,31 +41,34 @@ class Span:
 
 
 def levels(spans: Iterable[Span]) -> list[list[Span]]:
-    """The outermost spans, then those directly inside them, and so on; each level is in reading order.
+    """Group spans by depth of nesting: the outermost spans, then those directly inside them, and so on.
 
-    Of two spans over the same tokens, the earlier is the outer. A `ValueError` names two that cross.
+    Each level is in reading order. If two spans cover the same tokens, the earlier one is the outer one.
+
+    Raises:
+        ValueError: If two spans cross, that is, they overlap and neither contains the other.
     """
     found: list[list[Span]] = []
-    around: list[Span] = []
+    enclosing: list[Span] = []
     for span in in_order(spans):
-        while around and around[-1].end <= span.start:
-            around.pop()
-        if around and around[-1].end < span.end:
-            raise ValueError(f"{around[-1]} and {span} overlap, and neither is inside the other")
-        if len(around) == len(found):
+        while enclosing and enclosing[-1].end <= span.start:
+            enclosing.pop()
+        if enclosing and enclosing[-1].end < span.end:
+            raise ValueError(f"{enclosing[-1]} and {span} overlap, and neither is inside the other")
+        if len(enclosing) == len(found):
             found.append([])
-        found[len(around)].append(span)
-        around.append(span)
+        found[len(enclosing)].append(span)
+        enclosing.append(span)
     return found
 
 
 def in_order(spans: Iterable[Span]) -> list[Span]:
-    """In reading order, each span before those inside it."""
+    """Return the spans in reading order, with each span before the spans inside it."""
     return sorted(spans, key=lambda span: (span.start, -span.end))
 
 
 def can_nest(spans: Iterable[Span]) -> bool:
-    """Whether no two spans cross, so that tags can hold them."""
+    """Return whether no two spans cross, which is needed to write them as tags."""
     try:
         levels(spans)
     except ValueError:

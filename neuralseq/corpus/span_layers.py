@@ -1,4 +1,4 @@
-"""Finding which layers of a corpus mark spans, and what is wrong with their tags."""
+"""Finding the tag layers of a corpus that mark spans, reading those spans, and warning of faulty tags."""
 
 import logging
 from collections import Counter
@@ -28,14 +28,15 @@ from neuralseq.errors import DataError
 
 logger = logging.getLogger(__name__)
 
-_MOST_STRAYS = 0.25
-_VOTERS = 500
+# A layer with a larger share of tags that are not span tags is taken to hold plain labels, with no warning.
+_MAX_STRAY_SHARE = 0.25
+_SCHEME_SAMPLE_SIZE = 500  # About how many sentences are used to detect a layer's tag scheme.
 
 
 def add_spans(sentences: Sequence[Sentence]) -> None:
-    """Fill in `spans` for each layer whose tags mark spans throughout, and warn of faulty tags.
+    """Fill in `Sentence.spans`, in place, for each layer whose tags are span tags in all the sentences.
 
-    Spans that a sentence already has are kept.
+    Spans that a sentence already has are kept. Faulty tags are logged as a warning.
     """
     for layer in dict.fromkeys(name for sentence in sentences for name in sentence.tags):
         tagged = [sentence for sentence in sentences if layer in sentence.tags]
@@ -47,11 +48,12 @@ def add_spans(sentences: Sequence[Sentence]) -> None:
                     if sentence.offsets is not None:
                         spans = [sentence.span(span.start, span.end, span.label) for span in spans]
                     sentence.spans[layer] = spans
-        if fault := span_tag_warning(tagged, layer, scheme):
-            logger.warning("%s", fault)
+        if warning := span_tag_warning(tagged, layer, scheme):
+            logger.warning("%s", warning)
 
 
 def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
+    """Return the tag scheme of `layer`, detected from a sample, or None if its tags do not mark spans."""
     sequences = [sentence.tags.get(layer, []) for sentence in sentences]
     written = set().union(*sequences)
     tags = {member for tag in written for member in candidates(tag)}
@@ -59,12 +61,17 @@ def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
         return None
     marked = [row for row in sequences if row.count(OUTSIDE) < len(row)]
     # Trying every scheme on every sentence would take longer than reading the file.
-    voters = marked[:: max(1, len(marked) // _VOTERS)]
-    return detect_scheme(map(_settled_part, voters), others=tags)
+    sample = marked[:: max(1, len(marked) // _SCHEME_SAMPLE_SIZE)]
+    return detect_scheme(map(_certain_tags, sample), others=tags)
 
 
 def scheme_of_prefixes(tags: Sequence[str], sentence: Sentence) -> Scheme:
-    """For tags too few to vote: BIO, unless they have the prefixes of another scheme."""
+    """Return the tag scheme of one sentence's tags, judged by their prefixes alone. BIO is preferred.
+
+    Args:
+        tags: The tags, which may be partial. If they fit no scheme, a `DataError` is raised.
+        sentence: The sentence that they belong to, whose location starts the error message.
+    """
     members = [member for tag in tags for member in candidates(tag)]
     scheme = detect_scheme([], others=members) if members else BIO
     if scheme is None:
@@ -73,18 +80,17 @@ def scheme_of_prefixes(tags: Sequence[str], sentence: Sentence) -> Scheme:
 
 
 def scorable_spans(predicted: Sentence, gold: Sentence, layer: str) -> tuple[set[Span], set[Span]]:
-    """The predicted and the gold spans, but for those that partial gold tags leave in doubt."""
-    guesses, truths = (
+    """Return the predicted and the gold spans of `layer`, without those in or beside partial gold tags."""
+    predicted_spans, gold_spans = (
         set(side.spans[layer] if layer in side.spans else read_spans(side.tags.get(layer, ())))
         for side in (predicted, gold)
     )
-    return filter_certain_spans(guesses, gold.tags.get(layer, ())), filter_certain_spans(
-        truths, gold.tags.get(layer, ())
-    )
+    gold_tags = gold.tags.get(layer, ())
+    return filter_certain_spans(predicted_spans, gold_tags), filter_certain_spans(gold_spans, gold_tags)
 
 
-def _settled_part(tags: Sequence[str]) -> Sequence[str]:
-    """The tags with `O` for the partial ones, and for any span that touches one."""
+def _certain_tags(tags: Sequence[str]) -> Sequence[str]:
+    """Return the tags with `O` in place of each partial tag, and of each span that touches a partial tag."""
     if not any_partial(tags):
         return tags
     known, outer = [OUTSIDE] * len(tags), unstack(tags)[0]
@@ -95,41 +101,50 @@ def _settled_part(tags: Sequence[str]) -> Sequence[str]:
 
 
 def span_tag_warning(sentences: Sequence[Sentence], layer: str, scheme: Scheme | None) -> str | None:
-    """A message about the ill-formed spans of a layer, or about the tags that keep it from having spans."""
+    """Return a warning about a layer's faulty span tags, or None if there is nothing to report.
+
+    Args:
+        sentences: Sentences that all have the layer.
+        layer: The name of the tag layer.
+        scheme: The layer's tag scheme, under which ill-formed spans are counted. If it is None, the warning
+            is about the few tags that prevent the layer from being read as spans.
+    """
     if scheme is None:
-        return _strays(sentences, layer)
-    places = list(_ill_formed(sentences, layer, scheme))
-    if not places:
+        return _stray_tag_warning(sentences, layer)
+    locations = list(_ill_formed_locations(sentences, layer, scheme))
+    if not locations:
         return None
     return (
-        f"{places[0]}: layer {layer!r} has {len(places):,} ill-formed {scheme.name.upper()} "
-        f"span{'s, the first' if len(places) > 1 else ','} here; read as conlleval reads them"
+        f"{locations[0]}: layer {layer!r} has {len(locations):,} ill-formed {scheme.name.upper()} "
+        f"span{'s, the first' if len(locations) > 1 else ','} here; read as conlleval reads them"
     )
 
 
-def _ill_formed(sentences: Sequence[Sentence], layer: str, scheme: Scheme) -> Iterator[str]:
+def _ill_formed_locations(sentences: Sequence[Sentence], layer: str, scheme: Scheme) -> Iterator[str]:
+    """Yield the file and line of each span of `layer` that is not tagged as `scheme` would tag it."""
     for sentence in sentences:
-        for tags in unstack(_settled_part(sentence.tags[layer])):
+        for tags in unstack(_certain_tags(sentence.tags[layer])):
             spans = read_spans(tags)
-            proper = scheme.write(spans, len(tags))
-            if proper != tags:
+            well_formed = scheme.write(spans, len(tags))
+            if well_formed != tags:
                 for span in spans:
-                    if tags[span.start : span.end] != proper[span.start : span.end]:
+                    if tags[span.start : span.end] != well_formed[span.start : span.end]:
                         yield token_location(sentence, span.start)
 
 
-def _strays(sentences: Sequence[Sentence], layer: str) -> str | None:
+def _stray_tag_warning(sentences: Sequence[Sentence], layer: str) -> str | None:
+    """Return a warning if `layer` would mark spans but for a few tags of another kind, or else None."""
     counts = Counter(tag for sentence in sentences for tag in sentence.tags[layer] if not is_partial(tag))
-    marks = {tag for tag in counts if tag != OUTSIDE and is_span_tag(tag)}
-    if not any(split_tag(tag)[1] for tag in marks):
+    span_tags = {tag for tag in counts if tag != OUTSIDE and is_span_tag(tag)}
+    if not any(split_tag(tag)[1] for tag in span_tags):
         return None
-    strays = counts.keys() - marks - {OUTSIDE}
+    strays = counts.keys() - span_tags - {OUTSIDE}
     if not strays:
-        # Every tag has a span's prefix, but no one scheme has them all: the rarest is the suspect.
-        prefixes = Counter(split_tag(tag)[0] for tag in counts.elements() if tag in marks)
-        strays = {tag for tag in marks if split_tag(tag)[0] == prefixes.most_common()[-1][0]}
+        # All tags are span tags, but no single scheme has all their prefixes. Blame the rarest prefix.
+        prefixes = Counter(split_tag(tag)[0] for tag in counts.elements() if tag in span_tags)
+        strays = {tag for tag in span_tags if split_tag(tag)[0] == prefixes.most_common()[-1][0]}
     total = sum(counts[tag] for tag in strays)
-    if not total or total > max(1, _MOST_STRAYS * counts.total()):
+    if not total or total > max(1, _MAX_STRAY_SHARE * counts.total()):
         return None
     sentence, position = next(
         (sentence, position)
@@ -139,5 +154,5 @@ def _strays(sentences: Sequence[Sentence], layer: str) -> str | None:
     )
     return (
         f"{token_location(sentence, position)}: the tag {sentence.tags[layer][position]!r} does not fit the "
-        f"span tags of layer {layer!r} ({total:,} such in all), so the layer is read as plain labels"
+        f"span tags of layer {layer!r} ({total:,} such tags), so the layer is read as plain labels"
     )

@@ -1,4 +1,4 @@
-"""Constituency trees."""
+"""`Tree`, a constituency tree that is stored as a flat list of spans."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,11 +9,11 @@ from neuralseq.corpus.drawing.view import TreeView, View
 from neuralseq.corpus.span import Span, in_order
 
 FALLBACK = "FALLBACK"
-"""The label of the flat tree that stands in when a parser has no parse."""
+"""The root label of the flat tree that a parser returns when it finds no parse."""
 WRAPPERS = frozenset({"", "ROOT", "TOP"})
-"""The labels of the bracket that treebanks put around a whole tree, which is no phrase."""
+"""The labels of the extra bracket that treebanks put around a whole tree. That bracket is not a phrase."""
 UNTAGGED = "X"
-"""The preterminal of a token whose tag is not known."""
+"""The preterminal label of a token whose part of speech is not known."""
 
 ESCAPES = {"(": "-LRB-", ")": "-RRB-", " ": "-SPACE-", "\t": "-TAB-"}
 _ESCAPE = str.maketrans(ESCAPES)
@@ -23,14 +23,24 @@ _INTEGER = re.compile(r"[-+]?[0-9]+")
 
 @dataclass(frozen=True, slots=True)
 class Tree:
-    """Labelled brackets over tokens. It is a flat list, so no depth is too great for it.
+    """A constituency tree: labelled brackets over a sentence's tokens.
 
-    `str` gives Penn brackets, and a notebook draws it.
+    The nodes are stored as a flat list, so a deep tree never reaches Python's recursion limit. Trees are
+    immutable. `str` gives Penn Treebank brackets, and a notebook draws the tree.
 
     Attributes:
-        tokens: The leaves, as they are in the sentence: `(` and not `-LRB-`.
-        nodes: In the order in which the brackets open. The first is the root, which may have the label "".
-            The innermost node over a single token is that token's preterminal.
+        tokens: The leaves, unescaped as they are in the sentence: `(` and not `-LRB-`.
+        nodes: One `Span` per node, in the order in which the brackets open (pre-order). The first is the
+            root, whose label may be "". The innermost node over a single token is that token's preterminal,
+            which holds its part of speech.
+
+    Example:
+        >>> nodes = [Span(0, 2, "S"), Span(0, 1, "NP"), Span(0, 1, "NNP"), Span(1, 2, "VBD")]
+        >>> tree = Tree.of(["Ada", "left"], nodes)
+        >>> print(tree)
+        (S (NP (NNP Ada)) (VBD left))
+        >>> tree.tags, [phrase.label for phrase in tree.phrases]
+        (['NNP', 'VBD'], ['S', 'NP'])
     """
 
     tokens: tuple[str, ...]
@@ -38,52 +48,58 @@ class Tree:
 
     @staticmethod
     def of(tokens: Iterable[str], nodes: Iterable[Span]) -> "Tree":
-        """From nodes in any order, except that of those over the same tokens the outer come first."""
+        """Build a tree from nodes that need not be sorted.
+
+        Args:
+            tokens: The leaves.
+            nodes: One span per node, in any order, except that among nodes over the same tokens the outer
+                ones must come first.
+        """
         return Tree(tuple(tokens), tuple(in_order(nodes)))
 
     @staticmethod
     def fallback(tokens: Sequence[str], tags: Sequence[str]) -> "Tree":
-        """The flat tree that stands in when a parser has no parse."""
+        """Return the flat tree that a parser gives when it has no parse, with `tags` as the preterminals."""
         preterminals = (Span(position, position + 1, tag) for position, tag in enumerate(tags))
         return Tree(tuple(tokens), (Span(0, len(tokens), FALLBACK), *preterminals))
 
     @property
     def label(self) -> str:
-        """That of the root."""
+        """The label of the root node."""
         return self.nodes[0].label
 
     @property
     def is_fallback(self) -> bool:
-        """Whether a parser found no parse, and gave a flat tree instead."""
+        """Whether this is the flat tree that a parser returns when it finds no parse."""
         return self.label == FALLBACK
 
     @property
     def is_syntactic(self) -> bool:
-        """False if every label is an integer: a class, as in a sentiment treebank."""
+        """Whether the labels are syntactic categories. If all are integers, they are sentiment classes."""
         return not all(_INTEGER.fullmatch(node.label) for node in self.nodes)
 
     @property
     def parents(self) -> list[int]:
-        """The place in `nodes` of each node's parent; -1 for the root."""
+        """For each node, the index of its parent in `nodes`. The root has -1."""
         parents, open_nodes = [], [-1]
-        for place, node in enumerate(self.nodes):
+        for index, node in enumerate(self.nodes):
             while len(open_nodes) > 1 and self.nodes[open_nodes[-1]].end <= node.start:
                 open_nodes.pop()
             parents.append(open_nodes[-1])
-            open_nodes.append(place)
+            open_nodes.append(index)
         return parents
 
     @property
     def children(self) -> list[list[int]]:
-        """The places in `nodes` of each node's children."""
+        """For each node, the indices of its children in `nodes`, from left to right."""
         children: list[list[int]] = [[] for _ in self.nodes]
-        for place, parent in enumerate(self.parents[1:], 1):
-            children[parent].append(place)
+        for index, parent in enumerate(self.parents[1:], 1):
+            children[parent].append(index)
         return children
 
     @property
     def depth(self) -> int:
-        """The most brackets that are open at once."""
+        """The number of nodes on the longest path down from the root."""
         depths: list[int] = []
         for parent in self.parents:
             depths.append(1 if parent < 0 else depths[parent] + 1)
@@ -91,7 +107,7 @@ class Tree:
 
     @property
     def tags(self) -> list[str | None]:
-        """The label of each token's preterminal, if it has one."""
+        """The label of each token's preterminal (its part of speech), or None if it has no preterminal."""
         tags: list[str | None] = [None] * len(self.tokens)
         for node in self.nodes:
             if node.end - node.start == 1:
@@ -101,24 +117,27 @@ class Tree:
     @property
     def phrases(self) -> list[Span]:
         """The nodes that are not preterminals."""
-        return [node for place, node in enumerate(self.nodes) if not self.is_preterminal(place)]
+        return [node for index, node in enumerate(self.nodes) if not self.is_preterminal(index)]
 
-    def is_preterminal(self, place: int) -> bool:
-        """Whether `nodes[place]` is the innermost node over a single token."""
-        node = self.nodes[place]
-        is_innermost = place + 1 == len(self.nodes) or self.nodes[place + 1].start != node.start
+    def is_preterminal(self, index: int) -> bool:
+        """Return whether `nodes[index]` is a preterminal: the innermost node over a single token."""
+        node = self.nodes[index]
+        is_innermost = index + 1 == len(self.nodes) or self.nodes[index + 1].start != node.start
         return node.end - node.start == 1 and is_innermost
 
     def without_function_tags(self) -> "Tree":
-        """`NP-SBJ-1` and `NP=2` become `NP`. Preterminals, such as `-LRB-`, stay as they are."""
+        """Return a copy with function tags and indices removed: `NP-SBJ-1` and `NP=2` become `NP`.
+
+        Preterminals, such as `-LRB-`, are not changed.
+        """
         nodes = (
-            node if self.is_preterminal(place) else _without_function_tags(node)
-            for place, node in enumerate(self.nodes)
+            node if self.is_preterminal(index) else _without_function_tags(node)
+            for index, node in enumerate(self.nodes)
         )
         return Tree(self.tokens, tuple(nodes))
 
     def __str__(self) -> str:
-        """Penn brackets, on one line."""
+        """Return the tree in Penn Treebank brackets, on one line."""
         opening, closing = [""] * (len(self.tokens) or 1), [""] * (len(self.tokens) or 1)
         for node in self.nodes:
             opening[node.start] += f"({escape(node.label)} "
@@ -134,17 +153,18 @@ class Tree:
 
 
 def tree_view(tree: Tree) -> TreeView | None:
-    """What is drawn of a tree: nothing, if it has no tokens."""
+    """Return the `TreeView` that draws a tree, or None if the tree has no tokens."""
     if not tree.tokens:
         return None
     return TreeView(tree.tokens, tree.nodes, tree.children, tree.is_syntactic, str(tree))
 
 
 def escape(text: str) -> str:
-    """A token or label as it is written between brackets."""
+    """Escape the brackets, spaces and tabs in a token or label for the Penn format: `(` becomes `-LRB-`."""
     return text.translate(_ESCAPE)
 
 
 def _without_function_tags(node: Span) -> Span:
+    """Return the node with its label cut at the first `-` or `=` that is not the label's first character."""
     label = _FUNCTION_TAGS.sub("", node.label)
     return node if label == node.label else replace(node, label=label)

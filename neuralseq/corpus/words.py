@@ -1,4 +1,4 @@
-"""Views of a word that hold in any script.
+"""Normalised forms, shapes and affixes of words, for any script.
 
 This file is copied into exported models, so it imports only the standard library.
 """
@@ -15,25 +15,34 @@ _SHAPES = {"Lu": "X", "Lt": "X", "Ll": "x", "Lo": "o", "Lm": "o", "Nd": "0", "Nl
 
 
 def compose(word: str) -> str:
-    """One spelling for text that may be typed with combining marks or without (NFC)."""
+    """Return the word in Unicode normal form NFC, so that composed and decomposed accents compare equal."""
     return unicodedata.normalize("NFC", word)
 
 
 def fold(word: str) -> str:
-    """The word in lower case, with 0 for each digit."""
+    """Return the word in NFC and lower case, with each digit replaced by 0."""
     word = compose(word).lower()
     return word if word.isalpha() else _DIGIT.sub("0", word)
 
 
 def shape(word: str) -> str:
-    """The kinds of character in a word, a run counted once: `McCoy-2000` is `XxXx-0`."""
-    if word.isascii() and word.isalpha() and (word.islower() or word.istitle()):  # Most words, and quickly.
+    """Return the word shape: its character classes, each run written once. `McCoy-2000` gives `XxXx-0`."""
+    # This is a fast path for most words.
+    if word.isascii() and word.isalpha() and (word.islower() or word.istitle()):
         return "x" if word.islower() else "Xx"[: len(word)]
     return "".join([kind for kind, _ in groupby(filter(None, map(_kind, word)))])
 
 
 def affixes_of(word: str, longest: int) -> list[str]:
-    """The word's shape, its first and last pieces, and its prefixes and suffixes, each marked as such."""
+    """Return a word's affix features: its shape, its first and last pieces, its prefixes and its suffixes.
+
+    Each starts with a mark of its kind: `=` for the shape, `(` and `)` for the pieces, and for example `2<`
+    and `2>` for the prefix and suffix of two characters. All but the shape come from the folded word.
+
+    Args:
+        word: The token. Its pieces are separated by whitespace, underscores, slashes or hyphens.
+        longest: The length of the longest prefix and suffix, in characters.
+    """
     folded = fold(word)
     pieces = (folded,) if folded.isalpha() else _JOINERS.split(folded)
     affixes = ["=" + shape(word), "(" + pieces[0], ")" + pieces[-1]]
@@ -44,12 +53,13 @@ def affixes_of(word: str, longest: int) -> list[str]:
 
 @lru_cache
 def _parts(longest: int) -> list[tuple[str, slice]]:
+    """Return the mark and the slice of each prefix and suffix of 1 to `longest` characters."""
     sizes = range(1, longest + 1)
     return [*((f"{n}<", slice(n)) for n in sizes), *((f"{n}>", slice(-n, None)) for n in sizes)]
 
 
 def forms_of(word: str) -> Iterator[str]:
-    """The word as it is, then the forms in which a file of vectors may have it, the nearest first."""
+    """Yield the forms under which to look a word up in pretrained vectors, the most exact first."""
     yield word
     yield (word := compose(word))
     yield word.lower()
@@ -59,5 +69,6 @@ def forms_of(word: str) -> Iterator[str]:
 
 @lru_cache(maxsize=4096)
 def _kind(character: str) -> str:
+    """Return a character's class in a word shape: "" for a combining mark, and itself for punctuation."""
     category = unicodedata.category(character)
     return "" if category[0] == "M" else _SHAPES.get(category, character)

@@ -1,1 +1,5 @@
-"""The rule-based tokenizer."""
+"""The rule-based tokenizer and sentence splitter.
+
+`splitter` has the public class, `Splitter`. `rules` decides where words and sentences end, and `characters`
+maps the characters of all scripts to the few classes that the rules use.
+"""

@@ -1,19 +1,23 @@
-"""The part that each character plays in splitting, so that rules need no list for any script."""
+"""Character classes for the tokenizer, so that its rules need no list of characters for each script.
+
+Each class is written as one representative character, such as `(` for all opening brackets.
+"""
 
 import re
 import unicodedata
 
 MARK = "\u0300"
-"""Stands for all that clings to the character before it: accents, selectors, skin tones, direction marks."""
-STOP = "。"
-"""Stands for the stops that, unlike `.`, do nothing but end a sentence."""
+"""The class of marks that attach to the previous character: accents, selectors, skin tones, and so on."""
+TERMINATOR = "。"
+"""The class of punctuation marks that, unlike `.`, have no other use than to end a sentence."""
 FLAG = "\U0001f1e6"
-"""Stands for the regional indicators, of which two make a flag."""
+"""The class of the regional indicator symbols, two of which make a flag emoji."""
 JOINER, NO_BREAK = "\u200d", "\xa0"
+"""The classes of the zero-width joiner, and of spaces that do not separate words."""
 
 _BY_CHARACTER = {
-    character: stand_in
-    for stand_in, characters in {
+    character: representative
+    for representative, characters in {
         " ": "\t\v\f\u200b",
         NO_BREAK: "\xa0\u2007\u202f\x85\u2028\u2029",
         JOINER: JOINER,
@@ -23,38 +27,41 @@ _BY_CHARACTER = {
         ".": "…",
         "·": "״‧",
         ",": "٫٬",
-        STOP: "။។៕།",
+        TERMINATOR: "။។៕།",
     }.items()
     for character in characters
 }
 _BY_CATEGORY = {"Zs": " ", "Ps": "(", "Pe": ")", "Pi": "“", "Pf": "”"}
 _BY_CATEGORY |= dict.fromkeys(("Mn", "Mc", "Me", "Cf"), MARK)
-_STOP_NAME = re.compile(r"(?!INVERTED).*(FULL STOP|QUESTION MARK|EXCLAMATION MARK|DANDA)")
+_TERMINATOR_NAME = re.compile(r"(?!INVERTED).*(FULL STOP|QUESTION MARK|EXCLAMATION MARK|DANDA)")
 
 
-class _StandIns(dict[int, str]):
+class _ClassTable(dict[int, str]):
+    """A table for `str.translate` that computes each code point's class on first use."""
+
     def __missing__(self, code: int) -> str:
-        self[code] = _stand_in(chr(code))
+        self[code] = _class_of(chr(code))
         return self[code]
 
 
-def _stand_in(character: str) -> str:
+def _class_of(character: str) -> str:
+    """Return the representative of a character's class, or the character itself if it is in no class."""
     if character in _BY_CHARACTER or character.isascii():
         return _BY_CHARACTER.get(character, character)
     category, name = unicodedata.category(character), unicodedata.name(character, "")
-    if category == "Po" and _STOP_NAME.match(name):
-        return STOP
+    if category == "Po" and _TERMINATOR_NAME.match(name):
+        return TERMINATOR
     if name.startswith("EMOJI MODIFIER"):
         return MARK
     return FLAG if name.startswith("REGIONAL INDICATOR") else _BY_CATEGORY.get(category, character)
 
 
-_STAND_INS = _StandIns()
+_CLASS_TABLE = _ClassTable()
 
 
-def outline(text: str) -> str:
-    """A string as long as `text`, with one stand-in for all the characters that split alike.
+def to_classes(text: str) -> str:
+    """Return `text` with each character replaced by the representative of its class. Offsets do not change.
 
-    Letters, digits, line ends and ASCII punctuation stand for themselves.
+    Letters, digits, line breaks and ASCII punctuation are left as they are.
     """
-    return text.translate(_STAND_INS)
+    return text.translate(_CLASS_TABLE)

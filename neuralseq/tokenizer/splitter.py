@@ -1,58 +1,77 @@
-"""From raw text to sentences and words, each with its place among the characters."""
+"""`Splitter`, the tokenizer: it turns raw text into sentences and tokens with character offsets."""
 
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 
-from neuralseq.corpus.limits import BETWEEN_BLANKS, batches
+from neuralseq.corpus.limits import NON_WHITESPACE, batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.tokenizer.rules import Conventions, keeps_stop, sentence_ends, split_chunk
+from neuralseq.tokenizer.rules import Conventions, period_is_part_of_word, sentence_ends, split_chunk
 
 BATCH_SIZE = 256
-"""How many texts to give `Splitter.words` at once."""
+"""The number of texts to pass to `Splitter.words` in one call."""
 
+# A chunk is a run of characters between spaces. A no-break space does not end it.
 _CHUNK = re.compile("[^ \t-\r\u1680\u2000-\u2006\u2008-\u200b\u205f\u3000]+")
 _TRIMMED = re.compile(r"[^\s\u200b](?:.*[^\s\u200b])?", re.DOTALL)
-_FREE_STOP = re.compile(r"[.,](?<!\S.)(?!\S)(?<!\. \.)(?! \.)", re.ASCII)  # Not one of ". . ."
-_ATTACHED_STOP = re.compile(r"[.,](?<=\w{4}.)(?!\S)")
+# A period or comma with whitespace on both sides, unless it is part of a spaced ellipsis (". . .").
+_DETACHED_MARK = re.compile(r"[.,](?<!\S.)(?!\S)(?<!\. \.)(?! \.)", re.ASCII)
+_ATTACHED_MARK = re.compile(r"[.,](?<=\w{4}.)(?!\S)")
 _CACHED_CHUNKS = 1 << 14
 
 
 class Splitter:
-    """Splits text by rules that hold in any script with spaces between its words.
+    """A rule-based tokenizer and sentence splitter, for any script that has spaces between its words.
 
-    `split` and `tokenise` give sentences, and `sentences` and `words` only the offsets of characters.
-    A model's `splitter` follows its training data.
+    `split` and `tokenise` return `Sentence` objects. `sentences` and `words` return only character offsets. A
+    model's `splitter` follows the conventions of its training data. To use a tokenizer of your own, subclass
+    this and override `words`.
 
     Args:
-        vocabulary: The tokens of a model's training data. They show which abbreviations there are, and
-            whether clitics and hyphens are split off.
+        vocabulary: The tokens of a corpus whose conventions to follow, usually a model's training data. They
+            show which abbreviations exist, and whether clitics and hyphens are split off.
+
+    Example:
+        >>> splitter = Splitter(vocabulary={"Prof.", "n't", "did"})
+        >>> [sentence.tokens for sentence in splitter.split("Prof. Lee didn't come. Why?")]
+        [['Prof.', 'Lee', 'did', "n't", 'come', '.'], ['Why', '?']]
+        >>> splitter.words(["Hi, Ada!"])
+        [[(0, 2), (2, 3), (4, 7), (7, 8)]]
     """
 
     def __init__(self, vocabulary: Container[str] = ()) -> None:
         self._conventions = Conventions(vocabulary)
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
-        """For each text, where each of its tokens starts and ends (exclusive)."""
+        """Return the (start, end) character offsets of the tokens of each text. Ends are exclusive.
+
+        Args:
+            texts: The texts, usually one sentence each. A text that looks already tokenised is split at
+                whitespace only. A single string, in place of a list, raises a `DataError`.
+        """
         _refuse_one_string(texts)
         split = lru_cache(_CACHED_CHUNKS)(partial(split_chunk, conventions=self._conventions))
         found = []
         for text in texts:
             if self._is_tokenised(text):
-                found.append(_between_blanks(text))
+                found.append(_split_at_whitespace(text))
                 continue
             words: list[tuple[int, int]] = []
             for chunk in _CHUNK.finditer(text):
                 if chunk[0].isalnum():
                     words.append(chunk.span())
                 else:
-                    words += self._place(split(chunk[0]), text, chunk.start())
+                    words += self._to_offsets(split(chunk[0]), text, chunk.start())
             found.append(words)
         return found
 
     def sentences(self, text: str) -> list[tuple[int, int]]:
-        """Where each sentence starts and ends. A blank line always ends one, and a line end never does."""
+        """Return the (start, end) character offsets of the sentences of a text. Ends are exclusive.
+
+        Args:
+            text: Running text. A blank line always ends a sentence. A single line break does not.
+        """
         found, start = [], 0
         for end in sentence_ends(text, self._conventions):
             if trimmed := _TRIMMED.search(text, start, end):
@@ -61,16 +80,25 @@ class Splitter:
         return found
 
     def tokenise(self, texts: Iterable[str]) -> Iterator[Sentence]:
-        """Exactly one sentence for each text, with no tokens if the text is blank."""
+        """Yield exactly one tokenised `Sentence` for each text, with `tokens`, `text` and `offsets`.
+
+        Args:
+            texts: The texts, one sentence each. They are read lazily. A blank text gives a sentence with no
+                tokens. A single string, in place of a list, raises a `DataError`.
+        """
         _refuse_one_string(texts)
         return self.fill(Sentence([], text=text) for text in texts)
 
     def split(self, text: str) -> Iterator[Sentence]:
-        """The sentences of running text, each with its `tokens`, `text` and `offsets`."""
+        """Split running text into sentences, and yield each with its `tokens`, `text` and `offsets`.
+
+        Args:
+            text: Any number of sentences or paragraphs. Offsets are counted from the start of this text.
+        """
         return self.fill(Sentence([], text=text[a:b], text_start=a) for a, b in self.sentences(text))
 
     def fill(self, sentences: Iterable[Sentence]) -> Iterator[Sentence]:
-        """Give sentences that have only `text` and `text_start` their tokens and offsets, lazily."""
+        """Set the `tokens` and `offsets` of each sentence in place, from its `text`, and yield it lazily."""
         for batch in batches(sentences, BATCH_SIZE, lambda sentence: len(sentence.text or "")):
             texts = [sentence.text or "" for sentence in batch]
             for sentence, text, words in zip(batch, texts, self.words(texts), strict=True):
@@ -80,32 +108,43 @@ class Splitter:
                 yield sentence
 
     def _is_tokenised(self, text: str) -> bool:
-        """A stray ` , ` in a long raw text does not make it so."""
-        free = len(_FREE_STOP.findall(text))
-        return free > 0 and (free >= len(_ATTACHED_STOP.findall(text)) or len(self.sentences(text)) == 1)
+        """Return whether `text` looks already tokenised, because it has periods or commas between spaces.
 
-    def _place(self, pieces: Iterable[tuple[int, int]], text: str, shift: int) -> list[tuple[int, int]]:
-        """A chunk's pieces as offsets in the text, with abbreviations given back their stops."""
+        One stray ` , ` in a raw text of several sentences is not enough.
+        """
+        count = len(_DETACHED_MARK.findall(text))
+        return count > 0 and (count >= len(_ATTACHED_MARK.findall(text)) or len(self.sentences(text)) == 1)
+
+    def _to_offsets(self, pieces: Iterable[tuple[int, int]], text: str, shift: int) -> list[tuple[int, int]]:
+        """Convert a chunk's pieces to offsets in the text, and join each abbreviation with its period.
+
+        Args:
+            pieces: The (start, end) offsets of the pieces within the chunk.
+            text: The whole text.
+            shift: The offset of the chunk in the text.
+        """
         words: list[tuple[int, int]] = []
         for first, last in pieces:
             start, end = first + shift, last + shift
-            if words and text[start:end] == "." and keeps_stop(text, start, self._conventions):
+            if words and text[start:end] == "." and period_is_part_of_word(text, start, self._conventions):
                 start = words.pop()[0]
             words.append((start, end))
         return words
 
 
 class BlankSplitter(Splitter):
-    """For text that is already tokenised: only ASCII white space divides words."""
+    """A tokenizer that splits at ASCII whitespace only, for text that is already tokenised."""
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
-        return [_between_blanks(text) for text in texts]
+        return [_split_at_whitespace(text) for text in texts]
 
 
 def _refuse_one_string(texts: Iterable[str]) -> None:
-    if isinstance(texts, str):  # Each of its characters would be taken for a text.
+    """Raise a `DataError` if `texts` is one string, whose characters would each be taken for a text."""
+    if isinstance(texts, str):
         raise DataError("expected a list of texts, got one string; put it in a list")
 
 
-def _between_blanks(text: str) -> list[tuple[int, int]]:
-    return [match.span() for match in BETWEEN_BLANKS.finditer(text)]
+def _split_at_whitespace(text: str) -> list[tuple[int, int]]:
+    """Return the (start, end) offsets of the runs of characters between ASCII whitespace."""
+    return [match.span() for match in NON_WHITESPACE.finditer(text)]

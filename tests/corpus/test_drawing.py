@@ -9,7 +9,7 @@ import pytest
 
 from neuralseq import Sentence, Span, Tree, read, to_html, to_svg, write
 from neuralseq.corpus.drawing import terminal
-from neuralseq.corpus.drawing.layout import arc_rows
+from neuralseq.corpus.drawing.view import arc_rows
 from neuralseq.corpus.sentence import view_of
 from neuralseq.errors import DataError
 from neuralseq.formats import pictures
@@ -167,6 +167,7 @@ def test_colour_is_for_a_terminal_that_wants_it(monkeypatch, capsys, is_tty, no_
     assert ("\x1b" in text) == coloured
 
 
+@pytest.mark.slow
 def test_sentences_and_trees_draw_themselves_with_nothing_else_imported():
     code = (
         "from neuralseq import Span, Tree\n"

@@ -1,4 +1,5 @@
-"""Pictures: HTML for a notebook or a page, SVG for a document, and text for a terminal.
+"""Drawing sentences: as HTML for a notebook or a page, as SVG for a document, and as text for a terminal.
 
-They are drawn from a `View`. Sentences and trees show themselves through this package, so it knows neither.
+`html`, `svg` and `terminal` each draw a `View`, which `view` defines. `Sentence` and `Tree` import this
+package to display themselves, so it imports neither of them.
 """
