@@ -1,3 +1,5 @@
+# The root config, with the settings that all models share. The comment above a setting, or at the end of its
+# line, is its text in `neuralseq train --help`.
 defaults:
   - _self_
   - data: files
@@ -7,20 +9,35 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-target: null  # The layer or layers to learn. By default `tag`, the last named column, or `upos`.
-features: []  # Layers that the input brings besides the words, in training and in prediction.
-vectors: null  # A file of pretrained word vectors.
-segmenter: null  # A trained model=segmenter, which this model will carry to find the words of raw text.
-calibrate: true  # Fit a tagger's confidences to the dev data.
-plugins: []  # Python files or modules to import first, for the names that they register.
-seed: 1  # For the held-out sentences, the initial weights, the batches and dropout.
-out: runs/${now:%Y-%m-%d_%H-%M-%S}  # The run folder.
-resume: false  # Go on with the run in `out`.
-overwrite: false  # Replace the run in `out`.
+# The annotation layer, or list of layers, to learn to predict. The default is `tag`, the last named column,
+# or `upos` in CoNLL-U.
+target: null
+# The annotation layers that the model reads as input besides the words, such as [upos]. They are needed both
+# in training and in prediction.
+features: []
+# A file of pretrained word vectors (word embeddings).
+vectors: null
+# The folder of a trained model=segmenter. It is saved with this model, as its tokenizer for raw text.
+segmenter: null
+# Whether to calibrate a tagger's confidences on the dev data, by temperature scaling.
+calibrate: true
+# Python files or modules to import before training, which register your own parts or feature functions.
+plugins: []
+# The random seed for the held-out split, the initial weights, the order of batches and dropout.
+seed: 1
+# The run folder, in which the model, its scores and its checkpoints are saved.
+out: runs/${now:%Y-%m-%d_%H-%M-%S}
+# Whether to continue an interrupted run in the folder `out`.
+resume: false
+# Whether to replace an earlier run in the folder `out`.
+overwrite: false
 
-scoring:  # Of dependencies; these are the CoNLL 2018 shared task's rules.
-  punctuation: true  # Whether it counts in UAS and LAS.
-  subtypes: false  # Whether LAS tells nmod:poss from nmod.
+# The rules for scoring dependency parses. The defaults are those of the CoNLL 2018 shared task.
+scoring:
+  # Whether the attachment scores UAS and LAS count punctuation.
+  punctuation: true
+  # Whether the labelled attachment score (LAS) compares relation subtypes, such as nmod:poss and nmod.
+  subtypes: false
 
 hydra:
   callbacks:

@@ -1,10 +1,14 @@
 # @package _global_
-# What the taggers with sparse features share.
+# The settings that the taggers with sparse features share.
 defaults:
   - templates: context
   - _self_
 
 model:
-  functions: []  # The names of your own feature functions; see `plugins`.
-  lists: {}  # Word lists, as +model.lists.cities=cities.txt
-  clusters: 0  # With `vectors`: this many clusters of them, or with 0 their real values.
+  # The registered names of your own feature functions. Import their file with `plugins`.
+  functions: []
+  # Gazetteers (word lists) to use as features. Add one with +model.lists.cities=cities.txt, for example.
+  lists: {}
+  # The number of k-means clusters of the pretrained `vectors` to use as features. With 0, the real values of
+  # the vectors are the features.
+  clusters: 0

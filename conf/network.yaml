@@ -1,46 +1,76 @@
 # @package _global_
-# What all neural models share.
+# The settings that all neural models share.
 defaults:
   - logger: csv
   - _self_
 
 model:
   name: network
-  embedder_dropout: 0.1  # Of one embedder's whole vector for one token.
-  input_dropout: 0.3  # Of single units, before the encoder.
-  output_dropout: 0.4  # Of single units, after it.
+  # The probability of dropping one embedder's whole vector for a token.
+  embedder_dropout: 0.1
+  # The dropout rate of the token vectors that enter the encoder.
+  input_dropout: 0.3
+  # The dropout rate of the token vectors that leave the encoder.
+  output_dropout: 0.4
 
 feature_embedder:
   name: feature
-  size: 32  # Of the vector for each layer in `features`.
+  # The size of the tag embedding of each input layer in `features`.
+  size: 32
 
 vector_embedder:
   name: vectors
-  scale: 1.0  # The standard deviation to which `vectors` are brought.
+  # The standard deviation to which the pretrained `vectors` are scaled.
+  scale: 1.0
 
 optimizer:
-  learning_rate: 0.005  # AdamW's peak rate, from which it falls to 0.
-  beta2: 0.98  # AdamW's decay of squared gradients.
-  weight_decay: 0.1  # AdamW's.
-  warmup: 0.03  # The share of the steps over which the rate rises.
+  # AdamW's peak learning rate. After the warm-up, the rate falls linearly to 0.
+  learning_rate: 0.005
+  # AdamW's decay rate for the moving average of squared gradients.
+  beta2: 0.98
+  # The strength of AdamW's weight decay.
+  weight_decay: 0.1
+  # The share of the training steps over which the learning rate rises to its peak.
+  warmup: 0.03
 
 schedule:
-  batch_tokens: 600  # The most tokens in a batch, with its padding.
-  tokens: 3_200_000  # About how many to read in all, which sets the number of epochs.
-  min_epochs: 10  # The fewest epochs that `tokens` may come to.
-  max_epochs: 40  # The most.
-  patience: 0  # Epochs without a better dev score before stopping; 0 for a third of the run.
-  averaging: 0.1  # The weights kept are an average over about this share of the steps; 0 for none.
+  # The maximum number of tokens in a batch, including padding.
+  batch_tokens: 600
+  # The approximate number of tokens to train on, over all epochs. It sets the number of epochs.
+  tokens: 3_200_000
+  # The lower bound on the number of epochs that `schedule.tokens` sets.
+  min_epochs: 10
+  # The upper bound on the number of epochs that `schedule.tokens` sets.
+  max_epochs: 40
+  # The number of epochs without a better dev score after which training stops early. With 0, it is a third of
+  # the epochs, and at least 5.
+  patience: 0
+  # The share of the training steps over which the saved weights are averaged (a moving average). With 0,
+  # there is no averaging.
+  averaging: 0.1
 
-trainer:  # Lightning's own arguments; add others as +trainer.max_time=...
-  max_epochs: null  # Overrules the schedule's number. All of `trainer` goes to Lightning's Trainer.
-  max_steps: -1  # Stop after this many; -1 for no limit.
-  accelerator: auto  # Or cpu, or gpu.
-  devices: 1  # On each node. More than one in all train with DDP.
-  num_nodes: 1  # Machines, on each of which the command is run.
-  precision: 32-true  # Or bf16-mixed, or 16-mixed.
-  gradient_clip_val: 1.0  # The greatest norm of a gradient.
-  accumulate_grad_batches: 1  # Batches in a step.
-  num_sanity_val_steps: 0  # Dev batches to try before training.
-  enable_model_summary: false  # Whether to list the layers.
-  enable_progress_bar: null  # By default a bar on a terminal, and a line for each epoch elsewhere.
+# The arguments of Lightning's Trainer. Add any other with a plus sign, such as +trainer.max_time=00:01:00:00.
+trainer:
+  # The number of epochs to train for, unless training stops early. If it is null, `schedule.tokens` sets it.
+  max_epochs: null
+  # The maximum number of optimizer steps. With -1, there is no limit.
+  max_steps: -1
+  # The hardware to train on: auto, cpu or gpu.
+  accelerator: auto
+  # The number of devices on each machine. With more than one in total, training is distributed (DDP).
+  devices: 1
+  # The number of machines to train on. Run the same command on each of them.
+  num_nodes: 1
+  # The floating-point precision of training: 32-true, bf16-mixed or 16-mixed.
+  precision: 32-true
+  # The maximum norm of the gradient. A larger gradient is scaled down (gradient clipping).
+  gradient_clip_val: 1.0
+  # The number of batches whose gradients are accumulated for each optimizer step.
+  accumulate_grad_batches: 1
+  # The number of dev batches to run as a check before training starts.
+  num_sanity_val_steps: 0
+  # Whether to print the network's modules and their sizes before training.
+  enable_model_summary: false
+  # Whether to show a progress bar. If it is null, a terminal gets a bar, and other output gets one line per
+  # epoch.
+  enable_progress_bar: null

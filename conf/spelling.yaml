@@ -1,10 +1,16 @@
 # @package _global_
-# What the corrector and the error detector share.
+# The settings that the spelling corrector and the error detector share.
 data:
-  errors: null  # A file or a list of files of misspellings, with or without the words that were meant.
+  # A file, or a list of files, of misspellings, with or without their corrections.
+  errors: null
 
 channel:
-  keyboards: [qwerty, kedmanee]  # Slips onto neighbouring keys are what the channel starts from.
-  iterations: 5  # Of EM, for misspellings that come without their words.
-  error_rate: 0.1  # The share of words misspelt in text that marks no errors.
-  copies: 0  # Of a detector's clean training text, each with other errors; 0 for more the smaller it is.
+  # The keyboard layouts whose neighbouring keys give the initial error model (the channel).
+  keyboards: [qwerty, kedmanee]
+  # The number of EM iterations for learning the error model from misspellings that have no corrections.
+  iterations: 5
+  # The share of words that get a synthetic spelling error, in text that has no errors marked.
+  error_rate: 0.1
+  # The number of copies of an error detector's clean training text, each with different synthetic errors.
+  # With 0, it is chosen automatically, and a smaller text gets more.
+  copies: 0

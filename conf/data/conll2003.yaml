@@ -1,6 +1,7 @@
+# The CoNLL-2003 English corpus for named entity recognition, from the Hugging Face hub.
 defaults: [files]
 dataset: eriktks/conll2003
-# The main branch holds a loading script, which `datasets` no longer runs.
+# The branch of the dataset to load. The main branch has a loading script, which `datasets` no longer runs.
 revision: refs/convert/parquet
 train: train
 dev: validation

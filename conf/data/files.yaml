@@ -1,15 +1,33 @@
-train: null  # A file in any format, or a split of the dataset. With none, the packaged sample is used.
-dev: null  # For choosing the best epoch and calibrating. With none, a share of train is held out.
-test: null  # Scored once, at the end.
-held_out: 0.1  # The share of train that serves as dev when there is none.
-format: null  # By default it is recognised from the file.
-encoding: null  # By default UTF-8, or else a guess that is announced.
-columns: null  # Names for the columns, as [word,pos,chunk,ner].
+# Where the training, dev and test data come from, and how they are read.
+
+# The training data: a file in any format, or a split of `data.dataset`. If it is null, the sample corpus in
+# the package is used.
+train: null
+# The development (validation) data, for choosing the best epoch and for calibration. If it is null, a share
+# of the training data is held out.
+dev: null
+# The test data, which is scored once, after training.
+test: null
+# The share of the training data to hold out as dev data when `data.dev` is null.
+held_out: 0.1
+# The format of the data files. If it is null, it is detected from each file.
+format: null
+# The character encoding of the data files. If it is null, it is UTF-8, or else guessed with a warning.
+encoding: null
+# The names of the columns in the data files, such as [word,pos,chunk,ner].
+columns: null
 limits:
-  line: null  # The most characters in a line that are read; null for the usual limit.
-  token: null  # The same in a token.
-  sentence: null  # The most tokens in a sentence.
-  depth: null  # The most levels of nesting.
-dataset: null  # A Hugging Face dataset: a hub id or a folder.
-name: null  # Its configuration, as fr_gsd.
-revision: null  # Its branch, tag or commit.
+  # The maximum number of characters in a line of input. If it is null, the limit is 10,000,000.
+  line: null
+  # The maximum number of characters in a token. If it is null, the limit is 20,000.
+  token: null
+  # The maximum number of tokens in a sentence. If it is null, the limit is 20,000.
+  sentence: null
+  # The maximum depth of a tree, of nested spans or of JSON. If it is null, the limit is 500.
+  depth: null
+# A Hugging Face dataset to read instead of files: its id on the hub, or a local folder.
+dataset: null
+# The configuration (subset) of the Hugging Face dataset, such as fr_gsd.
+name: null
+# The branch, tag or commit of the Hugging Face dataset.
+revision: null

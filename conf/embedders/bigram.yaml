@@ -1,5 +1,10 @@
+# Embeddings of the two bigrams that a token forms with its left and its right neighbour.
 bigram:
   name: bigram
-  size: 32  # For each of the two pairs.
-  min_count: 2  # Rarer pairs are unknown.
-  dropout: 1.0  # A pair seen f times is hidden with probability dropout / (dropout + f).
+  # The size of the embedding of each of a token's two bigrams.
+  size: 32
+  # Bigrams that occur fewer times than this in the training data are out-of-vocabulary.
+  min_count: 2
+  # The strength of bigram dropout. In training, a bigram of frequency f is replaced by the unknown bigram
+  # with probability dropout / (dropout + f).
+  dropout: 1.0

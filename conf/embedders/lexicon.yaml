@@ -1,3 +1,6 @@
+# Dictionary features for word segmentation: the training words that start or end at a character.
 lexicon:
   name: lexicon
-  size: 16  # For the words that begin at a character, and again for those that end there.
+  # The size of each of two vectors: one for the known words that start at a character, and one for those that
+  # end there.
+  size: 16

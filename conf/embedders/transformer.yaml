@@ -1,9 +1,18 @@
+# Contextual word vectors from a pretrained transformer, such as BERT.
 transformer:
   name: transformer
-  model: null  # A Hugging Face encoder: its folder, or its id on the hub.
-  frozen: true  # False to fine-tune it.
-  learning_rate: 5.0e-5  # The encoder's own peak rate, when it is not frozen.
-  layers: null  # How many of the last layers are averaged; null for all.
-  pooling: mean  # Of a word's subwords: mean or first.
-  window: 512  # The most subwords read at once; fewer if the encoder has fewer positions.
-  cache_megabytes: 2048  # For a frozen encoder's vectors, so that later epochs do not compute them again.
+  # The pretrained Hugging Face encoder: its local folder, or its id on the hub.
+  model: null
+  # Whether the transformer's weights stay fixed. Set it to false to fine-tune them.
+  frozen: true
+  # The peak learning rate of the transformer's own weights, when they are fine-tuned.
+  learning_rate: 5.0e-5
+  # The number of the transformer's last layers to average. If it is null, all are averaged.
+  layers: null
+  # How a word's subword vectors are pooled: mean or first.
+  pooling: mean
+  # The maximum number of subwords that the transformer reads at once. It is reduced if the transformer has
+  # fewer positions.
+  window: 512
+  # The memory for caching a frozen transformer's vectors, so that later epochs do not compute them again.
+  cache_megabytes: 2048

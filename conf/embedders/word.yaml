@@ -1,5 +1,10 @@
+# Word embeddings that are learned from the training data.
 word:
   name: word
-  size: 48  # Of the vector.
-  min_count: 1  # Rarer words are unknown.
-  dropout: 1.0  # A word seen f times is hidden with probability dropout / (dropout + f).
+  # The size of the word embedding.
+  size: 48
+  # Words that occur fewer times than this in the training data are out-of-vocabulary.
+  min_count: 1
+  # The strength of word dropout. In training, a word of frequency f is replaced by the unknown word with
+  # probability dropout / (dropout + f).
+  dropout: 1.0

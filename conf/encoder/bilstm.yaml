@@ -1,4 +1,5 @@
+# A bidirectional LSTM.
 name: bilstm
-size: 128  # Units each way.
-layers: 1  # How many are stacked.
-dropout: 0.3  # Between layers.
+size: 128  # The number of hidden units in each direction of the LSTM.
+layers: 1  # The number of stacked LSTM layers.
+dropout: 0.3  # The dropout rate between the LSTM layers.

@@ -1,5 +1,6 @@
+# Dilated convolutions with residual connections.
 name: cnn
-size: 160  # The number of filters.
-layers: 3  # The dilation doubles at each.
-width: 3  # Of a filter, in tokens.
-dropout: 0.2  # In each layer.
+size: 160  # The number of filters in each convolutional layer.
+layers: 3  # The number of convolutional layers. The dilation doubles at each layer.
+width: 3  # The width of a convolutional filter, in tokens.
+dropout: 0.2  # The dropout rate in each convolutional layer.

@@ -1,3 +1,4 @@
+# The larger bidirectional LSTM that the parsers use.
 defaults:
   - bilstm
   - _self_

@@ -1,4 +1,5 @@
+# A bidirectional GRU.
 name: gru
-size: 128  # Units each way.
-layers: 1  # How many are stacked.
-dropout: 0.3  # Between layers.
+size: 128  # The number of hidden units in each direction of the GRU.
+layers: 1  # The number of stacked GRU layers.
+dropout: 0.3  # The dropout rate between the GRU layers.

@@ -1,1 +1,2 @@
+# No encoder: the embedders' vectors go directly to the heads.
 name: none

@@ -1,2 +1,3 @@
+# A softmax, which predicts each token's tag independently.
 name: softmax
-scheme: bio  # How spans are learned, whatever scheme the file uses.
+scheme: bio  # The tag scheme that spans are learned in, such as bio or bioes. The file may use another.

@@ -1,9 +1,9 @@
 # @package _global_
-# A sweep's jobs side by side on this machine.
+# Run a sweep's jobs in parallel on this machine.
 defaults:
   - override /hydra/launcher: joblib
 
 hydra:
   mode: MULTIRUN
   launcher:
-    n_jobs: -1  # One for each core.
+    n_jobs: -1  # The number of jobs to run at once. With -1, there is one per core.

@@ -1,5 +1,5 @@
 # @package _global_
-# A sweep as a Slurm job array. `out` must be on a file system that the nodes share.
+# Run a sweep as a Slurm job array. `out` must be on a file system that the nodes share.
 defaults:
   - submitit
   - override /hydra/launcher: submitit_slurm
@@ -10,4 +10,4 @@ hydra:
     partition: null
     account: null
     array_parallelism: 32
-    max_num_timeout: 10  # How often a job that runs out of time is queued again.
+    max_num_timeout: 10  # The number of times that a job is queued again after it runs out of time.

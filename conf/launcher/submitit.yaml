@@ -1,9 +1,9 @@
 # @package _global_
-# What `slurm` builds on. By itself it starts all the jobs at once on this machine, to try a command out.
+# The base of launcher=slurm. Used alone, it starts all the jobs at once on this machine, to try out a command.
 defaults:
   - override /hydra/launcher: submitit_local
 
-resume: true  # A job that is stopped and queued again goes on from its last epoch.
+resume: true  # Whether to continue an interrupted run, so that a requeued job starts from its last epoch.
 
 hydra:
   mode: MULTIRUN
@@ -13,4 +13,4 @@ hydra:
     cpus_per_task: 2
     mem_gb: 8
     gpus_per_node: 0
-    tasks_per_node: 1  # The job starts a process for each of its devices.
+    tasks_per_node: 1  # The number of tasks per node. The job itself starts a process per device.

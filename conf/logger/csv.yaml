@@ -1,3 +1,4 @@
-_target_: pytorch_lightning.loggers.CSVLogger  # Any Lightning logger.
-save_dir: ${out}  # Where it writes.
-name: logs  # Its folder there.
+# Log the training metrics to CSV files.
+_target_: pytorch_lightning.loggers.CSVLogger  # The class of the Lightning logger that records the metrics.
+save_dir: ${out}  # The folder that the logger writes in.
+name: logs  # The name of the logger's subfolder in `logger.save_dir`.

@@ -1,1 +1,2 @@
+# Do not log the training metrics.
 _target_: null

@@ -1,4 +1,8 @@
-# Needs `pip install tensorboard`.
-_target_: pytorch_lightning.loggers.TensorBoardLogger  # Any Lightning logger.
-save_dir: ${out}  # Where it writes.
-name: logs  # Its folder there.
+# Log the training metrics to TensorBoard. This needs `pip install tensorboard`.
+
+# The class of the Lightning logger that records the metrics.
+_target_: pytorch_lightning.loggers.TensorBoardLogger
+# The folder that the logger writes in.
+save_dir: ${out}
+# The name of the logger's subfolder in `logger.save_dir`.
+name: logs

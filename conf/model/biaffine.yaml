@@ -1,5 +1,5 @@
 # @package _global_
-# Graph-based dependency parser: the most accurate.
+# A graph-based dependency parser with biaffine scores. It is the most accurate dependency parser.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

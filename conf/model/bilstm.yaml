@@ -1,5 +1,5 @@
 # @package _global_
-# Neural tagger that chooses each tag by itself.
+# A BiLSTM tagger that predicts each token's tag independently, with a softmax.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

@@ -1,5 +1,5 @@
 # @package _global_
-# Neural tagger of words or entities: the default.
+# A BiLSTM-CRF tagger, for named entity recognition or part-of-speech tagging. It is the default.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

@@ -1,5 +1,5 @@
 # @package _global_
-# Neural constituency parser, trained as a tree CRF: the most accurate.
+# A neural constituency parser with CKY decoding, trained as a tree CRF. It is the most accurate one.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

@@ -1,5 +1,5 @@
 # @package _global_
-# Transition-based dependency parser: the fastest.
+# A transition-based neural dependency parser. It is the fastest dependency parser.
 defaults:
   - /network
   - /embedders: [word, affix]

@@ -1,5 +1,5 @@
 # @package _global_
-# Linear-chain CRF over sparse features, as in CRFsuite.
+# A linear-chain conditional random field (CRF) tagger over sparse features, as in CRFsuite.
 defaults:
   - /conditional
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# Neural tagger of the words that are wrong.
+# A neural error detector, which tags each word as correct or incorrect.
 defaults:
   - /network
   - /spelling
@@ -10,7 +10,9 @@ defaults:
 
 embedders:
   word:
-    min_count: 2  # So that a misspelling in the training data is a new word, as it will be later.
+    # Words that occur fewer times than this in the training data are out-of-vocabulary. With 2, most
+    # misspellings are out-of-vocabulary in training, as they will be in prediction.
+    min_count: 2
 schedule:
   tokens: 2_400_000
   min_epochs: 4

@@ -1,8 +1,13 @@
 # @package _global_
-# First-order hidden Markov tagger.
+# A first-order hidden Markov model (HMM) tagger.
 model:
   name: hmm
-  smoothing: 0.001  # Added to every count; 0 gives plain relative frequencies.
-  emissions: words  # Or gaussian, for tokens that are numbers joined by semicolons.
-  unlabelled: null  # A file of text for Baum-Welch, after counting.
-  iterations: 2  # Of Baum-Welch.
+  # The amount that is added to every count (additive smoothing). With 0, the probabilities are relative
+  # frequencies.
+  smoothing: 0.001
+  # The emission model: words, or gaussian for tokens that are numbers joined by semicolons.
+  emissions: words
+  # A file of unlabelled text on which to run Baum-Welch (EM), after supervised training.
+  unlabelled: null
+  # The number of Baum-Welch iterations on `model.unlabelled`.
+  iterations: 2

@@ -1,5 +1,5 @@
 # @package _global_
-# Logistic regression on each token's features.
+# A maximum entropy (logistic regression) tagger that classifies each token from its features.
 defaults:
   - /conditional
   - _self_

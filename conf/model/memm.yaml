@@ -1,5 +1,5 @@
 # @package _global_
-# Maximum-entropy Markov tagger.
+# A maximum entropy Markov model (MEMM) tagger.
 defaults:
   - /conditional
   - _self_

@@ -1,4 +1,4 @@
 # @package _global_
-# Each word's commonest tag: a baseline.
+# A baseline tagger that gives each word its most frequent tag.
 model:
   name: most_frequent

@@ -1,9 +1,9 @@
 # @package _global_
-# Each token by itself, from counts of its features.
+# A naive Bayes tagger that classifies each token from its features.
 defaults:
   - /linear
   - _self_
 
 model:
   name: naive_bayes
-  smoothing: 0.03  # Added to every count.
+  smoothing: 0.03  # The amount that is added to every count (additive smoothing).

@@ -1,11 +1,18 @@
 # @package _global_
-# Constituency parser from a grammar, counted or given.
+# A constituency parser with a probabilistic context-free grammar (PCFG) and CKY decoding.
 model:
   name: pcfg
   layer: tree
-  grammar: null  # A file in NLTK's notation, to use instead of counting a treebank.
-  parents: 1  # How many ancestors' labels a phrase is annotated with.
-  tag_parents: 1  # The same for a part of speech.
-  siblings: 2  # The order of horizontal markovisation; null for whole rules.
-  smoothing: 0.5  # For rare and new words; 0 gives plain relative frequencies.
-  max_length: 150  # Longer sentences get a flat tree, marked FALLBACK.
+  # A grammar file in NLTK's notation, to use instead of estimating a grammar from a treebank.
+  grammar: null
+  # The number of ancestors whose labels are added to a phrase's label (parent annotation).
+  parents: 1
+  # The number of ancestors whose labels are added to a part-of-speech tag.
+  tag_parents: 1
+  # The order of horizontal Markovisation. If it is null, whole rules are kept.
+  siblings: 2
+  # The amount of smoothing for rare and out-of-vocabulary words. With 0, the probabilities are relative
+  # frequencies.
+  smoothing: 0.5
+  # The maximum sentence length to parse. Longer ones get a flat tree, labelled FALLBACK.
+  max_length: 150

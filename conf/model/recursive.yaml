@@ -1,5 +1,5 @@
 # @package _global_
-# Recursive neural constituency parser, with a vector for each phrase.
+# A constituency parser with a recursive neural network, which builds a vector for each phrase.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]

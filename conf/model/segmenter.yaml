@@ -1,5 +1,5 @@
 # @package _global_
-# Finds the words of text that has no spaces, as in Thai or Chinese.
+# A word segmenter: a tokenizer for text that has no spaces between words, such as Thai or Chinese.
 # With the target `words`, the tokens that the network reads are characters.
 defaults:
   - /network

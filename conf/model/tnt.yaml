@@ -1,6 +1,6 @@
 # @package _global_
-# Trigram hidden Markov tagger with a model of endings.
+# A trigram hidden Markov tagger (TnT) with a suffix model for out-of-vocabulary words.
 model:
   name: tnt
-  candidates: 4  # Tags kept for each word.
-  smoothing: 0.5  # The weight, in occurrences, of what the ending of a word suggests.
+  candidates: 4  # The number of most likely tags to keep for each word.
+  smoothing: 0.5  # The weight of the suffix model in a word's tag counts, as a number of occurrences.

@@ -1,5 +1,5 @@
 # @package _global_
-# bilstm_crf on a Hugging Face encoder, which embedders.transformer.model names.
+# A BiLSTM-CRF tagger on a pretrained transformer. Name the transformer in embedders.transformer.model.
 defaults:
   - /network
   - /embedders: [transformer, char_cnn, affix]

@@ -1,5 +1,5 @@
 # @package _global_
-# Classifies a sentence, and its phrases, along a tree.
+# A recursive neural network (a Tree-LSTM by default) that classifies a sentence and its phrases.
 defaults:
   - /network
   - /embedders: [word, affix]

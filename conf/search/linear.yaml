@@ -1,4 +1,4 @@
-# For crf, memm and maxent.
+# A hyperparameter search space for crf, memm and maxent.
 defaults:
   - study
   - _self_

@@ -1,4 +1,4 @@
-# For any neural model that has an encoder.
+# A hyperparameter search space for any neural model that has an encoder.
 defaults:
   - study
   - _self_

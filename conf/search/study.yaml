@@ -1,9 +1,22 @@
-# What all searches share.
-trials: 30  # In all, over every worker and restart. The first has the settings as they are given.
-random_trials: 8  # Before the sampler learns from the results.
-prune_after: 3  # From this epoch on, a trial below the median of the earlier ones is stopped; null for never.
-seeds: []  # Each trial is the mean over these. By default just `seed`.
-storage: null  # A URL, as sqlite:///study.db or postgresql://... By default a file in `out`.
-name: neuralseq  # Of the study in the storage.
-worker: null  # `-m search.worker=1,2,3` has a launcher start three workers on one study.
-space: {}  # For each setting, a list of choices, or low, high and perhaps log or step.
+# The settings that all hyperparameter searches share. A study is Optuna's record of one search.
+
+# The total number of trials, over all workers and restarts. The first trial uses the settings as given.
+trials: 30
+# The number of trials with random settings, before the sampler starts to learn from the results.
+random_trials: 8
+# The epoch from which a trial is stopped (pruned) if its dev score is below the median of earlier trials. If
+# it is null, no trial is pruned.
+prune_after: 3
+# The random seeds over which each trial's score is averaged. If the list is empty, only `seed` is used.
+seeds: []
+# The URL of the database that holds the study, such as sqlite:///study.db or a postgresql:// URL. If it is
+# null, a file in `out` is used.
+storage: null
+# The name of the study in its storage.
+name: neuralseq
+# The number of this worker. For example, `-m search.worker=1,2,3` makes the launcher start three workers on
+# one study.
+worker: null
+# The search space. Give each searched setting a list of choices, or a range with `low`, `high`, and
+# optionally `log` or `step`.
+space: {}

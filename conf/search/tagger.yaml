@@ -1,4 +1,4 @@
-# For bilstm_crf, bilstm and error_detector.
+# A hyperparameter search space for bilstm_crf, bilstm and error_detector.
 defaults:
   - network
   - _self_

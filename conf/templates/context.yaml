@@ -1,6 +1,6 @@
 # @package model
-# The word, its neighbours, their endings, and pairs of them.
-templates: [  # The features of a token.
+# Features of the word and its neighbours, with the neighbours' suffixes and with word and shape n-grams.
+templates: [  # The feature templates that are applied at each token.
   word, lower, shape, prefix1, prefix2, prefix3, prefix4, suffix1, suffix2, suffix3, suffix4,
   "lower[-2]", "lower[-1]", "lower[+1]", "lower[+2]", "shape[-1]", "shape[+1]",
   "suffix2[-1]", "suffix2[+1]", "suffix3[+1]", "lower[-1]|lower", "lower|lower[+1]", "shape[-1]|shape|shape[+1]",

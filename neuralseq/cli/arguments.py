@@ -1,7 +1,8 @@
-"""The commands' arguments, and their help."""
+"""The arguments and `--help` text of every command except `train`, whose arguments Hydra parses."""
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, RawDescriptionHelpFormatter
 from collections.abc import Callable
+from functools import partial
 from textwrap import fill
 from typing import Any
 
@@ -10,8 +11,8 @@ from neuralseq.cli import commands
 from neuralseq.formats.io import WAYS_TO_SPLIT
 from neuralseq.formats.registry import FORMATS, READABLE
 
-_MODEL_HELP = "a run folder, its model/ folder, or a .ckpt file"
-_MODELS_HELP = f"{_MODEL_HELP}; several taggers, as A,B, are an ensemble"
+_MODEL_HELP = "The trained model: a run folder, its model/ folder, or a .ckpt file."
+_MODELS_HELP = f"{_MODEL_HELP} Several taggers, separated by commas, are used as an ensemble."
 _EXAMPLES = {
     "predict": (
         'echo "Maria left Lisbon." | neuralseq predict runs/ner',
@@ -27,79 +28,94 @@ _EXAMPLES = {
 
 
 def _names(text: str) -> list[str]:
+    """Parse a comma-separated list of names, written as `a,b` or `[a,b]`."""
     return [name.strip() for name in text.strip("[]").split(",")]
 
 
 def _limit(text: str) -> tuple[str, int]:
+    """Parse a value of `--limit`, such as `sentence=50000`, into the limit's name and number."""
     name, _, value = text.partition("=")
     if not value.isdecimal():
-        raise ArgumentTypeError(f"expected a name and a number, as sentence=50000, got {text!r}")
+        raise ArgumentTypeError(f"expected a name and a number, such as sentence=50000, got {text!r}")
     return name, int(value)
 
 
-# Options that several commands share. A command gets those that were given as one dictionary a group.
+def _option(help: str, metavar: str | None = None, **settings: Any) -> dict[str, Any]:
+    """Return the keyword arguments of `add_argument` for an option that several commands share."""
+    return {"help": help, **({"metavar": metavar} if metavar else {}), **settings}
+
+
+# The options that several commands share, by group. A command receives each group as one dictionary, which
+# holds only the options that the user gave.
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "reading": {
-        "format": {
-            "choices": READABLE,
-            "metavar": "FORMAT",
-            "help": "the input's: %(choices)s (default: recognised from the file)",
-        },
-        "encoding": {
-            "metavar": "NAME",
-            "help": "the input's (default: UTF-8, or else a guess that is announced)",
-        },
-        "columns": {"metavar": "NAMES", "type": _names, "help": "the columns' names, as word,pos,chunk,ner"},
-        "limit": {
-            "metavar": "NAME=N",
-            "type": _limit,
-            "action": "append",
-            "help": "raise the limit on a line, token, sentence or depth, as sentence=50000",
-        },
-        "split": {
-            "choices": WAYS_TO_SPLIT,
-            "help": "what to find in plain text: the sentences of running text, the words of each line "
-            "(default with a model), or only spaces between tokens",
-        },
+        "format": _option(
+            "The format of the input: %(choices)s. By default it is detected.", "FORMAT", choices=READABLE
+        ),
+        "encoding": _option(
+            "The character encoding of the input. By default it is UTF-8, or else guessed with a warning.",
+            "NAME",
+        ),
+        "columns": _option(
+            "The names of the input's columns, such as word,pos,chunk,ner.", "NAMES", type=_names
+        ),
+        "limit": _option(
+            "Set a size limit on the input (line, token, sentence or depth), such as sentence=50000.",
+            "NAME=N",
+            type=_limit,
+            action="append",
+        ),
+        "split": _option(
+            "How plain text is tokenised. `sentences` splits running text into sentences and words. `words` "
+            "tokenises each line as one sentence (the default with a model). `spaces` splits at spaces only.",
+            choices=WAYS_TO_SPLIT,
+        ),
     },
     "loading": {
-        "segmenter": {"metavar": "MODEL", "help": "a trained segmenter, to find the words of raw text"},
-        "threshold": {"metavar": "P", "type": float, "help": "drop spans or errors of a lower probability"},
-        "words": {"metavar": "FILE", "help": "words for a spelling corrector to accept, one a line"},
-        "temperature": {
-            "metavar": "T",
-            "type": float,
-            "help": "divides a tagger's scores (default: as calibrated; 1 for no calibration)",
-        },
-        "device": {"metavar": "NAME", "help": "a torch device, such as cuda (default: cpu)"},
-        "plugins": {
-            "metavar": "NAMES",
-            "type": _names,
-            "help": "Python files or modules with your own parts, parted by commas",
-        },
-        "decoder": {"metavar": "NAME", "help": "how a tagger chooses: viterbi, beam, marginal or sample"},
-        "beam": {"metavar": "N", "type": int, "help": "search with a beam of this width"},
-        "max-length": {
-            "metavar": "N",
-            "type": int,
-            "help": "a constituency parser gives longer sentences a flat tree",
-        },
-        "projective": {
-            "action": BooleanOptionalAction,
-            "help": "keep a biaffine parser's arcs from crossing",
-        },
+        "segmenter": _option("A trained word segmenter, to use as the tokenizer for raw text.", "MODEL"),
+        "threshold": _option(
+            "Drop predicted spans or spelling errors whose probability is below P.", "P", type=float
+        ),
+        "words": _option("A file of extra words for a spelling corrector to accept, one per line.", "FILE"),
+        "temperature": _option(
+            "Divide a tagger's scores by T. The default is the calibrated value; 1 means no calibration.",
+            "T",
+            type=float,
+        ),
+        "device": _option("The torch device to run the model on, such as cuda. The default is cpu.", "NAME"),
+        "plugins": _option(
+            "Python files or modules that register your own parts, separated by commas.", "NAMES", type=_names
+        ),
+        "decoder": _option("A tagger's decoding algorithm: viterbi, beam, marginal or sample.", "NAME"),
+        "beam": _option("Decode by beam search, with a beam of width N.", "N", type=int),
+        "max-length": _option(
+            "A constituency parser gives a flat tree to sentences of over N tokens.", "N", type=int
+        ),
+        "projective": _option(
+            "Whether a biaffine parser predicts only projective trees, in which no arcs cross.",
+            action=BooleanOptionalAction,
+        ),
     },
     "scoring": {
-        "punctuation": {"action": BooleanOptionalAction, "help": "count it in UAS and LAS (default: yes)"},
-        "subtypes": {
-            "action": BooleanOptionalAction,
-            "help": "tell nmod:poss from nmod in LAS (default: no)",
-        },
+        "punctuation": _option(
+            "Whether the attachment scores UAS and LAS count punctuation. By default they do.",
+            action=BooleanOptionalAction,
+        ),
+        "subtypes": _option(
+            "Whether the labelled attachment score (LAS) compares relation subtypes, such as nmod:poss and "
+            "nmod. By default it does not.",
+            action=BooleanOptionalAction,
+        ),
     },
 }
 
 
 def make_parser() -> ArgumentParser:
+    """Return the argument parser of the `neuralseq` command.
+
+    In the parsed result, `command` is the function to call, and an option of a group is stored under a dotted
+    name such as `reading.format`.
+    """
     parser = ArgumentParser(
         prog="neuralseq",
         description="Sequence labelling and parsing.",
@@ -108,106 +124,121 @@ def make_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=neuralseq.__version__)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND", prog="neuralseq")
-    subparsers.add_parser("train", help="Train a model, or sweep over several.")
+    subparsers.add_parser("train", help="Train a model, or run a sweep over several settings.")
 
-    def add(command: Callable[..., None], operands: str, *groups: str) -> ArgumentParser:
+    def add(command: Callable[..., None], operands: str, *groups: str) -> Callable[..., None]:
+        """Add a subcommand, and return a function that adds an argument to it (see `_add_argument`).
+
+        Args:
+            command: The function to run. It gives the subcommand its name, and the first line of its
+                docstring is the help.
+            operands: The positional arguments, as the usage line shows them.
+            groups: The keys of `_GROUPS` whose options the subcommand takes.
+        """
+        summary = (command.__doc__ or "").partition("\n")[0]
         subparser = subparsers.add_parser(
             command.__name__,
-            help=command.__doc__,
+            help=summary,
             usage=f"%(prog)s {operands} [options]",
-            description=fill(command.__doc__ or "", 78),
+            description=fill(summary, 78),
             epilog="\n  ".join(["examples:", *_EXAMPLES[command.__name__]]),
             formatter_class=RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # Or a new flag could make an old command ambiguous.
+            allow_abbrev=False,  # With abbreviations, a new flag could make an old command line ambiguous.
         )
         subparser.set_defaults(command=command)
         for title in groups:
             group = subparser.add_argument_group(title)
             for name, settings in _GROUPS[title].items():
                 group.add_argument(f"--{name}", dest=f"{title}.{name.replace('-', '_')}", **settings)
-        return subparser
+        return partial(_add_argument, subparser)
 
-    as_json: dict[str, Any] = {"action": "store_true", "dest": "as_json", "help": "print JSON"}
-    report: dict[str, Any] = {"metavar": "FILE", "help": "also write an HTML page of scores and errors"}
-    to: dict[str, Any] = {
-        "choices": FORMATS,
-        "metavar": "FORMAT",
-        "help": "the output's: %(choices)s (default: as its extension says, or the input's)",
-    }
+    as_json = _option("Print the result as JSON.", action="store_true", dest="as_json")
+    report = _option("Also write an HTML report of the scores and errors to FILE.", "FILE")
+    to = _option(
+        "The format of the output: %(choices)s. By default the output file's extension decides, or else the "
+        "format of the input.",
+        "FORMAT",
+        choices=FORMATS,
+    )
 
     predict = add(commands.predict, "MODEL [INPUT] [-o OUTPUT]", "reading", "loading")
-    predict.add_argument("model", metavar="MODEL", help=_MODELS_HELP)
-    predict.add_argument(
+    predict("model", _MODELS_HELP)
+    predict(
         "input",
-        metavar="INPUT",
+        "The file to label: plain text with one sentence per line, or any other format, whose other content "
+        "is kept in the output. The default is standard input.",
         nargs="?",
         default="-",
-        help="text, or a file in any format (default: standard input)",
     )
-    predict.add_argument("-o", "--output", default="-", help="a file to write (default: standard output)")
-    predict.add_argument("--to", **to)
-    predict.add_argument(
+    predict("-o --output", "The file to write. The default is standard output.", default="-")
+    predict("--to", **to)
+    predict(
         "--k-best",
+        "Also output each sentence's K best tag sequences. The output is then JSON Lines.",
         dest="loading.k_best",
         metavar="K",
         type=int,
-        help="list the K best sequences of tags, in JSON Lines",
     )
-    predict.add_argument(
+    predict(
         "--entropy",
+        "Also output the entropy over each sentence's tag sequences. The output is then JSON Lines.",
         dest="loading.entropy",
         action="store_const",
         const=True,
-        help="give each sentence's entropy, in JSON Lines",
     )
-    predict.add_argument("--workers", metavar="N", type=int, default=1, help="processes to share the work")
-    predict.add_argument(
-        "--fixed",
+    predict("--workers", "The number of processes that predict.", metavar="N", type=int, default=1)
+    predict("--fixed", "Keep the input's own tags, and predict only those that are `?`.", action="store_true")
+    predict(
+        "--least-certain-first",
+        "Sort the sentences by rising confidence, to choose which to annotate next (active learning).",
         action="store_true",
-        help="take the input's own tags as fixed, and fill in those that are ?",
-    )
-    predict.add_argument(
-        "--least-certain-first", action="store_true", help="sort the sentences, to choose what to label next"
     )
 
     evaluate = add(commands.evaluate, "MODEL GOLD", "reading", "loading", "scoring")
-    evaluate.add_argument("model", metavar="MODEL", help=_MODELS_HELP)
-    evaluate.add_argument("gold", metavar="GOLD", help="a labelled file")
-    evaluate.add_argument("--json", **as_json)
-    evaluate.add_argument("--report", **report)
+    evaluate("model", _MODELS_HELP)
+    evaluate("gold", "The file with the gold (correct) labels.")
+    evaluate("--json", **as_json)
+    evaluate("--report", **report)
 
     score = add(commands.score, "GOLD PREDICTED [OTHER]", "reading", "scoring")
-    score.add_argument("gold", metavar="GOLD", help="a labelled file")
-    score.add_argument("predicted", metavar="PREDICTED", help="the same sentences, as a system labelled them")
-    score.add_argument("other", metavar="OTHER", nargs="?", help="a second system's output, to compare with")
-    score.add_argument("--report", **report)
-    score.add_argument(
+    score("gold", "The file with the gold (correct) labels.")
+    score("predicted", "The file with a system's predicted labels for the same sentences.")
+    score("other", "A second system's predictions, to compare with the first.", nargs="?")
+    score("--report", **report)
+    score(
         "--target",
+        "The layers to score. The default is `tag`, or else all that the files share.",
         metavar="LAYERS",
         type=_names,
-        help="the layers to score (default: tag, or all they share)",
     )
-    score.add_argument("--json", **as_json)
+    score("--json", **as_json)
 
     convert = add(commands.convert, "INPUT OUTPUT", "reading")
-    convert.add_argument("input", metavar="INPUT", help="a file, or - for standard input")
-    convert.add_argument("output", metavar="OUTPUT", help="a file, or - for standard output")
-    convert.add_argument("--to", **to)
+    convert("input", "The file to read, or - for standard input.")
+    convert("output", "The file to write, or - for standard output.")
+    convert("--to", **to)
 
     inspect = add(commands.inspect, "FILE", "reading")
-    inspect.add_argument("file", metavar="FILE", help=f"a corpus in any format, or {_MODEL_HELP}")
-    inspect.add_argument(
+    inspect("file", "A corpus in any format, or a model: a run folder, its model/ folder, or a .ckpt file.")
+    inspect(
         "--top",
+        "The number of a model's strongest weights to list for each tag. The default is 10.",
         metavar="N",
         type=int,
         default=10,
-        help="how many of a model's weights to list for each tag (default: 10)",
     )
-    inspect.add_argument("--plugins", **_GROUPS["loading"]["plugins"], default=[])
-    inspect.add_argument("--json", **as_json)
+    inspect("--plugins", **_GROUPS["loading"]["plugins"], default=[])
+    inspect("--json", **as_json)
 
     export = add(commands.export, "MODEL OUTPUT")
-    export.add_argument("model", metavar="MODEL", help=_MODEL_HELP)
-    export.add_argument("output", metavar="OUTPUT", help="a folder to make")
-    export.add_argument("--overwrite", action="store_true", help="replace an earlier export there")
+    export("model", _MODEL_HELP)
+    export("output", "The folder to create for the exported model.")
+    export("--overwrite", "Replace an earlier export in the folder OUTPUT.", action="store_true")
     return parser
+
+
+def _add_argument(parser: ArgumentParser, names: str, help: str, **settings: Any) -> None:
+    """Add an argument under the space-separated `names`. The help shows a positional one in capitals."""
+    if not names.startswith("-"):
+        settings["metavar"] = names.upper()
+    parser.add_argument(*names.split(), help=help, **settings)

@@ -1,4 +1,4 @@
-"""How a command ends when it cannot go on."""
+"""How the commands report progress and errors, and which exit status they end with."""
 
 import os
 import sys
@@ -11,12 +11,16 @@ from neuralseq.messages import show_messages
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Show the package's messages, and end on a user's mistake with one line and a non-zero status."""
+    """Print log messages within a `with` block, and turn expected errors into an exit without a traceback.
+
+    A `NeuralseqError` or `OSError` prints one line and exits with status 1. Ctrl-C exits with 130, and a
+    closed output pipe with 141.
+    """
     try:
         with show_messages():
             yield
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Keep Python from complaining when it flushes at exit.
+        # The reader closed the pipe, as `head` does. Redirect stdout, or flushing it at exit would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
     except (NeuralseqError, OSError) as error:

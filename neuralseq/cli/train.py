@@ -1,4 +1,4 @@
-"""`python train.py` and `neuralseq train`, whose arguments are Hydra's."""
+"""The training command, `python train.py` or `neuralseq train`. Hydra parses its arguments."""
 
 import os
 import sys
@@ -21,19 +21,21 @@ from neuralseq.sweeping import grid, table
 from neuralseq.training.overrides import CONFIGS, explaining_overrides, quoted
 
 _sweeps: list[Path] = []
+"""The folder of the sweep in progress, if any. `SweepStart` adds it and `main` reads it."""
 
 
 def main() -> None:
+    """Run the training, sweep or search that `sys.argv` describes, and print its scores."""
     if {"-h", "--help"} & set(sys.argv[1:]):
         _show_help(sys.argv[1:])
         return
     sys.argv[1:] = map(quoted, sys.argv[1:])
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # Or Hydra prints its errors itself, with no suggestion.
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Make Hydra raise its errors, so that suggestions can be added.
     with reporting():
         try:
             with explaining_overrides(sys.argv[1:]):
                 _job()
-        finally:  # What has finished is ranked even if the sweep was stopped.
+        finally:  # Rank the finished runs even if the sweep was interrupted.
             outcomes = grid.collect(_sweeps[-1]) if _sweeps else []
             if outcomes:
                 print(table.publish(table.rank(outcomes), _sweeps[-1]))
@@ -43,7 +45,10 @@ def main() -> None:
 
 
 class SweepStart(Callback):
-    """Hydra calls this in the launching process, which is how `main` learns the sweep's folder."""
+    """A Hydra callback that prepares a sweep's folder, and records it for `main`.
+
+    Hydra calls it in the launching process, wherever the jobs themselves run.
+    """
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(config.hydra.sweep.dir).resolve()
@@ -53,6 +58,7 @@ class SweepStart(Callback):
 
 
 def _show_help(arguments: Sequence[str]) -> None:
+    """Print the help for the model and settings that the command-line `arguments` choose."""
     parser = ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd")
     flags, rest = parser.parse_known_args(arguments)
@@ -62,7 +68,11 @@ def _show_help(arguments: Sequence[str]) -> None:
 
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
 def _job(settings: DictConfig) -> float | None:
-    """Do one job, and give its dev score to whatever sweeps."""
+    """Run one Hydra job: a search, one run of a sweep, or a single run.
+
+    Returns:
+        For a run of a sweep, its dev score, which a Hydra sweeper can optimise. Otherwise None.
+    """
     job = HydraConfig.get()
     out = Path(job.runtime.output_dir)  # In a sweep, this job's folder inside `out`.
     settings.out = str(out)
@@ -81,14 +91,16 @@ def _job(settings: DictConfig) -> float | None:
     return None
 
 
-# These import late, so that --help and mistyped keys do not wait for Lightning.
+# The functions below import lazily, so that --help and a mistyped key do not wait for Lightning to load.
 def _train(settings: DictConfig) -> dict[str, Any]:
+    """Train one model, and return its metrics."""
     from neuralseq.training.run import run
 
     return run(settings)
 
 
 def _search(settings: DictConfig, folder: Path) -> None:
+    """Run one worker of a hyperparameter search whose study is in `folder`, and print the results."""
     from neuralseq.sweeping.search import Search
 
     settings.out = str(folder)
@@ -96,6 +108,7 @@ def _search(settings: DictConfig, folder: Path) -> None:
 
 
 def _print_scores(metrics: dict[str, Any]) -> None:
+    """Print the dev and test scores in a run's metrics."""
     from neuralseq.evaluation.terminal import describe
 
     for split in ("dev", "test"):

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
 
 ROOT = Path(__file__).parents[2]
+TINY_NETWORK = ("encoder=none", "embedders=[word]", "calibrate=false")
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def python(*arguments, stdin=""):
 
 
 def write_columns(path, split="dev"):
-    """Word, part of speech and entity."""
+    """Write a split of the sample in three columns: word, part of speech and named entity tag."""
     neuralseq.write(
         [Sentence(s.tokens, {n: s.tags[n] for n in ("upos", "tag")}) for s in load_sample(split)],
         path,
@@ -38,32 +40,40 @@ def write_columns(path, split="dev"):
     return path
 
 
-def test_a_mistake_in_training_is_one_line(tmp_path):
+@pytest.mark.slow
+def test_a_mistake_in_training_is_one_line(cli, capsys, monkeypatch, tmp_path):
     (tmp_path / "ผิด.conll").write_text("Ada\tNNP\tB-PER\nleft\tVBD\tO\nit\tO\nthere\tRB\tO\n")
-    result = python("-m", "neuralseq", "train", f"data.train={tmp_path}/ผิด.conll", f"out={tmp_path}/run")
-    assert result.returncode == 1
-    [line] = result.stderr.splitlines()
+    monkeypatch.setattr(sys, "argv", [])  # The command sets these two for Hydra.
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+    with pytest.raises(SystemExit, match="1"):
+        cli("train", f"data.train={tmp_path}/ผิด.conll", f"out={tmp_path}/run")
+    [line] = capsys.readouterr().err.splitlines()
     assert "ผิด.conll, line 3: expected 3 columns" in line
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_stopped_run_says_so_and_fails(tmp_path):
-    command = [sys.executable, "train.py", "encoder=none", "trainer.max_epochs=1000", f"out={tmp_path}"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=ROOT) as process:
-        next(line for line in process.stderr if line.startswith("Epoch 1/"))
+    command = [sys.executable, "-m", "neuralseq", "train", *TINY_NETWORK, "trainer.max_epochs=1000"]
+    with subprocess.Popen(
+        [*command, f"out={tmp_path}"], stderr=subprocess.PIPE, text=True, cwd=ROOT
+    ) as process:
+        opening = "".join(takewhile(lambda line: not line.startswith("Epoch 1/"), process.stderr))
         process.terminate()
+        assert "Warning" not in opening
         assert "resume=true" in process.stderr.read()
         assert process.wait() == 143
 
 
 @pytest.mark.parametrize(("target", "layer"), [("tag", "ner"), ("pos", "pos")])
+@pytest.mark.slow
 def test_score_finds_the_prediction_in_a_file_with_a_header(cli, train, tmp_path, target, layer):
     gold, output, run = tmp_path / "gold.csv", tmp_path / "output.csv", tmp_path / "run"
     neuralseq.write(
         [Sentence(s.tokens, {"pos": s.tags["pos"], "ner": s.tags["tag"]}) for s in load_sample("dev")], gold
     )
     files = (f"data.train={gold}", f"data.dev={gold}")
-    expected = train(run, *files, f"target={target}", "encoder=none")["dev"]["score"]
+    expected = train(run, *files, f"target={target}", *TINY_NETWORK)["dev"]["score"]
     cli("predict", run, gold, "-o", output)
     for options in ([], ["--target", layer]):
         assert json.loads(cli("score", gold, output, *options, "--json"))["score"] == expected < 100
@@ -71,6 +81,7 @@ def test_score_finds_the_prediction_in_a_file_with_a_header(cli, train, tmp_path
         train(tmp_path / "leak", *files, "features=[ner]")
 
 
+@pytest.mark.slow
 def test_predict_reads_stdin_and_imports_no_training_library(run):
     result = python(
         "-X", "importtime", "-m", "neuralseq", "predict", run, "--to", "jsonl", stdin="Hi !\n\nMaria"
@@ -89,6 +100,7 @@ def test_predict_reads_stdin_and_imports_no_training_library(run):
     }
 
 
+@pytest.mark.slow
 def test_prediction_starts_before_the_input_ends(run):
     def endless():
         while True:
@@ -97,6 +109,7 @@ def test_prediction_starts_before_the_input_ends(run):
     assert next(neuralseq.load(run).stream(endless())).tokens[0] == "Maria"
 
 
+@pytest.mark.slow
 def test_predict_adds_a_column_and_score_agrees_with_evaluate(cli, run, tmp_path):
     gold, output = write_columns(tmp_path / "gold.txt"), tmp_path / "output.txt"
     cli("predict", run, gold, "-o", output)
@@ -110,10 +123,11 @@ def test_predict_adds_a_column_and_score_agrees_with_evaluate(cli, run, tmp_path
     assert f"{scored['score']:.2f}" in cli("evaluate", run, gold)
 
 
+@pytest.mark.slow
 def test_a_model_remembers_the_names_of_its_columns(cli, train, tmp_path):
     gold, run = write_columns(tmp_path / "gold.txt"), tmp_path / "run"
     files = [f"data.train={gold}", f"data.dev={gold}", "data.columns=[word,pos,ner]"]
-    expected = train(run, *files, "target=pos", "features=[ner]", "encoder=none")["dev"]["score"]
+    expected = train(run, *files, "target=pos", "features=[ner]", *TINY_NETWORK)["dev"]["score"]
     assert json.loads(cli("evaluate", run, gold, "--json"))["score"] == expected
     unlabelled = tmp_path / "unlabelled.txt"
     neuralseq.write([Sentence(s.tokens, {"ner": s.tags["tag"]}) for s in load_sample("dev")], unlabelled)
@@ -143,6 +157,7 @@ def test_convert_and_inspect(cli, tmp_path):
         ("score {text} {text}", "share no layer"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_is_one_line_and_a_failure(cli, capsys, run, tmp_path, arguments, message):
     (tmp_path / "text.txt").write_text("Maria moved to Lisbon after the war .\nShe liked it .\n")
     with pytest.raises(SystemExit, match="1"):
@@ -151,6 +166,7 @@ def test_a_mistake_is_one_line_and_a_failure(cli, capsys, run, tmp_path, argumen
     assert message in line
 
 
+@pytest.mark.slow
 def test_a_limit_can_be_set_in_a_command_and_in_training(cli, train, capsys, tmp_path):
     path = write_columns(tmp_path / "gold.txt")
     with pytest.raises(SystemExit):
@@ -160,6 +176,7 @@ def test_a_limit_can_be_set_in_a_command_and_in_training(cli, train, capsys, tmp
         train(tmp_path / "run", "model=hmm", f"data.train={path}", "data.limits.token=3")
 
 
+@pytest.mark.slow
 def test_sigterm_leaves_no_unfinished_file(tmp_path):
     command = [
         sys.executable,
