@@ -1,4 +1,4 @@
-"""Writing that leaves either the old contents or the new, whatever interrupts it."""
+"""Atomic writes: after any interruption, a file has either its old contents or its new ones."""
 
 import errno
 import json
@@ -15,13 +15,18 @@ _SCRATCH = ".unfinished-"
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path at which to make a file or folder, which then takes the place of `path`."""
+    """Yield a temporary path to write to, and rename it to `path` if the block ends without an error.
+
+    Args:
+        path: The file or folder to create or replace. Missing parent folders are created. A device or a pipe
+            is yielded itself, and so is not written atomically.
+    """
     if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
-        yield Path(path)  # A device or a pipe must be written to, not replaced.
+        yield Path(path)  # A device or a pipe must be written to directly. It cannot be replaced.
         return
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
-    # Beside the target, because a rename is atomic only within one file system.
+    # The temporary path is in the target's folder, because a rename is atomic only within one file system.
     scratch = target.with_name(f"{_SCRATCH}{uuid.uuid4().hex[:8]}.{target.name}")
     try:
         yield scratch
@@ -29,7 +34,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             _flush(file)
         _replace(scratch, target)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # These name no file.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # These errors have no file name.
             raise OSError(error.errno, error.strerror, str(path)) from None
         raise
     finally:
@@ -37,19 +42,23 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def remove_scratch(folder: Path) -> None:
-    """Delete what writes that were killed have left in a folder. No other may be under way there."""
+    """Delete the temporary files that killed atomic writes have left in `folder`.
+
+    No atomic write may be in progress in that folder.
+    """
     for path in folder.glob(f"{_SCRATCH}*"):
         remove(path)
 
 
 def _flush(path: Path) -> None:
-    """Or after a power cut the new name could stand for contents that never reached the disk."""
+    """Force a file's contents to disk, so that a power cut after the rename cannot leave it incomplete."""
     if path.is_file():
         with path.open("ab") as file:
             os.fsync(file.fileno())
 
 
 def _replace(new: Path, target: Path) -> None:
+    """Rename `new` to `target`. A folder at `target` is moved aside, and restored if the rename fails."""
     if not (new.is_dir() and target.is_dir()):
         new.replace(target)
         return
@@ -63,7 +72,7 @@ def _replace(new: Path, target: Path) -> None:
 
 
 def remove(path: Path) -> None:
-    """Delete a file or folder if it is there."""
+    """Delete a file, or a folder with its contents. Do nothing if it does not exist."""
     if path.is_dir():
         shutil.rmtree(path)
     else:
@@ -71,9 +80,11 @@ def remove(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to a file atomically, in UTF-8."""
     with atomic_write(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write `value` to a file atomically, as indented JSON in UTF-8."""
     write_text(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")

@@ -1,4 +1,4 @@
-"""Running the user's own Python files and modules, for the names that they register."""
+"""Plugins: importing the user's own Python files and modules, so that they register their parts."""
 
 import sys
 from collections.abc import Iterable
@@ -11,27 +11,36 @@ from pathlib import Path
 
 from neuralseq.errors import ConfigError
 
-HOW_TO_PLUG_IN = "For one of your own, import its module first, or name that with plugins= or --plugins"
+HOW_TO_PLUG_IN = "If it is your own, import its module first, or name the module with plugins= or --plugins"
+"""The advice that ends an error message about a name that is not registered."""
 _ENTRY_POINT_GROUP = "neuralseq"
 
 imported: list[str] = []
-"""What a worker process must import in its turn."""
+"""The plugins that have been imported, which each worker process must import too."""
 
 
 def import_plugins(names: Iterable[str]) -> None:
-    """Only a command line or a config names these. A saved model never does."""
+    """Import each plugin, and record it in `imported`.
+
+    Args:
+        names: Paths of Python files, or names of installed modules. Importing runs their code, so the names
+            must come from a command line or a config, and never from a saved model.
+    """
     for name in list(names):
         if Path(name).is_file():
             name = str(Path(name).resolve())
             _import_file(Path(name))
         else:
-            _import(name)
+            _import_module(name)
         if name not in imported:
             imported.append(name)
 
 
 def import_installed(name: str) -> None:
-    """Import what any installed package says will register `name`."""
+    """Load the entry points called `name` that installed packages declare in the group `neuralseq`.
+
+    Loading one imports its module, which is expected to register a part with that name.
+    """
     for entry_point in _entry_points().select(name=name):
         try:
             entry_point.load()
@@ -43,11 +52,16 @@ def import_installed(name: str) -> None:
 
 @cache
 def _entry_points() -> EntryPoints:
+    """Return the entry points that installed packages declare in the group `neuralseq`."""
     return entry_points(group=_ENTRY_POINT_GROUP)
 
 
 def _import_file(path: Path) -> None:
-    """As a module of its own, so that its classes can be pickled, under a name that hides no other."""
+    """Import a Python file as the module `neuralseq_plugin_<file name>`.
+
+    It is added to `sys.modules` so that its classes can be pickled. The prefix keeps it from hiding another
+    module.
+    """
     loader = SourceFileLoader(f"neuralseq_plugin_{path.stem.replace('.', '_')}", str(path))
     spec = spec_from_loader(loader.name, loader)
     assert spec is not None
@@ -55,8 +69,9 @@ def _import_file(path: Path) -> None:
     loader.exec_module(module)
 
 
-def _import(name: str) -> None:
-    missing = ConfigError(f"the plugin {name} is not a file, nor an installed module")
+def _import_module(name: str) -> None:
+    """Import an installed module, or raise a `ConfigError` if there is none with this name."""
+    missing = ConfigError(f"the plugin {name} is neither a file nor an installed module")
     if name.endswith(".py") or not all(map(str.isidentifier, name.split("."))):
         raise missing
     try:

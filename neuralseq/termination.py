@@ -1,4 +1,4 @@
-"""Ending a process so that it leaves nothing behind."""
+"""Ending processes cleanly, without leaving child processes or half-written files behind."""
 
 import multiprocessing
 import os
@@ -11,7 +11,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def exit_on_sigterm() -> Iterator[None]:
-    """By default the signal skips every `finally`, which would leave children and half-written files."""
+    """Turn SIGTERM into `SystemExit` within a `with` block, so that `finally` clauses run.
+
+    By default the signal skips them, which would leave child processes and half-written files.
+    """
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         yield
@@ -20,7 +23,10 @@ def exit_on_sigterm() -> Iterator[None]:
 
 
 def exit_with_parent() -> None:
-    """A parent that was killed outright must leave no one holding memory, or writing in its folder."""
+    """Make this child process exit as soon as its parent process ends.
+
+    Otherwise the children of a killed parent would go on holding memory and writing to its folder.
+    """
     parent = multiprocessing.parent_process()
     assert parent is not None
 

@@ -1,1 +1,1 @@
-"""Many runs: grids, Bayesian search, and the table that ranks them."""
+"""Hyperparameter sweeps: grid search (`grid`), Bayesian search (`search`), and ranking the runs (`table`)."""

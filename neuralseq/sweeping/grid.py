@@ -1,4 +1,8 @@
-"""The record that each job of a Hydra grid leaves, wherever its launcher ran it."""
+"""Grid search with Hydra's multirun mode.
+
+Each job writes its outcome to `job.json` in its own folder, so the results can be collected whichever
+launcher or machine ran it.
+"""
 
 import json
 import logging
@@ -17,6 +21,12 @@ _RECORD = "job.json"
 
 
 def begin(folder: Path, *, may_exist: bool) -> None:
+    """Prepare a sweep's folder by deleting the job records of an earlier sweep. Their runs are kept.
+
+    Args:
+        folder: The sweep's folder, which has one subfolder per job.
+        may_exist: Whether an earlier sweep may be there. If not, finding one raises a `ConfigError`.
+    """
     records = list(folder.glob(f"*/{_RECORD}"))
     if records and not may_exist:
         raise ConfigError(
@@ -27,7 +37,12 @@ def begin(folder: Path, *, may_exist: bool) -> None:
 
 
 def attempt(run: Callable[[], dict[str, Any]], outcome: Outcome) -> Outcome:
-    """Fill in the `outcome` of a run. Its failure is noted there, and ends nothing else."""
+    """Do one run, and record its scores or its failure. An exception is logged, not raised.
+
+    Args:
+        run: Trains a model and returns its metrics.
+        outcome: The record to fill in. It is modified in place, and returned.
+    """
     try:
         metrics = run()
     except Exception as error:
@@ -41,18 +56,28 @@ def attempt(run: Callable[[], dict[str, Any]], outcome: Outcome) -> Outcome:
 
 
 def run_job(run: Callable[[], dict[str, Any]], folder: Path, overrides: Sequence[str]) -> Outcome:
+    """Do one job of a grid, write its outcome to `job.json`, and return the outcome.
+
+    Args:
+        run: Trains a model and returns its metrics.
+        folder: The job's run folder.
+        overrides: The job's Hydra overrides, each as `key=value`.
+    """
     settings = {
         key.lstrip("+"): value for key, _, value in (override.partition("=") for override in overrides)
     }
     outcome = Outcome(settings, str(folder), note="did not finish")
-    write_json(folder / _RECORD, asdict(outcome))  # This stands if the process is killed.
+    write_json(folder / _RECORD, asdict(outcome))  # This record remains if the process is killed.
     outcome.note = ""
     write_json(folder / _RECORD, asdict(attempt(run, outcome)))
     return outcome
 
 
 def collect(folder: Path) -> list[Outcome]:
-    """Each with only the settings in which the jobs differ, and without its seed."""
+    """Read the outcomes of the jobs in a sweep's `folder`.
+
+    Each keeps only the settings that differ between jobs, and never the seed.
+    """
     outcomes = [Outcome(**json.loads(record.read_bytes())) for record in sorted(folder.glob(f"*/{_RECORD}"))]
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.settings if key != "seed")
     varied = [key for key in keys if len({outcome.settings.get(key) for outcome in outcomes}) > 1]

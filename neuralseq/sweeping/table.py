@@ -1,4 +1,4 @@
-"""Ranking the runs of a sweep by their dev scores: on screen, as CSV and as a picture."""
+"""Ranking the runs of a sweep by their dev scores, and showing them as text, as CSV and as a plot."""
 
 import csv
 import io
@@ -12,45 +12,60 @@ from typing import NamedTuple
 
 from neuralseq.files import atomic_write, write_text
 
-_PLOTTED = 30
+_MAX_PLOTTED_ROWS = 30
 _LABEL_WIDTH = 70
 
 
 @dataclass
 class Outcome:
-    """One run. `settings` tell it from the others but for its seed, and `note` says why it has no score."""
+    """The result of one run of a sweep.
+
+    Attributes:
+        settings: The settings that distinguish it from the other runs. Runs with equal settings are ranked
+            together, as different seeds.
+        folder: Its run folder.
+        scores: Its main score on each split, "dev" and "test", that it was scored on.
+        seconds: How long it took.
+        note: Why it has no score, if it failed, was pruned or did not finish.
+    """
 
     settings: dict[str, str]
     folder: str
-    scores: dict[str, float] = field(default_factory=dict)  # By split.
+    scores: dict[str, float] = field(default_factory=dict)
     seconds: float = 0.0
     note: str = ""
 
 
 class Row(NamedTuple):
-    """The runs that differ only in their seeds, the best first."""
+    """A row of the results table: the runs that differ only in their seeds, the best on dev first."""
 
     runs: list[Outcome]
 
     @property
     def name(self) -> str:
+        """The row's settings as `key=value` pairs, or "all" if no setting was varied."""
         return " ".join(f"{key}={value}" for key, value in self.runs[0].settings.items()) or "all"
 
     @property
     def note(self) -> str:
+        """The distinct notes of the row's runs, joined by semicolons."""
         return "; ".join(dict.fromkeys(run.note for run in self.runs if run.note))
 
     def values(self, split: str) -> list[float]:
+        """Return the scores on `split`, "dev" or "test", of the runs that have one."""
         return [run.scores[split] for run in self.runs if split in run.scores]
 
-    def spread(self, split: str) -> tuple[float | None, float | None]:
-        """The mean, and the sample's standard deviation."""
+    def mean_and_deviation(self, split: str) -> tuple[float | None, float | None]:
+        """Return the mean and sample standard deviation of the scores on `split`, each None if undefined."""
         values = self.values(split)
         return fmean(values) if values else None, stdev(values) if len(values) > 1 else None
 
 
 def rank(outcomes: Sequence[Outcome]) -> list[Row]:
-    """By the mean dev score alone. Those with none come last."""
+    """Group the runs by their settings, and sort the groups by mean dev score, the best first.
+
+    Test scores play no part. Groups with no dev score come last.
+    """
     groups: dict[tuple[tuple[str, str], ...], list[Outcome]] = {}
     for outcome in sorted(outcomes, key=lambda outcome: -outcome.scores.get("dev", -math.inf)):
         groups.setdefault(tuple(outcome.settings.items()), []).append(outcome)
@@ -58,65 +73,69 @@ def rank(outcomes: Sequence[Outcome]) -> list[Row]:
 
 
 def best_model(rows: Sequence[Row]) -> Path | None:
+    """Return the model folder of the best run in the first of the ranked rows, or None if it has no score."""
     return Path(rows[0].runs[0].folder) / "model" if rows and rows[0].values("dev") else None
 
 
 def publish(rows: Sequence[Row], folder: Path) -> str:
-    """Write `results.csv` and `results.png`, and return the table as text."""
+    """Write the ranked `rows` to `results.csv` and `results.png` in `folder`, and return them as text."""
     write_text(folder / "results.csv", _csv(rows))
-    _plot([row for row in rows if row.values("dev")][:_PLOTTED], folder / "results.png")
+    _plot([row for row in rows if row.values("dev")][:_MAX_PLOTTED_ROWS], folder / "results.png")
     keys = _keys(rows)
-    # Dotted keys take two lines, as a search varies many and they are long.
+    # A dotted key's heading is split over two lines, because a search varies many long keys.
     groups, names = ([key.rpartition(".")[part] for key in keys] for part in (0, 2))
     lines = [("",) * 5 + (*groups, "")] if any(groups) else []
     lines.append(("rank", "dev", "test", "runs", "seconds", *names, ""))
-    for place, row in enumerate(rows, 1):
-        scores = (_plus_or_minus(*row.spread(split)) for split in ("dev", "test"))
+    for position, row in enumerate(rows, 1):
+        scores = (_plus_or_minus(*row.mean_and_deviation(split)) for split in ("dev", "test"))
         counts = str(len(row.values("dev"))), f"{fmean(run.seconds for run in row.runs):.0f}"
-        lines.append(
-            (str(place), *scores, *counts, *(row.runs[0].settings.get(key, "") for key in keys), row.note)
-        )
+        settings = (row.runs[0].settings.get(key, "") for key in keys)
+        lines.append((str(position), *scores, *counts, *settings, row.note))
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     table = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
     return f"{table}\n\nBest model: {best_model(rows) or 'none'}"
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:
+    """Return the names of the settings that any of the rows has, in order of first appearance."""
     return list(dict.fromkeys(key for row in rows for key in row.runs[0].settings))
 
 
 def _plus_or_minus(mean: float | None, deviation: float | None) -> str:
+    """Format a score as `mean ± deviation`, as the mean alone, or as `-` if there is no mean."""
     return "-" if mean is None else f"{mean:.2f}" + ("" if deviation is None else f" ± {deviation:.2f}")
 
 
 def _csv(rows: Sequence[Row]) -> str:
+    """Return the ranked rows as CSV text, with a header."""
     keys, text = _keys(rows), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     headings = ["dev_mean", "dev_deviation", "test_mean", "test_deviation", "runs", "best_run", "note"]
-    writer.writerow(["rank", *map(_as_text, keys), *headings])
-    for place, row in enumerate(rows, 1):
+    writer.writerow(["rank", *map(_escape_cell, keys), *headings])
+    for position, row in enumerate(rows, 1):
         best = row.runs[0]
-        figures = (*row.spread("dev"), *row.spread("test"), len(row.values("dev")))
-        settings = (_as_text(best.settings.get(key, "")) for key in keys)
-        writer.writerow([place, *settings, *figures, _as_text(best.folder), _as_text(row.note)])
+        figures = (*row.mean_and_deviation("dev"), *row.mean_and_deviation("test"), len(row.values("dev")))
+        settings = (_escape_cell(best.settings.get(key, "")) for key in keys)
+        writer.writerow([position, *settings, *figures, _escape_cell(best.folder), _escape_cell(row.note)])
     return text.getvalue()
 
 
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from taking it for a formula."""
+def _escape_cell(cell: str) -> str:
+    """Put a quote before a CSV cell that a spreadsheet would otherwise run as a formula."""
     is_number = cell[1:].replace(".", "", 1).isdecimal()
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) and not is_number else cell
 
 
 def _plot(rows: Sequence[Row], path: Path) -> None:
+    """Save to `path` a plot of each row's dev scores, with their mean and standard deviation."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 0.8 + 0.3 * len(rows)))
     axes = figure.subplots()
-    for place, row in enumerate(rows):
-        mean, deviation = row.spread("dev")
-        axes.plot(row.values("dev"), [place] * len(row.values("dev")), ".", color="0.65")
-        axes.errorbar(mean or 0.0, place, xerr=deviation, fmt="o", color="C0", capsize=3)
+    for position, row in enumerate(rows):
+        mean, deviation = row.mean_and_deviation("dev")
+        axes.plot(row.values("dev"), [position] * len(row.values("dev")), ".", color="0.65")
+        axes.errorbar(mean or 0.0, position, xerr=deviation, fmt="o", color="C0", capsize=3)
     axes.set_yticks(
         range(len(rows)),
         [shorten(row.name, _LABEL_WIDTH, placeholder=" …") for row in rows],

@@ -36,12 +36,14 @@ def command(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_grid_outlives_a_failure_and_ranks_means_over_seeds(command, tmp_path):
     grid = (
         "-m",
         "encoder=none",
         "embedders=[word]",
         "trainer.max_epochs=1",
+        "calibrate=false",
         "seed=1,2",
         f"out={tmp_path}",
         "target=nothing,upos",
@@ -70,8 +72,10 @@ def test_a_grid_outlives_a_failure_and_ranks_means_over_seeds(command, tmp_path)
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit"])
+@pytest.mark.slow
 def test_jobs_run_side_by_side(tmp_path, launcher):
-    arguments = [f"launcher={launcher}", "model=most_frequent,hmm", "target=upos", f"out={tmp_path}"]
+    arguments = [f"launcher={launcher}", "model=most_frequent,hmm", "target=upos", "calibrate=false"]
+    arguments.append(f"out={tmp_path}")
     done = subprocess.run([sys.executable, "train.py", *arguments], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert [row["model"] for row in results(tmp_path)] == ["hmm", "most_frequent"]
@@ -80,12 +84,14 @@ def test_jobs_run_side_by_side(tmp_path, launcher):
 
 def test_the_slurm_config_is_the_submitit_one_on_a_cluster():
     with initialize_config_dir(str(CONFIGS), version_base="1.3"):
-        config = compose(
-            "config", ["launcher=slurm", "hydra.launcher.partition=short"], return_hydra_config=True
+        local, slurm = (
+            compose("config", [f"launcher={name}"], return_hydra_config=True)
+            for name in ("submitit", "slurm")
         )
-    launcher = config.hydra.launcher
-    assert launcher._target_.endswith("SlurmLauncher")
-    assert (config.resume, launcher.partition, launcher.timeout_min) == (True, "short", 240)
+    assert slurm.hydra.launcher._target_.endswith("SlurmLauncher")
+    assert slurm.resume, "a job that is queued again must not be refused its own folder"
+    for key in local.hydra.launcher.keys() - {"_target_", "submitit_folder"}:
+        assert slurm.hydra.launcher[key] == local.hydra.launcher[key]
 
 
 @pytest.mark.parametrize(
@@ -105,6 +111,7 @@ def test_a_mistyped_name_gets_a_suggestion(command, tmp_path, argument, message)
     assert err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_selection_ignores_the_test_score_and_the_csv_has_no_formulas(tmp_path):
     outcomes = [
         Outcome({"a": "=SUM(A1)"}, "x", {"dev": 1, "test": 9}),

@@ -14,6 +14,8 @@ from neuralseq.formats.sample import load_sample
 from neuralseq.sweeping import search
 from neuralseq.sweeping.search import Search
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
@@ -158,8 +160,8 @@ def test_a_wrong_search_is_refused(linear, override, message):
     ("space", "model"),
     [("tagger", "bilstm_crf"), ("tagger", "error_detector"), ("network", "biaffine"), ("linear", "crf")],
 )
-def test_the_ready_spaces_fit_their_models(settings, tmp_path, space, model):
-    assert Search(settings(tmp_path, f"search={space}", f"model={model}")).space
+def test_the_ready_spaces_fit_their_models(settings, data, tmp_path, space, model):
+    assert Search(settings(tmp_path, f"search={space}", f"model={model}", *data)).space
 
 
 @pytest.mark.parametrize(
@@ -179,8 +181,9 @@ def test_the_best_has_the_test_score_of_a_plain_run(settings, train, data, tmp_p
 
 
 def test_no_trial_is_scored_on_the_samples_test_data(settings, tmp_path):
+    quick = "model=maxent", "templates=word", "calibrate=false", "model.iterations=1"
     space = "+search.space.model.iterations=[1,2]"
-    Search(settings(tmp_path / "out", "model=maxent", "search=study", "search.trials=2", space)).run()
+    Search(settings(tmp_path / "out", *quick, "search=study", "search.trials=2", space)).run()
     assert [bool(row["test_mean"]) for row in rows(tmp_path)] == [True, False]
 
 
