@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=loadfile
 
-.PHONY: demo test lint
+.PHONY: demo quick test lint
 
 demo: $(INSTALLED)
 	$(BIN)/python train.py model=bilstm_crf 'target=[upos,tag]' out=runs/demo overwrite=true
 	printf '%s\n' 'Maria flew from Lisbon to Tokyo on Friday .' 'Toyota opened a new factory in Brazil .' \
 		| $(BIN)/neuralseq predict runs/demo
 
+quick: $(INSTALLED)
+	$(PYTEST) -m 'not slow'
+
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=8 --dist=loadfile
+	$(PYTEST)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from itertools import accumulate
 from pathlib import Path
@@ -74,7 +76,7 @@ def test_there_is_no_cycle(imports):
 
 @pytest.mark.parametrize(
     ("library", "highest_without"),
-    [("torch", "corpus"), ("hydra", "saving"), ("omegaconf", "saving"), ("pytorch_lightning", "saving")],
+    [("torch", "formats"), ("hydra", "saving"), ("omegaconf", "saving"), ("pytorch_lightning", "saving")],
 )
 def test_a_library_stays_above_its_row(imports, rows, library, highest_without):
     users = {
@@ -82,3 +84,20 @@ def test_a_library_stays_above_its_row(imports, rows, library, highest_without):
     }
     assert users
     assert {user for user in users if rows[user] >= rows[highest_without]} == set()
+
+
+TASKS = {"constituency", "dependency", "segmentation", "spelling", "tagging"}
+
+
+def test_the_shared_packages_import_no_task(imports):
+    shared = {module for module in MODULES if top(module) in ("training", "saving", "evaluation", "recipe")}
+    assert {top(other) for module in shared for other in imports[module] & MODULES.keys()} & TASKS == set()
+
+
+@pytest.mark.slow
+def test_loading_a_model_imports_only_its_own_parts():
+    script = "import sys, neuralseq; neuralseq.load(sys.argv[1]); print(*sys.modules)"
+    model = ROOT / "tests/compatibility/format-1/crf"
+    loaded = subprocess.check_output([sys.executable, "-c", script, model], text=True).split()
+    assert {top(module) for module in loaded if module in MODULES} & TASKS == {"tagging"}
+    assert not {"neuralseq.tagging.markov", "neuralseq.tagging.heads", "pytorch_lightning"} & set(loaded)

@@ -2,19 +2,26 @@
 
 import json
 import shutil
+from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
 
 import pytest
 
 import neuralseq
-from neuralseq import NeuralseqError, Sentence, Tree
-from neuralseq.evaluation.scorer import evaluate
+from neuralseq import NeuralseqError, Sentence, Span, Tree
 from neuralseq.formats.sample import load_sample
+from neuralseq.training.folder import RunFolder
+from neuralseq.training.overrides import CONFIGS
+from neuralseq.training.run import score_test
+from tests.encoders import save_encoder
+
+pytestmark = pytest.mark.slow
 
 QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
-CLASSICAL = ("most_frequent", "naive_bayes", "maxent", "hmm", "tnt", "memm", "crf", "pcfg")
-# Overrides, and a dev score that a model which learns nothing stays far below.
+CLASSICAL = ("most_frequent", "naive_bayes", "maxent", "hmm", "tnt", "memm", "crf", "pcfg", "noisy_channel")
+CLASSIFIER = "model=tree_classifier classifier.size=16 trainer.max_epochs=8 schedule.batch_tokens=400"
+# Each model's overrides, and a floor for its dev score, which `test_learns` holds above a trivial baseline.
 MODELS = {
     "bilstm_crf": ("model=bilstm_crf target=[upos,tag] encoder.size=32", 50),
     "bilstm": ("model=bilstm target=upos encoder.size=32", 70),
@@ -40,9 +47,16 @@ MODELS = {
     "pcfg": ("model=pcfg", 75),
     "chart": ("model=chart encoder.size=32 encoder.layers=1 parser.size=32 parser.label_size=8", 55),
     "recursive": ("model=recursive encoder.size=32 encoder.layers=1 parser.hidden_size=48 parser.beam=2", 55),
-    # Most of the sample is neutral, so these learn too little to show here; their own tests do.
-    "tree_classifier": ("model=tree_classifier classifier.size=16", 50),
-    "latent_trees": ("model=tree_classifier classifier.size=16 classifier.latent=true", 50),
+    "tree_classifier": (CLASSIFIER, 70),
+    "latent_trees": (f"{CLASSIFIER} classifier.latent=true", 70),
+    "two_heads": ("target=[upos,tag] +heads.upos=softmax encoder.size=32", 50),
+    "transformer_crf": (
+        "model=transformer_crf target=upos embedders.transformer.model={encoder} encoder.size=16",
+        70,
+    ),
+    "segmenter": ("model=segmenter encoder.size=16 schedule.batch_tokens=600", 60),
+    "error_detector": ("model=error_detector encoder.size=16 channel.copies=2", 50),
+    "noisy_channel": ("model=noisy_channel", 87),
 }
 
 
@@ -50,6 +64,9 @@ MODELS = {
 def trained(request, train, tmp_path_factory):
     overrides, least = MODELS[request.param]
     folder = tmp_path_factory.mktemp(request.param)
+    if "{encoder}" in overrides:
+        save_encoder("bert", encoder := tmp_path_factory.mktemp("encoder"))
+        overrides = overrides.format(encoder=encoder)
     train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
     return folder, least
 
@@ -63,11 +80,49 @@ def sentence_for(model, tokens):
     return Sentence(tokens, {layer: ["NOUN"] * len(tokens) for layer in model.features})
 
 
+def majority_baseline(model):
+    """Return the dev score of giving every item the most frequent label, and attaching words to the right."""
+    dev = load_sample("dev")
+
+    def commonest(values):
+        return Counter(values).most_common(1)[0][0]
+
+    if model.targets == ("words",):  # Every character is a word.
+        return neuralseq.score(dev, [Sentence(list("".join(s.tokens))) for s in dev], target="words")["score"]
+    tags = {layer: commonest(tag for s in dev for tag in s.tags[layer]) for layer in dev[0].tags}
+    relation, label = commonest(r for s in dev for r in s.relations), commonest(s.label for s in dev)
+    guesses = [
+        Sentence(
+            s.tokens,
+            {layer: [tag] * len(s) for layer, tag in tags.items()},
+            heads=[*range(2, len(s) + 1), 0],
+            relations=[relation] * len(s),
+            tree=Tree(s.tree.tokens, (Span(0, len(s), "S"), *(Span(n, n + 1, "NN") for n in range(len(s))))),
+            label=label,
+        )
+        for s in dev
+    ]
+    return neuralseq.score(dev, guesses, target=model.targets)["score"]
+
+
+def test_every_model_has_joined():
+    chosen = {word for overrides, _ in MODELS.values() for word in overrides.split()}
+    assert {f"model={path.stem}" for path in (CONFIGS / "model").glob("*.yaml")} <= chosen
+
+
 def test_learns(trained, model):
-    folder, least = trained
-    reported = json.loads((folder / "metrics.json").read_text())["dev"]
-    assert reported == evaluate(model, load_sample("dev"))
-    assert reported["score"] > least
+    folder, floor = trained
+    metrics = json.loads((folder / "metrics.json").read_text())
+    assert metrics["test"] == score_test(RunFolder(folder))
+    figures = metrics["dev"]["layers"][model.targets[0]]
+    if "wer_before" in figures:  # The baseline corrects nothing.
+        baseline = 100 - figures["wer_before"]
+    elif model.detects_errors:  # The baseline calls every token wrong.
+        tokens = sum(map(len, load_sample("dev")))
+        baseline = 500 * figures["gold"] / (4 * tokens + figures["gold"])
+    else:
+        baseline = majority_baseline(model)
+    assert metrics["dev"]["score"] > floor > baseline
 
 
 def test_every_saved_form_predicts_the_same(trained, model, tmp_path):
@@ -84,11 +139,13 @@ def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
     inputs = [["Maria", "left", "Lisbon"], [], ["."], long, ["ฉัน", "مرحبا", "🙂", " ", "", "x" * 500], []]
     sentences = [sentence_for(model, tokens) for tokens in inputs]
     together = model.predict(sentences)
-    assert [sentence.tokens for sentence in together] == inputs
+    is_segmenter = model.targets == ("words",)
+    for tokens, result in zip(inputs, together, strict=True):
+        assert result.text == "".join(tokens) if is_segmenter else result.tokens == tokens
     for sentence, result in zip(sentences, together, strict=True):
         [alone] = model.predict([sentence])
         assert alone == result
-        for layer in model.targets:
+        for layer in () if is_segmenter else model.targets:
             result.require(layer, "was predicted")
         assert result.tree is None or result.tree.tokens == tuple(result.tokens)
         for layer, confidences in result.confidences.items():
@@ -116,6 +173,8 @@ def test_takes_strings_or_says_what_is_missing(model):
     if model.features:
         with pytest.raises(NeuralseqError, match="no layer 'upos', which the model takes as a feature"):
             model.predict(["Maria left"])
+    elif model.targets == ("words",):
+        assert "".join(model.predict(["Marialeft"])[0].tokens) == "Marialeft"
     else:
         assert model.predict(["Maria  left\u00a0it"]) == model.predict([iter(["Maria", "left\u00a0it"])])
     for wrong in (Sentence(["Maria"]), [Sentence("Maria left")], [[1, 2]], [None], [{"tokens": ["Maria"]}]):

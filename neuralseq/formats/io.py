@@ -20,7 +20,7 @@ from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_lines
 from neuralseq.formats.pictures import for_standard_output
 from neuralseq.formats.registry import format_named, format_to_read, format_to_write
 from neuralseq.formats.writing import check_lengths
-from neuralseq.tokenizer.splitter import BlankSplitter, Splitter
+from neuralseq.tokenizer.splitter import Splitter, WhitespaceSplitter
 
 WayToSplit = Literal["spaces", "words", "sentences"]
 WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
@@ -95,7 +95,7 @@ class Reader:
         """Return the tokenizer that `split` and `splitter` ask for, or None for the format's default."""
         if self.split is None:
             return self.splitter
-        return BlankSplitter() if self.split == "spaces" else self.splitter or Splitter()
+        return WhitespaceSplitter() if self.split == "spaces" else self.splitter or Splitter()
 
 
 def read(

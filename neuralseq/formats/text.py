@@ -11,7 +11,7 @@ from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, 
 from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
 from neuralseq.formats.writing import check_writable, on_one_line, warn_dropped
 from neuralseq.tokenizer.characters import NO_BREAK
-from neuralseq.tokenizer.splitter import BlankSplitter, Splitter
+from neuralseq.tokenizer.splitter import Splitter, WhitespaceSplitter
 
 WRITABLE_WORD = re.compile(f"[^{BLANKS}\r\n]+")
 _BLANK = re.compile(f"[{BLANKS}\r\n]")
@@ -44,9 +44,9 @@ def recognise(sample: list[str]) -> FormatMatch:
 
 def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield tokenised sentences with character offsets. By default, tokens are split at whitespace."""
-    splitter = file.splitter or BlankSplitter()
+    splitter = file.splitter or WhitespaceSplitter()
     lines = _running_text(file, splitter, warnings) if file.is_running_text else _lines(file)
-    keeps_spacing = isinstance(splitter, BlankSplitter)
+    keeps_spacing = isinstance(splitter, WhitespaceSplitter)
     return splitter.fill(_untokenised(line, file, keeps_spacing) for line in lines)
 
 

@@ -23,6 +23,11 @@ class CRF(nn.Module):
         allowed_transitions: bool [from, to], false for pairs of tags that may not be neighbours.
         backend: "compiled", "vectorised" or "triton". By default `Chain` chooses one for the device.
 
+    Attributes:
+        start_transitions: [tags], the score of each tag as the first of a sequence.
+        end_transitions: [tags], the score of each tag as the last of a sequence.
+        transitions: [from, to], the score of each pair of neighbouring tags.
+
     Example:
         >>> crf = CRF(5)
         >>> chain = crf(torch.randn(2, 7, 5))

@@ -132,7 +132,7 @@ class Splitter:
         return words
 
 
-class BlankSplitter(Splitter):
+class WhitespaceSplitter(Splitter):
     """A tokenizer that splits at ASCII whitespace only, for text that is already tokenised."""
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:

@@ -42,6 +42,9 @@ class NetworkModule(LightningModule):
         network: The network to train, if it is already built.
         scorer: The metrics for the dev sentences. Only validation needs it.
 
+    Attributes:
+        network: The neural model, which is a `Model`.
+
     Example:
         >>> module = NetworkModule.load_from_checkpoint("runs/ner/checkpoints/best.ckpt")
         >>> sentences = module.predict(["Maria left Lisbon."])

@@ -11,6 +11,8 @@ from neuralseq import NeuralseqError, Sentence, Span
 from neuralseq.cli.main import main
 from neuralseq.segmentation.characters import as_characters, characters_of, word_offsets
 
+pytestmark = pytest.mark.slow
+
 WORDS = {
     "ฉัน": "PRON",
     "เขา": "PRON",

@@ -10,6 +10,8 @@ from hydra import compose, initialize_config_dir
 import neuralseq
 from neuralseq import NeuralseqError
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_leaves_a_run_and_returns_its_model(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

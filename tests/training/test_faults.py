@@ -17,6 +17,8 @@ from neuralseq.training import run as run_module
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.module import NetworkModule
 
+pytestmark = pytest.mark.slow
+
 TINY = (
     "encoder.size=8",
     "embedders=[word]",

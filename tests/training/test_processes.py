@@ -12,6 +12,8 @@ from neuralseq.formats.sample import load_sample
 from neuralseq.training.loaders import BucketBatchSampler, dev_loader
 from neuralseq.training.processes import _first_cause
 
+pytestmark = pytest.mark.slow
+
 
 def test_two_processes_count_an_odd_dev_set_as_one_does(train, tmp_path):
     for name, sentences in (("train", load_sample("train")), ("dev", load_sample("dev")[:49])):

@@ -10,6 +10,8 @@ from neuralseq import NeuralseqError
 from neuralseq.formats.sample import load_sample
 from neuralseq.training.loaders import BucketBatchSampler
 
+pytestmark = pytest.mark.slow
+
 TINY = ("encoder.size=8", "target=upos")
 
 

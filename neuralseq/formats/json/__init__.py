@@ -21,7 +21,7 @@ from neuralseq.formats.json.characters import MarkedText, Offsets, parse_marked_
 from neuralseq.formats.json.records import JsonSource, parse_text_record, parse_token_record
 from neuralseq.formats.json.schema import Record, as_record, is_layer_key
 from neuralseq.formats.json.writing import to_record
-from neuralseq.tokenizer.splitter import BATCH_SIZE, BlankSplitter, Splitter
+from neuralseq.tokenizer.splitter import BATCH_SIZE, Splitter, WhitespaceSplitter
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
 _START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"entities"')
@@ -82,7 +82,7 @@ def _words_for_tags(record: Record, text: str) -> Offsets | None:
     }
     if not lengths:
         return None
-    [words] = BlankSplitter().words([text])
+    [words] = WhitespaceSplitter().words([text])
     return words if len(words) in lengths else None
 
 
