@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -18,6 +19,10 @@ Folder = Annotated[str, Expected("a name", (str, int))]
 Names = Annotated[list[str], Expected("a name or a list of names", (str, list, NoneType))]
 Share = Annotated[float, Expected("a number from 0 to 1", (int, float), maximum=1)]
 Size = Annotated[int, Expected("a whole number of at least 1", (int,), minimum=1)]
+Files = Annotated[str | list[str] | None, Expected("a file or a list of files", (str, int, list, NoneType))]
+
+ADDED_SETTINGS = ("data.by_document", "data.normalise", "data.plain_labels", "data.offsets")
+"""The keys that the first release did not have. Leaving such a key out must give the earlier behaviour."""
 
 # The number of epochs cannot be Lightning's -1, because the learning rate schedule needs to know the end.
 _TRAINER_SETTINGS = {
@@ -31,9 +36,9 @@ _TRAINER_SETTINGS = {
 class DataConfig:
     """The group `data`: where the sentences are, and how to read them."""
 
-    train: Name
-    dev: Name
-    test: Name
+    train: Files
+    dev: Files
+    test: Files
     held_out: Share
     format: Name
     encoding: Name
@@ -42,6 +47,10 @@ class DataConfig:
     dataset: Name
     name: Name
     revision: Name
+    by_document: bool = False
+    normalise: bool = False
+    plain_labels: bool = False
+    offsets: Name = None
     errors: Names = field(default_factory=list)
     bigrams: Name = None
 
@@ -154,6 +163,21 @@ class Config:
         return config
 
 
+def without_added_settings(settings: Mapping[str, Any], earlier: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of `settings` without the keys that did not exist when `earlier` was saved.
+
+    A run or a study that an earlier release began thus goes on as that release would have done it.
+    """
+    kept = deepcopy(dict(settings))
+    for *groups, name in (key.split(".") for key in ADDED_SETTINGS):
+        now, then = kept, earlier
+        for group in groups:
+            now, then = now.get(group) or {}, then.get(group) or {}
+        if name not in then:
+            now.pop(name, None)
+    return kept
+
+
 def _heads_by_target(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Gather the four ways to choose a target's head into one mapping from the layer to the options."""
     check_value(Options, given := settings.get("heads", {}), "heads")
@@ -189,9 +213,9 @@ def _parse_value(annotation: Any, value: Any, key: str) -> Any:
     if group := next(filter(is_dataclass, (annotation, *get_args(annotation))), None):
         return None if value is None and group is not annotation else _parse(group, value, f"{key}.")  # type: ignore[arg-type]
     check_value(annotation, value, key)
-    if annotation is Names:
+    if annotation is Names or (annotation is Files and isinstance(value, list)):
         names = [] if value is None else value if isinstance(value, list) else [value]
         return list(dict.fromkeys(map(str, names)))
     return (
-        str(value) if annotation in (Name, Folder) and value is not None else value
+        str(value) if annotation in (Name, Folder, Files) and value is not None else value
     )  # YAML reads 2024 as a number.

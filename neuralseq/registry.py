@@ -32,6 +32,8 @@ _BUILT_IN: dict[str, dict[str, list[str]]] = {
     "constituency.recipe": {"Recipe": ["constituency"]},
     "constituency.recursive.classifier": {"Head": ["tree_classifier"]},
     "constituency.recursive.parser": {"Head": ["recursive"]},
+    "morphology.features": {"Head": ["features"]},
+    "morphology.lemmas": {"Head": ["lemma"]},
     "spelling.corrector": {"Model": ["noisy_channel"]},
     "spelling.detector": {"Head": ["detector"]},
     "spelling.metrics": {"Evaluator": ["spelling"]},

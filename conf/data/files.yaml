@@ -1,7 +1,7 @@
 # Where the training, dev and test data come from, and how they are read.
 
-# The training data: a file in any format, or a split of `data.dataset`. If it is null, the sample corpus in
-# the package is used.
+# The training data: a file in any format, a folder, a glob, a list of these, or a split of `data.dataset`.
+# If it is null, the sample corpus in the package is used.
 train: null
 # The development (validation) data, for choosing the best epoch and for calibration. If it is null, a share
 # of the training data is held out.
@@ -10,12 +10,20 @@ dev: null
 test: null
 # The share of the training data to hold out as dev data when `data.dev` is null.
 held_out: 0.1
+# Whether to hold out whole documents, if the training data has enough of them, instead of single sentences.
+by_document: true
+# Whether to learn from normalised text, in which curly quotes, soft hyphens and the like make no difference.
+normalise: true
 # The format of the data files. If it is null, it is detected from each file.
 format: null
 # The character encoding of the data files. If it is null, it is UTF-8, or else guessed with a warning.
 encoding: null
 # The names of the columns in the data files, such as [word,pos,chunk,ner].
 columns: null
+# Whether labels without a prefix, such as PER beside a frequent O, are plain labels instead of IO spans.
+plain_labels: false
+# The unit of the character offsets in the data files: code_points or utf16. If it is null, it is detected.
+offsets: null
 limits:
   # The maximum number of characters in a line of input. If it is null, the limit is 10,000,000.
   line: null

@@ -92,6 +92,9 @@ class Sentence:
         offsets: Each token's start and end (exclusive) in characters, if there is a `text`. They are counted
             from the start of the whole input, not of `text`.
         text_start: The offset of `text` in the input, which may have held several sentences.
+        multiword_tokens: The tokens of the text that stand for several words, such as French `du` for
+            `de le`. Each is a span over its words in `tokens`, labelled with the token as it is written.
+        document: A name that the sentences of one document share, or None if the document is not known.
         fixed: For some layers, one tag per token that a prediction must keep. The tag `?` lets the model
             choose.
         confidences: For each predicted layer, the model's probability of each token's label.
@@ -130,6 +133,8 @@ class Sentence:
     entropies: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
     predicted: tuple[str, ...] = field(default=(), compare=False, repr=False)
     source: Source | None = field(default=None, compare=False, repr=False)
+    multiword_tokens: tuple[Span, ...] = field(default=(), compare=False, repr=False)
+    document: str | None = field(default=None, compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.tokens)

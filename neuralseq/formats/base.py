@@ -32,7 +32,7 @@ def is_number(text: str) -> bool:
     return text.isdecimal() and len(text) < 20
 
 
-class Document:
+class InputFile:
     """The lines of an input file, and the options for reading it.
 
     The lines can be iterated only once, because they may come from a pipe. `first_lines` and `sample` show
@@ -81,8 +81,6 @@ class Document:
                 if len(self._first_lines) >= _FIRST_LINES or size >= _FIRST_CHARACTERS:
                     break
         return self._first_lines
-
-    head = first_lines
 
     @property
     def sample(self) -> list[str]:
@@ -188,6 +186,9 @@ class Format:
     name: str
     extensions: tuple[str, ...]
     recognise: Callable[[list[str]], FormatMatch]
-    read: Callable[[Document, WarningCollector], Iterator[Sentence]]
+    read: Callable[[InputFile, WarningCollector], Iterator[Sentence]]
     write: Callable[[Iterable[Sentence], WarningCollector], Iterator[str]]
     has_columns: bool = False
+
+
+Document = InputFile

@@ -16,7 +16,7 @@ from neuralseq.corpus.sentence import BLANKS, LABEL, PRETERMINALS, TREE, FileSou
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import ESCAPES, Tree, escape
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.writing import warn_dropped, warn_empty
 
 TRACE = "-NONE-"
@@ -294,7 +294,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     return FormatMatch.POSSIBLE if inside > outside else FormatMatch.NO
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a sentence for each tree. A tree that has no words gives an empty sentence and a warning."""
     try:
         for found in parse_lines(file, file.limits):

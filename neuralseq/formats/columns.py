@@ -15,7 +15,7 @@ from neuralseq.corpus.partial import are_span_tags, is_partial
 from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector, is_number
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
 from neuralseq.formats.table import LABEL_HEADING, WORD_HEADING, Table, name_columns
 from neuralseq.formats.writing import align_columns, table_layers, unwritable_error, warn_empty
 
@@ -275,7 +275,7 @@ class ColumnSource(FileSource):
         return self.table.alias
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a column file, each with its original lines in its `source`."""
     layout = infer_layout(file.sample, len(file.columns) if file.columns else None)
     table = name_columns(file, layout.width, layout.header, leading=int(layout.indexed))

@@ -17,7 +17,7 @@ from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector, offsets_match
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, offsets_match
 from neuralseq.formats.brackets import preterminals
 from neuralseq.formats.writing import (
     check_writable,
@@ -83,7 +83,7 @@ def _split_fields(line: str) -> list[str]:
 # Reading
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a CoNLL-U file, each with its original lines in its `source`."""
     start = 0
     lines: list[str] = []
@@ -111,7 +111,7 @@ def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
         warnings.add(f"{file.name}, line {start}", "the last lines have no words; is the file cut short?")
 
 
-def _is_word(fields: list[str], expected: int, file: Document, line: int) -> bool:
+def _is_word(fields: list[str], expected: int, file: InputFile, line: int) -> bool:
     """Check the fields of `line`, and return true for a word or false for a multiword token or empty node.
 
     `expected` is the ID that the next word must have.
@@ -128,7 +128,7 @@ def _is_word(fields: list[str], expected: int, file: Document, line: int) -> boo
     return False
 
 
-def _build_sentence(words: list[list[str]], source: ConlluSource, file: Document) -> Sentence:
+def _build_sentence(words: list[list[str]], source: ConlluSource, file: InputFile) -> Sentence:
     """Build a sentence from the fields of its words. A field of only `_` gives no layer, except FEATS."""
     columns = list(zip(*words, strict=True))
     sentence = Sentence(list(map(intern, columns[FORM])), source=source)
@@ -150,7 +150,7 @@ def _has_values(values: Sequence[str]) -> bool:
     return values.count(_ABSENT) < len(values)
 
 
-def _parse_heads(values: Sequence[str], source: ConlluSource, file: Document) -> list[int]:
+def _parse_heads(values: Sequence[str], source: ConlluSource, file: InputFile) -> list[int]:
     """Return the HEAD fields as integers, or raise a `DataError` if they do not form a tree."""
     heads: list[int] = []
     for value in values:

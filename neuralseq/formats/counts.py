@@ -11,7 +11,7 @@ from statistics import multimode
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import BLANKS, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document
+from neuralseq.formats.base import InputFile
 from neuralseq.formats.csv import MAX_TITLE_LINES, split_cells
 from neuralseq.formats.lines import input_name, read_lines
 
@@ -103,9 +103,9 @@ def read_words(path: str, encoding: str | None = None, limits: Limits | None = N
     return words
 
 
-def _open(path: str, encoding: str | None, limits: Limits | None) -> Document:
+def _open(path: str, encoding: str | None, limits: Limits | None) -> InputFile:
     """Open the file at `path` for reading its lines within the limits."""
-    return Document(input_name(path), read_lines(path, encoding, limits), limits=limits)
+    return InputFile(input_name(path), read_lines(path, encoding, limits), limits=limits)
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class _Layout:
         return [(words, count) for words, count in rows if words and _NUMBER.fullmatch(count)]
 
 
-def _infer_layout(file: Document) -> tuple[_Layout, list[str]]:
+def _infer_layout(file: InputFile) -> tuple[_Layout, list[str]]:
     """Return the layout that fits most of the first lines, and those lines without any title or header."""
     lines = [line[:_LONGEST_ROW] for line in file.first_lines[:_SAMPLE_LINES] if not _is_empty(line)]
     layouts = (_Layout(delimiter, is_first) for is_first in (False, True) for delimiter in _DELIMITERS)

@@ -17,7 +17,7 @@ from neuralseq.corpus.partial import are_span_tags
 from neuralseq.corpus.schemes import is_span_tag
 from neuralseq.corpus.sentence import BLANKS, FileSource, Sentence, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector, is_number
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
 from neuralseq.formats.table import (
     INDEX_HEADING,
     LABEL_HEADING,
@@ -207,7 +207,7 @@ class CsvSource(FileSource):
         return self.table.alias
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a CSV file, each with its original lines in its `source`."""
     sheet = infer_sheet(file.sample, file.columns)
     if not sheet.sample:
@@ -224,7 +224,7 @@ def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
         yield table.sentence(cells, source, warnings)
 
 
-def _infer_table(sheet: Sheet, file: Document, warnings: WarningCollector) -> Table:
+def _infer_table(sheet: Sheet, file: InputFile, warnings: WarningCollector) -> Table:
     """Decide which columns hold the tokens and the layers, skipping ids and mostly empty columns."""
     check_width(file, sheet.width)
     columns = list(zip(*sheet.sample, strict=True))
@@ -257,7 +257,7 @@ def _row_cells(line: str, sheet: Sheet) -> list[str]:
     return cells + [""] * (sheet.width - len(cells))
 
 
-def _group_rows(sheet: Sheet, file: Document) -> Iterator[list[tuple[int, str, list[str]]]]:
+def _group_rows(sheet: Sheet, file: InputFile) -> Iterator[list[tuple[int, str, list[str]]]]:
     """Yield the rows of each sentence. A row is its line number, its text and its cells."""
     rows: list[tuple[int, str, list[str]]] = []
     ids = {column: "" for column in (sheet.document, sheet.sentence) if column is not None}

@@ -15,7 +15,7 @@ from neuralseq.corpus.sentence import Sentence, checked_sentences
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.files import atomic_write
-from neuralseq.formats.base import Document, WarningCollector
+from neuralseq.formats.base import InputFile, WarningCollector
 from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_lines
 from neuralseq.formats.pictures import for_standard_output
 from neuralseq.formats.registry import format_named, format_to_read, format_to_write
@@ -74,7 +74,7 @@ class Reader:
     def stream(self, path: str | os.PathLike[str]) -> Iterator[Sentence]:
         """Yield the sentences of the file at `path` one at a time, and log any warnings at the end."""
         path = os.fspath(path)
-        file = Document(
+        file = InputFile(
             input_name(path),
             read_lines(path, self.encoding, self.limits),
             self.columns,

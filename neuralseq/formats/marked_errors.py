@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from neuralseq.corpus.sentence import CORRECTION, FileSource, Sentence
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.writing import on_one_line, unwritable_error, warn_dropped
 from neuralseq.tokenizer.splitter import Splitter
@@ -28,7 +28,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     return FormatMatch.CERTAIN if any(map(_ERROR.search, sample)) else FormatMatch.NO
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a tokenised sentence for each line, with its errors as spans of the layer `correction`."""
     splitter = file.splitter or Splitter()
     lines = iter(file)

@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, join_tokens, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.columns import infer_layout, sample_blocks
 from neuralseq.formats.csv import MAX_TITLE_LINES, split_cells
 from neuralseq.formats.writing import nonempty, warn_dropped
@@ -51,7 +51,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     pairs: list[tuple[str, str]] = []
     has_header = _find_header(sample) is not None
     try:
-        for _, wrong, right, _ in _entries(Document("", sample)):
+        for _, wrong, right, _ in _entries(InputFile("", sample)):
             pairs.append((wrong, right))
     except DataError:
         if not has_header:
@@ -86,7 +86,7 @@ def _is_inflected(word: str, lemma: str) -> bool:
     return len(word) > len(lemma) and word.startswith(lemma[:-1]) and word[-1] != lemma[-1]
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a sentence for each misspelling, repeated as many times as its count says."""
     for number, wrong, right, count in _entries(file):
         tokens = split_words(wrong)
@@ -129,7 +129,7 @@ def _find_header(sample: list[str]) -> _Header | None:
     return None
 
 
-def _entries(file: Document) -> Iterator[tuple[int, str, str, int]]:
+def _entries(file: InputFile) -> Iterator[tuple[int, str, str, int]]:
     """Yield the line number, the misspelling, the correction and the count of each entry."""
     header, word = _find_header(file.sample), None
     for number, row in file:
@@ -155,7 +155,7 @@ def _entries(file: Document) -> Iterator[tuple[int, str, str, int]]:
             yield number, typed, intended, int(count)
 
 
-def _parse_count(cell: str, file: Document, line: int) -> int:
+def _parse_count(cell: str, file: InputFile, line: int) -> int:
     """Parse a cell as a whole number. An empty cell means 1, and a spreadsheet may write 2 as `2.0`."""
     with suppress(ValueError):
         if (count := float(cell or 1)) >= 0 and count.is_integer():

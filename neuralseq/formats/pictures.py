@@ -10,7 +10,7 @@ from neuralseq.corpus.drawing import html, svg, terminal
 from neuralseq.corpus.drawing.canvas import NAMESPACE
 from neuralseq.corpus.sentence import Sentence, checked_sentence, view_of
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 
 
 def to_html(sentence: Sentence) -> str:
@@ -50,7 +50,7 @@ def _recognise(opening: str | None, sample: list[str]) -> FormatMatch:
     return FormatMatch.CERTAIN if opening and sample and sample[0].startswith(opening) else FormatMatch.NO
 
 
-def _refuse(name: str, file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def _refuse(name: str, file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Raise the `DataError` which says that the picture format `name` cannot be read."""
     raise DataError(
         f"{file.name}: the {name} format is for looking at and cannot be read; keep sentences as jsonl, "

@@ -17,7 +17,7 @@ from neuralseq.formats import (
     slash,
     text,
 )
-from neuralseq.formats.base import Document, Format, FormatMatch
+from neuralseq.formats.base import Format, FormatMatch, InputFile
 from neuralseq.formats.writing import whole_sentence_layers
 
 logger = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def format_of_extension(path: str) -> Format | None:
     return next((format for format in FORMATS.values() if _extension(path) in format.extensions), None)
 
 
-def format_to_read(file: Document, *, expects_text: bool = False) -> Format:
+def format_to_read(file: InputFile, *, expects_text: bool = False) -> Format:
     """Choose the format of an input file from its first lines and its extension.
 
     A certain match of the content comes first, and then the extension. A doubtful choice logs a warning.
@@ -98,7 +98,7 @@ def format_to_read(file: Document, *, expects_text: bool = False) -> Format:
     return text.FORMAT
 
 
-def _warn_of_guess(file: Document, choice: str) -> None:
+def _warn_of_guess(file: InputFile, choice: str) -> None:
     """Log a warning that the format was guessed. `choice` completes the sentence "<file> is ..."."""
     logger.warning("%s is %s (name the format to be sure)", file.name, choice)
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, FileSource, Sentence, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.text import WRITABLE_WORD
 from neuralseq.formats.writing import (
     check_writable,
@@ -46,7 +46,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     )
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a sentence with the layer `tag` for each line that is not blank."""
     for number, line in file:
         tokens: list[str] = []

@@ -11,7 +11,7 @@ from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import OUTSIDE, STACK, is_span_tag, stack
 from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, token_location
 from neuralseq.errors import DataError
-from neuralseq.formats.base import HEAD, RELATION, Document, WarningCollector, is_number
+from neuralseq.formats.base import HEAD, RELATION, InputFile, WarningCollector, is_number
 
 WORD = "word"
 SKIP = "_"
@@ -117,7 +117,7 @@ def _stack_levels(levels: list[Sequence[str]], name: str, sentence: Sentence) ->
     return [outer if is_partial(outer) else tag for outer, tag in zip(levels[0], stack(levels), strict=True)]
 
 
-def check_width(file: Document, width: int) -> None:
+def check_width(file: InputFile, width: int) -> None:
     """Raise a `DataError` if `width` is too many columns for a table, as when a text is on one line."""
     if width > _MAX_COLUMNS:
         number = next(n for n, line in enumerate(file.first_lines, 1) if len(line) >= _MAX_COLUMNS)
@@ -125,7 +125,7 @@ def check_width(file: Document, width: int) -> None:
 
 
 def name_columns(
-    file: Document,
+    file: InputFile,
     width: int,
     header: Sequence[str] | None,
     *,

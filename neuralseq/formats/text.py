@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.writing import check_writable, on_one_line, warn_dropped
 from neuralseq.tokenizer.characters import NO_BREAK
 from neuralseq.tokenizer.splitter import Splitter, WhitespaceSplitter
@@ -42,7 +42,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     return FormatMatch.POSSIBLE
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield tokenised sentences with character offsets. By default, tokens are split at whitespace."""
     splitter = file.splitter or WhitespaceSplitter()
     lines = _running_text(file, splitter, warnings) if file.is_running_text else _lines(file)
@@ -50,7 +50,7 @@ def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
     return splitter.fill(_untokenised(line, file, keeps_spacing) for line in lines)
 
 
-def _lines(file: Document) -> Iterator[_Line]:
+def _lines(file: InputFile) -> Iterator[_Line]:
     """Yield each line with its number and its offset. A line end counts as one character."""
     start = 0
     for number, text in file:
@@ -58,14 +58,14 @@ def _lines(file: Document) -> Iterator[_Line]:
         start += len(text) + 1
 
 
-def _untokenised(line: _Line, file: Document, keeps_spacing: bool) -> Sentence:
+def _untokenised(line: _Line, file: InputFile, keeps_spacing: bool) -> Sentence:
     """Return a sentence that has the text of `line` and no tokens yet, after checking the size limits."""
     source = TextSource(file.name, line.number, keeps_spacing)
     file.limits.check_text(line.text, source)
     return Sentence([], text=line.text, text_start=line.start, source=source)
 
 
-def _running_text(file: Document, splitter: Splitter, warnings: WarningCollector) -> Iterator[_Line]:
+def _running_text(file: InputFile, splitter: Splitter, warnings: WarningCollector) -> Iterator[_Line]:
     """Yield the sentences of running text, in which a blank line ends a paragraph.
 
     A long paragraph is split in parts, to bound the memory. The last sentence of a part may continue in the

@@ -4,7 +4,7 @@ import pytest
 
 from neuralseq.errors import ConfigError
 from neuralseq.formats import text as text_format
-from neuralseq.formats.base import Document, WarningCollector
+from neuralseq.formats.base import InputFile, WarningCollector
 from neuralseq.formats.io import read
 from neuralseq.tokenizer.splitter import Splitter
 
@@ -58,7 +58,7 @@ def test_a_long_paragraph_splits_as_it_would_whole(file, monkeypatch):
 def test_an_endless_paragraph_is_read_lazily(monkeypatch, line):
     monkeypatch.setattr(text_format, "_BUFFER_CHARACTERS", 50)
     lines = (line or "x" * (number % 2) for number in count())
-    sentences = text_format.read(Document("endless", lines, is_running_text=True), WarningCollector())
+    sentences = text_format.read(InputFile("endless", lines, is_running_text=True), WarningCollector())
     assert all(0 < len(sentence.text) < 70 for sentence in islice(sentences, 3))
 
 

@@ -16,7 +16,7 @@ from typing import Any
 from neuralseq.corpus.limits import Limits, batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Document, Format, FormatMatch, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.json.characters import MarkedText, Offsets, parse_marked_text
 from neuralseq.formats.json.records import JsonSource, parse_text_record, parse_token_record
 from neuralseq.formats.json.schema import Record, as_record, is_layer_key
@@ -39,7 +39,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     return FormatMatch.CERTAIN if _START.match(start) or _START_OF_PAIRS.match(start) else FormatMatch.NO
 
 
-def read(file: Document, warnings: WarningCollector) -> Iterator[Sentence]:
+def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a sentence for each record. Records that have only raw text are tokenised in batches."""
     splitter, limits = file.splitter or Splitter(), file.limits
     entries = (_prepare(value, source, warnings, limits) for value, source in _json_values(file))
@@ -95,7 +95,7 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
 # From lines to JSON values
 
 
-def _json_values(file: Document) -> Iterator[tuple[Any, JsonSource]]:
+def _json_values(file: InputFile) -> Iterator[tuple[Any, JsonSource]]:
     """Yield each JSON value with its source. The first line shows whether there is one value a line."""
     lines = iter(file)
     nonblank = ((number, text) for number, line in lines if (text := line.removeprefix("\ufeff").strip()))
@@ -111,7 +111,7 @@ def _json_values(file: Document) -> Iterator[tuple[Any, JsonSource]]:
 
 
 def _multiline_values(
-    text: str, line: int, rest: Iterator[str], file: Document
+    text: str, line: int, rest: Iterator[str], file: InputFile
 ) -> Iterator[tuple[Any, JsonSource]]:
     """Yield the items of a JSON array, or a series of values that span lines, without loading the whole file.
 
@@ -163,7 +163,7 @@ def _take_lines(lines: Iterator[str], characters: int) -> list[str]:
     return taken
 
 
-def _syntax_error(error: Exception, line: int, file: Document) -> DataError:
+def _syntax_error(error: Exception, line: int, file: InputFile) -> DataError:
     """Convert an exception of the JSON decoder to a `DataError` that names the line."""
     if isinstance(error, json.JSONDecodeError):
         cause = f"not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}"
@@ -174,7 +174,7 @@ def _syntax_error(error: Exception, line: int, file: Document) -> DataError:
     return file.error(line, cause)
 
 
-def _checked_value(value: Any, source: JsonSource, file: Document) -> tuple[Any, JsonSource]:
+def _checked_value(value: Any, source: JsonSource, file: InputFile) -> tuple[Any, JsonSource]:
     """Return a value and its source, after checking its depth and that it has no unpaired surrogate."""
     text, limits = source.text, file.limits
     if text.count("[") + text.count("{") > limits.depth and _depth(value) > limits.depth:
