@@ -1,31 +1,74 @@
-"""How words get misspelt: the probability of each edit of a letter, given the letter before it."""
+"""The channel, or error model: P(typed | intended), from the probability of each edit of a letter.
+
+The edits are those of Kernighan, Church and Gale (1990), and each depends on the previous letter too. The
+kernels at the end of this module sum over all the alignments of two words (Ristad and Yianilos 1998).
+"""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Self
 
 import numpy as np
+from numpy import ndarray
 
-from neuralseq.spelling import edits
-from neuralseq.spelling.alphabet import EDGE, Alphabet, Spellings
-from neuralseq.spelling.edits import DELETE, KEEP, SUBSTITUTE, SWAP
-from neuralseq.spelling.keyboards import neighbours
+from neuralseq.errors import ConfigError, did_you_mean
+from neuralseq.jit import kernel
+from neuralseq.spelling.tokens import BOUNDARY, Alphabet, EncodedWords
 
-# Before any errors have been seen: the chance of each kind of edit at a letter.
+KEEP, DELETE, TRANSPOSE, SUBSTITUTE = range(4)
+"""The ids of the edits. From `SUBSTITUTE` on, each typed letter has a substitution, and then an insertion."""
+
+# Each layout has its rows from the digits down, without shift and then with it. Rows start at the left.
+KEYBOARDS = {
+    "qwerty": [("1234567890-=", "qwertyuiop[]", "asdfghjkl;'", "zxcvbnm,./")],
+    "kedmanee": [
+        ("ๅ/-ภถุึคตจขช", "ๆไำพะัีรนยบลฃ", "ฟหกดเ้่าสวง", "ผปแอิืทมใฝ"),
+        ("+๑๒๓๔ู฿๕๖๗๘๙", '๐"ฎฑธํ๊ณฯญฐ,ฅ', "ฤฆฏโฌ็๋ษศซ.", "()ฉฮฺ์?ฒฬฦ"),
+    ],
+}
+# The steps (rows down, columns right) to the keys that touch a key. Each row is half a key to the right of
+# the row above it.
+_ADJACENT = {(0, -1), (0, 1), (-1, 0), (-1, 1), (1, -1), (1, 0)}
+
+# The prior probability of each kind of edit at a letter, before any errors have been seen.
 _DELETION, _TRANSPOSITION, _SUBSTITUTION, _INSERTION = 0.015, 0.007, 0.02, 0.012
-_NEIGHBOUR_ODDS = 20.0  # Of a key beside the right one, against any other.
-_SMOOTHING = 30.0  # The weight, in letters seen, of what each level of the table falls back on.
-_ALIGNMENT_ROUNDS = 4
+_NEIGHBOUR_ODDS = 20.0  # How much more probable a neighbouring key is than any other wrong key.
+_SMOOTHING = 30.0  # The pseudo-count, in letters, of the distribution that each level backs off to.
+_EM_ITERATIONS = 4
+
+
+def neighbouring_keys(keyboard: str) -> set[tuple[str, str]]:
+    """Return the pairs of characters that are on adjacent keys, or on one key with and without shift.
+
+    Args:
+        keyboard: The name of a layout in `KEYBOARDS`.
+    """
+    if not isinstance(keyboard, str) or keyboard not in KEYBOARDS:
+        raise ConfigError(f"unknown keyboard {keyboard!r}; {did_you_mean(str(keyboard), KEYBOARDS)}")
+    keys = [
+        (character, shift, row, column)
+        for shift, rows in enumerate(KEYBOARDS[keyboard])
+        for row, characters in enumerate(rows)
+        for column, character in enumerate(characters)
+    ]
+    return {
+        (a, b)
+        for (a, shift, row, column), (b, b_shift, b_row, b_column) in product(keys, keys)
+        if (b_row - row, b_column - column) in (_ADJACENT if shift == b_shift else {(0, 0)})
+    }
 
 
 class Channel:
-    """The insertions, deletions, substitutions and transpositions of Kernighan, Church and Gale (1990).
+    """The probabilities of inserting, deleting, substituting and transposing letters while typing a word.
 
-    Attributes:
-        table: [previous, current, edit], over the letters of the intended word. A transposition is of those
-            two, and an insertion comes between them. It is saved as it is, so the edits keep their numbers.
+    Args:
+        alphabet: The letters that the channel tells apart.
+        table: `[previous, current, edit]`, the probability of each edit, given two adjacent letters of the
+            intended word. A transposition swaps those two letters, and an insertion comes between them. The
+            table is saved as it is, so the ids of the edits must never change.
     """
 
-    def __init__(self, alphabet: Alphabet, table: np.ndarray) -> None:
+    def __init__(self, alphabet: Alphabet, table: ndarray) -> None:
         if table.shape != (shape := (len(alphabet), len(alphabet), SUBSTITUTE + 2 * len(alphabet))):
             raise ValueError(f"expected a table of shape {list(shape)}, got {list(table.shape)}")
         self.alphabet = alphabet
@@ -33,80 +76,251 @@ class Channel:
 
     @classmethod
     def from_keyboards(cls, alphabet: Alphabet, keyboards: Sequence[str]) -> Self:
-        """Slips are likeliest onto a neighbouring key, and an extra letter to repeat or neighbour its own."""
+        """Return the prior channel, which knows only where the keys are.
+
+        A substituted letter is most probably on a neighbouring key. An inserted letter most probably repeats
+        the previous letter, or is a neighbour of a letter beside it.
+
+        Args:
+            alphabet: The letters that the channel tells apart.
+            keyboards: The names of layouts in `KEYBOARDS`.
+        """
         size = len(alphabet)
-        near = np.ones((size, size))
-        for a, b in (pair for name in keyboards for pair in neighbours(name)):
+        nearness = np.ones((size, size))
+        for a, b in (pair for name in keyboards for pair in neighbouring_keys(name)):
             if a in alphabet.letters and b in alphabet.letters:
-                near[alphabet.number(a), alphabet.number(b)] = _NEIGHBOUR_ODDS
-        near[:, EDGE] = 0.0
-        again = np.diag([0.0, 0.0, *[4 * _NEIGHBOUR_ODDS] * (size - 2)])
-        wrong, extra = near * (again == 0), (near + again)[:, None] + near
+                nearness[alphabet.letter_id(a), alphabet.letter_id(b)] = _NEIGHBOUR_ODDS
+        nearness[:, BOUNDARY] = 0.0
+        repetition = np.diag([0.0, 0.0, *[4 * _NEIGHBOUR_ODDS] * (size - 2)])
+        substitutions, insertions = nearness * (repetition == 0), (nearness + repetition)[:, None] + nearness
         table = np.zeros((size, size, SUBSTITUTE + 2 * size))
-        table[:, 1:, DELETE], table[1:, 1:, SWAP] = _DELETION, _TRANSPOSITION
-        table[:, 1:, SUBSTITUTE:-size] = _SUBSTITUTION * _shares(wrong)[1:]
-        table[:, :, -size:] = _INSERTION * _shares(extra)
+        table[:, 1:, DELETE], table[1:, 1:, TRANSPOSE] = _DELETION, _TRANSPOSITION
+        table[:, 1:, SUBSTITUTE:-size] = _SUBSTITUTION * _sum_to_one(substitutions)[1:]
+        table[:, :, -size:] = _INSERTION * _sum_to_one(insertions)
         table[:, :, KEEP] = 1 - table.sum(2)
         return cls(alphabet, table)
 
-    def log_probs(self, typed: Sequence[str], intended: Sequence[str]) -> np.ndarray:
-        """log P(typed | intended) for each pair, summed over all alignments."""
+    def log_probs(self, typed: Sequence[str], intended: Sequence[str]) -> ndarray:
+        """Return log P(typed[n] | intended[n]) for each pair of words, summed over all their alignments."""
         every = np.arange(len(typed))
-        return self.log_probs_among(self.alphabet.spell(typed), every, self.alphabet.spell(intended), every)
+        return self.log_probs_at(self.alphabet.encode(typed), every, self.alphabet.encode(intended), every)
 
-    def log_probs_among(
-        self, typed: Spellings, typed_numbers: np.ndarray, words: Spellings, numbers: np.ndarray
-    ) -> np.ndarray:
-        """The same, for pairs that are picked by number from two lists."""
+    def log_probs_at(
+        self, typed: EncodedWords, typed_indices: ndarray, intended: EncodedWords, intended_indices: ndarray
+    ) -> ndarray:
+        """Return log P(typed | intended), `[pairs]`, for pairs of words that are already encoded.
+
+        Args:
+            typed: A list of typed words.
+            typed_indices: `[pairs]`, the index of each pair's word in `typed`.
+            intended: A list of intended words, such as the lexicon.
+            intended_indices: `[pairs]`, the index of each pair's word in `intended`.
+        """
+        pairs = _kernel_arguments(typed, typed_indices, intended, intended_indices)
         with np.errstate(divide="ignore"):
-            return np.log(edits.probabilities(self.table, *_arguments(typed, typed_numbers, words, numbers)))
+            return np.log(pair_probabilities(self.table, *pairs))
 
-    def learn(self, typed: Sequence[str], intended: Sequence[str], weights: np.ndarray) -> "Channel":
-        """The channel of these misspellings, by EM over their alignments. It falls back on this one."""
+    def fit(self, typed: Sequence[str], intended: Sequence[str], weights: ndarray) -> "Channel":
+        """Return a new channel, fitted by expectation maximisation (EM) over the alignments of misspellings.
+
+        This channel is the starting point, and the prior to which the new one backs off.
+
+        Args:
+            typed: The misspellings.
+            intended: The correct word for each misspelling.
+            weights: `[pairs]`, how many times each pair counts.
+        """
         every = np.arange(len(typed))
-        arguments = _arguments(self.alphabet.spell(typed), every, self.alphabet.spell(intended), every)
+        pairs = _kernel_arguments(self.alphabet.encode(typed), every, self.alphabet.encode(intended), every)
         channel: Channel = self
-        for _ in range(_ALIGNMENT_ROUNDS):
-            counts = edits.expected_counts(channel.table, *arguments, weights.astype(np.float64))
+        for _ in range(_EM_ITERATIONS):
+            counts = expected_counts(channel.table, *pairs, weights.astype(np.float64))
             channel = Channel(self.alphabet, self._smoothed(counts))
         return channel
 
-    def _smoothed(self, counts: np.ndarray) -> np.ndarray:
-        """A pair of letters falls back on the current one, and that on this table at the observed rates."""
+    def _smoothed(self, counts: ndarray) -> ndarray:
+        """Return the table of probabilities that the edit `counts`, `[previous, current, edit]`, give.
+
+        The estimate for two letters backs off to that for the current letter alone. That backs off to this
+        channel's table, rescaled so that each kind of edit has its observed rate.
+        """
         size, seen = len(self.alphabet), counts.sum(2, keepdims=True)
         kinds = np.repeat(np.arange(5), [1, 1, 1, size, size])
         expected = np.bincount(kinds, (seen * self.table).sum((0, 1)))
         rates = (np.bincount(kinds, counts.sum((0, 1))) + 1) / (expected + 1)
-        prior = _shares(self.table * rates[kinds])
-        # By how much each edit of a letter outdoes the prior, whatever came before.
-        cushion = _SMOOTHING * prior.mean(0)
-        lift = (counts.sum(0) + cushion) / ((seen * prior).sum(0) + cushion).clip(1e-30)
-        return _shares(counts + _SMOOTHING * _shares(prior * lift))
+        prior = _sum_to_one(self.table * rates[kinds])
+        # `lift` is how much more frequent each edit of a letter is than the prior says, after any letter.
+        pseudo_counts = _SMOOTHING * prior.mean(0)
+        lift = (counts.sum(0) + pseudo_counts) / ((seen * prior).sum(0) + pseudo_counts).clip(1e-30)
+        return _sum_to_one(counts + _SMOOTHING * _sum_to_one(prior * lift))
 
-    def misspell(self, word: str, generator: np.random.Generator) -> str:
-        """One draw from the channel, which may be the word itself."""
+    def sample(self, word: str, generator: np.random.Generator) -> str:
+        """Draw a typed form of the intended `word` from the channel. It may be the word itself."""
         size, letters = len(self.alphabet), ["", "", *self.alphabet.letters]
-        numbers, typed, place = [EDGE, *map(self.alphabet.number, word), EDGE], [""], 0
-        while place <= len(word):
-            totals = self.table[numbers[place], numbers[place + 1]].cumsum()
+        ids, typed, position = [BOUNDARY, *map(self.alphabet.letter_id, word), BOUNDARY], [""], 0
+        while position <= len(word):
+            totals = self.table[ids[position], ids[position + 1]].cumsum()
             edit = int(totals.searchsorted(generator.random() * totals[-1]))
             if edit == KEEP:
-                typed.append(word[place : place + 1])
-            elif edit == SWAP:
-                typed.insert(-1, word[place])
+                typed.append(word[position : position + 1])
+            elif edit == TRANSPOSE:
+                typed.insert(-1, word[position])
             elif edit != DELETE:
                 typed.append(letters[(edit - SUBSTITUTE) % size])
-            place += edit < SUBSTITUTE + size
+            position += edit < SUBSTITUTE + size  # An insertion uses up no intended letter.
         return "".join(typed)
 
 
-def _shares(weights: np.ndarray) -> np.ndarray:
+def _sum_to_one(weights: ndarray) -> ndarray:
+    """Return `weights` scaled so that their last axis sums to one."""
     return weights / weights.sum(-1, keepdims=True)
 
 
-def _arguments(
-    typed: Spellings, typed_numbers: np.ndarray, words: Spellings, numbers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
-    word_ranges, typed_ranges = words.ranges(numbers), typed.ranges(typed_numbers)
-    longest = max(int((ranges[:, 1] - ranges[:, 0]).max(initial=0)) for ranges in (word_ranges, typed_ranges))
-    return words.characters, word_ranges, typed.characters, typed_ranges, longest
+def _kernel_arguments(
+    typed: EncodedWords, typed_indices: ndarray, intended: EncodedWords, intended_indices: ndarray
+) -> tuple[ndarray, ndarray, ndarray, ndarray, int]:
+    """Return what `pair_probabilities` takes after its table, for the pairs of words at the given indices."""
+    ranges, typed_ranges = intended.ranges(intended_indices), typed.ranges(typed_indices)
+    max_length = max(int((side[:, 1] - side[:, 0]).max(initial=0)) for side in (ranges, typed_ranges))
+    return intended.characters, ranges, typed.characters, typed_ranges, max_length
+
+
+@kernel
+def _forward_algorithm(table: ndarray, word: ndarray, typed: ndarray, alpha: ndarray) -> float:
+    """Return P(typed | word), summed over all the alignments of one pair of words.
+
+    Args:
+        table: `[previous, current, edit]`, the probabilities of the edits.
+        word: `[length, 2]`, the code point and letter id of each character of the intended word.
+        typed: `[length, 2]`, the typed word in the same form.
+        alpha: Written to, and longer than each word on its axis. `alpha[i, j]` becomes the probability of
+            typing the first `j` characters of `typed` for the first `i` characters of `word`.
+    """
+    insert, word_length, typed_length = SUBSTITUTE + table.shape[0], len(word), len(typed)
+    previous, current = 0, word[0, 1] if word_length else 0
+    alpha[0, 0], keep = 1.0, 0.0
+    for j in range(typed_length):
+        alpha[0, j + 1] = alpha[0, j] * table[0, current, insert + typed[j, 1]]
+    for i in range(word_length):
+        following, code = word[i + 1, 1] if i + 1 < word_length else 0, word[i, 0]
+        transpose = keep * table[previous, current, TRANSPOSE]
+        keep, delete = table[previous, current, KEEP], table[previous, current, DELETE]
+        total = alpha[i + 1, 0] = alpha[i, 0] * delete
+        for j in range(typed_length):
+            letter, is_same = typed[j, 1], code == typed[j, 0]
+            diagonal = alpha[i, j] * (keep if is_same else table[previous, current, SUBSTITUTE + letter])
+            if j and code == typed[j - 1, 0] and i and word[i - 1, 0] == typed[j, 0] and not is_same:
+                diagonal += alpha[i - 1, j - 1] * transpose
+            total = total * table[current, following, insert + letter] + (diagonal + alpha[i, j + 1] * delete)
+            alpha[i + 1, j + 1] = total
+        previous, current = current, following
+    return alpha[word_length, typed_length] * table[previous, 0, KEEP]
+
+
+@kernel
+def pair_probabilities(
+    table: ndarray, words: ndarray, ranges: ndarray, typed: ndarray, typed_ranges: ndarray, max_length: int
+) -> ndarray:
+    """Return P(typed | intended) for many pairs of words, `[pairs]`.
+
+    Args:
+        table: `[previous, current, edit]`, the probabilities of the edits.
+        words: `[characters, 2]`, the code points and letter ids of the joined intended words.
+        ranges: `[pairs, 2]`, the start and end of each pair's intended word in `words`.
+        typed: `[characters, 2]`, the code points and letter ids of the joined typed words.
+        typed_ranges: `[pairs, 2]`, the start and end of each pair's typed word in `typed`.
+        max_length: The length of the longest word on either side.
+    """
+    result, alpha = np.empty(len(ranges)), np.empty((max_length + 1, max_length + 1))
+    for n in range(len(result)):
+        word = words[ranges[n, 0] : ranges[n, 1]]
+        result[n] = _forward_algorithm(table, word, typed[typed_ranges[n, 0] : typed_ranges[n, 1]], alpha)
+    return result
+
+
+@kernel
+def expected_counts(
+    table: ndarray,
+    words: ndarray,
+    ranges: ndarray,
+    all_typed: ndarray,
+    typed_ranges: ndarray,
+    max_length: int,
+    weights: ndarray,
+) -> ndarray:
+    """Return the expected count of each edit, `[previous, current, edit]`, by the forward-backward algorithm.
+
+    This is the E step of EM. A pair that has a probability of 0 is skipped.
+
+    Args:
+        table: `[previous, current, edit]`, the probabilities of the edits.
+        words: `[characters, 2]`, the code points and letter ids of the joined intended words.
+        ranges: `[pairs, 2]`, the start and end of each pair's intended word in `words`.
+        all_typed: `[characters, 2]`, the code points and letter ids of the joined typed words.
+        typed_ranges: `[pairs, 2]`, the start and end of each pair's typed word in `all_typed`.
+        max_length: The length of the longest word on either side.
+        weights: `[pairs]`, how many times each pair counts.
+    """
+    counts, insert = np.zeros(table.shape), SUBSTITUTE + table.shape[0]
+    alpha, beta = np.empty((max_length + 1, max_length + 1)), np.empty((max_length + 1, max_length + 1))
+    letters = np.zeros(max_length + 2, np.int64)  # The intended word's letter ids, between two boundaries.
+    for n in range(len(weights)):
+        word = words[ranges[n, 0] : ranges[n, 1]]
+        typed = all_typed[typed_ranges[n, 0] : typed_ranges[n, 1]]
+        total, length = _forward_algorithm(table, word, typed, alpha), len(word)
+        if not total > 0:
+            continue
+        for i in range(length + 1):
+            letters[i + 1] = word[i, 1] if i < length else 0
+            beta[i, : len(typed) + 1] = 0.0
+        counts[letters[length], 0, KEEP] += weights[n]
+        beta[length, len(typed)] = weights[n] * table[letters[length], 0, KEEP] / total
+        for i in range(length, -1, -1):
+            for j in range(len(typed), -1, -1):
+                rest = beta[i, j]
+                if j:
+                    _count_edit(table, counts, letters, alpha, beta, i, j - 1, insert + typed[j - 1, 1], rest)
+                if i:
+                    _count_edit(table, counts, letters, alpha, beta, i - 1, j, DELETE, rest)
+                if i and j:
+                    edit = KEEP if word[i - 1, 0] == typed[j - 1, 0] else SUBSTITUTE + typed[j - 1, 1]
+                    _count_edit(table, counts, letters, alpha, beta, i - 1, j - 1, edit, rest)
+                    if edit != KEEP and i > 1 and j > 1 and word[i - 1, 0] == typed[j - 2, 0]:  # noqa: SIM102
+                        if word[i - 2, 0] == typed[j - 1, 0]:
+                            # A transposition keeps the first letter, and then puts the second before it.
+                            rest *= table[letters[i - 1], letters[i], TRANSPOSE]
+                            used = _count_edit(table, counts, letters, alpha, beta, i - 2, j - 2, KEEP, rest)
+                            counts[letters[i - 1], letters[i], TRANSPOSE] += used
+    return counts
+
+
+@kernel
+def _count_edit(
+    table: ndarray,
+    counts: ndarray,
+    letters: ndarray,
+    alpha: ndarray,
+    beta: ndarray,
+    i: int,
+    j: int,
+    edit: int,
+    rest: float,
+) -> float:
+    """Do the backward step for one edit that leaves the cell `(i, j)`, and return its expected count.
+
+    Args:
+        table: `[previous, current, edit]`, the probabilities of the edits.
+        counts: Written to. `[previous, current, edit]`, to which the expected count is added.
+        letters: The letter ids of the intended word, with a boundary at each end.
+        alpha: `[intended, typed]`, the forward probabilities.
+        beta: Written to. `[intended, typed]`, the backward probabilities, times the pair's weight and divided
+            by its total probability.
+        i: The number of intended characters before the edit.
+        j: The number of typed characters before the edit.
+        edit: The id of the edit.
+        rest: The value of `beta` in the cell that the edit leads to.
+    """
+    rest *= table[letters[i], letters[i + 1], edit]
+    beta[i, j] += rest
+    counts[letters[i], letters[i + 1], edit] += alpha[i, j] * rest
+    return alpha[i, j] * rest

@@ -1,49 +1,127 @@
-"""The noisy channel: the sentence that was meant is the one that is likely, and likely to be typed so."""
+"""The noisy channel spelling corrector: fitting it, tuning its score weights, and correcting sentences."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
-from functools import cached_property
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cache, cached_property
 from typing import Any, Self
 
 import torch
 from torch import Tensor
 
+from neuralseq.batching import subsample
+from neuralseq.config import ChannelConfig
 from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
+from neuralseq.formats.misspellings import MisspellingSource
 from neuralseq.model import Description, Model, rebuild, weights_with_prefix
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.segmentation.segmenter import LearnedSplitter
-from neuralseq.spelling.alphabet import Alphabet
-from neuralseq.spelling.builder import LatticeBuilder
-from neuralseq.spelling.candidates import Proposer
+from neuralseq.spelling.candidates import CandidateGenerator
 from neuralseq.spelling.channel import Channel
-from neuralseq.spelling.language import LanguageModel, Smoothing
-from neuralseq.spelling.lattice import AS_TYPED, MERGE, SPLIT, Beliefs, Change, WordLattice
-from neuralseq.spelling.shortened import TitleSplitter
-from neuralseq.spelling.suspects import Suspects
-from neuralseq.spelling.typed import typed
+from neuralseq.spelling.correctable import CorrectableTokens, TitleSplitter, capitals_mark_names
+from neuralseq.spelling.language import LanguageModel, NgramCounts, Smoothing, count_ngrams
+from neuralseq.spelling.lattice import (
+    AS_TYPED,
+    MERGE_START,
+    SPLIT,
+    Change,
+    LatticeBuilder,
+    ScoreWeights,
+    WordLattice,
+)
+from neuralseq.spelling.misspellings import fit_channel
+from neuralseq.spelling.tokens import Alphabet, normalise
 from neuralseq.tokenizer.splitter import Splitter
 
-BELIEFS = tuple(field.name for field in fields(Beliefs))
-_DETECTOR = "detector/"
-_SUGGESTIONS = 5
-_MOST_CANDIDATES = 100  # Memory grows with the square of this.
+_WEIGHT_NAMES = tuple(field.name for field in fields(ScoreWeights))
+_DETECTOR_PREFIX = "detector/"
+_MAX_SUGGESTIONS = 5
+_MAX_CANDIDATES = 100  # Memory grows with the square of the number of candidates.
+
+_TUNING_GRIDS = {
+    "lm_weight": (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4),
+    "as_typed": (0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.997, 0.999),
+    "new_word": (1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3),
+    "merger_odds": (1.0, 10.0, 100.0, 1e3, 1e4, 1e5),
+    "detector_threshold": (0.0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5),
+    "detector_weight": (0.0, 0.25, 0.5, 1.0, 1.5),
+}
+_TUNING_ROUNDS = 3
+_TUNING_TOKENS = 30_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrectorOptions:
+    """The settings under `model` in a corrector's config, which are checked before any data is read.
+
+    The last six are those of `ScoreWeights`. Each is tuned on the dev data if it is `None`.
+
+    Attributes:
+        order: 2 for a bigram language model, or 1 for a unigram model.
+        min_count: Words that occur fewer times than this are left out of the lexicon.
+        text_weight: The share of the word counts that comes from corrected running text among the errors.
+        words: The path of a file of words to add to the lexicon.
+        detector: The path of a trained error detector.
+        candidates: The number of single-word candidates for each token.
+        threshold: Corrections whose probability is below this are not made.
+    """
+
+    order: int
+    min_count: float
+    text_weight: float
+    words: str | None
+    detector: str | None
+    candidates: int
+    threshold: float
+    lm_weight: float | None = None
+    as_typed: float | None = None
+    new_word: float | None = None
+    merger_odds: float | None = None
+    detector_threshold: float | None = None
+    detector_weight: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.order not in (1, 2):
+            raise ConfigError(f"expected an order of 1 or 2, got {self.order}")
+        if self.text_weight >= 1:
+            raise ConfigError(f"expected a text_weight below 1, got {self.text_weight}")
+        ScoreWeights(**self.fixed_weights)  # This checks their ranges.
+
+    @property
+    def fixed_weights(self) -> dict[str, float]:
+        """The score weights that have a value, and so are not tuned."""
+        return {name: value for name in _WEIGHT_NAMES if (value := getattr(self, name)) is not None}
 
 
 @register("noisy_channel")
 class NoisyChannel(Model):
-    """Predicts the layer `correction`: a span for each error, labelled with what was meant."""
+    """A spelling corrector, which finds the sentence that maximises P(intended) * P(typed | intended).
+
+    It predicts the layer `correction`, which has a span for each error, labelled with the intended text.
+
+    Args:
+        description: The lexicon, the alphabet and the options, as `from_parts` lays them out.
+        weights: The channel's table, the language model's counts, and the detector's weights if there is one.
+
+    Attributes:
+        language: The language model.
+        channel: The error model.
+        detector: A tagger that gives each token a probability of error, or `None`.
+        score_weights: How the scores of those three are combined.
+        threshold: Corrections whose probability is below this are not made.
+    """
 
     targets = (CORRECTION,)
     features = ()
-    decoding_options = (*BELIEFS, "candidates", "threshold", "words")
+    decoding_options = (*_WEIGHT_NAMES, "candidates", "threshold", "words")
 
     def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:
         self.description, self._weights = description, dict(weights)
-        self.beliefs = call_checked(Beliefs, "noisy_channel", {name: description[name] for name in BELIEFS})
+        values = {name: description[name] for name in _WEIGHT_NAMES}
+        self.score_weights = call_checked(ScoreWeights, "noisy_channel", values)
         self.threshold, candidates = description["threshold"], description["candidates"]
         call_checked(_check_search, "noisy_channel", {"threshold": self.threshold, "candidates": candidates})
         language = LanguageModel(
@@ -53,23 +131,68 @@ class NoisyChannel(Model):
             weights["bigram_counts"].numpy(),
             Smoothing(**description["smoothing"]),
         )
-        added = [key for word in description["words"] if (key := typed(word, language.dotless_i).key)]
+        added = [key for word in description["words"] if (key := normalise(word, language.dotless_i).key)]
         self.language = language.with_words(added)
         self.channel = Channel(Alphabet(description["alphabet"]), weights["channel"].numpy())
-        suspects = Suspects(
-            self.language, kept=frozenset(added), names_have_capitals=description["names_have_capitals"]
+        correctable = CorrectableTokens(
+            self.language, protected=frozenset(added), names_have_capitals=description["names_have_capitals"]
         )
-        proposer = Proposer(self.language, self.channel)
-        self._builder = LatticeBuilder(proposer, suspects, candidates)
+        generator = CandidateGenerator(self.language, self.channel)
+        self._builder = LatticeBuilder(generator, correctable, candidates)
         self.detector: Model | None = None
         if detector := description["detector"]:
-            self.detector = rebuild(detector, weights_with_prefix(_DETECTOR, weights))
+            self.detector = rebuild(detector, weights_with_prefix(_DETECTOR_PREFIX, weights))
 
     @classmethod
-    def assemble(
+    def fit(
+        cls,
+        counts: NgramCounts,
+        text: Sequence[Sentence],
+        errors: Sequence[Sentence],
+        options: CorrectorOptions,
+        channel_config: ChannelConfig,
+        *,
+        words: Sequence[str] = (),
+        detector: Model | None = None,
+    ) -> Self:
+        """Return a corrector with a fitted language model and channel. Call `tune` next for its weights.
+
+        Args:
+            counts: The words and bigrams from which the language model is estimated.
+            text: The running text that was counted, which may be empty. It shows whether capitals mark names,
+                and the channel learns from any errors that are marked in it.
+            errors: Misspellings, or running text with marked errors. Such text also adds to `counts`.
+            options: The settings of the model. The paths among them are not opened here.
+            channel_config: The settings with which the channel is fitted.
+            words: Words to add to the lexicon, which are never changed.
+            detector: A trained error detector, which is saved inside the corrector.
+        """
+        from_errors = count_ngrams([s for s in errors if not isinstance(s.source, MisspellingSource)])
+        counts = counts.at_least(options.min_count).interpolated(from_errors, options.text_weight)
+        language = LanguageModel.fit(counts, options.order)
+        return cls.from_parts(
+            language,
+            fit_channel(language, [*errors, *text], channel_config.keyboards, channel_config.iterations),
+            detector,
+            **asdict(ScoreWeights(**options.fixed_weights)),
+            candidates=options.candidates,
+            threshold=options.threshold,
+            words=list(words),
+            names_have_capitals=capitals_mark_names(text),
+        )
+
+    @classmethod
+    def from_parts(
         cls, language: LanguageModel, channel: Channel, detector: Model | None, **options: Any
     ) -> Self:
-        """`options` are the decoding options, and `names_have_capitals`."""
+        """Return the corrector that consists of parts which are already fitted.
+
+        Args:
+            language: The language model.
+            channel: The error model.
+            detector: An error detector, or `None`.
+            options: A value for each of the `decoding_options`, and for `names_have_capitals`.
+        """
         description = {
             "name": "noisy_channel",
             **options,
@@ -86,8 +209,43 @@ class NoisyChannel(Model):
         }
         weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
         if detector is not None:
-            weights |= {_DETECTOR + name: tensor for name, tensor in detector.weights().items()}
+            weights |= {_DETECTOR_PREFIX + name: tensor for name, tensor in detector.weights().items()}
         return cls(description, weights)
+
+    def tune(self, gold: Sequence[Sentence], fixed: Container[str] = ()) -> None:
+        """Set the score weights that leave the fewest wrong words in `gold`, by coordinate search on a grid.
+
+        Args:
+            gold: Held-out sentences with their errors in the layer `correction`. A large set is subsampled.
+            fixed: The names of the weights that must not change.
+        """
+        gold = subsample(gold, _TUNING_TOKENS)
+        lattices = list(self._lattices(gold))
+        errors = [{(e.start, e.end): e.label.casefold() for e in s.spans[CORRECTION]} for s in gold]
+        wrong_positions = [{position for span in spans for position in range(*span)} for spans in errors]
+
+        @cache
+        def gain(weights: ScoreWeights) -> int:
+            """Return the number of word errors that `weights` fix, minus the correct tokens they change."""
+            total = 0
+            for lattice in lattices:
+                for change in lattice.changes(lattice.chain(weights).argmax):
+                    n, span = change.sentence, (change.start, change.end)
+                    [text] = self._replacements(gold[n], change, [change.state])
+                    if errors[n].get(span) == text.casefold():
+                        total += 2 if change.state in (MERGE_START, SPLIT) else 1
+                    total -= len(set(range(*span)) - wrong_positions[n])
+            return total
+
+        # A list of misspellings has no correct words, so it would teach only that every word is wrong.
+        is_text = sum(map(len, wrong_positions)) < sum(map(len, gold)) / 2
+        names = [name for name in (_TUNING_GRIDS if is_text else ["lm_weight"]) if name not in fixed]
+        names = [name for name in names if self.detector or not name.startswith("detector")]
+        best = self.score_weights
+        for name in names * _TUNING_ROUNDS:
+            best = max([best, *(replace(best, **{name: value}) for value in _TUNING_GRIDS[name])], key=gain)
+        self.score_weights = best
+        self.description.update(asdict(best))
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
@@ -95,7 +253,7 @@ class NoisyChannel(Model):
 
     @classmethod
     def with_decoding(cls, description: Description, options: Mapping[str, Any]) -> Description:
-        """`words` are added to those that the model has."""
+        """Return `description` with other decoding options. The option `words` adds to the saved words."""
         given = options.get("words", ())
         words = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
         if words is None or not all(isinstance(word, str) for word in words):
@@ -107,66 +265,68 @@ class NoisyChannel(Model):
 
     @property
     def vocabulary(self) -> Container[str]:
-        return self.language.numbers
+        return self.language.word_ids
 
     @cached_property
     def splitter(self) -> Splitter:
+        """The tokenizer for raw text, which does not end a sentence after a title such as `Mr.`."""
         return TitleSplitter(self.vocabulary)
 
     def summary(self, top: int) -> dict[str, Any]:
         sizes = {"words": len(self.language.words), "bigrams": len(self.language.bigrams)}
-        return super().summary(top) | sizes | {name: self.description[name] for name in BELIEFS}
-
-    def lattices(self, sentences: Sequence[Sentence]) -> Iterator[WordLattice]:
-        doubts = None
-        if self.detector is not None:
-            flagged = self.detector.predict([sentence.tokens for sentence in sentences])
-            doubts = [error_probabilities(sentence, self.detector.targets[0]) for sentence in flagged]
-        return self._builder.build(sentences, doubts)
+        return super().summary(top) | sizes | asdict(self.score_weights)
 
     def annotate(self, sentences: Sequence[Sentence]) -> None:
+        """Write the corrections on the best path into `sentences`, with marginals as their confidences."""
         for sentence in sentences:
             sentence.spans[CORRECTION], sentence.confidences[CORRECTION] = [], []
-        for lattice in self.lattices(sentences):
-            chain = lattice.chain(self.beliefs)
+        for lattice in self._lattices(sentences):
+            chain = lattice.chain(self.score_weights)
             paths, marginals = chain.argmax.clamp_min(0), chain.marginals.clamp_max(1.0)
             confidences = marginals.gather(2, paths[..., None])[..., 0]
-            for n, values in zip(lattice.rows, confidences.tolist(), strict=True):
+            for n, values in zip(lattice.sentence_indices, confidences.tolist(), strict=True):
                 sentences[n].confidences[CORRECTION] = values[: len(sentences[n].tokens)]
             table = marginals.numpy()
             for change in lattice.changes(paths.masked_fill(confidences < self.threshold, AS_TYPED)):
                 sentence = sentences[change.sentence]
-                chances = table[change.row, change.start].tolist()
-                span = self._span(sentence, change, chances)
-                # Where no spaces part the words, a split or a merger only moves a token's edge.
+                span = self._span(sentence, change, table[change.row, change.start].tolist())
+                # In text without spaces, a split or a merge only moves a token boundary, which is no error.
                 if change.state < SPLIT or span.label != sentence.text_of(span):
                     sentence.spans[CORRECTION].append(span)
 
-    def replacements(self, sentence: Sentence, change: Change, states: Iterable[int]) -> list[str]:
-        """What each of the states puts in the place of the change's tokens."""
-        words, first = self.language.words, change.first
-        token = typed(sentence.tokens[change.start], self.language.dotless_i)
-        if change.state == MERGE:
-            token = token._replace(after=typed(sentence.tokens[change.start + 1]).after)
-        space = "" if isinstance(self.splitter, LearnedSplitter) else " "
-        return [
-            token.replaced(words[first[s]] + space + words[change.second] if s == SPLIT else words[first[s]])
-            for s in states
-        ]
+    def _lattices(self, sentences: Sequence[Sentence]) -> Iterator[WordLattice]:
+        """Run the detector if there is one, and return the lattice of each batch of `sentences`."""
+        probabilities = None
+        if self.detector is not None:
+            tagged = self.detector.predict([sentence.tokens for sentence in sentences])
+            probabilities = [error_probabilities(sentence, self.detector.targets[0]) for sentence in tagged]
+        return self._builder.build(sentences, probabilities)
 
-    def _span(self, sentence: Sentence, change: Change, chances: list[float]) -> Span:
-        # The others are suggestions for the same tokens, which a merger has none of.
-        others = () if change.state == MERGE else range(1 - len(chances), MERGE)
-        ranked = [state for state in others if state != change.state and chances[state]]
-        ranked.sort(key=chances.__getitem__, reverse=True)
-        states = [change.state, *ranked[: _SUGGESTIONS - 1]]
-        texts = self.replacements(sentence, change, states)
-        suggestions = tuple(zip(texts, map(chances.__getitem__, states), strict=True))
+    def _replacements(self, sentence: Sentence, change: Change, states: Iterable[int]) -> list[str]:
+        """Return the text with which each of `states` would replace the tokens that `change` covers."""
+        words, first, second = self.language.words, change.first_words, change.split_second_word
+        token = normalise(sentence.tokens[change.start], self.language.dotless_i)
+        if change.state == MERGE_START:
+            token = token._replace(suffix=normalise(sentence.tokens[change.start + 1]).suffix)
+        space = "" if isinstance(self.splitter, LearnedSplitter) else " "
+        keys = (words[first[s]] + space + words[second] if s == SPLIT else words[first[s]] for s in states)
+        return list(map(token.with_word, keys))
+
+    def _span(self, sentence: Sentence, change: Change, marginals: list[float]) -> Span:
+        """Return the span of `change` with ranked suggestions, given the states' `marginals` at its start."""
+        # An alternative must replace the same tokens, so a merge has none.
+        alternatives = () if change.state == MERGE_START else range(1 - len(marginals), MERGE_START)
+        ranked = [state for state in alternatives if state != change.state and marginals[state]]
+        ranked.sort(key=marginals.__getitem__, reverse=True)
+        states = [change.state, *ranked[: _MAX_SUGGESTIONS - 1]]
+        texts = self._replacements(sentence, change, states)
+        suggestions = tuple(zip(texts, map(marginals.__getitem__, states), strict=True))
         return sentence.span(change.start, change.end, *suggestions[0], suggestions=suggestions)
 
 
 def _check_search(*, threshold: float, candidates: int) -> None:
+    """Raise a `ConfigError` if one of these two decoding options is out of range."""
     if threshold > 1:
         raise ConfigError(f"expected a threshold from 0 to 1, got {threshold}")
-    if not 1 <= candidates <= _MOST_CANDIDATES:
-        raise ConfigError(f"expected from 1 to {_MOST_CANDIDATES} candidates, got {candidates}")
+    if not 1 <= candidates <= _MAX_CANDIDATES:
+        raise ConfigError(f"expected from 1 to {_MAX_CANDIDATES} candidates, got {candidates}")

@@ -1,4 +1,4 @@
-"""The head that says which tokens are wrong."""
+"""The head of the error detector, which tags each token as correct or incorrect."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -17,13 +17,14 @@ from neuralseq.tagging.heads import SoftmaxHead
 
 @register("detector")
 class DetectorHead(SoftmaxHead):
-    """Tags a token `i`, for incorrect, where that has a probability of at least `threshold`, and else `c`."""
+    """Tags a token `i` (incorrect) if its probability of error reaches `threshold`, else `c` (correct)."""
 
     detects_errors = True
     decoding_options = ("threshold", "temperature")
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Build the tag vocabulary, and raise a `DataError` unless the tags are exactly `c` and `i`."""
         arguments = super().survey(corpus, **options)
         if arguments["tags"] != [CORRECT, INCORRECT]:
             raise DataError(
@@ -36,12 +37,12 @@ class DetectorHead(SoftmaxHead):
         super().annotate(states, mask, sentences)
         threshold = self.decoding.threshold
         for sentence in sentences:
-            chances = error_probabilities(sentence, self.layer)
-            sentence.tags[self.layer] = [INCORRECT if p >= threshold else CORRECT for p in chances]
-            sentence.confidences[self.layer] = [p if p >= threshold else 1 - p for p in chances]
+            probabilities = error_probabilities(sentence, self.layer)
+            sentence.tags[self.layer] = [INCORRECT if p >= threshold else CORRECT for p in probabilities]
+            sentence.confidences[self.layer] = [p if p >= threshold else 1 - p for p in probabilities]
 
     def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
-        """The temperature, and then the threshold of the best F0.5."""
+        """Fit the temperature to `gold`, then the threshold with the best F0.5, and return both."""
         gold = list(gold)
         options = super().calibrate(gold)
         tokens: list[tuple[float, str]] = []
@@ -50,16 +51,21 @@ class DetectorHead(SoftmaxHead):
             self.annotate(states, mask, predicted)
             for guess, truth in zip(predicted, sentences, strict=True):
                 tokens += zip(error_probabilities(guess, self.layer), truth.tags[self.layer], strict=True)
-        known = [(chance, tag == INCORRECT) for chance, tag in tokens if tag in (CORRECT, INCORRECT)]
-        if any(is_wrong for _, is_wrong in known):
+        known = [(p, tag == INCORRECT) for p, tag in tokens if tag in (CORRECT, INCORRECT)]
+        if any(is_error for _, is_error in known):
             self.decoding = replace(self.decoding, threshold=best_threshold(*np.array(known).T))
         return options | {"threshold": self.decoding.threshold}
 
 
-def best_threshold(chances: np.ndarray, is_wrong: np.ndarray) -> float:
-    """Of the thresholds midway between two distinct `chances`, the one with the highest F0.5."""
-    order = np.argsort(-chances)
-    ranked, found = np.append(chances[order], 0.0), is_wrong[order].cumsum()
-    scores = found / (np.arange(1, len(found) + 1) + found[-1] / 4)
+def best_threshold(probabilities: np.ndarray, is_error: np.ndarray) -> float:
+    """Return the threshold with the highest F0.5, among those midway between two distinct probabilities.
+
+    Args:
+        probabilities: `[tokens]`, each token's predicted probability of being an error.
+        is_error: `[tokens]`, 1 for an error and 0 for a correct token.
+    """
+    order = np.argsort(-probabilities)
+    ranked, found = np.append(probabilities[order], 0.0), is_error[order].cumsum()
+    scores = found / (np.arange(1, len(found) + 1) + found[-1] / 4)  # Proportional to F0.5.
     best = np.where(ranked[:-1] > ranked[1:], scores, -1).argmax()
     return float(ranked[best : best + 2].mean())

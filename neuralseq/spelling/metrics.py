@@ -1,4 +1,4 @@
-"""Scores for correcting errors, and for detecting them."""
+"""The metrics of spelling correction and of error detection, and the evaluator that chooses them."""
 
 import math
 from bisect import bisect_left
@@ -28,57 +28,60 @@ from neuralseq.evaluation.outcomes import Outcome, match_spans, tag_outcomes
 from neuralseq.model import Model
 from neuralseq.registry import register
 
-_ORDERS = 4
-_NAMES = ("errors", "top1", "top5", "words", "before", "after", "sound", "damaged", "output")
+_GLEU_ORDERS = 4
+# The counts of `CorrectionScores`. Two counts for each n-gram order of GLEU follow them.
+_COUNTS = ("errors", "top1", "top5", "words", "edits_before", "edits_after", "correct", "damaged", "output")
 
 
 class CorrectionScores(SentenceMetric):
-    """Case is ignored, and a word is a token with a letter or digit. `accuracy` is 100 less `wer_after`."""
+    """The word error rate (WER), top-k accuracy and GLEU of a spelling corrector.
+
+    Letter case is ignored, and a word is a token that has a letter or a digit. `accuracy` is 100 minus
+    `wer_after`. `damaged` is the percentage of correct words that were changed.
+    """
 
     headline = "accuracy"
     labels_are_classes = False
 
     def __init__(self) -> None:
-        super().__init__(len(_NAMES) + 2 * _ORDERS)
+        super().__init__(len(_COUNTS) + 2 * _GLEU_ORDERS)
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        errors, made = gold.spans.get(CORRECTION, ()), predicted.spans.get(CORRECTION, ())
-        offers = {(s.start, s.end): [text for text, _ in s.suggestions] or [s.label] for s in made}
+        errors, changes = gold.spans.get(CORRECTION, ()), predicted.spans.get(CORRECTION, ())
+        suggestions = {(s.start, s.end): [text for text, _ in s.suggestions] or [s.label] for s in changes}
         ranked = [
-            (s.label.casefold(), [text.casefold() for text in offers.get((s.start, s.end), ())])
+            (s.label.casefold(), [text.casefold() for text in suggestions.get((s.start, s.end), ())])
             for s in errors
         ]
         wrong, changed = (
-            {n for span in spans for n in range(span.start, span.end)} for spans in (errors, made)
+            {n for span in spans for n in range(span.start, span.end)} for spans in (errors, changes)
         )
-        sound = {n for n, token in enumerate(gold.tokens) if _is_word(token)} - wrong
-        source, output, reference = map(
-            _words, (gold.tokens, corrected_tokens(predicted), corrected_tokens(gold))
-        )
+        correct = {n for n, token in enumerate(gold.tokens) if _is_word(token)} - wrong
+        texts = gold.tokens, corrected_tokens(predicted), corrected_tokens(gold)
+        source, output, reference = map(_folded_words, texts)
         counts += [
             len(errors),
-            *(sum(meant in texts[:top] for meant, texts in ranked) for top in (1, 5)),
+            *(sum(intended in offered[:top] for intended, offered in ranked) for top in (1, 5)),
             len(reference),
             *(Levenshtein.distance(words, reference) for words in (source, output)),
-            len(sound),
-            len(sound & changed),
+            len(correct),
+            len(correct & changed),
             len(output),
-            *(count for n in range(1, _ORDERS + 1) for count in _gleu_counts(source, output, reference, n)),
+            *(count for n in range(_GLEU_ORDERS) for count in _gleu_counts(source, output, reference, n + 1)),
         ]
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
-        total = dict(zip(_NAMES, counts.tolist(), strict=False))
-        orders = [(matched, seen) for matched, seen in counts[len(_NAMES) :].reshape(-1, 2).tolist() if seen]
-        precision = (
-            math.prod(matched / seen for matched, seen in orders) ** (1 / len(orders)) if orders else 0.0
-        )
+        total = dict(zip(_COUNTS, counts.tolist(), strict=False))
+        ngrams = counts[len(_COUNTS) :].reshape(-1, 2).tolist()
+        precisions = [matched / seen for matched, seen in ngrams if seen]
+        precision = math.prod(precisions) ** (1 / len(precisions)) if precisions else 0.0
         return {
-            "accuracy": 100 - percent(total["after"], total["words"]),
+            "accuracy": 100 - percent(total["edits_after"], total["words"]),
             "top1": percent(total["top1"], total["errors"]),
             "top5": percent(total["top5"], total["errors"]),
-            "wer_before": percent(total["before"], total["words"]),
-            "wer_after": percent(total["after"], total["words"]),
-            "damaged": percent(total["damaged"], total["sound"]),
+            "wer_before": percent(total["edits_before"], total["words"]),
+            "wer_after": percent(total["edits_after"], total["words"]),
+            "damaged": percent(total["damaged"], total["correct"]),
             "gleu": 100 * precision * math.exp(min(0, 1 - total["words"] / max(total["output"], 1))),
             "errors": total["errors"],
             "words": total["words"],
@@ -90,7 +93,7 @@ class CorrectionScores(SentenceMetric):
 
 
 def check_corrections(sentences: Iterable[Sentence]) -> None:
-    """Two that overlap do not say what was meant."""
+    """Raise a `DataError` if two corrections of a sentence overlap, as the intended text is then unclear."""
     for sentence in sentences:
         for first, second in pairwise(in_order(sentence.spans.get(CORRECTION, ()))):
             if second.start < first.end:
@@ -100,29 +103,45 @@ def check_corrections(sentences: Iterable[Sentence]) -> None:
 
 
 def _is_word(token: str) -> bool:
+    """Return whether `token` has a letter or a digit."""
     return any(map(str.isalnum, token))
 
 
-def _words(tokens: Sequence[str]) -> list[str]:
+def _folded_words(tokens: Sequence[str]) -> list[str]:
+    """Return the case-folded words of `tokens`, without punctuation. A token with spaces gives several."""
     return [word.casefold() for token in tokens for word in token.split() if _is_word(word)]
 
 
 def _gleu_counts(source: list[str], output: list[str], reference: list[str], n: int) -> tuple[int, int]:
-    """Napoles et al. (2016): n-grams shared with the reference, less those kept that it had changed."""
-    typed, made, meant = (
+    """Return the numerator and denominator of one sentence's n-gram precision in GLEU (Napoles et al. 2016).
+
+    The numerator counts the output's n-grams that the reference has, minus those that the output kept from
+    the source although the reference changed them.
+
+    Args:
+        source: The words as they were typed.
+        output: The words after the system's corrections.
+        reference: The words after the gold corrections.
+        n: The length of the n-grams.
+    """
+    typed, found, intended = (
         Counter(zip(*(words[i:] for i in range(n)), strict=False)) for words in (source, output, reference)
     )
-    changed = Counter({gram: count for gram, count in typed.items() if gram not in meant})
-    return max(0, (made & meant).total() - (made & changed).total()), made.total()
+    changed = Counter({gram: count for gram, count in typed.items() if gram not in intended})
+    return max(0, (found & intended).total() - (found & changed).total()), found.total()
 
 
 class DetectionScores(SentenceMetric):
-    """Of the tag `i`. F0.5 counts precision twice as much as recall."""
+    """The precision, recall and F0.5 of the tag `i` (incorrect). F0.5 weights precision twice as much.
+
+    Args:
+        layer: The layer that has the error tags.
+    """
 
     headline = "f05"
 
     def __init__(self, layer: str) -> None:
-        super().__init__(3)  # correct, predicted and gold
+        super().__init__(3)  # The numbers of correctly found, predicted and gold errors.
         self.layer = layer
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
@@ -147,13 +166,18 @@ class DetectionScores(SentenceMetric):
         return tag_outcomes(predicted, gold, self.layer)
 
 
-def normalised_gini(chances: Sequence[float], is_wrong: Sequence[bool]) -> float:
-    """Twice the area under the ROC curve, less 1: 1 if all errors rank first, and 0 for chance."""
-    wrong = np.array(is_wrong, bool)
-    values, right = np.array(chances)[wrong], np.sort(np.array(chances)[~wrong])
-    if not (len(values) and len(right)):
+def normalised_gini(probabilities: Sequence[float], is_error: Sequence[bool]) -> float:
+    """Return twice the area under the ROC curve, minus 1: 1 for a perfect ranking, and 0 for a random one.
+
+    Args:
+        probabilities: Each token's predicted probability of being an error.
+        is_error: Whether each token is an error. If all are or none is, the result is 0.
+    """
+    mask = np.array(is_error, bool)
+    wrong, right = np.array(probabilities)[mask], np.sort(np.array(probabilities)[~mask])
+    if not (len(wrong) and len(right)):
         return 0.0
-    return float((right.searchsorted(values) + right.searchsorted(values, "right")).mean() / len(right) - 1)
+    return float((right.searchsorted(wrong) + right.searchsorted(wrong, "right")).mean() / len(right) - 1)
 
 
 @register("spelling")
@@ -168,19 +192,20 @@ class SpellingEvaluator(Evaluator):
         return [DetectionScores(layer)] if _marks_errors(both, layer) else []
 
     def predict(self, model: Model, gold: Corpus) -> tuple[Corpus, Iterable[Sentence]] | None:
+        """Return a detector's predictions, with the gold corrections turned into error tags."""
         if not (model.detects_errors and all(CORRECTION in sentence.spans for sentence in gold)):
             return None
         gold = [with_error_tags(sentence, model.targets[0]) for sentence in gold]
         return gold, model.stream(gold)
 
     def align(self, sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
+        """Split all sides into the same tokens, and give gold error tags if the systems are detectors."""
         if not sides[0] or not all(CORRECTION in sentence.spans for sentence in sides[0]):
             return sides
         rows = [_on_common_tokens(versions) for versions in zip(*sides, strict=True)]
         gold, *systems = map(list, zip(*rows, strict=True))
-        if all(_marks_errors(system, DEFAULT_LAYER) for system in systems) and not tags_of(
-            gold, DEFAULT_LAYER
-        ):
+        are_detectors = all(_marks_errors(system, DEFAULT_LAYER) for system in systems)
+        if are_detectors and not tags_of(gold, DEFAULT_LAYER):
             gold = [with_error_tags(sentence, DEFAULT_LAYER) for sentence in gold]
         return [gold, *systems]
 
@@ -199,22 +224,22 @@ def _on_common_tokens(versions: Sequence[Sentence]) -> Sequence[Sentence]:
     is_one_text = len({"".join(sentence.tokens) for sentence in versions}) == 1
     if not is_one_text or all(sentence.tokens == versions[0].tokens for sentence in versions):
         return versions
-    edges = sorted({0}.union(*(accumulate(map(len, sentence.tokens)) for sentence in versions)))
-    return [_split_at(sentence, edges) for sentence in versions]
+    offsets = sorted({0}.union(*(accumulate(map(len, sentence.tokens)) for sentence in versions)))
+    return [_split_at(sentence, offsets) for sentence in versions]
 
 
-def _split_at(sentence: Sentence, edges: Sequence[int]) -> Sentence:
-    """Split the tokens at `edges`, which are offsets in the joined tokens. A piece keeps its token's tags."""
+def _split_at(sentence: Sentence, offsets: Sequence[int]) -> Sentence:
+    """Split the tokens at `offsets` in their joined text. Each piece keeps the tags of its token."""
     text = "".join(sentence.tokens)
-    starts = [bisect_left(edges, edge) for edge in accumulate(map(len, sentence.tokens), initial=0)]
-    owners = [n for n, (first, stop) in enumerate(pairwise(starts)) for _ in range(first, stop)]
+    starts = [bisect_left(offsets, offset) for offset in accumulate(map(len, sentence.tokens), initial=0)]
+    origins = [n for n, (first, stop) in enumerate(pairwise(starts)) for _ in range(first, stop)]
     return Sentence(
-        [text[start:end] for start, end in pairwise(edges)],
-        tags={layer: [tags[n] for n in owners] for layer, tags in sentence.tags.items()},
+        [text[start:end] for start, end in pairwise(offsets)],
+        tags={layer: [tags[n] for n in origins] for layer, tags in sentence.tags.items()},
         spans={
             layer: [replace(span, start=starts[span.start], end=starts[span.end]) for span in spans]
             for layer, spans in sentence.spans.items()
         },
-        confidences={layer: [values[n] for n in owners] for layer, values in sentence.confidences.items()},
+        confidences={layer: [values[n] for n in origins] for layer, values in sentence.confidences.items()},
         source=sentence.source,
     )

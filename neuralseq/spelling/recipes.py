@@ -1,57 +1,84 @@
-"""How the spelling corrector and the error detector are trained."""
+"""Reading the training data of the corrector and the error detector: text, word counts and misspellings."""
 
 import logging
-from collections.abc import Callable, Sequence
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from neuralseq.config import Config
-from neuralseq.corpus.sentence import CORRECTION, Sentence
-from neuralseq.errors import ConfigError, did_you_mean
-from neuralseq.formats.counts import read_words
-from neuralseq.formats.misspellings import MisspellingSource
-from neuralseq.formats.splits import Splits
+from neuralseq.config import ChannelConfig, Config, DataConfig
+from neuralseq.corpus.corrections import CORRECT, INCORRECT, with_error_tags
+from neuralseq.corpus.limits import Limits
+from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, Sentence
+from neuralseq.errors import ConfigError, DataError
+from neuralseq.evaluation.evaluator import tags_of
+from neuralseq.formats.base import Document, FormatMatch
+from neuralseq.formats.counts import is_counts, read_counts, read_words
+from neuralseq.formats.io import read
+from neuralseq.formats.lines import read_lines
+from neuralseq.formats.registry import FORMATS
+from neuralseq.formats.splits import Splits, hold_out, load_splits
 from neuralseq.model import Model
 from neuralseq.options import call_checked
 from neuralseq.recipe import Prepared, Recipe
 from neuralseq.registry import register
-from neuralseq.spelling.corrector import NoisyChannel
-from neuralseq.spelling.counting import count_words, names_have_capitals
-from neuralseq.spelling.data import (
-    fit_channel,
-    fit_language,
-    load_corrector_data,
-    load_detection_splits,
-    with_errors,
-)
-from neuralseq.spelling.lattice import Beliefs
-from neuralseq.spelling.tuning import tune
+from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.corrector import CorrectorOptions, NoisyChannel
+from neuralseq.spelling.language import LanguageModel, NgramCounts, count_ngrams
+from neuralseq.spelling.metrics import check_corrections
+from neuralseq.spelling.misspellings import fit_channel, inject_errors
+from neuralseq.spelling.tokens import has_dotless_i, normalise
+from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
 
-# Where tuning starts, and what stands when dev is a list of words and so says nothing of the rest.
-_USUAL_BELIEFS = {
-    "lm_weight": 0.9,
-    "as_typed": 0.95,
-    "new_word": 1e-4,
-    "merger_odds": 100.0,
-    "detector_threshold": 0.1,
-    "detector_weight": 0.5,
-}
+_SPLITS = ("dev", "test", "train")  # A split's index here goes into the seed of its synthetic errors.
+_MAX_COPIES = 8  # The most copies of a detector's clean training text, unless `channel.copies` is set.
 
 
-@register("detector")
-class DetectorRecipe(Recipe):
-    """Trains a tagger of errors on text whose errors are marked, or else on text with injected errors."""
+class _SpellingRecipe(Recipe):
+    """What the two spelling recipes share: reading text and misspellings, and adding synthetic errors."""
 
-    @classmethod
-    def applies_to(cls, config: Config) -> bool:
-        return config.channel is not None and not CorrectorRecipe.applies_to(config)
+    @property
+    def channel_config(self) -> ChannelConfig:
+        """The group `channel` of the config."""
+        if self.config.channel is None:
+            raise ConfigError("a spelling model needs the group of settings `channel`")
+        return self.config.channel
 
-    def read_splits(self) -> Splits:
-        return load_detection_splits(self.config, self.splitter)
+    def read_text(self, *, with_train: bool = True) -> Splits:
+        """Read the splits and check their corrections. Without `with_train`, the training split is empty."""
+        data = self.config.data if with_train else replace(self.config.data, train=None)
+        splits = load_splits(data, self.config.seed, self.splitter or Splitter(), needs_train=with_train)
+        check_corrections([*splits.train, *splits.dev, *splits.test])
+        return splits
+
+    def read_errors(self) -> list[Sentence]:
+        """Read all the files of `data.errors`."""
+        data = self.config.data
+        return [sentence for path in data.errors for sentence in _read_error_file(path, data)]
+
+    def with_errors(self, splits: Splits, name: str, channel: Channel, copies: int = 1) -> list[Sentence]:
+        """Return a split as it is if its errors are marked, and otherwise with synthetic errors.
+
+        Args:
+            splits: All the splits.
+            name: Which split to return: "train", "dev" or "test".
+            channel: The error model from which synthetic errors are drawn.
+            copies: How many times a clean split is repeated, each time with different errors.
+        """
+        split: list[Sentence] = getattr(splits, name)
+        if not split or any(CORRECTION in sentence.spans for sentence in split):
+            return split
+        source = getattr(split[0].source, "name", "The sample")
+        logger.info("%s has no marked errors, so synthetic errors are added to the %s split", source, name)
+        seed = len(_SPLITS) * self.config.seed + _SPLITS.index(name)
+        return inject_errors(split * copies, channel, self.channel_config.error_rate, seed)
 
 
 @register("corrector")
-class CorrectorRecipe(Recipe):
+class CorrectorRecipe(_SpellingRecipe):
     """Fits the noisy channel model to text or word counts and to misspellings, and tunes it on dev."""
 
     @classmethod
@@ -59,70 +86,128 @@ class CorrectorRecipe(Recipe):
         return config.model["name"] == "noisy_channel"
 
     def checked_splits(self) -> Splits:
-        return load_corrector_data(self.config, self.splitter)[0]
+        return self._read_data()[0]
 
     def test_split(self, model: Model) -> Sequence[Sentence]:
         assert isinstance(model, NoisyChannel)
-        return with_errors(self.checked_splits(), "test", model.channel, self.config)
+        return self.with_errors(self.checked_splits(), "test", model.channel)
 
     def prepare(self) -> Prepared:
         config = self.config
+        # Everything that is quick to check comes before the corpus is read.
         if config.target not in ([], [CORRECTION]) or config.features or config.vectors:
             raise ConfigError("noisy_channel takes no target, features or vectors")
-        options = {key: value for key, value in config.model.items() if key != "name"}
-        model, splits = call_checked(_fit_corrector, "noisy_channel", options, self)
+        settings = {key: value for key, value in config.model.items() if key != "name"}
+        options = call_checked(CorrectorOptions, "noisy_channel", settings)
+        detector = self.load(options.detector) if options.detector else None
+        if detector is not None and (detector.features or not detector.detects_errors):
+            raise ConfigError(f"{options.detector} is not a model=error_detector that needs only words")
+        words = read_words(options.words) if options.words else []
+
+        splits, counts, errors = self._read_data()
+        model = NoisyChannel.fit(
+            counts, splits.train, errors, options, self.channel_config, words=words, detector=detector
+        )
+        splits.dev, splits.test = (self.with_errors(splits, name, model.channel) for name in ("dev", "test"))
+        if splits.dev:
+            model.tune(splits.dev, options.fixed_weights)
+            logger.info("Tuned on dev: %s", model.score_weights)
         return Prepared(model, splits, splits)
 
+    def _read_data(self) -> tuple[Splits, NgramCounts, list[Sentence]]:
+        """Return the splits, the counts for the language model, and the sentences of `data.errors`.
 
-def _fit_corrector(
-    recipe: Recipe,
-    *,
-    order: int,
-    min_count: float,
-    text_weight: float,
-    words: str | None,
-    detector: str | None,
-    candidates: int,
-    threshold: float,
-    **beliefs: float | None,
-) -> tuple[NoisyChannel, Splits]:
-    config, splitter = recipe.config, recipe.splitter
-    if unknown := [name for name in beliefs if name not in _USUAL_BELIEFS]:
-        known = [name for name in config.model if name not in unknown]
-        raise ConfigError(f"noisy_channel has no option {unknown[0]!r}; {did_you_mean(unknown[0], known)}")
-    if order not in (1, 2):
-        raise ConfigError(f"expected an order of 1 or 2, got {order}")
-    if text_weight >= 1:
-        raise ConfigError(f"expected a text_weight below 1, got {text_weight}")
-    given = {name: value for name, value in beliefs.items() if value is not None}
-    # What is quick to refuse comes before the corpus is read.
-    call_checked(Beliefs, "noisy_channel", _USUAL_BELIEFS | given)
-    first_stage = _load_detector(detector, recipe.load) if detector else None
-    added = read_words(words) if words else []
-
-    splits, counts, errors = load_corrector_data(config, splitter)
-    own_text = [sentence for sentence in errors if not isinstance(sentence.source, MisspellingSource)]
-    language = fit_language(counts.at_least(min_count).mixed(count_words(own_text), text_weight), order)
-    channel = fit_channel(config, language, [*errors, *splits.train])
-    splits.dev, splits.test = (with_errors(splits, name, channel, config) for name in ("dev", "test"))
-    model = NoisyChannel.assemble(
-        language,
-        channel,
-        first_stage,
-        **_USUAL_BELIEFS | given,
-        candidates=candidates,
-        threshold=threshold,
-        words=added,
-        names_have_capitals=names_have_capitals(splits.train),
-    )
-    if splits.dev:
-        tune(model, splits.dev, given)
-        logger.info("Tuned on dev: %s", model.beliefs)
-    return model, splits
+        If `data.train` is a file of word counts, the training split is empty. Without `data.dev`, some of
+        the misspellings that have corrections are then held out as the dev split.
+        """
+        data = self.config.data
+        path = data.train if isinstance(data.train, str) and not (data.dataset or data.format) else None
+        from_counts = path is not None and is_counts(path, data.encoding, Limits.of(data.limits))
+        splits, errors = self.read_text(with_train=not from_counts), self.read_errors()
+        if from_counts and not splits.dev and len(paired := list(filter(_has_intended_words, errors))) > 1:
+            paired, splits.dev = hold_out(paired, data.held_out, self.config.seed)
+            errors = [*paired, *(sentence for sentence in errors if not _has_intended_words(sentence))]
+        if from_counts:
+            counts = NgramCounts({word: n for (word,), n in _read_ngrams(str(path), 1, data).items()}, {})
+        else:
+            counts = count_ngrams(splits.train)
+        if data.bigrams:
+            counts = counts._replace(bigrams=_read_ngrams(data.bigrams, 2, data))
+        return splits, counts, errors
 
 
-def _load_detector(path: str, load: Callable[[str], Model]) -> Model:
-    detector = load(path)
-    if detector.features or not detector.detects_errors:
-        raise ConfigError(f"{path} is not a model=error_detector that needs only words")
-    return detector
+@register("detector")
+class DetectorRecipe(_SpellingRecipe):
+    """Trains a tagger of errors on tagged tokens, on text with marked errors, or on synthetic errors."""
+
+    @classmethod
+    def applies_to(cls, config: Config) -> bool:
+        return config.channel is not None and not CorrectorRecipe.applies_to(config)
+
+    def read_splits(self) -> Splits:
+        """Read the splits, and give the tags `c` (correct) and `i` (incorrect) to any that lacks them."""
+        layer, *others = self.config.target or [DEFAULT_LAYER]
+        if others:
+            raise ConfigError(f"an error detector learns one layer, got {self.config.target}")
+        splits = self.read_text()
+        if not all(_has_error_tags(split, layer) for split in (splits.train, splits.dev, splits.test)):
+            splits = self._add_error_tags(splits, layer)
+        if INCORRECT not in tags_of(splits.dev, layer):
+            logger.warning("dev has no errors, so it can choose neither the best epoch nor the threshold")
+        return splits
+
+    def _add_error_tags(self, splits: Splits, layer: str) -> Splits:
+        """Return the splits with error tags in `layer`, made from marked errors or else synthetic ones."""
+        settings, schedule = self.channel_config, self.config.schedule
+        assert schedule is not None
+        language = LanguageModel.fit(count_ngrams(splits.train), order=1)
+        errors = [*self.read_errors(), *splits.train]
+        channel = fit_channel(language, errors, settings.keyboards, settings.iterations)
+        # Synthetic errors cost nothing, so a small text is repeated with new errors, not with the same ones.
+        enough = math.ceil(schedule.tokens / schedule.min_epochs / sum(map(len, splits.train)))
+        train_copies = settings.copies or min(max(enough, 1), _MAX_COPIES)
+
+        def tagged(name: str, copies: int = 1) -> list[Sentence]:
+            """Return the split called `name` with error tags. A clean split is repeated `copies` times."""
+            if _has_error_tags(getattr(splits, name), layer):
+                return getattr(splits, name)
+            return [with_error_tags(s, layer) for s in self.with_errors(splits, name, channel, copies)]
+
+        return Splits(tagged("train", train_copies), tagged("dev"), tagged("test"))
+
+
+def _read_error_file(path: str, data: DataConfig) -> list[Sentence]:
+    """Read text with marked errors, or else a list of misspellings, using the encoding in `data`."""
+    encoding, limits = data.encoding, Limits.of(data.limits)
+    lines = Document(path, read_lines(path, encoding, limits)).first_lines
+    is_text = FormatMatch.CERTAIN in (FORMATS[name].recognise(lines) for name in ("marked_errors", "jsonl"))
+    sentences = read(path, encoding=encoding, format=None if is_text else "misspellings", limits=limits)
+    if not any(sentence.spans.get(CORRECTION) for sentence in sentences):
+        raise DataError(f"{path} holds no errors: it has no spans of the layer {CORRECTION!r}")
+    check_corrections(sentences)
+    return sentences
+
+
+def _read_ngrams(path: str, order: int, data: DataConfig) -> dict[Any, float]:
+    """Read a file with `order` words and a count on each line, and return the count of each tuple of keys.
+
+    Lines that differ only in letter case are added up. A line with a token that is not a word is dropped.
+    """
+    found = read_counts(str(path), order, data.encoding, Limits.of(data.limits))
+    dotless_i = has_dotless_i(word for words in found for word in words)
+    counts: Counter[Any] = Counter()
+    for words, count in found.items():
+        counts[tuple(normalise(word, dotless_i).key for word in words)] += count
+    return {keys: count for keys, count in counts.items() if all(keys)}
+
+
+def _has_intended_words(sentence: Sentence) -> bool:
+    """Return whether every error of the sentence is labelled with the word that was intended."""
+    return all(normalise(span.label).key for span in sentence.spans.get(CORRECTION, ()))
+
+
+def _has_error_tags(split: Sequence[Sentence], layer: str) -> bool:
+    """Return whether `layer` already tags the tokens as correct or incorrect, or the split is empty."""
+    tags = tags_of(split, layer)
+    # Any other pair of tags counts too, so that the head can refuse them with a message that names them.
+    return not split or CORRECT in tags or INCORRECT in tags or len(tags) == 2

@@ -1,4 +1,4 @@
-"""The index against a scan, and the worked examples of Soundex and the noisy channel."""
+"""The edit index compared with a full scan, and the worked examples of Soundex and the noisy channel."""
 
 import itertools
 import random
@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from rapidfuzz.distance import DamerauLevenshtein
 
-from neuralseq.spelling.alphabet import Alphabet
-from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.candidates import EditIndex
+from neuralseq.spelling.channel import DELETE, KEEP, SUBSTITUTE, TRANSPOSE, Channel
 from neuralseq.spelling.corrector import NoisyChannel
-from neuralseq.spelling.edits import DELETE, KEEP, SUBSTITUTE, SWAP
-from neuralseq.spelling.index import EditIndex
-from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.sounds import soundex
+from neuralseq.spelling.language import LanguageModel, NgramCounts
+from neuralseq.spelling.soundex import soundex
+from neuralseq.spelling.tokens import Alphabet
 
 
 def scan(words, queries):
@@ -43,10 +42,11 @@ def test_the_index_returns_exactly_what_a_scan_does(letters):
     assert found(words, []) == []
 
 
-def test_a_transposed_pair_may_be_parted():
+def test_a_transposed_pair_may_have_a_letter_inserted_inside_it():
     assert found(["abc"], ["ca"]) == [(0, 0)]
 
 
+@pytest.mark.slow
 def test_the_index_on_a_real_lexicon(corpora):
     lines = (corpora / "freq_symspell/frequency_dictionary_en_82_765.txt").read_text().splitlines()
     words, queries = [line.split()[0] for line in lines], ["acress", "teh", "a", "internationl", "rehtorical"]
@@ -68,20 +68,22 @@ def test_soundex():
     assert soundex([]) == []
 
 
-def channel_of(alphabet, chances):
-    """From probabilities by (typed, intended): ("c", "ct") deletes, ("es", "e") inserts, ("ac", "ca")
-    transposes and ("r", "c") substitutes. Letters that are kept cost nothing."""
+def channel_of(alphabet, probabilities):
+    """Return a channel with the given probability for each (typed, intended) edit. Keeping a letter is free.
+
+    ("c", "ct") deletes, ("es", "e") inserts, ("ac", "ca") transposes and ("r", "c") substitutes.
+    """
     size = len(alphabet)
     table = np.zeros((size, size, SUBSTITUTE + 2 * size))
     table[:, :, KEEP] = 1.0
-    for (typed, intended), chance in chances.items():
-        previous, last, typed_last = map(alphabet.number, (intended[:-1], intended[-1:], typed[-1:]))
+    for (typed, intended), probability in probabilities.items():
+        previous, last, typed_last = map(alphabet.letter_id, (intended[:-1], intended[-1:], typed[-1:]))
         if len(typed) > len(intended):
-            table[last, :, SUBSTITUTE + size + typed_last] = chance
+            table[last, :, SUBSTITUTE + size + typed_last] = probability
         elif len(typed) == len(intended) == 1:
-            table[:, last, SUBSTITUTE + typed_last] = chance
+            table[:, last, SUBSTITUTE + typed_last] = probability
         else:
-            table[previous, last, DELETE if len(typed) < len(intended) else SWAP] = chance
+            table[previous, last, DELETE if len(typed) < len(intended) else TRANSPOSE] = probability
     return Channel(alphabet, table)
 
 
@@ -105,12 +107,12 @@ def test_acress():
     }
     expected = dict(zip(words, [1.17e-4, 1.44e-6, 1.64e-6, 2.09e-7, 9.3e-6, 3.21e-5 + 3.42e-5], strict=True))
     assert all(DamerauLevenshtein.distance("acress", word) == 1 for word in words)
-    channel = channel_of(Alphabet.of(words), edits)
+    channel = channel_of(Alphabet.from_words(words), edits)
     assert np.exp(channel.log_probs(["acress"] * 6, list(words))) == pytest.approx(
         list(expected.values()), rel=1e-3
     )
 
-    beliefs = {
+    weights = {
         "lm_weight": 1,
         "as_typed": 0.5,
         "new_word": 1e-30,
@@ -119,9 +121,10 @@ def test_acress():
         "detector_weight": 0,
     }
     options = {"candidates": 8, "threshold": 0, "words": [], "names_have_capitals": True}
-    model = NoisyChannel.assemble(LanguageModel.from_counts(words, {}), channel, None, **beliefs, **options)
+    language = LanguageModel.fit(NgramCounts(words, {}))
+    model = NoisyChannel.from_parts(language, channel, None, **weights, **options)
     [span] = model.predict(["acress"])[0].spans["correction"]
     total = sum(words[word] * expected[word] for word in words)
     assert [word for word, _ in span.suggestions[:3]] == ["across", "actress", "acres"]
-    for word, chance in span.suggestions:
-        assert chance == pytest.approx(words[word] * expected[word] / total, rel=1e-3)
+    for word, probability in span.suggestions:
+        assert probability == pytest.approx(words[word] * expected[word] / total, rel=1e-3)

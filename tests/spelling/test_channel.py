@@ -1,4 +1,4 @@
-"""The channel against enumeration and against its own samples; the language model against its sums."""
+"""The channel agrees with enumeration and with its own samples, and the language models sum to one."""
 
 import itertools
 from collections import Counter
@@ -6,14 +6,18 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from neuralseq import Sentence, Span
 from neuralseq.formats.sample import load_sample
-from neuralseq.spelling import edits
-from neuralseq.spelling.alphabet import Alphabet
-from neuralseq.spelling.channel import Channel, _arguments
-from neuralseq.spelling.counting import count_words
-from neuralseq.spelling.keyboards import neighbours
-from neuralseq.spelling.language import LanguageModel, NewWords
-from neuralseq.spelling.learning import learn_channel
+from neuralseq.spelling.channel import (
+    Channel,
+    _kernel_arguments,
+    expected_counts,
+    neighbouring_keys,
+    pair_probabilities,
+)
+from neuralseq.spelling.language import LanguageModel, LetterTrigramModel, NgramCounts, count_ngrams
+from neuralseq.spelling.misspellings import fit_channel
+from neuralseq.spelling.tokens import Alphabet
 
 
 def strings(letters, longest):
@@ -22,47 +26,49 @@ def strings(letters, longest):
 
 @pytest.fixture(scope="module")
 def language():
-    return LanguageModel.from_counts(*count_words(load_sample("train")))
+    return LanguageModel.fit(count_ngrams(load_sample("train")))
 
 
 def test_what_may_be_typed_for_a_word_sums_to_one_and_is_what_is_drawn():
     channel, generator = Channel.from_keyboards(Alphabet("abs"), ["qwerty"]), np.random.default_rng(0)
     typed = strings("abs?", 6)  # The last stands for all other characters.
-    chances = dict(zip(typed, np.exp(channel.log_probs(typed, ["sab"] * len(typed))), strict=True))
-    assert sum(chances.values()) == pytest.approx(1, abs=1e-3)
-    drawn = Counter(channel.misspell("sab", generator) for _ in range(10_000))
+    probabilities = dict(zip(typed, np.exp(channel.log_probs(typed, ["sab"] * len(typed))), strict=True))
+    assert sum(probabilities.values()) == pytest.approx(1, abs=1e-3)
+    drawn = Counter(channel.sample("sab", generator) for _ in range(10_000))
     for word in ("sab", "ab", "sba", "saab", "aab"):
-        assert drawn[word] / 10_000 == pytest.approx(chances[word], rel=0.3)
+        assert drawn[word] / 10_000 == pytest.approx(probabilities[word], rel=0.3)
 
 
 def test_expected_counts_are_the_gradient_of_the_log_probability():
     alphabet, generator = Alphabet("ab"), np.random.default_rng(0)
     table = generator.random((4, 4, 11), np.float32)
-    arguments = _arguments(
-        alphabet.spell(["baab", "", "bx"]), np.arange(3), alphabet.spell(["abb", "a", "xb"]), np.arange(3)
+    arguments = _kernel_arguments(
+        alphabet.encode(["baab", "", "bx"]), np.arange(3), alphabet.encode(["abb", "a", "xb"]), np.arange(3)
     )
-    counts = edits.expected_counts(table, *arguments, np.array([1.0, 2.0, 3.0]))
-    before = np.log(edits.probabilities(table, *arguments)) @ [1, 2, 3]
-    for place in np.ndindex(table.shape):
+    counts = expected_counts(table, *arguments, np.array([1.0, 2.0, 3.0]))
+    before = np.log(pair_probabilities(table, *arguments)) @ [1, 2, 3]
+    for index in np.ndindex(table.shape):
         changed = table.copy()
-        changed[place] *= 1.001
-        after = np.log(edits.probabilities(changed, *arguments)) @ [1, 2, 3]
-        assert (after - before) / 1e-3 == pytest.approx(counts[place], abs=5e-3)
+        changed[index] *= 1.001
+        after = np.log(pair_probabilities(changed, *arguments)) @ [1, 2, 3]
+        assert (after - before) / 1e-3 == pytest.approx(counts[index], abs=5e-3)
 
 
 @pytest.mark.parametrize(
     ("keyboard", "word", "near", "far"), [("qwerty", "cat", "cst", "cpt"), ("kedmanee", "กาง", "ดาง", "ยาง")]
 )
 def test_without_errors_neighbouring_keys_are_likeliest(keyboard, word, near, far):
-    channel = Channel.from_keyboards(Alphabet.of([word, near, far]), [keyboard])
+    channel = Channel.from_keyboards(Alphabet.from_words([word, near, far]), [keyboard])
     assert np.subtract(*channel.log_probs([near, far], [word] * 2)) > 2
-    assert all((b, a) in neighbours(keyboard) for a, b in neighbours(keyboard))
+    pairs = neighbouring_keys(keyboard)
+    assert all((b, a) in pairs for a, b in pairs)
 
 
-@pytest.mark.parametrize("with_answers", [True, False])
-def test_learns_an_edit_and_the_letter_before_it(language, with_answers):
-    errors = {(w.replace("te", "tu"), w * with_answers): 1 for w in language.words if "te" in w}
-    channel = learn_channel(language, errors, keyboards=["qwerty"], iterations=3)
+@pytest.mark.parametrize("with_corrections", [True, False])
+def test_learns_an_edit_and_the_letter_before_it(language, with_corrections):
+    pairs = [(word.replace("te", "tu"), word * with_corrections) for word in language.words if "te" in word]
+    errors = [Sentence([typed], spans={"correction": [Span(0, 1, intended)]}) for typed, intended in pairs]
+    channel = fit_channel(language, errors, keyboards=["qwerty"], iterations=3)
     learned, elsewhere, other = channel.log_probs(["atum", "alum", "atim"], ["atem", "alem", "atem"])
     assert learned > elsewhere + 0.4
     assert learned > other + 3
@@ -71,18 +77,14 @@ def test_learns_an_edit_and_the_letter_before_it(language, with_answers):
 
 def test_the_next_word_sums_to_one():
     counts = {"a": 5, "b": 3, "c": 2}
-    language = LanguageModel.from_counts(counts, {("a", "b"): 4e6, ("a", "c"): 1e6, ("b", "a"): 2e6})
+    language = LanguageModel.fit(NgramCounts(counts, {("a", "b"): 4e6, ("a", "c"): 1e6, ("b", "a"): 2e6}))
     for first in range(4):
-        log_probs = language.log_probs[:3] + language.association(np.full(3, first), np.arange(3))
+        log_probs = language.log_probs[:3] + language.pmi(np.full(3, first), np.arange(3))
         assert np.exp(log_probs).sum() == pytest.approx(1)
-    assert (
-        language.association(np.array([0]), np.array([1]))
-        > 0
-        > language.association(np.array([0]), np.array([0]))
-    )
+    assert language.pmi(np.array([0]), np.array([1])) > 0 > language.pmi(np.array([0]), np.array([0]))
 
 
-def test_new_words_sum_to_one_and_look_like_the_old():
-    model = NewWords(Alphabet("ab"), ["ab", "abb", "b", "ab"] * 5)
+def test_letter_trigrams_sum_to_one_and_prefer_spellings_like_the_lexicon():
+    model = LetterTrigramModel(Alphabet("ab"), ["ab", "abb", "b", "ab"] * 5)
     assert np.exp(model.log_probs(strings("ab?", 8))).sum() == pytest.approx(1, abs=0.01)
     assert np.subtract(*model.log_probs(["abbb", "bbba"])) > 0

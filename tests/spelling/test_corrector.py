@@ -8,7 +8,7 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
-from neuralseq.spelling.data import load_detection_splits
+from neuralseq.spelling.recipes import DetectorRecipe
 from neuralseq.training.run import resolve
 
 TEXT = """we had a piece of cake and some tea
@@ -17,7 +17,7 @@ she went outside to see the weather
 thank you for the photograph of the elephant
 it is a well known fact that the dog can't read
 """
-BELIEFS = "model.lm_weight=1 model.as_typed=0.6 model.new_word=0.0001 model.merger_odds=100"
+WEIGHTS = "model.lm_weight=1 model.as_typed=0.6 model.new_word=0.0001 model.merger_odds=100"
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +26,17 @@ def folder(train, tmp_path_factory):
     (folder / "text.txt").write_text(TEXT * 20 + "read it\nsee it\nwant it\n")
     (folder / "errors.txt").write_text("peace*5->piece\nfoto\tphoto\t9\nphone: fone*9 phon\npeice\n")
     data = [f"data.train={folder}/text.txt", f"data.errors={folder}/errors.txt", "data.format=text"]
-    train(folder / "run", "model=noisy_channel", *data, *BELIEFS.split())
+    train(folder / "run", "model=noisy_channel", *data, *WEIGHTS.split())
     return folder
 
 
+@pytest.fixture(scope="module")
+def model(folder):
+    return neuralseq.load(folder / "run")
+
+
 @pytest.mark.parametrize(
-    ("typed", "meant"),
+    ("typed", "intended"),
     [
         ("thnak yuo for teh cake", "thank you for the cake"),
         ("we had a peace of cake", "we had a piece of cake"),
@@ -53,8 +58,8 @@ def folder(train, tmp_path_factory):
         ),
     ],
 )
-def test_corrects_words_and_nothing_else(folder, typed, meant):
-    assert neuralseq.load(folder / "run").predict([typed])[0].corrected == meant
+def test_corrects_words_and_nothing_else(model, typed, intended):
+    assert model.predict([typed])[0].corrected == intended
 
 
 def test_the_command_gives_text_line_for_line_or_ranked_suggestions(folder, tmp_path, capsys):
@@ -64,12 +69,12 @@ def test_the_command_gives_text_line_for_line_or_ranked_suggestions(folder, tmp_
     main(["predict", str(folder / "run"), str(tmp_path / "in.txt"), "--to", "jsonl"])
     [error] = json.loads(capsys.readouterr().out.splitlines()[2])["correction_spans"]
     assert (tmp_path / "in.txt").read_text()[error["start_char"] : error["end_char"]] == "wnet"
-    chances = [suggestion["probability"] for suggestion in error["suggestions"]]
+    probabilities = [suggestion["probability"] for suggestion in error["suggestions"]]
     assert [suggestion["text"] for suggestion in error["suggestions"]][:2] == ["went", "want"]
-    assert chances == sorted(chances, reverse=True)
+    assert probabilities == sorted(probabilities, reverse=True)
     main(["predict", str(folder / "run"), str(tmp_path / "in.txt"), "-o", str(tmp_path / "out.jsonl")])
     [span] = neuralseq.read(tmp_path / "out.jsonl")[2].spans["correction"]
-    assert [chance for _, chance in span.suggestions] == chances
+    assert [probability for _, probability in span.suggestions] == probabilities
 
 
 @pytest.mark.parametrize(("separator", "split"), [("\t", "thank you"), (" ", "thank_you")])
@@ -78,7 +83,7 @@ def test_a_column_file_gets_the_corrected_words(folder, tmp_path, capsys, separa
     (tmp_path / "in.conll").write_text("".join(f"{word}{separator}O\n" for word in words) + "\n")
     main(["predict", str(folder / "run"), str(tmp_path / "in.conll")])
     rows = [line.split(separator) for line in capsys.readouterr().out.splitlines() if line]
-    assert rows == [[word, "O", meant] for word, meant in words.items()]
+    assert rows == [[word, "O", intended] for word, intended in words.items()]
 
 
 def test_added_words_are_kept_and_suggested(folder, tmp_path, capsys):
@@ -88,12 +93,13 @@ def test_added_words_are_kept_and_suggested(folder, tmp_path, capsys):
     assert capsys.readouterr().out == "a piece of cakey and the zeppelin\n"
 
 
-def test_a_result_is_the_same_alone_as_in_a_batch_and_after_moving(folder, tmp_path):
+@pytest.mark.slow
+def test_a_result_is_the_same_alone_as_in_a_batch_and_after_moving(folder, model, tmp_path):
     shutil.copytree(folder / "run/model", tmp_path / "moved")
     inputs = [["teh"], [], ["out", "side"] * 1500, ["ฉัน", "🙂", " ", "", "helo,"], ["out"]]
-    together = neuralseq.load(folder / "run").predict(inputs)
+    together, moved = model.predict(inputs), neuralseq.load(tmp_path / "moved")
     assert len(together[2].spans["correction"]) == 1500
-    assert together == [neuralseq.load(tmp_path / "moved").predict([tokens])[0] for tokens in inputs]
+    assert together == [moved.predict([tokens])[0] for tokens in inputs]
     assert not neuralseq.load(folder / "run", threshold=1.0).predict(["thy"])[0].spans["correction"]
 
 
@@ -136,6 +142,7 @@ def detector(train, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_detector_flags_what_passes_its_threshold(detector):
     tokens = ["the", "cmopany", "opened", "a", "factory"]
     assert neuralseq.load(detector).description["heads"][0]["threshold"] != 0.5
@@ -143,6 +150,7 @@ def test_the_detector_flags_what_passes_its_threshold(detector):
         assert neuralseq.load(detector, threshold=threshold).predict([tokens])[0].tags["tag"] == [tag] * 5
 
 
+@pytest.mark.slow
 def test_two_stages(detector, train, tmp_path):
     figures = train(tmp_path, "model=noisy_channel", f"model.detector={detector}")["dev"]["layers"][
         "correction"
@@ -158,6 +166,7 @@ def test_two_stages(detector, train, tmp_path):
         train(tmp_path / "again", "model=noisy_channel", f"model.detector={tmp_path}")
 
 
+@pytest.mark.slow
 def test_the_detector_learns_labelled_tokens_and_names_other_labels(train, tmp_path):
     (tmp_path / "good.tsv").write_text("he\tc\ngo\ti\n\nhe\tc\ngoes\tc\n\n" * 20)
     (tmp_path / "bad.tsv").write_text("he\t0\ngo\t1\n\n" * 20)
@@ -179,5 +188,5 @@ def test_a_detector_with_no_errors_in_dev_is_warned_of(settings, tmp_path, caplo
     (tmp_path / "dev.tsv").write_text("he\tc\ngoes\tc\n\n" * 2)
     data = [f"data.{name}={tmp_path}/{name}.tsv" for name in ("train", "dev")]
     config = resolve(settings(tmp_path, "model=error_detector", *data))
-    load_detection_splits(config, None)
+    DetectorRecipe(config, neuralseq.load).read_splits()
     assert "dev has no errors" in caplog.text

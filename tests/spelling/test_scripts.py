@@ -1,4 +1,4 @@
-"""Right text stays as it is, and corrections fit in, whatever the script and its rules of case."""
+"""Correct text is not changed, and a correction keeps the style of the typed word, in any script."""
 
 import math
 import re
@@ -9,10 +9,9 @@ import pytest
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.segmentation.segmenter import LearnedSplitter
 from neuralseq.spelling.corrector import NoisyChannel
-from neuralseq.spelling.counting import count_words
-from neuralseq.spelling.language import LanguageModel
-from neuralseq.spelling.learning import learn_channel
-from neuralseq.spelling.typed import typed as read_token
+from neuralseq.spelling.language import LanguageModel, count_ngrams
+from neuralseq.spelling.misspellings import fit_channel
+from neuralseq.spelling.tokens import normalise
 
 TURKISH = "Işık çok güzel İyi bir insan bu kitap değil ılık su Irmak istanbul"
 ENGLISH = "the first office is a cafe and any thing or anything"
@@ -32,9 +31,9 @@ OPTIONS = {
 
 def corrector(text, **options):
     words = [word.replace("_", " ") for word in text.split()]
-    language = LanguageModel.from_counts(count_words([Sentence(words)]).words, {})
-    channel = learn_channel(language, {}, keyboards=["qwerty"], iterations=0)
-    return NoisyChannel.assemble(language, channel, None, **OPTIONS | options)
+    language = LanguageModel.fit(count_ngrams([Sentence(words)]), order=1)
+    channel = fit_channel(language, [], keyboards=["qwerty"], iterations=0)
+    return NoisyChannel.from_parts(language, channel, None, **OPTIONS | options)
 
 
 def decomposed(text):
@@ -55,12 +54,12 @@ def decomposed(text):
         (ENGLISH, "any\tthing or any\nthing"),
     ],
 )
-def test_right_text_has_no_corrections(lexicon, text):
+def test_correct_text_has_no_corrections(lexicon, text):
     assert corrector(lexicon).predict([text])[0].spans["correction"] == []
 
 
 @pytest.mark.parametrize(
-    ("lexicon", "typed", "meant"),
+    ("lexicon", "typed", "intended"),
     [
         (TURKISH, "İnsna iyi", "İnsan iyi"),
         (TURKISH, "Işkı çok güzel", "Işık çok güzel"),
@@ -71,12 +70,12 @@ def test_right_text_has_no_corrections(lexicon, text):
         (ENGLISH, "any thing", "anything"),
     ],
 )
-def test_a_correction_is_written_as_the_word_was(lexicon, typed, meant):
-    assert corrector(lexicon).predict([typed])[0].corrected == meant
+def test_a_correction_is_written_as_the_word_was(lexicon, typed, intended):
+    assert corrector(lexicon).predict([typed])[0].corrected == intended
 
 
 @pytest.mark.parametrize(
-    ("typed", "meant"),
+    ("typed", "intended"),
     [
         ("Mr. Firts is teh cafe", "Mr. Firts is the cafe"),
         ("teh Prof. Firts", "the Prof. Firts"),
@@ -86,7 +85,7 @@ def test_a_correction_is_written_as_the_word_was(lexicon, typed, meant):
         ("teh thin' is 'ffice", "the thin' is 'ffice"),
         ("teh thin’", "the thin’"),
         ("'teh thin' cafe'", "'the thin' cafe'"),
-        # These are no abbreviations and no apostrophes.
+        # These have neither abbreviations nor apostrophes.
         ("A thign. Teh ofice.", "A thing. The office."),
         ("a thign. any cafe", "a thing. any cafe"),
         ("A thign... or", "A thing... or"),
@@ -94,8 +93,8 @@ def test_a_correction_is_written_as_the_word_was(lexicon, typed, meant):
     ],
 )
 @pytest.mark.parametrize("split", [str, str.split])
-def test_shortened_words_and_the_names_after_them_stay(typed, meant, split):
-    assert corrector(f"{ENGLISH} mr prof").predict([split(typed)])[0].corrected == meant
+def test_abbreviations_and_the_names_after_them_stay(typed, intended, split):
+    assert corrector(f"{ENGLISH} mr prof").predict([split(typed)])[0].corrected == intended
 
 
 def test_running_text_is_not_split_after_a_title():
@@ -103,7 +102,7 @@ def test_running_text_is_not_split_after_a_title():
     assert [s.corrected for s in sentences] == ["The Mr. Firts is a thing.", "The Mr.", "The cafe."]
 
 
-def test_with_a_segmenter_no_space_is_added_and_a_moved_edge_is_no_error():
+def test_with_a_segmenter_no_space_is_added_and_a_moved_boundary_is_no_error():
     class Segmenter:
         def words(self, texts):
             return [[match.span() for match in re.finditer("สวยงาม|โรง|เรียน", text)] for text in texts]
@@ -137,5 +136,5 @@ def test_a_wrong_option_is_named(name, value):
 
 
 def test_greek_capitals_have_no_accents():
-    assert read_token("ΔΡΟΜΣΟ").replaced("δρόμος") == "ΔΡΟΜΟΣ"
-    assert read_token("Ειαι").replaced("είναι") == "Είναι"
+    assert normalise("ΔΡΟΜΣΟ").with_word("δρόμος") == "ΔΡΟΜΟΣ"
+    assert normalise("Ειαι").with_word("είναι") == "Είναι"

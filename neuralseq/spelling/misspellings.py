@@ -1,0 +1,103 @@
+"""Fitting the channel to real misspellings, and drawing synthetic misspellings from it."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from rapidfuzz.distance import DamerauLevenshtein
+
+from neuralseq.corpus.corrections import corrected_tokens
+from neuralseq.corpus.sentence import CORRECTION, Sentence
+from neuralseq.corpus.span import Span
+from neuralseq.formats.offsets import with_offsets
+from neuralseq.spelling.candidates import CandidateGenerator
+from neuralseq.spelling.channel import Channel
+from neuralseq.spelling.language import LanguageModel
+from neuralseq.spelling.tokens import Alphabet, has_dotless_i, normalise
+
+logger = logging.getLogger(__name__)
+
+_EM_CANDIDATES = 8  # The number of words that are considered for a misspelling with no correction.
+_MAX_DRAWS = 50  # The number of tries to draw a usable misspelling of one word.
+
+
+def fit_channel(
+    language: LanguageModel, errors: Iterable[Sentence], keyboards: Sequence[str], iterations: int
+) -> Channel:
+    """Return a channel that starts from keyboard layouts and is fitted to misspellings.
+
+    Args:
+        language: The language model. Its lexicon gives the alphabet, and the candidates for EM.
+        errors: Sentences whose errors are spans of the layer `correction`. A span's label is empty if the
+            intended word is not known. With no errors, the channel knows only the keyboards.
+        keyboards: The names of the layouts whose neighbouring keys give the prior.
+        iterations: The number of iterations of expectation maximisation (EM) over the intended words that
+            are not known.
+    """
+    counts = _count_misspellings(errors, language.dotless_i)
+    channel = prior = Channel.from_keyboards(Alphabet.from_words(language.words), keyboards)
+    pairs = [(typed, intended, float(count)) for (typed, intended), count in counts.items() if intended]
+    unpaired = {typed: count for (typed, intended), count in counts.items() if not intended}
+    logger.info(f"Learning the channel from {len(pairs):,} pairs and {len(unpaired):,} other misspellings")
+    generator = CandidateGenerator(language, prior) if unpaired else None
+    for iteration in range(1 + iterations * bool(unpaired)):
+        examples = pairs
+        if iteration and generator:
+            generator.channel = channel
+            examples = pairs + _expected_pairs(generator, unpaired)
+        if examples:
+            typed, intended, weights = zip(*examples, strict=True)
+            channel = prior.fit(typed, intended, np.array(weights))
+    return channel
+
+
+def _count_misspellings(sentences: Iterable[Sentence], dotless_i: bool) -> dict[tuple[str, str], int]:
+    """Count each pair of a typed and an intended word. The intended word is "" if it is not known."""
+    counts = Counter(
+        (normalise(sentence.text_of(span), dotless_i).key, normalise(span.label, dotless_i).key)
+        for sentence in sentences
+        for span in sentence.spans.get(CORRECTION, ())
+    )
+    return {(typed, intended): n for (typed, intended), n in counts.items() if typed and typed != intended}
+
+
+def _expected_pairs(generator: CandidateGenerator, counts: Mapping[str, int]) -> list[tuple[str, str, float]]:
+    """Return (misspelling, candidate, weight) for each candidate of each misspelling in `counts`.
+
+    The weight is the misspelling's count times the candidate's posterior probability. This is the E step.
+    """
+    queries, language = list(counts), generator.language
+    words, _, channel = (table[:, :-1] for table in generator.generate(queries, _EM_CANDIDATES))
+    joint = np.exp(channel + language.log_probs[words])
+    totals = joint.sum(1)
+    return [
+        (queries[n], language.words[words[n, rank]], counts[queries[n]] * joint[n, rank] / totals[n])
+        for n, rank in zip(*np.nonzero(joint), strict=True)
+    ]
+
+
+def inject_errors(sentences: Sequence[Sentence], channel: Channel, rate: float, seed: int) -> list[Sentence]:
+    """Return copies of `sentences` with synthetic errors, whose corrections are in the layer `correction`.
+
+    Args:
+        sentences: Clean text. If it has corrections, they are applied first.
+        channel: The error model from which the errors are drawn. Each has one or two edits.
+        rate: The probability that a word is misspelt. Words of one letter never are.
+        seed: The seed of the random draws.
+    """
+    generator, result = np.random.default_rng(seed), []
+    dotless_i = has_dotless_i(token for sentence in sentences for token in sentence.tokens)
+    for sentence in sentences:
+        tokens, spans = corrected_tokens(sentence), []
+        for position in np.flatnonzero(generator.random(len(tokens)) < rate).tolist():
+            token = normalise(tokens[position], dotless_i)
+            for _ in range(_MAX_DRAWS * (len(token.key) > 1)):
+                typed = channel.sample(token.key, generator)
+                is_one_word = typed.count(" ") == token.key.count(" ") and normalise(typed).key == typed != ""
+                if is_one_word and 0 < DamerauLevenshtein.distance(typed, token.key) <= 2:
+                    spans.append(Span(position, position + 1, tokens[position]))
+                    tokens[position] = token.with_word(typed)
+                    break
+        result.append(with_offsets(Sentence(tokens, spans={CORRECTION: spans})))
+    return result
