@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, Sentence
 from neuralseq.errors import ConfigError, DataError
+from neuralseq.formats.checks import check_training_data
 from neuralseq.formats.splits import Splits, load_splits
 from neuralseq.model import ClassicalModel, Model
 from neuralseq.nn.network import Network
@@ -67,7 +68,8 @@ class Recipe:
     def checked_splits(self) -> Splits:
         """Read the data, and raise any error about it that `prepare` would raise."""
         splits = self.read_splits()
-        self.choose_layers(self.training_form(splits))
+        learned = self.training_form(splits)
+        check_training_data(learned, self.choose_layers(learned)[0], quiet=True)
         return splits
 
     def test_split(self, model: Model) -> Sequence[Sentence]:
@@ -79,9 +81,7 @@ class Recipe:
         splits = self.read_splits()
         learned = self.training_form(splits)
         targets, features = self.choose_layers(learned)
-        if learned.train:
-            sizes = (f"{count:,}" for count in (len(learned.train), sum(map(len, learned.train))))
-            logger.info("Learning %s from %s sentences, %s tokens", ", ".join(targets), *sizes)
+        check_training_data(learned, targets)
         model = self.build(learned.train, targets, features)
         if isinstance(self.config.data.columns, list):
             model.description["columns"] = self.config.data.columns
