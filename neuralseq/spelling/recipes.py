@@ -13,7 +13,7 @@ from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, Sentence
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.evaluation.evaluator import tags_of
-from neuralseq.formats.base import Document, FormatMatch
+from neuralseq.formats.base import FormatMatch, InputFile
 from neuralseq.formats.counts import is_counts, read_counts, read_words
 from neuralseq.formats.io import read
 from neuralseq.formats.lines import read_lines
@@ -179,7 +179,7 @@ class DetectorRecipe(_SpellingRecipe):
 def _read_error_file(path: str, data: DataConfig) -> list[Sentence]:
     """Read text with marked errors, or else a list of misspellings, using the encoding in `data`."""
     encoding, limits = data.encoding, Limits.of(data.limits)
-    lines = Document(path, read_lines(path, encoding, limits)).first_lines
+    lines = InputFile(path, read_lines(path, encoding, limits)).first_lines
     is_text = FormatMatch.CERTAIN in (FORMATS[name].recognise(lines) for name in ("marked_errors", "jsonl"))
     sentences = read(path, encoding=encoding, format=None if is_text else "misspellings", limits=limits)
     if not any(sentence.spans.get(CORRECTION) for sentence in sentences):
