@@ -7,8 +7,15 @@ entities. Each later line is `name: value`:
     dependencies: 2:nsubj 0:root 4:compound 2:obj 2:punct
     tree: (S (NP (NNP Ada)) (VP (VBD left) (NP (NNP New) (NNP York))) (. .))
     sentiment: neutral
+
+The files `*.ud.txt` add what only a Universal Dependencies treebank has. A block holds the raw text, and then
+each word's lemma with the number of its morphological features in `features.txt`:
+
+    Ada left New York.
+    Ada/1 leave/4 New/1 York/1 ./0
 """
 
+from collections.abc import Iterator
 from importlib.resources import files
 from itertools import groupby
 
@@ -32,15 +39,66 @@ def load_sample(split: str) -> list[Sentence]:
     """
     if split not in SPLITS:
         raise ConfigError(f"unknown sample split {split!r}; {did_you_mean(split, SPLITS)}")
-    text = files(__name__).joinpath(f"{split}.txt").read_text(encoding="utf-8")
+    return [
+        _read_sentence(first, dict(line.split(": ", 1) for line in rest), source)
+        for source, (first, *rest) in _blocks(f"{split}.txt")
+    ]
+
+
+def load_treebank(split: str) -> list[Sentence]:
+    """Return one split of the packaged sample as a Universal Dependencies treebank.
+
+    The layers are `lemma`, `upos`, `xpos`, `feats` and `dependencies`. Each sentence has its raw `text` and
+    `offsets`, which are counted from its own start. A word and its clitic, as in `don't` and `Maria's`, are a
+    multiword token.
+
+    Args:
+        split: "train", "dev" or "test".
+    """
+    sentences = load_sample(split)
+    bundles = dict(line.split() for _, lines in _blocks("features.txt") for line in lines)
+    treebank = []
+    for sentence, (_, (text, words)) in zip(sentences, _blocks(f"{split}.ud.txt"), strict=True):
+        tokens, analyses = sentence.tokens, [word.rsplit("/", 1) for word in words.split()]
+        tags = {
+            "lemma": [lemma for lemma, _ in analyses],
+            "upos": sentence.tags["upos"],
+            "xpos": sentence.tags[PRETERMINALS],
+            "feats": [bundles[number] for _, number in analyses],
+        }
+        clitics = (position for position, token in enumerate(tokens) if token.startswith(("'", "n't")))
+        treebank.append(
+            Sentence(
+                tokens,
+                tags,
+                heads=sentence.heads,
+                relations=sentence.relations,
+                text=text,
+                offsets=list(_offsets(tokens, text)),
+                multiword_tokens=tuple(Span(i - 1, i + 1, tokens[i - 1] + tokens[i]) for i in clitics),
+                source=sentence.source,
+            )
+        )
+    return treebank
+
+
+def _blocks(name: str) -> Iterator[tuple[Source, list[str]]]:
+    """Yield the location and the lines of each block of one of the sample's files, without comments."""
+    text = files(__name__).joinpath(name).read_text(encoding="utf-8")
     lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if not line.startswith("#")]
-    sentences = []
-    for filled, block in groupby(lines, key=lambda entry: bool(entry[1].strip())):
+    for filled, group in groupby(lines, key=lambda entry: bool(entry[1].strip())):
         if filled:
-            (number, first), *rest = block
-            fields = dict(line.split(": ", 1) for _, line in rest)
-            sentences.append(_read_sentence(first, fields, Source(f"sample/{split}.txt", number)))
-    return sentences
+            numbers, block = zip(*group, strict=True)
+            yield Source(f"sample/{name}", numbers[0]), list(block)
+
+
+def _offsets(tokens: list[str], text: str) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of each token in `text`."""
+    end = 0
+    for token in tokens:
+        start = text.index(token, end)
+        end = start + len(token)
+        yield start, end
 
 
 def _read_sentence(text: str, fields: dict[str, str], source: Source) -> Sentence:
