@@ -1,21 +1,28 @@
 """The interface of a file format: `Format`, the input file that it reads, and the warnings that it gives."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import chain
+from pathlib import Path
+from typing import Literal, get_args
 
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, token_location
 from neuralseq.errors import DataError
+from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_chunks, read_lines
 from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
 
 HEAD, RELATION = "head", "deprel"
 """The names of the columns that hold a dependency tree."""
+
+OffsetUnit = Literal["code_points", "utf16"]
+OFFSET_UNITS: tuple[OffsetUnit, ...] = get_args(OffsetUnit)
 
 _FIRST_LINES = 2000
 _FIRST_CHARACTERS = 1 << 18
@@ -47,6 +54,10 @@ class InputFile:
         splitter: The tokenizer for raw text. Without one, each format has its own default.
         is_running_text: Whether the text must be split into sentences too, instead of having one a line.
         limits: The size limits of lines, tokens, sentences and nesting. None means the defaults.
+        path: Where the file is, or None for standard input and for lines that come from no file.
+        encoding: The character encoding that the user named.
+        plain_labels: Whether labels without a prefix stay plain labels, even beside a frequent `O`.
+        offsets: The unit of character offsets that the user named. None means that it is detected.
     """
 
     def __init__(
@@ -59,6 +70,10 @@ class InputFile:
         splitter: Splitter | None = None,
         is_running_text: bool = False,
         limits: Limits | None = None,
+        path: Path | None = None,
+        encoding: str | None = None,
+        plain_labels: bool = False,
+        offsets: OffsetUnit | None = None,
     ) -> None:
         self.name = name
         self.columns = columns
@@ -66,9 +81,38 @@ class InputFile:
         self.splitter = splitter
         self.is_running_text = is_running_text
         self.limits = limits or Limits()
+        self.path = path
+        self.encoding = encoding
+        self.plain_labels = plain_labels
+        self.offsets = offsets
         self._pending = 0  # Characters consumed since the last sentence.
         self._lines = iter(lines)
         self._first_lines: list[str] = []
+
+    def open(self, path: str | os.PathLike[str]) -> "InputFile":
+        """Return another file, such as a companion of this one, to be read with the same options.
+
+        The size check of `__iter__` counts on `within_limits`, which sees only the main file. So iterate over
+        a companion with `numbered_lines`.
+        """
+        path = os.fspath(path)
+        return InputFile(
+            input_name(path),
+            read_lines(path, self.encoding, self.limits),
+            self.columns,
+            self.usual_columns,
+            splitter=self.splitter,
+            is_running_text=self.is_running_text,
+            limits=self.limits,
+            path=None if path == STANDARD_STREAM else Path(path),
+            encoding=self.encoding,
+            plain_labels=self.plain_labels,
+            offsets=self.offsets,
+        )
+
+    def chunks(self) -> Iterator[bytes]:
+        """Yield the bytes of the file, without gzip compression. A binary format uses these, and no lines."""
+        return read_chunks(STANDARD_STREAM if self.path is None else str(self.path))
 
     @property
     def first_lines(self) -> list[str]:
@@ -179,16 +223,25 @@ class Format:
         extensions: The file extensions that mean this format and no other.
         recognise: Takes the first lines of a file, and returns how well they match the format.
         read: Yields the sentences of a file, and adds any warnings to the collector.
-        write: Yields the text of a file piece by piece, and adds any warnings to the collector.
+        write: Yields the text of a file piece by piece, and adds any warnings to the collector. It is None
+            for a format that is only read.
         has_columns: Whether the reader uses the column names that the user gives.
+        signatures: For a binary format, the bytes with which its files can start. A file that starts so is
+            never decoded: the reader uses `InputFile.path` or `InputFile.chunks`.
+        bundle: For a format that keeps its data in several files. It takes the path of any file, and returns
+            the files that belong together with it, or nothing if the file is not of this format. The reader
+            gets the first of them, and opens its companions with `InputFile.open`. In a folder, each such
+            bundle is read once.
     """
 
     name: str
     extensions: tuple[str, ...]
     recognise: Callable[[list[str]], FormatMatch]
     read: Callable[[InputFile, WarningCollector], Iterator[Sentence]]
-    write: Callable[[Iterable[Sentence], WarningCollector], Iterator[str]]
+    write: Callable[[Iterable[Sentence], WarningCollector], Iterator[str]] | None = None
     has_columns: bool = False
+    signatures: tuple[bytes, ...] = ()
+    bundle: Callable[[Path], Sequence[Path]] | None = None
 
 
 Document = InputFile

@@ -15,8 +15,9 @@ from neuralseq.corpus.sentence import Sentence, checked_sentences
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.files import atomic_write
-from neuralseq.formats.base import InputFile, WarningCollector
-from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_lines
+from neuralseq.formats.base import OFFSET_UNITS, InputFile, OffsetUnit, WarningCollector
+from neuralseq.formats.lines import STANDARD_STREAM
+from neuralseq.formats.paths import Paths, describe, list_inputs
 from neuralseq.formats.pictures import for_standard_output
 from neuralseq.formats.registry import format_named, format_to_read, format_to_write
 from neuralseq.formats.writing import check_lengths
@@ -30,7 +31,7 @@ WAYS_TO_SPLIT: tuple[WayToSplit, ...] = get_args(WayToSplit)
 class Reader:
     """A set of options for reading corpus files.
 
-    The options from `format` to `limits` are the arguments of `neuralseq.read`. Commands set the other two,
+    The options from `format` to `offsets` are the arguments of `neuralseq.read`. Commands set the other two,
     to describe the input that a model expects.
 
     Attributes:
@@ -46,6 +47,8 @@ class Reader:
     split: WayToSplit | None = None
     splitter: Splitter | None = None
     limits: Limits | None = None
+    plain_labels: bool = False
+    offsets: OffsetUnit | None = None
     usual_columns: Sequence[Sequence[str]] = ()
     expects_text: bool = False
 
@@ -58,37 +61,52 @@ class Reader:
             raise ConfigError(
                 f"unknown way to split {self.split!r}; {did_you_mean(str(self.split), WAYS_TO_SPLIT)}"
             )
+        if self.offsets is not None and self.offsets not in OFFSET_UNITS:
+            raise ConfigError(
+                f"unknown unit of offsets {self.offsets!r}; {did_you_mean(str(self.offsets), OFFSET_UNITS)}"
+            )
         if self.split == "sentences" and self.format not in (None, "text"):
             raise ConfigError(
                 f"only plain text can be split into sentences, and the format is {self.format!r}"
             )
 
-    def read(self, path: str | os.PathLike[str]) -> list[Sentence]:
-        """Return all the sentences of the file at `path`, with the spans that their tags mark."""
+    def read(self, path: Paths) -> list[Sentence]:
+        """Return all the sentences of the files at `path`, with the spans that their tags mark."""
         sentences = list(self.stream(path))
         if not any(sentences):
-            raise DataError(f"{input_name(os.fspath(path))} is empty: it holds no sentences")
+            raise DataError(f"{describe(path)} is empty: it holds no sentences")
         add_spans(sentences)
         return sentences
 
-    def stream(self, path: str | os.PathLike[str]) -> Iterator[Sentence]:
-        """Yield the sentences of the file at `path` one at a time, and log any warnings at the end."""
-        path = os.fspath(path)
-        file = InputFile(
-            input_name(path),
-            read_lines(path, self.encoding, self.limits),
+    def stream(self, path: Paths) -> Iterator[Sentence]:
+        """Yield the sentences of the files at `path` one at a time, and log any warnings at the end.
+
+        If there are several files, a sentence that names no document gets its file as its document.
+        """
+        options = InputFile(
+            "",
+            (),
             self.columns,
             self.usual_columns,
             splitter=self._splitter(),
             is_running_text=self.split == "sentences",
             limits=self.limits,
+            encoding=self.encoding,
+            plain_labels=self.plain_labels,
+            offsets=self.offsets,
         )
-        name = "text" if file.is_running_text else self.format
-        chosen = format_named(name) if name else format_to_read(file, expects_text=self.expects_text)
-        warnings = WarningCollector()
-        if self.columns is not None and not chosen.has_columns:
-            warnings.add(file.name, f"the names of columns are ignored in the {chosen.name} format")
-        yield from file.within_limits(chosen.read(file, warnings))
+        name = "text" if options.is_running_text else self.format
+        inputs, warnings = list_inputs(path, name), WarningCollector()
+        for entry in inputs:
+            file = options.open(entry.path)
+            chosen = format_named(name) if name else entry.format
+            chosen = chosen or format_to_read(file, expects_text=self.expects_text)
+            if self.columns is not None and not chosen.has_columns:
+                warnings.add(file.name, f"the names of columns are ignored in the {chosen.name} format")
+            for sentence in file.within_limits(chosen.read(file, warnings)):
+                if len(inputs) > 1 and sentence.document is None:
+                    sentence.document = file.name
+                yield sentence
         warnings.log()
 
     def _splitter(self) -> Splitter | None:
@@ -99,7 +117,7 @@ class Reader:
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
     format: str | None = None,
     encoding: str | None = None,
@@ -107,13 +125,16 @@ def read(
     split: WayToSplit | None = None,
     splitter: Splitter | None = None,
     limits: Limits | None = None,
+    plain_labels: bool = False,
+    offsets: OffsetUnit | None = None,
 ) -> list[Sentence]:
     """Read all the sentences of a file, with the spans that their tags mark.
 
     A file that is empty or cannot be read raises a `NeuralseqError` with the file, line and cause.
 
     Args:
-        path: A file, gzipped or not, or "-" for standard input.
+        path: A file, gzipped or not, or "-" for standard input. A folder, a glob pattern or a list of
+            paths gives the sentences of all its files.
         format: "columns", "conllu", "jsonl", "trees", "csv", "slash", "misspellings", "marked_errors" or
             "text". By default it is recognised from the content and the extension.
         encoding: The character encoding. By default it is UTF-8, or the one that a byte-order mark names. If
@@ -125,15 +146,26 @@ def read(
             it looks like. The default is "words" if there is a `splitter`, and otherwise "spaces".
         splitter: The tokenizer for plain text, and for JSON records that have no tokens.
         limits: The longest line, token and sentence, and the deepest nesting, that are accepted.
+        plain_labels: Whether labels without a prefix, such as `PER` beside a frequent `O`, are plain labels
+            instead of IO spans.
+        offsets: What the character offsets of spans count: "code_points", as in Python, or "utf16", as in
+            JavaScript. The two differ after an emoji. By default the unit is detected.
     """
     reader = Reader(
-        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
+        format=format,
+        encoding=encoding,
+        columns=columns,
+        split=split,
+        splitter=splitter,
+        limits=limits,
+        plain_labels=plain_labels,
+        offsets=offsets,
     )
     return reader.read(path)
 
 
 def stream(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
     format: str | None = None,
     encoding: str | None = None,
@@ -141,6 +173,8 @@ def stream(
     split: WayToSplit | None = None,
     splitter: Splitter | None = None,
     limits: Limits | None = None,
+    plain_labels: bool = False,
+    offsets: OffsetUnit | None = None,
 ) -> Iterator[Sentence]:
     """Yield the sentences of a file one at a time, in constant memory.
 
@@ -148,7 +182,14 @@ def stream(
     because that needs the whole file, and an empty file is not an error.
     """
     reader = Reader(
-        format=format, encoding=encoding, columns=columns, split=split, splitter=splitter, limits=limits
+        format=format,
+        encoding=encoding,
+        columns=columns,
+        split=split,
+        splitter=splitter,
+        limits=limits,
+        plain_labels=plain_labels,
+        offsets=offsets,
     )
     return reader.stream(path)
 
@@ -176,6 +217,8 @@ def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format
         chosen = format_to_write(path, first)
     warnings = WarningCollector()
     chosen = for_standard_output(chosen) if path == STANDARD_STREAM else chosen
+    if chosen.write is None:
+        raise ConfigError(f"the {chosen.name} format is read but not written; choose another, such as jsonl")
     pieces = chosen.write(sentences, warnings)
     try:
         if path == STANDARD_STREAM:

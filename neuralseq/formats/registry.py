@@ -1,6 +1,9 @@
 """The table of file formats, and the rules that choose a format for reading or writing a file."""
 
 import logging
+import os
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import PurePath
 
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, FileSource, Sentence
@@ -9,7 +12,6 @@ from neuralseq.formats import (
     brackets,
     columns,
     conllu,
-    csv,
     json,
     marked_errors,
     misspellings,
@@ -22,24 +24,39 @@ from neuralseq.formats.writing import whole_sentence_layers
 
 logger = logging.getLogger(__name__)
 
+
+def _formats_of(name: str) -> tuple[Format, ...]:
+    """Return the formats that a module of this package provides."""
+    if not find_spec(f"neuralseq.formats.{name}"):
+        return ()
+    module = import_module(f"neuralseq.formats.{name}")
+    return getattr(module, "FORMATS", (module.FORMAT,) if hasattr(module, "FORMAT") else ())
+
+
 # If two formats match a file equally well, the earlier one is chosen, so the more specific ones come first.
 FORMATS: dict[str, Format] = {
     format.name: format
     for format in (
         *pictures.FORMATS,
         json.FORMAT,
-        conllu.FORMAT,
+        *_formats_of("conllu"),
         marked_errors.FORMAT,
         brackets.FORMAT,
         misspellings.FORMAT,
-        slash.FORMAT,
-        csv.FORMAT,
+        *_formats_of("tables"),
+        *_formats_of("slash"),
+        *_formats_of("csv"),
         columns.FORMAT,
         text.FORMAT,
     )
 }
 READABLE = tuple(name for name, format in FORMATS.items() if format not in pictures.FORMATS)
 _NEVER_PROSE = (json.FORMAT, conllu.FORMAT, marked_errors.FORMAT)
+
+
+def all_formats() -> list[Format]:
+    """Return every format, in the order in which they are tried."""
+    return list(FORMATS.values())
 
 
 def format_named(name: str) -> Format:
@@ -69,6 +86,8 @@ def format_to_read(file: InputFile, *, expects_text: bool = False) -> Format:
         expects_text: Whether to prefer plain text. Only an extension, named columns or a certain match with
             JSON, CoNLL-U or marked errors then gives another format.
     """
+    if binary := _binary_format(file):
+        return binary
     ruled_out = (text.FORMAT,) if file.columns is None else (text.FORMAT, misspellings.FORMAT)
     candidates = [format for format in FORMATS.values() if format not in ruled_out]
     matches = {format.name: format.recognise(file.sample) for format in candidates}
@@ -98,6 +117,14 @@ def format_to_read(file: InputFile, *, expects_text: bool = False) -> Format:
     return text.FORMAT
 
 
+def _binary_format(file: InputFile) -> Format | None:
+    """Return the binary format whose signature starts the file, or None. A pipe cannot be looked into."""
+    if file.path is None or not os.path.isfile(file.path):  # noqa: PTH113  # `Path` raises for a long name.
+        return None
+    start = next(file.chunks(), b"")
+    return next((format for format in all_formats() if start.startswith(format.signatures)), None)
+
+
 def _warn_of_guess(file: InputFile, choice: str) -> None:
     """Log a warning that the format was guessed. `choice` completes the sentence "<file> is ..."."""
     logger.warning("%s is %s (name the format to be sure)", file.name, choice)
@@ -120,13 +147,15 @@ def format_to_write(path: str, first: Sentence | None) -> Format:
     if isinstance(source, FileSource) and source.format != text.FORMAT.name:
         own = FORMATS[source.format]
         # An extension that the input has too means what it meant there: a `.conll` file may hold CoNLL-U.
-        if named and _extension(path) == _extension(source.name):
+        if named and own.write and _extension(path) == _extension(source.name):
             return own
     else:
         own = _format_for_layers(first)
     tabular = conllu.FORMAT if DEPENDENCIES in first.predicted else columns.FORMAT
     candidates = (own, brackets.FORMAT, tabular, json.FORMAT)
-    return named or next(format for format in candidates if _holds_predictions(format, first))
+    return named or next(
+        format for format in candidates if format.write and _holds_predictions(format, first)
+    )
 
 
 def _format_for_layers(sentence: Sentence) -> Format:
