@@ -5,9 +5,10 @@ are written back. A layer that has no CoNLL-U field is stored in MISC as `name=v
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise, takewhile
+from itertools import takewhile
 from sys import intern
 from typing import ClassVar
 
@@ -17,13 +18,14 @@ from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, offsets_match
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.brackets import preterminals
+from neuralseq.formats.surface import gaps_after, standard_form, surface_tokens
 from neuralseq.formats.writing import (
     check_writable,
     nonempty,
-    on_one_line,
     tag_layers,
+    unwritable_error,
     warn_dropped,
     whole_sentence_layers,
 )
@@ -47,7 +49,8 @@ _ESCAPED = re.compile(r"\\[\\pstrn]")
 
 NO_SPACE = "SpaceAfter=No"
 _TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
-_GAP = re.compile(r"[\s\u200b]*")
+_NEWDOC = re.compile(r"^# *newdoc(?:[ _]id *= *(.*\S))?(?: |$)", re.MULTILINE)
+_RANGE = re.compile(r"^([0-9]{1,9})-([0-9]{1,9})\t([^\t]*)", re.MULTILINE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +66,27 @@ class ConlluSource(FileSource):
     def line_of(self, position: int) -> int:
         offsets = (n for n, line in enumerate(self.block.split("\n")) if line.startswith(f"{position + 1}\t"))
         return self.line + next(offsets, 0)
+
+    @property
+    def text(self) -> str | None:
+        """The text in the `# text` comment, or None if there is no such comment."""
+        comment = _TEXT.search(self.block)
+        return comment[1] if comment else None
+
+    @property
+    def words(self) -> list[str]:
+        """The FORM of each word."""
+        return [row[FORM] for row in _word_rows(self.rows)]
+
+    @property
+    def unspaced(self) -> set[str]:
+        """The IDs of the words and multiword tokens that have `SpaceAfter=No`."""
+        return {row[ID] for row in self.rows if len(row) > 1 and NO_SPACE in row[MISC].split("|")}
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """The fields of each line. A comment is one field."""
+        return [[line] if line.startswith("#") else line.split("\t") for line in self.block.split("\n")]
 
 
 def recognise(sample: list[str]) -> FormatMatch:
@@ -85,6 +109,17 @@ def _split_fields(line: str) -> list[str]:
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a CoNLL-U file, each with its original lines in its `source`."""
+    document = None
+    for source, words in _blocks(file, warnings):
+        if "newdoc" in source.block and (comment := _NEWDOC.search(source.block)):
+            document = comment[1] or str(source)
+        sentence = _build_sentence(words, source, file)
+        sentence.document = document
+        yield sentence
+
+
+def _blocks(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[ConlluSource, list[list[str]]]]:
+    """Yield the lines of each sentence, and the fields of its words."""
     start = 0
     lines: list[str] = []
     words: list[list[str]] = []
@@ -101,12 +136,12 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
                 line = "\t".join(fields)
             lines.append(line)
         elif words:
-            yield _build_sentence(words, ConlluSource(file.name, start, "\n".join(lines)), file)
+            yield ConlluSource(file.name, start, "\n".join(lines)), words
             lines, words = [], []
         elif lines:
             lines.append("")  # A block of only comments is kept with the next sentence.
     if words:
-        yield _build_sentence(words, ConlluSource(file.name, start, "\n".join(lines)), file)
+        yield ConlluSource(file.name, start, "\n".join(lines)), words
     elif lines:
         warnings.add(f"{file.name}, line {start}", "the last lines have no words; is the file cut short?")
 
@@ -132,6 +167,11 @@ def _build_sentence(words: list[list[str]], source: ConlluSource, file: InputFil
     """Build a sentence from the fields of its words. A field of only `_` gives no layer, except FEATS."""
     columns = list(zip(*words, strict=True))
     sentence = Sentence(list(map(intern, columns[FORM])), source=source)
+    sentence.multiword_tokens = tuple(
+        Span(int(first) - 1, int(last), form)
+        for first, last, form in _RANGE.findall(source.block)
+        if 0 < int(first) < int(last) <= len(words)
+    )
     for name, field in _LAYERS.items():
         if field == FEATS or _has_values(columns[field]):
             sentence.tags[name] = list(map(intern, columns[field]))
@@ -172,7 +212,10 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
     for number, sentence in nonempty(sentences, warnings, "conllu"):
         sentence = _with_tree_as_dependencies(sentence, warnings)
         warn_dropped(sentence, whole_sentence_layers(sentence), warnings, "conllu")
-        rows = _original_rows(sentence) or _new_rows(sentence, number)
+        rows = _original_rows(sentence)
+        if rows is None:
+            rows = _new_rows(sentence, number)
+            sentence = _in_standard_form(sentence, warnings)
         if DEPENDENCIES in sentence.predicted:
             rows = _without_enhanced_graph(rows, sentence, warnings)
         words, layers = _word_rows(rows), tag_layers(sentence, warnings)
@@ -217,21 +260,40 @@ def _original_rows(sentence: Sentence) -> list[list[str]] | None:
     """Return the fields of the lines that were read, or None if there are none or the word count changed."""
     if not isinstance(sentence.source, ConlluSource):
         return None
-    rows = [
-        [line] if line.startswith("#") else line.split("\t") for line in sentence.source.block.split("\n")
-    ]
+    rows = sentence.source.rows
     return rows if len(_word_rows(rows)) == len(sentence) else None
 
 
 def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
-    """Return the comments and the unfilled word rows of a new sentence, whose `sent_id` is `number`."""
-    words = [[str(word), *[_ABSENT] * (_WIDTH - 1)] for word in range(1, len(sentence) + 1)]
-    text = " ".join(sentence.tokens)
-    if sentence.offsets and offsets_match(sentence):
-        text = on_one_line(sentence.text_of(Span(0, len(sentence), "")))
-        for word, ((_, end), (start, _)) in zip(words, pairwise(sentence.offsets), strict=False):
-            word[MISC] = NO_SPACE if start == end else _ABSENT
-    return [[f"# sent_id = {number}"], [f"# text = {text}"], *words]
+    """Return the comments, multiword tokens and unfilled word rows of a sentence with `sent_id` `number`."""
+    tokens = surface_tokens(sentence)
+    rows, text = [], []
+    for token, gap in zip(tokens, [*gaps_after(sentence, tokens), " "], strict=True):
+        form = token.label if sentence.text is None else standard_form(token.label)
+        if not _FIELD.fullmatch(form):
+            raise unwritable_error(form, sentence, token.start, "conllu")
+        rows.append([token_id(token), form, *[_ABSENT] * (_WIDTH - 3), _ABSENT if gap else NO_SPACE])
+        if token.end - token.start > 1:
+            rows += [[str(word + 1), *[_ABSENT] * (_WIDTH - 1)] for word in range(token.start, token.end)]
+        text += [form, unicodedata.normalize("NFC", gap)]
+    return [[f"# sent_id = {number}"], [f"# text = {''.join(text[:-1])}"], *rows]
+
+
+def token_id(token: Span) -> str:
+    """Return the ID of a surface token: the number of its word, or the range of its words, such as `3-4`."""
+    return str(token.end) if token.end - token.start == 1 else f"{token.start + 1}-{token.end}"
+
+
+def _in_standard_form(sentence: Sentence, warnings: WarningCollector) -> Sentence:
+    """Return the sentence with its tokens and lemmas in the form that UD requires, if it has raw text."""
+    if sentence.text is None:
+        return sentence
+    tokens, tags = list(map(standard_form, sentence.tokens)), dict(sentence.tags)
+    if tokens != sentence.tokens:
+        warnings.add(sentence.place, "tokens are written in NFC and with single spaces, as CoNLL-U requires")
+    if "lemma" in tags:
+        tags["lemma"] = list(map(standard_form, tags["lemma"]))
+    return replace(sentence, tokens=tokens, tags=tags)
 
 
 def _without_enhanced_graph(
@@ -315,88 +377,6 @@ def _declare_layers(names: Iterable[str], lines: list[str]) -> list[str]:
     lines = [line for line in lines if not line.startswith(_DECLARATION)]
     comments = list(takewhile(lambda line: not line[:1].isdigit(), lines))
     return [*comments, _DECLARATION + "|".join(names), *lines[len(comments) :]]
-
-
-# The raw text of a sentence
-
-
-@dataclass
-class _SurfaceToken:
-    """A token as it is written in the text, whether a space follows it, and its syntactic words."""
-
-    form: str
-    has_space: bool
-    words: list[str]
-
-
-def text_and_offsets(block: str, words: list[str]) -> tuple[str, list[tuple[int, int]]] | None:
-    """Recover the raw text of a sentence and the (start, end) character offsets of its words.
-
-    The text is the `# text` comment if that matches the tokens. Otherwise it is rebuilt from `SpaceAfter=No`
-    and the multiword tokens.
-
-    Args:
-        block: The original lines of the sentence.
-        words: The current tokens of the `Sentence`.
-
-    Returns:
-        The text and the offsets, or None if the lines say nothing about the text or have different words.
-    """
-    tokens = _surface_tokens(block)
-    comment = _TEXT.search(block)
-    if [word for token in tokens for word in token.words] != words:
-        return None
-    if comment and (starts := _token_starts(tokens, comment[1])):
-        text = comment[1]
-    elif comment or NO_SPACE in block or len(tokens) < len(words):
-        pieces = [token.form + " " * token.has_space for token in tokens[:-1]]
-        text, starts = "".join(pieces) + tokens[-1].form, list(accumulate(map(len, pieces), initial=0))
-    else:
-        return None
-    return text, [
-        word for token, start in zip(tokens, starts, strict=True) for word in _word_offsets(token, start)
-    ]
-
-
-def _surface_tokens(block: str) -> list[_SurfaceToken]:
-    """Return the tokens of a sentence's lines, with the words of each multiword token grouped under it."""
-    tokens: list[_SurfaceToken] = []
-    covered = 0
-    for line in block.split("\n"):
-        if not line[:1].isdigit():
-            continue
-        number, form, *_, misc = line.split("\t")
-        has_space = NO_SPACE not in misc.split("|")
-        if "-" in number:
-            covered = int(number.partition("-")[2])
-            tokens.append(_SurfaceToken(form, has_space, []))
-        elif number.isdigit() and int(number) <= covered:
-            tokens[-1].words.append(form)
-        elif number.isdigit():
-            tokens.append(_SurfaceToken(form, has_space, [form]))
-    return tokens
-
-
-def _token_starts(tokens: list[_SurfaceToken], text: str) -> list[int] | None:
-    """Return where each token starts in `text`, or None unless `text` is just these tokens and whitespace."""
-    starts, position = [], 0
-    for token in tokens:
-        start = text.find(token.form, position)
-        if start < 0 or not _GAP.fullmatch(text, position, start):
-            return None
-        starts.append(start)
-        position = start + len(token.form)
-    return starts if _GAP.fullmatch(text, position) else None
-
-
-def _word_offsets(token: _SurfaceToken, start: int) -> Iterator[tuple[int, int]]:
-    """Yield the (start, end) offsets of the words of a token that begins at `start`.
-
-    If the words do not concatenate to the token, each gets the offsets of the whole token.
-    """
-    if "".join(token.words) == token.form:
-        return pairwise(accumulate(map(len, token.words), initial=start))
-    return ((start, start + len(token.form)) for _ in token.words)
 
 
 FORMAT = Format("conllu", (".conllu",), recognise, read, write)

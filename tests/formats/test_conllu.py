@@ -97,3 +97,63 @@ def test_other_layers_go_through_misc(file, written, predict):
     assert {name: sentence.tags[name] for name in layers} == layers
     assert sentence.spans == {"ner": [Span(0, 2, "X")]}
     assert written([sentence]) == text
+
+
+def test_multiword_tokens_and_documents(file):
+    path = file(BARE + "# newdoc id = a b\n" + RICH + BARE + "# newdoc\n" + BARE + "# newdocs = 1\n" + BARE)
+    sentences = read(path)
+    assert [s.multiword_tokens for s in sentences[:2]] == [(), (Span(0, 2, "Don't"),)]
+    before, first, second, third, fourth = (sentence.document for sentence in sentences)
+    assert first == second == "a b"
+    assert third == fourth
+    assert len({before, first, third}) == 3
+
+
+def parsed_raw_text(text, tokens, offsets, multiword_tokens=()):
+    size = len(tokens)
+    return Sentence(
+        tokens,
+        {"lemma": tokens, "upos": ["X"] * size},
+        heads=[0, *[1] * (size - 1)],
+        relations=["root", *["dep"] * (size - 1)],
+        text=text,
+        offsets=offsets,
+        multiword_tokens=multiword_tokens,
+    )
+
+
+SPANISH = parsed_raw_text(
+    "dame\r\n del.",
+    ["da", "me", "de", "el", "."],
+    [(0, 2), (2, 4), (7, 10), (7, 10), (10, 11)],
+    (Span(0, 2, "dame"), Span(2, 4, "del")),
+)
+
+
+def test_multiword_tokens_of_raw_text_are_written(file, written):
+    text = written([SPANISH], "conllu")
+    assert text == conllu(
+        "# sent_id = 1",
+        "# text = dame del.",
+        "1-2 dame _ _ _ _ _ _ _ _",
+        "1 da da X _ _ 0 root _ _",
+        "2 me me X _ _ 1 dep _ _",
+        "3-4 del _ _ _ _ _ _ _ SpaceAfter=No",
+        "3 de de X _ _ 1 dep _ _",
+        "4 el el X _ _ 1 dep _ _",
+        "5 . . X _ _ 1 dep _ _",
+    )
+    assert read(file(text))[0].multiword_tokens == SPANISH.multiword_tokens
+
+
+@pytest.mark.slow
+def test_raw_text_passes_the_official_validator(file, written):
+    validator = pytest.importorskip("udtools.validator")
+    sentences = [SPANISH, parsed_raw_text("e\u0301", ["e", "\u0301"], [(0, 1), (1, 2)])]
+    for gap in ["", "  ", "\t", "\n", "\xa0", "\u2000", "\u2028", "\x85", "\u200b", " \u200e"]:
+        for word in ["Vie\u0323\u0302t", "Hà\n Nội"]:
+            end = len(word + gap)
+            sentences.append(parsed_raw_text(f"{word}{gap}b ", [word, "b"], [(0, len(word)), (end, end + 1)]))
+    path = file(written(sentences, "conllu"))
+    state = validator.Validator(lang="ud", level=2, output=None).validate_files([str(path)])
+    assert state.passed(), [str(incident) for incident in state.error_tracker]
