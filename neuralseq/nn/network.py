@@ -14,6 +14,7 @@ from neuralseq.model import Description, Model
 from neuralseq.nn.batch import Batch, Text
 from neuralseq.nn.dropout import Dropout, VectorDropout
 from neuralseq.nn.fast_inference import distinct_tokens
+from neuralseq.nn.head_input import HeadInput, build_heads, survey_heads
 from neuralseq.nn.parts import (
     Embedder,
     Encoded,
@@ -34,6 +35,8 @@ _CALIBRATION_TOKENS = 60_000  # Larger held-out data is subsampled to about this
 class Network(nn.Module, Model):
     """A neural model: it concatenates the embedders' vectors, encodes them, and gives them to every head.
 
+    A head may also see the predictions of other heads, and have an encoder of its own: see `head_input.py`.
+
     Use `for_corpus` to make an untrained network, and `restore` to make a saved one again.
 
     Args:
@@ -52,7 +55,10 @@ class Network(nn.Module, Model):
         width = sum(embedder.output_size for embedder in self.embedders)
         self.encoder = build_part(Encoder, description["encoder"], input_size=width)
         width = self.encoder.output_size
-        self.heads = _submodules([build_part(Head, part, input_size=width) for part in description["heads"]])
+        heads, inputs = build_heads(description["heads"], width, description["output_dropout"])
+        self.heads = _submodules(heads)
+        by_index = nn.ModuleDict({str(index): module for index, module in inputs.items()})
+        self.head_inputs = cast(Mapping[str, HeadInput], by_index)
         self.embedder_dropout = VectorDropout(description["embedder_dropout"])
         self.input_dropout = Dropout(description["input_dropout"])
         self.output_dropout = Dropout(description["output_dropout"])
@@ -96,7 +102,7 @@ class Network(nn.Module, Model):
                 "input_dropout": input_dropout,
                 "output_dropout": output_dropout,
                 "encoder": survey_part(Encoder, encoder, corpus),
-                "heads": [survey_part(Head, part, corpus) for part in heads],
+                "heads": survey_heads(heads, corpus),
                 "embedders": [survey_part(Embedder, part, corpus) for part in embedders],
                 "vocabulary": sorted({token for sentence in corpus for token in sentence.tokens}),
             }
@@ -125,8 +131,8 @@ class Network(nn.Module, Model):
 
     @property
     def parts(self) -> list[Part]:
-        """The embedders, the encoder and the heads, in that order."""
-        return [*self.embedders, self.encoder, *self.heads]
+        """The embedders, the encoder, the heads and the heads' own inputs, in that order."""
+        return [*self.embedders, self.encoder, *self.heads, *self.head_inputs.values()]
 
     def weights(self) -> dict[str, Tensor]:
         return self.state_dict()
@@ -161,13 +167,29 @@ class Network(nn.Module, Model):
         vectors = [embedder(**inputs) for embedder, inputs in zip(self.embedders, batch.inputs, strict=True)]
         return torch.cat([self.embedder_dropout(vector) for vector in vectors], dim=2)
 
+    def states_by_head(self, states: Tensor, mask: Tensor) -> list[Tensor]:
+        """Return the input of each head, from the encoder's `states` [batch, time, size] and their `mask`."""
+        seen = {layer for head_input in self.head_inputs.values() for layer in head_input.sees}
+        inputs, probabilities = [], dict[str, Tensor]()
+        for index, head in enumerate(self.heads):
+            has_own = str(index) in self.head_inputs
+            inputs.append(self.head_inputs[str(index)](states, mask, probabilities) if has_own else states)
+            if head.layer in seen:
+                with torch.no_grad():
+                    probabilities[head.layer] = head.probabilities(inputs[-1], mask)
+        return inputs
+
     def loss(self, batch: Batch) -> Tensor:
         """Return the loss of a training `batch`, summed over the heads and the sentences."""
-        states = self(batch)
-        losses = [
-            head.loss(states, batch.mask, gold) for head, gold in zip(self.heads, batch.gold, strict=True)
+        return torch.stack(self.losses(batch)).sum()
+
+    def losses(self, batch: Batch) -> list[Tensor]:
+        """Return each head's loss on a training `batch`, summed over the sentences."""
+        inputs = self.states_by_head(self(batch), batch.mask)
+        return [
+            head.loss(states, batch.mask, gold)
+            for head, states, gold in zip(self.heads, inputs, batch.gold, strict=True)
         ]
-        return torch.stack(losses).sum()
 
     @torch.no_grad()
     def annotate(self, sentences: Sequence[Sentence]) -> None:
@@ -177,16 +199,21 @@ class Network(nn.Module, Model):
                     head.annotate_empty(sentence)
         with self._evaluating():
             for group, states, mask in self.encode(sentences):
-                for head in self.heads:
-                    head.annotate(states, mask, [sentences[index] for index in group])
+                for head, own in zip(self.heads, self.states_by_head(states, mask), strict=True):
+                    head.annotate(own, mask, [sentences[index] for index in group])
 
     @torch.no_grad()
     def calibrate(self, gold: Sequence[Sentence]) -> None:
         gold = subsample(gold, _CALIBRATION_TOKENS)
         with self._evaluating():
-            batches = self.encode(list(self.prepare_all(gold)))
-            encoded = [Encoded(states, mask, [gold[i] for i in group]) for group, states, mask in batches]
-            for head, description in zip(self.heads, self.description["heads"], strict=True):
+            batches = [
+                [Encoded(own, mask, [gold[i] for i in group]) for own in self.states_by_head(states, mask)]
+                for group, states, mask in self.encode(list(self.prepare_all(gold)))
+            ]
+            for index, (head, description) in enumerate(
+                zip(self.heads, self.description["heads"], strict=True)
+            ):
+                encoded = [batch[index] for batch in batches]
                 description.update(head.calibrate(encoded))
 
     @contextmanager

@@ -146,6 +146,8 @@ class Head(Part):
     """Whether the head's tags mark which tokens are wrong, so that it can serve as an error detector."""
     decoding_options: tuple[str, ...] = ()
     """The names of the constructor's arguments that affect no weight, and that `load` may override."""
+    probability_size = 0
+    """The size of the last dimension of `probabilities`, or 0 if other heads cannot see this one."""
 
     def example(self, sentence: Sentence) -> Any:
         """Return the gold annotation of a training `sentence` in the form that `collate` takes.
@@ -180,6 +182,14 @@ class Head(Part):
 
     def annotate_empty(self, sentence: Sentence) -> None:
         """Write the head's layer into a `sentence` that has no tokens."""
+        raise NotImplementedError
+
+    def probabilities(self, states: Tensor, mask: Tensor) -> Tensor:
+        """Return each token's predicted distribution, [batch, time, probability_size], for other heads.
+
+        It is needed only if another head `sees` this layer. It must not depend on calibration or on the
+        decoding options, which change after training. The arguments are those of `loss`.
+        """
         raise NotImplementedError
 
     def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:

@@ -105,5 +105,6 @@ def _chains(member: Model, sentences: Sequence[Sentence]) -> list[Chain]:
         return [member.score_batch(sentences).chain.tempered(member.decoding.temperature)]
     assert isinstance(member, Network)
     batch = member.batch(sentences).to(member.device)
-    states, heads = member(batch), (head for head in member.heads if isinstance(head, TagHead))
-    return [head.chain(states, batch.mask).tempered(head.decoding.temperature) for head in heads]
+    inputs = member.states_by_head(member(batch), batch.mask)
+    pairs = ((h, s) for h, s in zip(member.heads, inputs, strict=True) if isinstance(h, TagHead))
+    return [head.chain(states, batch.mask).tempered(head.decoding.temperature) for head, states in pairs]

@@ -72,6 +72,7 @@ class TagHead(Head):
         self.decoding = call_checked(Decoding, "the head", decoding)
         self.emissions = nn.Linear(input_size, len(tags))
         self.inner = InnerSpans(input_size, self.tagset) if nested else None
+        self.probability_size = len(tags)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -87,6 +88,10 @@ class TagHead(Head):
             mask: Bool `[batch, time]`, true at tokens and false at padding.
         """
         raise NotImplementedError
+
+    def probabilities(self, states: Tensor, mask: Tensor) -> Tensor:
+        """Return the marginal probability of each tag at each token, `[batch, time, tags]`."""
+        return self.chain(states, mask).marginals
 
     def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[InnerExample]]:
         """Return a sentence's gold tags as numbers and, in a nested head, an example for each span."""
