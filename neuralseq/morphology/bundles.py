@@ -1,0 +1,43 @@
+"""Bundles of morphological features, as the FEATS column of CoNLL-U writes them: `Case=Nom|Number=Sing`."""
+
+from collections.abc import Mapping
+
+NO_FEATURES = "_"
+"""The bundle of a word that has no features."""
+
+
+def parse_bundle(bundle: str) -> dict[str, str]:
+    """Return the value of each feature in `bundle`.
+
+    Several values of one feature stay together as one value, in sorted order. A layered feature, such as
+    `Number[psor]`, is a feature of its own.
+
+    Raises:
+        ValueError: If `bundle` is neither `_` nor a list of `Name=Value` in which no name is repeated.
+
+    Example:
+        >>> parse_bundle("PronType=Rel,Int|Number[psor]=Sing")
+        {'PronType': 'Int,Rel', 'Number[psor]': 'Sing'}
+    """
+    features: dict[str, str] = {}
+    for item in () if bundle == NO_FEATURES else bundle.split("|"):
+        name, _, value = item.partition("=")
+        if not name or not value:
+            raise ValueError(f"expected features such as Case=Nom|Number=Sing, or _, got {bundle!r}")
+        if name in features:
+            raise ValueError(f"the feature {name} is repeated in {bundle!r}")
+        features[name] = ",".join(sorted(value.split(","), key=str.lower))
+    return features
+
+
+def format_bundle(features: Mapping[str, str]) -> str:
+    """Return the bundle of `features`, in the case-insensitive order that Universal Dependencies requires.
+
+    Example:
+        >>> format_bundle({"NumType": "Card", "Number": "Sing"})
+        'Number=Sing|NumType=Card'
+    """
+    return (
+        "|".join(sorted((f"{name}={value}" for name, value in features.items()), key=str.lower))
+        or NO_FEATURES
+    )
