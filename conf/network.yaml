@@ -13,6 +13,10 @@ model:
   # The dropout rate of the token vectors that leave the encoder.
   output_dropout: 0.4
 
+# Whether lemmas, morphological features and very large tag sets get a head that suits them instead of `head`.
+# To name the head of one target, add a setting such as +heads.upos.name=softmax.
+choose_heads: true
+
 feature_embedder:
   name: feature
   # The size of the tag embedding of each input layer in `features`.

@@ -21,7 +21,7 @@ Share = Annotated[float, Expected("a number from 0 to 1", (int, float), maximum=
 Size = Annotated[int, Expected("a whole number of at least 1", (int,), minimum=1)]
 Files = Annotated[str | list[str] | None, Expected("a file or a list of files", (str, int, list, NoneType))]
 
-ADDED_SETTINGS = ("data.by_document", "data.normalise", "data.plain_labels", "data.offsets")
+ADDED_SETTINGS = ("data.by_document", "data.normalise", "data.plain_labels", "data.offsets", "choose_heads")
 """The keys that the first release did not have. Leaving such a key out must give the earlier behaviour."""
 
 # The number of epochs cannot be Lightning's -1, because the learning rate schedule needs to know the end.
@@ -144,6 +144,10 @@ class Config:
     encoder: Options = field(default_factory=dict)
     head: Options = field(default_factory=dict)
     heads: Options = field(default_factory=dict)
+    choose_heads: bool = False
+    tokenizer: Annotated[
+        dict[str, Any] | None, Expected("a group of settings, or null", (dict, NoneType))
+    ] = None
     trainer: Options = field(default_factory=dict)
     logger: Options = field(default_factory=dict)
     optimizer: OptimizerConfig | None = None

@@ -2,6 +2,7 @@
 
 import logging
 import random
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,8 @@ from neuralseq.formats.sample import load_sample
 from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
+
+_FEWEST_DEV_DOCUMENTS = 3  # A dev set of fewer documents would say more about them than about the model.
 
 
 @dataclass
@@ -44,7 +47,12 @@ class Splits:
 
 
 def load_splits(
-    data: DataConfig, seed: int, splitter: Splitter | None, *, needs_train: bool = True
+    data: DataConfig,
+    seed: int,
+    splitter: Splitter | None,
+    *,
+    needs_train: bool = True,
+    sample: Callable[[str], list[Sentence]] = load_sample,
 ) -> Splits:
     """Read the splits that a config names, or the packaged sample if it names none.
 
@@ -53,12 +61,13 @@ def load_splits(
         seed: Chooses the sentences that are held out of the training data if there is no dev data.
         splitter: The tokenizer for files of raw text.
         needs_train: Whether the model learns from sentences. If it does not, none are held out.
+        sample: Returns a split of the packaged sample, in the form that the model needs.
     """
     if data.train is None and needs_train:
         if data.dev or data.test or data.dataset:
             raise ConfigError("data.train is not set; name the file or the split to train on")
         logger.info("No data is named, so this trains on the packaged sample, a small model-labelled demo")
-        return Splits(*map(load_sample, ("train", "dev", "test")))
+        return Splits(*map(sample, ("train", "dev", "test")))
     names = (data.train, data.dev, data.test)
     splits = Splits(*(_read_split(name, data, splitter) if name else [] for name in names))
     if data.dataset and splits.train and splits.train in (splits.dev, splits.test):
@@ -67,20 +76,23 @@ def load_splits(
             "set data.dev=null data.test=null to hold some out"
         )
     if not splits.dev and needs_train:
-        splits.train, splits.dev = hold_out(splits.train, data.held_out, seed)
+        splits.train, splits.dev = hold_out(splits.train, data.held_out, seed, by_document=data.by_document)
     return splits
 
 
-def _read_split(name: str, data: DataConfig, splitter: Splitter | None) -> list[Sentence]:
-    """Return the non-empty sentences of the file, or the split of a Hugging Face dataset, called `name`."""
+def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | None) -> list[Sentence]:
+    """Return the non-empty sentences of some files, or of some splits of a Hugging Face dataset."""
     shared: dict[str, Any] = {"columns": data.columns, "limits": Limits.of(data.limits)}
+    names = [source] if isinstance(source, str) else source
     if data.dataset is not None:
-        sentences = read_dataset(data.dataset, name, name=data.name, revision=data.revision, **shared)
-    elif is_dataset(name):
-        sentences = read_dataset(name, None, **shared)
+        version = {"name": data.name, "revision": data.revision}
+        sentences = [s for name in names for s in read_dataset(data.dataset, name, **version, **shared)]
+    elif all(map(is_dataset, names)):
+        sentences = [sentence for name in names for sentence in read_dataset(name, None, **shared)]
     else:
-        sentences = read(name, format=data.format, encoding=data.encoding, splitter=splitter, **shared)
-    nonempty = [sentence for sentence in sentences if sentence.tokens]
+        options = {key: getattr(data, key) for key in ("format", "encoding", "plain_labels", "offsets")}
+        sentences = read(source, splitter=splitter, **options, **shared)
+    nonempty, name = [sentence for sentence in sentences if sentence.tokens], ", ".join(names)
     if not nonempty:
         raise DataError(f"{name} holds no sentences")
     if len(nonempty) < len(sentences):
@@ -88,13 +100,42 @@ def _read_split(name: str, data: DataConfig, splitter: Splitter | None) -> list[
     return nonempty
 
 
-def hold_out(sentences: list[Sentence], share: float, seed: int) -> tuple[list[Sentence], list[Sentence]]:
-    """Split `sentences` into training and dev sentences, with a random `share` chosen by `seed` as dev."""
+def hold_out(
+    sentences: list[Sentence], share: float, seed: int, *, by_document: bool = False
+) -> tuple[list[Sentence], list[Sentence]]:
+    """Split sentences into training and dev sentences, each in their original order.
+
+    Args:
+        sentences: The labelled sentences.
+        share: The share of them that becomes dev data.
+        seed: The seed of the random choice.
+        by_document: Whether to choose whole documents, if there are enough. Sentences of one document share
+            names and topics, so a dev set of single sentences gives scores that are too high.
+    """
     if len(sentences) < 2:
         raise DataError(
             f"{sentences[0].place}: one sentence is too few to hold a dev set out of; name data.dev"
         )
     size = min(max(1, round(share * len(sentences))), len(sentences) - 1)
-    chosen = set(random.Random(seed).sample(range(len(sentences)), size))
-    logger.info("No dev data is named, so %d of the %d training sentences are held out", size, len(sentences))
+    if documents := _dev_documents(sentences, size, seed) if by_document else set():
+        chosen = {index for index, sentence in enumerate(sentences) if sentence.document in documents}
+    else:
+        chosen = set(random.Random(seed).sample(range(len(sentences)), size))
+    logger.info(
+        "No dev data is named, so %d of the %d training sentences are held out%s",
+        len(chosen),
+        len(sentences),
+        f", as {len(documents)} whole documents" if documents else "",
+    )
     return [s for i, s in enumerate(sentences) if i not in chosen], [sentences[i] for i in sorted(chosen)]
+
+
+def _dev_documents(sentences: Sequence[Sentence], size: int, seed: int) -> set[str]:
+    """Return random documents that have about `size` sentences in all, or none if there are too few."""
+    sizes = Counter(sentence.document for sentence in sentences if sentence.document is not None)
+    chosen, total = set(), 0
+    for document in random.Random(seed).sample(list(sizes), len(sizes)):
+        if abs(total + sizes[document] - size) < abs(total - size):
+            chosen.add(document)
+            total += sizes[document]
+    return chosen if len(chosen) >= _FEWEST_DEV_DOCUMENTS and 2 * total >= size else set()

@@ -113,11 +113,12 @@ def load(
     return wrap(model)
 
 
-def update_checkpoint_description(path: Path, model: Model) -> None:
-    """Write the description of `model` into its checkpoint, to keep what calibration has changed."""
+def update_checkpoint(path: Path, model: Model) -> None:
+    """Give a checkpoint what its `model` gained after training: its calibration and its segmenter."""
     checkpoint = read_checkpoint(path)
     checkpoint["hyper_parameters"]["description"] = model.description
-    write_checkpoint(checkpoint, path)
+    document, checkpoint[CARRIED_WEIGHTS_KEY] = segmenter_state(model)
+    write_checkpoint(checkpoint | document, path)
 
 
 def write_checkpoint(checkpoint: dict[str, Any], path: str | os.PathLike[str]) -> None:

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from statistics import fmean
+from typing import Any, cast
 
 import optuna
 from filelock import FileLock, Timeout
@@ -15,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
+from neuralseq.config import without_added_settings
 from neuralseq.errors import ConfigError
 from neuralseq.files import remove, write_json
 from neuralseq.sweeping.grid import attempt
@@ -85,11 +87,12 @@ class Search:
         except Exception as error:  # Each database's driver has errors of its own.
             cause = _without_password(str(error.__cause__ or error).partition("\n")[0], str(storage))
             raise ConfigError(f"cannot open search.storage: {cause}") from None
+        if saved := study.user_attrs.get("settings"):
+            self._drop_added_settings(saved)
         searched = {"search": [self.options.space, self.options.seeds]}
-        own = json.loads(
-            json.dumps(result_affecting_settings(self.config.settings) | searched)
-        )  # As it comes back from the storage.
-        saved, inputs = study.user_attrs.get("settings"), input_digests(self.config)
+        # The round trip through JSON gives the settings as they come back from the storage.
+        own = json.loads(json.dumps(result_affecting_settings(self.config.settings) | searched))
+        inputs = input_digests(self.config)
         if saved is None:
             study.set_user_attr("settings", own)
             study.set_user_attr("inputs", inputs)
@@ -105,6 +108,12 @@ class Search:
             if inputs.get(name) != digest:
                 raise ConfigError(f"{name} has changed since the study began; choose another out and name")
         return study
+
+    def _drop_added_settings(self, saved: dict[str, Any]) -> None:
+        """Leave out the settings that are newer than the study, so that all its trials stay comparable."""
+        unresolved = cast(dict[str, Any], OmegaConf.to_container(self.settings))
+        self.settings = OmegaConf.create(without_added_settings(unresolved, saved))
+        self.config = resolve(self.settings)
 
     def _requeue_interrupted(self) -> None:
         """Queue again each running trial that has lost its worker. It will resume from its checkpoint."""

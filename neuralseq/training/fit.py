@@ -129,7 +129,10 @@ def _trainer(config: Config, folder: RunFolder, epochs: int, callbacks: list[Cal
     is_watched = sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)
     arguments = {"max_epochs": epochs, "enable_progress_bar": is_watched, **arguments}
     plugins: list[Any] = [AtomicCheckpoints()]
-    if not is_launched_externally():  # Otherwise a single Slurm task would expect all the job's tasks.
+    is_alone = arguments["devices"] == arguments["num_nodes"] == 1
+    if (
+        is_alone or not is_launched_externally()
+    ):  # Otherwise a single Slurm task would expect all the job's tasks.
         plugins.append(LightningEnvironment())
     if "strategy" in arguments:
         raise ConfigError("trainer.strategy cannot be set: several devices or nodes always use DDP")

@@ -13,10 +13,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from neuralseq.config import Config
-from neuralseq.errors import ConfigError
+from neuralseq.config import Config, without_added_settings
+from neuralseq.errors import ConfigError, DataError
 from neuralseq.files import remove, remove_scratch, write_json, write_text
 from neuralseq.formats.lines import STANDARD_STREAM
+from neuralseq.formats.paths import input_files
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +67,11 @@ class RunFolder:
         return self.checkpoints / "last.ckpt"
 
     @property
+    def tokenizer(self) -> Path:
+        """The run folder of the tokenizer that is trained along with the model, if there is one."""
+        return self.path / "tokenizer"
+
+    @property
     def logs(self) -> Path:
         return self.path / "logs"
 
@@ -77,7 +83,17 @@ class RunFolder:
     @property
     def contents(self) -> list[Path]:
         """The files and folders of a run that exist here now."""
-        paths = (self.metrics, self.model, self.checkpoints, self.logs, self.curves, self.inputs, self.config)
+        paths: tuple[Path, ...] = (
+            self.metrics,
+            self.model,
+            self.checkpoints,
+            self.logs,
+            self.curves,
+            self.inputs,
+            self.config,
+        )
+        # A folder of that name may be the user's own, unless this run has made it.
+        paths += (self.tokenizer,) if (self._saved_config() or {}).get("tokenizer") is not None else ()
         return [path for path in paths if path.exists()]
 
     @contextmanager
@@ -99,6 +115,11 @@ class RunFolder:
                 if is_new:
                     self.path.rmdir()  # It is still empty if the run was refused.
             lock.release()
+
+    def as_begun(self, config: Config) -> Config:
+        """Return `config` without the settings that are newer than the run which it resumes, if any."""
+        saved = self._saved_config() if config.resume else None
+        return Config.from_settings(without_added_settings(config.settings, saved)) if saved else config
 
     def check(self, config: Config) -> None:
         """Refuse a run that would replace anything unasked, or would resume with other settings or data."""
@@ -174,9 +195,12 @@ def input_digests(config: Config) -> dict[str, str]:
     """Return the SHA-256 digest of each file that a run learns from. A pipe has none."""
     found = {}
     for name in _named_inputs(config, *_LEARNED_FROM):
-        if Path(name).is_file():
-            with Path(name).open("rb") as file:
-                found[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        # A name that stands for no file may be a split of a dataset, and reading will report any other.
+        with suppress(DataError):
+            for path in [name] if config.data.dataset else input_files(name, config.data.format):
+                if Path(path).is_file():
+                    with Path(path).open("rb") as file:
+                        found[path] = hashlib.file_digest(file, "sha256").hexdigest()
     return found
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from pytorch_lightning import seed_everything
 
@@ -23,13 +23,15 @@ from neuralseq.model import Model, wrap
 from neuralseq.nn.network import Network
 from neuralseq.plugins import import_plugins
 from neuralseq.recipe import Recipe, choose_recipe
-from neuralseq.saving.store import load, save, update_checkpoint_description
+from neuralseq.saving.store import load, save, update_checkpoint
 from neuralseq.training.fit import Observer, devices_to_start, fit_network
 from neuralseq.training.folder import RunFolder, refuse_pipes
 from neuralseq.training.overrides import compose_settings
 from neuralseq.training.processes import destroy_process_group, is_main_process, run_on_each_device
 
 logger = logging.getLogger(__name__)
+
+_SHARED_TRAINER_KEYS = ("accelerator", "max_steps", "enable_progress_bar")
 
 
 def train(*overrides: str, config_dir: str | os.PathLike[str] | None = None, verbose: bool = True) -> Model:
@@ -69,6 +71,7 @@ def run(
     """
     config = resolve(settings)
     folder, is_main = RunFolder(Path(config.out)), is_main_process(config)
+    config = folder.as_begun(config)
     with folder.locked() if is_main else nullcontext():
         if is_main:
             folder.check(config)
@@ -111,6 +114,7 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
     """Fit, calibrate, save and score the model in this process. The arguments are those of `run`."""
     folder, started = RunFolder(Path(config.out)), time.perf_counter()
     recipe = _recipe(config)
+    tokenizer_settings = _tokenizer_settings(config, folder)
     seed_everything(config.seed, verbose=False)
     model, training_splits, splits = recipe.prepare()
     if recipe.splitter is not None:
@@ -125,8 +129,12 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
     model = load(folder.best) if folder.best.exists() else wrap(model)
     if config.calibrate and splits.dev:
         model.calibrate(splits.dev)
-        if folder.best.exists():
-            update_checkpoint_description(folder.best, model)
+    if tokenizer_settings is not None:
+        logger.info("Training the tokenizer")
+        run(tokenizer_settings, scores_test=False)
+        model.splitter = load(folder.tokenizer).as_splitter(str(folder.tokenizer))
+    if folder.best.exists():
+        update_checkpoint(folder.best, model)
     save(model, folder.model, overwrite=True)
     metrics = {}
     for name, gold in (("dev", splits.dev), ("test", splits.test if scores_test else [])):
@@ -135,6 +143,23 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
             metrics[name] = evaluate(model, gold, **asdict(config.scoring))
     folder.finish({**metrics, "seconds": round(time.perf_counter() - started, 1)})
     logger.info("Saved the run in %s", folder.path)
+
+
+def _tokenizer_settings(config: Config, folder: RunFolder) -> DictConfig | None:
+    """Return the checked settings of the run that trains the model's tokenizer, or `None` if there is none.
+
+    They are those of `model=tokenizer` with the same data and seed, changed by the group `tokenizer`.
+    """
+    if config.tokenizer is None or config.segmenter:
+        return None
+    refuse_pipes(config, "a run that also trains a tokenizer")
+    shared = {key: config.settings[key] for key in ("data", "seed", "plugins", "resume")}
+    trainer = {key: config.trainer[key] for key in _SHARED_TRAINER_KEYS if key in config.trainer}
+    settings = compose_settings(["model=tokenizer"])
+    with open_dict(settings):
+        settings.merge_with(shared, {"trainer": trainer}, config.tokenizer, {"out": str(folder.tokenizer)})
+    resolve(settings)
+    return settings
 
 
 def _recipe(config: Config) -> Recipe:

@@ -191,3 +191,18 @@ def test_each_epoch_has_its_own_order_of_the_same_sentences():
     assert sorted(first) != sorted(second)
     assert len(second) == len(sampler)
     assert sorted(index for batch in second for index in batch) == list(range(200))
+
+
+def test_trains_from_a_folder_and_a_list_and_notices_a_changed_file(train, tmp_path):
+    (tmp_path / "data").mkdir()
+    for n in range(3):
+        (tmp_path / f"data/{n}.txt").write_text(f"Ada{n} B-PER\nleft O\n\n" * 4)
+    data = (
+        f"data.train={tmp_path}/data",
+        f"data.dev=[{tmp_path}/data/0.txt,{tmp_path}/data/1.txt]",
+        "encoder=none",
+    )
+    assert train(tmp_path / "run", *data)["dev"]["layers"]["tag"]["sentences"] == 8
+    (tmp_path / "data/2.txt").write_text("Bo B-PER\nleft O\n\n")
+    with pytest.raises(NeuralseqError, match=r"2\.txt has changed"):
+        train(tmp_path / "run", *data, "resume=true")
