@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, repeat
 from typing import Any, Self
@@ -10,6 +11,7 @@ from typing import Any, Self
 from torch import Tensor
 
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.words import Normaliser
 from neuralseq.errors import ConfigError, DataError, ModelError, did_you_mean
 from neuralseq.registry import lookup, registered_names
 from neuralseq.tokenizer.splitter import Splitter
@@ -31,6 +33,8 @@ class Model(ABC):
         features: The layers that its input must have besides the tokens.
         fixable: The targets for which it respects the tags in `Sentence.fixed`.
         detects_errors: Whether its only target says which tokens are misspelt.
+        reads_typed_text: Whether `annotate` gets the tokens as they were typed, and not normalised. This is
+            for a model that writes text, or that passes the text on to another model.
         decoding_options: The keys of the description that `load` may override.
 
     Example:
@@ -45,6 +49,7 @@ class Model(ABC):
     features: tuple[str, ...]
     fixable: tuple[str, ...] = ()
     detects_errors = False
+    reads_typed_text = False
     decoding_options: tuple[str, ...] = ()
 
     @classmethod
@@ -70,7 +75,27 @@ class Model(ABC):
 
     @abstractmethod
     def annotate(self, sentences: Sequence[Sentence]) -> None:
-        """Write the target layers into `sentences`, which come from `prepare` and may be empty."""
+        """Write the target layers into `sentences`, which may be empty. Callers use `annotated`."""
+
+    def annotated(self, sentences: Sequence[Sentence]) -> list[Sentence]:
+        """Annotate prepared `sentences` in normalised form, and return them with their tokens as typed."""
+        normalised = self.normalised(sentences)
+        self.annotate(normalised)
+        return [
+            result if result is typed else with_tokens(result, typed.tokens)
+            for typed, result in zip(sentences, normalised, strict=True)
+        ]
+
+    def normalised(self, sentences: Iterable[Sentence]) -> list[Sentence]:
+        """Return `sentences` with the tokens that the model looks up. Only those that change are copied."""
+        if self.reads_typed_text:
+            return list(sentences)
+        return [with_tokens(sentence, self.normaliser.tokens(sentence.tokens)) for sentence in sentences]
+
+    @cached_property
+    def normaliser(self) -> Normaliser:
+        """What rewrites typed tokens as `vocabulary` has them. It contains every token that it can find."""
+        return Normaliser(self.vocabulary)
 
     def calibrate(self, gold: Sequence[Sentence]) -> None:  # noqa: B027
         """Fit the confidences to the held-out `gold` sentences, if the model has a way to do so."""
@@ -120,8 +145,7 @@ class Model(ABC):
     def stream(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """Label the `inputs` as `predict` does, but yield the sentences lazily and in constant memory."""
         for chunk in chunks(self.prepare_all(inputs), _TOKENS_IN_FLIGHT):
-            self.annotate(chunk)
-            yield from chunk
+            yield from self.annotated(chunk)
 
     def prepare_all(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """Tokenize the `inputs` of `predict` where needed, and yield each as `prepare` returns it."""
@@ -188,8 +212,11 @@ class Wrapper(Model):
     """A model that gives another interface to an inner model, and is saved as that inner model.
 
     A subclass is registered under the name of a target layer, and `wrap` applies it to the models of that
-    layer. For example, a tagger of characters becomes a word segmenter.
+    layer. For example, a tagger of characters becomes a word segmenter. The wrapper gets the text as it was
+    typed, and the inner model normalises what it is given through its own `stream` or `annotated`.
     """
+
+    reads_typed_text = True
 
     def __init__(self, inner: Model) -> None:
         self.inner = inner
@@ -207,6 +234,17 @@ def wrap(model: Model) -> Model:
     """Return `model` inside the `Wrapper` that is registered for one of its targets, or else as it is."""
     layers = [layer for layer in model.targets if layer in registered_names(Wrapper)]
     return lookup(Wrapper, layers[0])(model) if layers else model  # type: ignore[type-abstract]
+
+
+def with_tokens(sentence: Sentence, tokens: list[str]) -> Sentence:
+    """Return `sentence` if it has `tokens`, or else a shallow copy that has them, in its tree as well."""
+    if tokens is sentence.tokens or tokens == sentence.tokens:
+        return sentence
+    sentence = copy(sentence)
+    sentence.tokens = tokens
+    if sentence.tree is not None:
+        sentence.tree = replace(sentence.tree, tokens=tuple(tokens))
+    return sentence
 
 
 def chunks(sentences: Iterable[Sentence], tokens: int) -> Iterator[list[Sentence]]:

@@ -69,5 +69,4 @@ def _start_worker(folder: Path, plugin_names: Sequence[str]) -> None:
 
 def _annotate(sentences: list[Sentence]) -> list[Sentence]:
     """Label `sentences` with this worker's model, and return them to be sent back to the parent process."""
-    _worker_model.annotate(sentences)
-    return sentences
+    return _worker_model.annotated(sentences)

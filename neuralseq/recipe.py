@@ -9,10 +9,11 @@ from typing import ClassVar, NamedTuple
 
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, Sentence
+from neuralseq.corpus.words import normal_form
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.checks import check_training_data
 from neuralseq.formats.splits import Splits, load_splits
-from neuralseq.model import ClassicalModel, Model
+from neuralseq.model import ClassicalModel, Model, with_tokens
 from neuralseq.nn.network import Network
 from neuralseq.options import call_checked
 from neuralseq.registry import lookup, registered_classes
@@ -82,7 +83,11 @@ class Recipe:
         learned = self.training_form(splits)
         targets, features = self.choose_layers(learned)
         check_training_data(learned, targets)
+        if self.config.data.normalise:
+            learned = learned.map(_in_normal_form)
         model = self.build(learned.train, targets, features)
+        if self.config.data.normalise:
+            model.description["normalised"] = True
         if isinstance(self.config.data.columns, list):
             model.description["columns"] = self.config.data.columns
         return Prepared(model, learned, splits)
@@ -163,6 +168,11 @@ def choose_recipe(config: Config, load: Callable[[str], Model]) -> Recipe:
     """Return the first registered recipe that applies to `config`, or else the plain `Recipe`."""
     kind = next((kind for kind in registered_classes(Recipe) if kind.applies_to(config)), Recipe)
     return kind(config, load)
+
+
+def _in_normal_form(sentence: Sentence) -> Sentence:
+    """Return `sentence` with the `normal_form` of each token. Its labels stay as they are."""
+    return with_tokens(sentence, list(map(normal_form, sentence.tokens)))
 
 
 def _check_features(features: Sequence[str], targets: Sequence[str], corpus: Sequence[Sentence]) -> None:

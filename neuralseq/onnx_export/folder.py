@@ -27,7 +27,7 @@ _GRAPH, _VOCABULARIES, _SCRIPT, _WORDS = "model.onnx", "vocabularies.json", "tag
 _TAG_CHANGING_OPTIONS = ("decoder", "beam", "threshold")
 # The sentences that an export is checked on: known words at these lengths, and some out-of-vocabulary words.
 _CHECKED_LENGTHS = (1, 2, 7, 12, 30)
-_UNSEEN = ["Zq-x9", "ญฎฐ๑", "E\u0301ÿ"]
+_UNSEEN = ["Zq-x9", "ญฎฐ๑", "E\u0301ÿ", "“", "q’\xadz"]
 
 
 def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

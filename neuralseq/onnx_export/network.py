@@ -92,7 +92,7 @@ def translate(network: Network) -> tuple[bytes, dict[str, Any]]:
         tag_ids, tags = output_tags(graph, head.tagset, decode(graph, head, states, padding.mask))
         graph.output(name := f"tags_{index}", tag_ids, "batch", "time")
         outputs[name] = {"layer": head.layer, "tags": tags}
-    return graph.serialise(), {"inputs": inputs, "outputs": outputs}
+    return graph.serialise(), {"inputs": inputs, "outputs": outputs, "vocabulary": description["vocabulary"]}
 
 
 def _find_padding(graph: Graph, positions: Value, lengths: Value) -> Padding:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
-from neuralseq.corpus.words import affixes_of, compose, fold, forms_of
+from neuralseq.corpus.words import Normaliser, affixes_of, compose, fold, forms_of
 
 Layers = Mapping[str, Sequence[str]]
 UNKNOWN = 0  # The id of an out-of-vocabulary string.
@@ -36,6 +36,7 @@ class Tagger:
     def __init__(self, folder: str | Path = Path(__file__).parent) -> None:
         vocabularies = json.loads(Path(folder, "vocabularies.json").read_bytes())
         self.inputs, self.outputs = vocabularies["inputs"], vocabularies["outputs"]
+        self.normaliser = Normaliser(frozenset(vocabularies["vocabulary"]))
         self.features = [spec["layer"] for spec in self.inputs.values() if spec["kind"] == "feature"]
         graph = str(Path(folder, "model.onnx"))
         self.session = onnxruntime.InferenceSession(graph, providers=["CPUExecutionProvider"])
@@ -72,6 +73,7 @@ class Tagger:
 
         Each distinct word is encoded once, and the input `positions` has each token's index among the words.
         """
+        sentences = [self.normaliser.tokens(list(tokens)) for tokens in sentences]
         words: dict[str, int] = {}
         positions = [[words.setdefault(token, len(words)) for token in tokens] for tokens in sentences]
         feed: dict[str, list] = {"positions": pad(positions), "lengths": [len(row) for row in positions]}

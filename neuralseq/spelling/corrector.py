@@ -116,6 +116,7 @@ class NoisyChannel(Model):
 
     targets = (CORRECTION,)
     features = ()
+    reads_typed_text = True  # A correction keeps the typography of its token, so only keys are normalised.
     decoding_options = (*_WEIGHT_NAMES, "candidates", "threshold", "words")
 
     def __init__(self, description: Description, weights: Mapping[str, Tensor]) -> None:

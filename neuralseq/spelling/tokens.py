@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuralseq.corpus.words import compose
+from neuralseq.corpus.words import APOSTROPHES, INVISIBLE, compose, normal_form
 
 MAX_WORD_LENGTH = 40
 BOUNDARY, RARE_LETTER = 0, 1
 """The letter ids of the start or end of a word, and of every character that is not in the alphabet."""
 
 _MAX_LETTERS = 94  # The tables of the channel and the letter trigrams grow with the cube of this.
-_OPENING_PUNCTUATION, _CLOSING_PUNCTUATION = "\"'([{“‘«„¿¡", "\"')]}”’».,;:!?…"
+_OPENING_PUNCTUATION, _CLOSING_PUNCTUATION = "\"'([{“‘«„¿¡" + INVISIBLE, "\"')]}”’».,;:!?…" + INVISIBLE
 _JOINERS = "'- "  # These may occur inside a word, but not at its ends.
 # `lower` would give İ a combining dot, and would keep the ligatures of text that was copied from a PDF.
-_PLAIN = str.maketrans({"’": "'", "İ": "i", "ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
+_PLAIN = str.maketrans({"İ": "i", "ﬀ": "ff", "ﬁ": "fi", "ﬂ": "fl", "ﬃ": "ffi", "ﬄ": "ffl"})
 _WITHOUT_GREEK_ACCENTS = str.maketrans("ΆΈΉΊΌΎΏ", "ΑΕΗΙΟΥΩ")
 
 
@@ -26,7 +26,7 @@ class NormalisedToken(NamedTuple):
     """A token's key in the lexicon, with what is needed to write another word in the token's style.
 
     Attributes:
-        key: The word in lower case and in composed form (NFC), without the punctuation around it. For a
+        key: The word in lower case and in its `normal_form`, without the punctuation around it. For a
             number, a URL or any other token that is not a word, this and all the other strings are empty.
         prefix: The punctuation before the word.
         word: The word as it was typed.
@@ -63,7 +63,8 @@ class NormalisedToken(NamedTuple):
             key = ("İ" if self.dotless_i and key[:1] == "i" else key[:1].title()) + key[1:]
         if compose(self.word) != self.word:
             key = unicodedata.normalize("NFD", key)
-        return self.prefix + (key.replace("'", "’") if "’" in self.word else key) + self.suffix
+        apostrophe = next((character for character in self.word if character in APOSTROPHES), "'")
+        return self.prefix + key.replace("'", apostrophe) + self.suffix
 
 
 @lru_cache(maxsize=1 << 16)
@@ -76,7 +77,7 @@ def normalise(token: str, dotless_i: bool = False) -> NormalisedToken:
     """
     rest = token.lstrip(_OPENING_PUNCTUATION)
     word = rest.rstrip(_CLOSING_PUNCTUATION)
-    plain = word if word.isascii() else compose(word).translate(_PLAIN)
+    plain = word if word.isascii() else normal_form(word).translate(_PLAIN)
     key = (plain.replace("I", "ı") if dotless_i else plain).lower()
     is_word = key.isalpha() or (key.strip(_JOINERS) == key and all(map(_is_word_character, key)))
     if not is_word or len(key) > MAX_WORD_LENGTH:

@@ -107,7 +107,7 @@ class ChainTagger(ClassicalModel):
         Args:
             inputs: A batch of sentences, each a list of tokens, a string or a `Sentence`.
         """
-        batch = self.score_batch(list(self.prepare_all(inputs)))
+        batch = self.score_batch(self.normalised(self.prepare_all(inputs)))
         if batch.state_tags is not None:
             raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")
         return batch.chain
@@ -123,7 +123,7 @@ class ChainTagger(ClassicalModel):
     @torch.no_grad()
     def calibrate(self, gold: Sequence[Sentence]) -> None:
         """Fit the temperature to a subsample of the held-out sentences `gold`, and keep it in the model."""
-        gold = subsample(gold, _CALIBRATION_BATCHES * tokens_per_batch(self.num_states))
+        gold = self.normalised(subsample(gold, _CALIBRATION_BATCHES * tokens_per_batch(self.num_states)))
         temperature = fit_temperature(self._scored_batches(gold), self.tagset, self.decoding)
         self.decoding = replace(self.decoding, temperature=temperature)
         self.description["temperature"] = temperature

@@ -22,7 +22,7 @@ _BY_CHARACTER = {
         NO_BREAK: "\xa0\u2007\u202f\x85\u2028\u2029",
         JOINER: JOINER,
         MARK: "՚՛՜՞՟׳",  # Armenian and Hebrew write these within a word.
-        "'": "’",
+        "'": "’＇",
         "-": "‐‑־",
         ".": "…",
         "·": "״‧",
@@ -65,3 +65,8 @@ def to_classes(text: str) -> str:
     Letters, digits, line breaks and ASCII punctuation are left as they are.
     """
     return text.translate(_CLASS_TABLE)
+
+
+def is_caseless(character: str) -> bool:
+    """Return whether `character` is a letter that has no upper and lower case, as in Chinese or Thai."""
+    return character.isalpha() and not (character.islower() or character.isupper())

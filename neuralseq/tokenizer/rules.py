@@ -10,8 +10,9 @@ from collections.abc import Container, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 
-from neuralseq.corpus.words import compose
-from neuralseq.tokenizer.characters import FLAG, JOINER, MARK, NO_BREAK, TERMINATOR, to_classes
+from neuralseq.corpus.words import Normaliser, compose
+from neuralseq.tokenizer.by_character import CharacterRules
+from neuralseq.tokenizer.characters import FLAG, JOINER, MARK, NO_BREAK, TERMINATOR, is_caseless, to_classes
 
 _HYPHENATED = re.compile(r"([^\W\d]+)-([^\W\d]+)")
 _MIN_PREFIX_COUNT = 3
@@ -36,10 +37,8 @@ class Conventions:
         self._vocabulary = vocabulary
 
     def has(self, word: str) -> bool:
-        """Return whether the vocabulary has `word`, as it is or with accents and apostrophes normalised."""
-        if word in self._vocabulary:
-            return True
-        return not word.isascii() and compose(word).replace("’", "'") in self._vocabulary
+        """Return whether the vocabulary has `word`, as it is or in another typographic form."""
+        return word in self._normaliser
 
     def has_or_lower(self, word: str) -> bool:
         """Return whether the vocabulary has `word` or its lower-case form."""
@@ -53,6 +52,11 @@ class Conventions:
         return self.has(word) and not (self._splits_clitics and _APOSTROPHE.search(word))
 
     @cached_property
+    def character_rules(self) -> CharacterRules | None:
+        """How to split text if the corpus's tokens are characters, or None if they are words."""
+        return CharacterRules.infer(self._words, self._normaliser)
+
+    @cached_property
     def has_ordinals(self) -> bool:
         """Whether the corpus writes ordinal numbers as one token with a period, like German `19.`.
 
@@ -63,6 +67,11 @@ class Conventions:
     def splits_hyphen_after(self, word: str) -> bool:
         """Return whether a hyphen after `word` is its own token, as in `well - known` but not `e-mail`."""
         return self._splits_compounds and word.lower() not in self._prefixes
+
+    @cached_property
+    def _normaliser(self) -> Normaliser:
+        """What finds a word in the vocabulary, however its quotes and accents are written."""
+        return Normaliser(self._vocabulary)
 
     @cached_property
     def _words(self) -> list[str]:
@@ -215,7 +224,7 @@ def _ends_sentence(match: re.Match[str], text: str, start: int, conventions: Con
     if TERMINATOR in stops:
         return not (text[first] == "．" and after.isdigit())
     if not after.isspace():  # Scripts without spaces sometimes end a sentence with an ASCII ! or ?.
-        return "." not in stops and _is_caseless(after) and _is_caseless(text[first - 1 : first])
+        return "." not in stops and is_caseless(after) and is_caseless(text[first - 1 : first])
     if following in (",", ";", ":"):
         return False
     if first - start < _CONTEXT and _ITEM_NUMBER.fullmatch(text, start, first):
@@ -249,12 +258,12 @@ def period_is_part_of_word(text: str, period: int, conventions: Conventions) -> 
     if not following:
         return False
     is_unit = word.islower() and _last_word(text, max(0, period - len(word) - 1))[-1:].isdigit()
-    if len(word) == 1 and not _is_caseless(word) and not is_unit:
+    if len(compose(word)) == 1 and not is_caseless(word) and not is_unit:
         return True
     if conventions.has_or_lower(word):
         return following in ",;:"
     if following.islower() or following in ",;:":
-        return len(word) <= 6
+        return len(compose(word)) <= 6
     return bool(_NO_VOWELS.fullmatch(word)) and not is_unit
 
 
@@ -279,8 +288,3 @@ def _next_word(text: str, start: int) -> str:
     """Return the first word, comma, colon or semicolon within `_CONTEXT` characters of `start`, or ""."""
     match = _NEXT.search(text, start, start + _CONTEXT)
     return match[0] if match else ""
-
-
-def _is_caseless(character: str) -> bool:
-    """Return whether `character` is a letter that has no upper and lower case, as in Chinese or Thai."""
-    return character.isalpha() and not (character.islower() or character.isupper())

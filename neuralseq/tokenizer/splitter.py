@@ -1,13 +1,14 @@
 """`Splitter`, the tokenizer: it turns raw text into sentences and tokens with character offsets."""
 
 import re
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 
 from neuralseq.corpus.limits import NON_WHITESPACE, batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 from neuralseq.tokenizer.rules import Conventions, period_is_part_of_word, sentence_ends, split_chunk
+from neuralseq.tokenizer.visible import Offsets, split_visible
 
 BATCH_SIZE = 256
 """The number of texts to pass to `Splitter.words` in one call."""
@@ -30,7 +31,8 @@ class Splitter:
 
     Args:
         vocabulary: The tokens of a corpus whose conventions to follow, usually a model's training data. They
-            show which abbreviations exist, and whether clitics and hyphens are split off.
+            show which abbreviations exist, and whether clitics and hyphens are split off. If they are
+            characters, text is split into characters.
 
     Example:
         >>> splitter = Splitter(vocabulary={"Prof.", "n't", "did"})
@@ -52,19 +54,8 @@ class Splitter:
         """
         _refuse_one_string(texts)
         split = lru_cache(_CACHED_CHUNKS)(partial(split_chunk, conventions=self._conventions))
-        found = []
-        for text in texts:
-            if self._is_tokenised(text):
-                found.append(_split_at_whitespace(text))
-                continue
-            words: list[tuple[int, int]] = []
-            for chunk in _CHUNK.finditer(text):
-                if chunk[0].isalnum():
-                    words.append(chunk.span())
-                else:
-                    words += self._to_offsets(split(chunk[0]), text, chunk.start())
-            found.append(words)
-        return found
+        find_words = partial(self._find_words, split=split)
+        return [split_visible(text, find_words) for text in texts]
 
     def sentences(self, text: str) -> list[tuple[int, int]]:
         """Return the (start, end) character offsets of the sentences of a text. Ends are exclusive.
@@ -72,12 +63,7 @@ class Splitter:
         Args:
             text: Running text. A blank line always ends a sentence. A single line break does not.
         """
-        found, start = [], 0
-        for end in sentence_ends(text, self._conventions):
-            if trimmed := _TRIMMED.search(text, start, end):
-                found.append(trimmed.span())
-            start = end
-        return found
+        return split_visible(text, self._find_sentences)
 
     def tokenise(self, texts: Iterable[str]) -> Iterator[Sentence]:
         """Yield exactly one tokenised `Sentence` for each text, with `tokens`, `text` and `offsets`.
@@ -106,6 +92,29 @@ class Splitter:
                 sentence.tokens = [text[start:end] for start, end in words]
                 sentence.offsets = [(start + shift, end + shift) for start, end in words] if shift else words
                 yield sentence
+
+    def _find_words(self, text: str, split: Callable[[str], Iterable[tuple[int, int]]]) -> Offsets:
+        """Return the offsets of the tokens of a visible text. `split` gives those within one chunk."""
+        if rules := self._conventions.character_rules:
+            return list(rules.split(text))
+        if self._is_tokenised(text):
+            return _split_at_whitespace(text)
+        words: Offsets = []
+        for chunk in _CHUNK.finditer(text):
+            if chunk[0].isalnum():
+                words.append(chunk.span())
+            else:
+                words += self._to_offsets(split(chunk[0]), text, chunk.start())
+        return words
+
+    def _find_sentences(self, text: str) -> Offsets:
+        """Return the offsets of the sentences of a visible text."""
+        found, start = [], 0
+        for end in sentence_ends(text, self._conventions):
+            if trimmed := _TRIMMED.search(text, start, end):
+                found.append(trimmed.span())
+            start = end
+        return found
 
     def _is_tokenised(self, text: str) -> bool:
         """Return whether `text` looks already tokenised, because it has periods or commas between spaces.

@@ -13,7 +13,7 @@ import torch
 from neuralseq import NeuralseqError, Sentence, export
 from neuralseq.corpus.schemes import SCHEMES
 from neuralseq.formats.sample import load_sample
-from neuralseq.model import ClassicalModel
+from neuralseq.model import Model
 from neuralseq.nn.encoders import GRU
 from neuralseq.nn.network import Network
 from neuralseq.registry import lookup
@@ -88,6 +88,13 @@ def test_each_embedder_gives_the_models_tags_quietly(embedder, tmp_path, capfd):
     found = assert_same_tags(network([embedder]), tmp_path)
     assert len({tag for layers in found for tag in layers["tag"]}) > 4
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_script_normalises_tokens_as_the_model_does(tmp_path):
+    clean = SENTENCES[:10]
+    typed = [Sentence([f"\u200e{token}\xad".replace("'", "’") for token in s.tokens]) for s in clean]
+    model = network(EMBEDDERS[:2])
+    assert assert_same_tags(model, tmp_path, typed) == predicted(model, clean)
 
 
 def test_vectors_are_found_under_the_same_forms(tmp_path):
@@ -210,7 +217,7 @@ def test_what_has_no_graph_is_refused_by_name(tmp_path):
         (Segmenter(network()), r"\(Segmenter\)"),
         (nested, "nests the spans of 'tag'"),
         (network(heads=[CRF, parser]), "the head 'biaffine'"),
-        (lookup(ClassicalModel, "most_frequent").fit(CORPUS, ["upos"], []), "the model 'most_frequent'"),
+        (lookup(Model, "most_frequent").fit(CORPUS, ["upos"], []), "the model 'most_frequent'"),
     ]:
         with pytest.raises(NeuralseqError, match=message):
             export(model, tmp_path / "out")

@@ -222,9 +222,10 @@ class PCFG(ClassicalModel):
 
     def _leaves(self, sentence: Sentence) -> np.ndarray:
         """Return [tokens, symbols]: the log-probability that each symbol produces each token."""
+        tokens = self.normaliser.tokens(sentence.tokens)
         if self._lexicon is None:
-            return self._numbered.leaves(sentence.tokens)
-        return self._lexicon.leaves(sentence.tokens, sentence.tags[PRETERMINALS] if self.features else None)
+            return self._numbered.leaves(tokens)
+        return self._lexicon.leaves(tokens, sentence.tags[PRETERMINALS] if self.features else None)
 
     def _tree(self, sentence: Sentence, items: list[Item]) -> Tree:
         """Return the tree for a derivation's chart `items` (parents first), without unlabelled symbols."""
@@ -239,4 +240,4 @@ class PCFG(ClassicalModel):
             return sentence.tags.get(PRETERMINALS, [])
         if self._lexicon is None:
             return [UNTAGGED] * len(sentence)
-        return [self._lexicon.most_probable_tag(token) for token in sentence.tokens]
+        return [self._lexicon.most_probable_tag(token) for token in self.normaliser.tokens(sentence.tokens)]

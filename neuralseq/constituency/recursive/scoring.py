@@ -120,7 +120,7 @@ def _add_to_forests(model: Model, trees: Sequence[Tree]) -> Iterator[_AddedTree]
         by_input.setdefault((tree.tokens, *(tree.tags if model.features else ())), []).append(index)
     groups = list(by_input.values())
     sentences = [model.prepare(_as_input(trees[indices[0]])) for indices in groups]
-    for batch, states, mask in model.encode(sentences):
+    for batch, states, mask in model.encode(model.normalised(sentences)):
         forest, ends = parser.new_forest(states, mask)
         added = []
         for row, group in enumerate(batch):

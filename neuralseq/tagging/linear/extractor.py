@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.words import normal_form
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.lines import read_lines
 from neuralseq.nn.embedders.vectors import VectorEmbedder
@@ -111,10 +112,7 @@ class FeatureExtractor:
         """
         if clusters and vectors is None:
             raise ConfigError("model.clusters needs vectors=FILE")
-        gazetteers = {
-            name: [line for line in read_lines(str(path)) if line.strip()]
-            for name, path in (lists or {}).items()
-        }
+        gazetteers = {name: _read_gazetteer(str(path)) for name, path in (lists or {}).items()}
         templates, extra = list(map(str, templates)), [*layers, *gazetteers, *["cluster"] * bool(clusters)]
         used = Templates(templates, extra, {}, {}).views
         templates += [f"{view}{at}" for view in extra if view not in used for at in ("", "[-1]", "[+1]")]
@@ -214,6 +212,12 @@ class FeatureExtractor:
         nearest = vq(points, self._centroids.numpy())[0].tolist()
         has_vector = np.count_nonzero(points, axis=1) > 0  # A word that has no vector gets zeros.
         return [str(n) if found else "none" for n, found in zip(nearest, has_vector, strict=True)]
+
+
+def _read_gazetteer(path: str) -> list[str]:
+    """Return the entries of a gazetteer file, each as it is written and, if that differs, in normal form."""
+    lines = (line for line in read_lines(path) if line.strip())
+    return [entry for line in lines for entry in dict.fromkeys((line, normal_form(line)))]
 
 
 def _unit_vectors(vectors: Tensor) -> np.ndarray:

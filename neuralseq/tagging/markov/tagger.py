@@ -122,7 +122,7 @@ class HMMTagger(ChainTagger):
             inputs: Sentences, each a list of tokens, a string or a `Sentence`. Any tags are ignored.
             iterations: The number of EM iterations.
         """
-        sentences = [sentence for sentence in self.prepare_all(inputs) if sentence.tokens]
+        sentences = [sentence for sentence in self.normalised(self.prepare_all(inputs)) if sentence.tokens]
         sequences = self._observations(sentences).split([len(sentence) for sentence in sentences])
         hmm, _ = self.hmm.baum_welch(sequences, iterations)
         if isinstance(hmm.emissions, Categorical) and _OOV_SYMBOL in self._numbers:
@@ -137,7 +137,7 @@ class HMMTagger(ChainTagger):
         Args:
             text: One sentence, as a list of tokens, a string or a `Sentence`.
         """
-        return float(self._chain([self.prepare(text)]).log_partition)
+        return float(self._chain(self.normalised([self.prepare(text)])).log_partition)
 
     def log_joint(self, text: Input, tags: Sequence[str]) -> float:
         """Return the joint log-probability log P(words, tags).
@@ -149,7 +149,8 @@ class HMMTagger(ChainTagger):
         known = self.tagset.tags
         if unknown := [tag for tag in tags if tag not in known]:
             raise DataError(f"unknown tag {unknown[0]!r}; {did_you_mean(unknown[0], known)}")
-        return self.hmm.log_joint(self._observations([self.prepare(text)]), [known.index(t) for t in tags])
+        observations = self._observations(self.normalised([self.prepare(text)]))
+        return self.hmm.log_joint(observations, [known.index(t) for t in tags])
 
     def sample(self, n: int, *, seed: int | None = None, length: int | None = None) -> list[Sentence]:
         """Draw tagged sentences from the model.
