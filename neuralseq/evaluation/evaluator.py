@@ -25,7 +25,7 @@ class ScoringData(NamedTuple):
         gold: The gold sentences.
         examples: Sentences that have every label which may be predicted: predictions or training data.
         vocabulary: The words of the training data, if they are known.
-        predicted_scheme: The tag scheme of the predictions, if the layer marks spans.
+        predicted_scheme: The tag scheme in which to judge the predictions, if the layer marks spans.
         options: The user's options for scoring.
     """
 
@@ -94,10 +94,10 @@ def align(layers: Sequence[str], gold: Iterable[Sentence], **systems: Iterable[S
             sides = evaluator.align(sides, layers)
     for system in sides[1:]:
         _check_same_tokens(sides[0], system)
-    return [_with_spans(sides[0], sides[1:]), *sides[1:]]
+    return [with_spans(sides[0], sides[1:]), *sides[1:]]
 
 
-def _with_spans(gold: Corpus, systems: Sequence[Corpus]) -> Corpus:
+def with_spans(gold: Corpus, systems: Sequence[Corpus]) -> Corpus:
     """Return `gold` with spans for each layer whose tags mark spans, as `read` would have given it.
 
     Sentences from `stream`, or made by hand, have only tags. A layer that a model predicted is left alone,

@@ -22,6 +22,10 @@ class OutcomeKind(StrEnum):
     HEAD = "head"
     RELATION = "relation"
     HEAD_AND_RELATION = "head and relation"
+    SPLIT = "split"
+    MERGED = "merged"
+    SHIFTED = "shifted"
+    EXPANSION = "expansion"
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,17 +4,21 @@ import logging
 from collections.abc import Container, Iterable, Sequence
 from itertools import chain
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from torch import nn
 
 from neuralseq.config import ScoringConfig
 from neuralseq.corpus.schemes import BIO, Scheme
-from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, Sentence, checked_sentences
+from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, WORDS, Sentence, checked_sentences
 from neuralseq.corpus.span_layers import layer_scheme
 from neuralseq.errors import ConfigError, DataError
-from neuralseq.evaluation.evaluator import ScoringData, align, evaluators, tags_of
+from neuralseq.evaluation.alignment import Alignment
+from neuralseq.evaluation.conll18 import CONLL18, conll18_table
+from neuralseq.evaluation.evaluator import Corpus, ScoringData, align, evaluators, tags_of, with_spans
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
+from neuralseq.evaluation.projection import Projection, on_aligned_words, on_characters
+from neuralseq.evaluation.running_text import running_text
 from neuralseq.model import Model
 
 logger = logging.getLogger(__name__)
@@ -22,7 +26,8 @@ logger = logging.getLogger(__name__)
 Scores = dict[str, Any]
 """The key `layers` holds all the scores of each layer, and `score` the mean of their headline scores.
 
-If several layers have spans, `all_spans` counts their spans together.
+If several layers have spans, `all_spans` counts their spans together. When scoring from raw text, `conll18`
+holds the table of the CoNLL 2018 shared task.
 """
 
 
@@ -35,7 +40,7 @@ class Scorer(nn.Module):
         examples: Sentences that have every label which may be predicted: predictions or training data.
         options: The user's options for scoring.
         vocabulary: The words of the training data, if they are known.
-        predicted_schemes: The tag scheme of each predicted layer that is not in BIO.
+        predicted_schemes: The tag scheme in which each predicted layer is judged, if it is not BIO.
     """
 
     def __init__(
@@ -89,8 +94,27 @@ class Scorer(nn.Module):
         return scores
 
 
+class Assessment(NamedTuple):
+    """The scores of a system, with what the report needs to analyse its errors.
+
+    Attributes:
+        scores: The result of `score`.
+        layers: For each layer, the metric of its headline score, and the sentences that it was given.
+        alignment: The alignment of the two sides' words, when scoring from raw text.
+    """
+
+    scores: Scores
+    layers: dict[str, tuple[SentenceMetric, Projection]]
+    alignment: Alignment | None = None
+
+
 def evaluate(
-    model: Model, gold: Iterable[Sentence], *, punctuation: bool = True, subtypes: bool = False
+    model: Model,
+    gold: Iterable[Sentence],
+    *,
+    punctuation: bool = True,
+    subtypes: bool = False,
+    raw_text: bool = False,
 ) -> Scores:
     """Run a model on the tokens of the `gold` sentences, and score its predictions.
 
@@ -99,11 +123,13 @@ def evaluate(
         gold: The labelled sentences. They must also have the layers that the model takes as features.
         punctuation: Whether UAS and LAS count punctuation.
         subtypes: Whether LAS distinguishes `nmod:poss` from `nmod`.
+        raw_text: Whether the model gets the running text of `gold` instead, and finds the sentences and
+            tokens itself. The scores then include the CoNLL 2018 table.
 
     Returns:
         The scores, in the form that `score` returns.
     """
-    gold, predicted, layers = predictions(model, gold)
+    gold, predicted, layers = predictions(model, gold, raw_text=raw_text)
     return score(
         gold,
         predicted,
@@ -111,20 +137,28 @@ def evaluate(
         vocabulary=model.vocabulary,
         punctuation=punctuation,
         subtypes=subtypes,
+        raw_text=raw_text,
     )
 
 
-def predictions(model: Model, gold: Iterable[Sentence]) -> tuple[list[Sentence], list[Sentence], list[str]]:
-    """Run `model` on `gold`, and return the gold sentences, the predictions and the layers to score."""
+def predictions(
+    model: Model, gold: Iterable[Sentence], *, raw_text: bool = False
+) -> tuple[list[Sentence], list[Sentence], list[str]]:
+    """Run `model` on `gold` or its raw text. Return the gold sentences, predictions and layers to score."""
     if not isinstance(model, Model):
         raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
     gold = list(checked_sentences(gold, "gold"))
-    special = next(filter(None, (task.predict(model, gold) for task in evaluators())), None)
-    gold, predicted = special or (gold, model.stream(gold))
-    layers = [layer for layer in model.targets if any(layer in sentence.layers for sentence in gold)]
-    for layer in layers or model.targets:
+    targets = list(model.targets)
+    if raw_text:
+        predicted: Iterable[Sentence] = model.stream(running_text(gold))
+        targets = [layer for layer in targets if layer != WORDS]  # The table scores the words.
+    else:
+        special = next(filter(None, (task.predict(model, gold) for task in evaluators())), None)
+        gold, predicted = special or (gold, model.stream(gold))
+    layers = [layer for layer in targets if any(layer in sentence.layers for sentence in gold)]
+    for layer in layers or targets:
         _require_layer(gold, layer, "the model predicts")
-    if layers and (absent := [layer for layer in model.targets if layer not in layers]):
+    if layers and (absent := [layer for layer in targets if layer not in layers]):
         logger.warning("the gold data has no %s, so only %s is scored", ", ".join(absent), ", ".join(layers))
     return gold, list(predicted), layers
 
@@ -137,8 +171,12 @@ def score(
     vocabulary: Container[str] | None = None,
     punctuation: bool = True,
     subtypes: bool = False,
+    raw_text: bool = False,
 ) -> Scores:
-    """Score any system's output against gold sentences with the same tokens. Empty sentences are skipped.
+    """Score any system's output against gold sentences. Empty sentences are skipped.
+
+    If the two sides have the same text in different tokens or sentences, their words are aligned. Tags and
+    arcs are then scored on the aligned words, and spans by the characters that they cover.
 
     Args:
         gold: The labelled sentences.
@@ -149,19 +187,95 @@ def score(
             out-of-vocabulary words is reported too.
         punctuation: Whether UAS and LAS count punctuation.
         subtypes: Whether LAS distinguishes `nmod:poss` from `nmod`.
+        raw_text: Whether to add the CoNLL 2018 table even if the two sides have the same tokens.
 
     Returns:
         Plain data, in percent. `layers` holds the scores of each layer, and `score` is the mean of their
         headline scores, such as F1, accuracy or LAS. There is no mean of several layers that `target` did
-        not name, because some of them may only have been copied from the input.
+        not name, because some of them may only have been copied from the input. If the words were
+        aligned, or with `raw_text`, `conll18` holds the table of the CoNLL 2018 shared task.
     """
     options = ScoringConfig(punctuation=punctuation, subtypes=subtypes)
-    layers = named_layers(target)
-    gold, predicted = align(layers, gold, predicted=predicted)
-    scores = scorer_for(gold, predicted, layers, vocabulary, options).score_corpus(predicted, gold)
+    return assess(gold, predicted, named_layers(target), vocabulary, options, raw_text).scores
+
+
+def assess(
+    gold: Iterable[Sentence],
+    predicted: Iterable[Sentence],
+    layers: Sequence[str],
+    vocabulary: Container[str] | None,
+    options: ScoringConfig,
+    raw_text: bool,
+) -> Assessment:
+    """Score `layers`, or by default those that both sides have. The other arguments are those of `score`."""
+    if not isinstance(raw_text, bool):
+        raise ConfigError(f"raw_text: expected True or False, got {raw_text!r:.80}")
+    gold = list(filter(None, checked_sentences(gold, "gold")))
+    predicted = list(filter(None, checked_sentences(predicted, "predicted")))
+    alignment = Alignment(gold, predicted) if raw_text else None
+    try:
+        same_tokens = Projection(*align(layers, gold, predicted=predicted))
+    except DataError:
+        same_tokens = None
+    if same_tokens is None:
+        alignment = alignment or Alignment(gold, predicted)
+        scores, metrics = _assess_aligned(alignment, gold, predicted, layers, vocabulary, options)
+    elif raw_text and not (layers or _shared_layers(same_tokens.gold, same_tokens.predicted)):
+        scores, metrics = {"layers": {}}, {}
+    else:
+        scores, metrics = _assess_projection(same_tokens, layers, vocabulary, options)
+    if alignment:
+        scores[CONLL18] = conll18_table(alignment)
+        scores.setdefault("score", scores[CONLL18]["Words"]["f1"])
     if not layers and len(scores["layers"]) > 1:
         del scores["score"]
-    return scores
+    return Assessment(scores, metrics, alignment)
+
+
+def _assess_projection(
+    sides: Projection, layers: Sequence[str], vocabulary: Container[str] | None, options: ScoringConfig
+) -> tuple[Scores, dict[str, tuple[SentenceMetric, Projection]]]:
+    """Return the first two parts of the `Assessment` of sentences that have the same tokens."""
+    scorer = scorer_for(sides.gold, sides.predicted, layers, vocabulary, options)
+    scores = scorer.score_corpus(sides.predicted, sides.gold)
+    return scores, {layer: (metrics[0], sides) for layer, metrics in scorer.metrics.items()}
+
+
+def _assess_aligned(
+    alignment: Alignment,
+    gold: Corpus,
+    predicted: Corpus,
+    layers: Sequence[str],
+    vocabulary: Container[str] | None,
+    options: ScoringConfig,
+) -> tuple[Scores, dict[str, tuple[SentenceMetric, Projection]]]:
+    """Return the first two parts of the `Assessment` of two different tokenizations of a text."""
+    layers = [layer for layer in layers or _shared_layers(gold, predicted) if layer != WORDS]
+    if whole := [layer for layer in layers if layer in (TREE, LABEL)]:
+        logger.warning(
+            "the two sides have different tokens or sentences, so %s is not scored", ", ".join(whole)
+        )
+    layers = [layer for layer in layers if layer not in whole]
+    for layer in layers:
+        _require_layer([*gold, *predicted], layer, "is to be scored")
+    with_span_layers = {layer for s in (*with_spans(gold, [predicted]), *predicted) for layer in s.spans}
+    # A headline score on the aligned words, times the F1 of the words, is an F1 over all the words.
+    word_f1 = 2 * len(alignment.pairs) / (len(alignment.gold.words) + len(alignment.predicted.words))
+    figures, metrics, headlines, totals = {}, {}, [], {}
+    for project, own, weight in (
+        (on_aligned_words, [layer for layer in layers if layer not in with_span_layers], word_f1),
+        (on_characters, [layer for layer in layers if layer in with_span_layers], 1.0),
+    ):
+        if own:
+            part, own_metrics = _assess_projection(project(alignment, own), own, vocabulary, options)
+            headlines += [weight * part.pop("score")] * len(own)
+            figures |= part.pop("layers")
+            metrics |= own_metrics
+            totals |= part
+    for layer in figures:
+        figures[layer].pop("strict", None)  # It judges tags, which spans over characters do not have.
+    mean = {"score": fmean(headlines)} if headlines else {}
+    return {**mean, "layers": {layer: figures[layer] for layer in layers}, **totals}, metrics
 
 
 def scorer_for(
@@ -172,7 +286,11 @@ def scorer_for(
     options: ScoringConfig,
 ) -> Scorer:
     """Return a `Scorer` for aligned sentences. With no `layers`, it scores those that both sides have."""
-    layers = layers or _shared_layers(gold, predicted)
+    if not (layers := layers or _shared_layers(gold, predicted)):
+        ours, theirs = (", ".join(_layers_of(side)) or "none" for side in (gold, predicted))
+        raise DataError(
+            f"the two sides share no layer: {gold[0].place} has {ours}, and {predicted[0].place} has {theirs}"
+        )
     for layer in layers:
         _require_layer(predicted, layer, "is to be scored")
         predicted_tags, gold_tags = tags_of(predicted, layer), tags_of(gold, layer)
@@ -180,8 +298,31 @@ def scorer_for(
             logger.warning(
                 "no predicted tag of layer %r is among its gold tags; are these the right columns?", layer
             )
-    schemes = {layer: layer_scheme(predicted, layer) or BIO for layer in layers}
+    schemes = {layer: _judging_scheme(gold, predicted, layer) for layer in layers}
     return Scorer(layers, gold, predicted, options, vocabulary, schemes)
+
+
+def _judging_scheme(gold: Sequence[Sentence], predicted: Sequence[Sentence], layer: str) -> Scheme:
+    """Return the tag scheme in which the strict scores judge the predictions of `layer`.
+
+    It is their own scheme, unless that opens spans with `I-` and their tags also fit the gold scheme. Almost
+    any tags are well formed in IO or IOB1, so they are no evidence that such a scheme was meant.
+    """
+    own = layer_scheme(predicted, layer) or BIO
+    expected = layer_scheme(gold, layer) if own.first == own.middle else None
+    if (
+        expected is None
+        or expected.first == expected.middle
+        or not {*own.tags([""])} <= {*expected.tags([""])}
+    ):
+        return own
+    logger.warning(
+        "the predictions of layer %r open spans with I-, which the strict scores count as ill-formed in the "
+        "gold scheme, %s; the file could be IOB1, and if it is, only the main scores apply",
+        layer,
+        expected.name.upper(),
+    )
+    return expected
 
 
 def named_layers(target: str | Sequence[str] | None) -> list[str]:
@@ -200,17 +341,17 @@ def _require_layer(sentences: Iterable[Sentence], layer: str, purpose: str) -> N
         sentence.require(layer, purpose)
 
 
+def _layers_of(sentences: Sequence[Sentence]) -> list[str]:
+    """Return the names of the layers that any of the sentences has."""
+    return list(dict.fromkeys(layer for sentence in sentences for layer in sentence.layers))
+
+
 def _shared_layers(gold: Sequence[Sentence], predicted: Sequence[Sentence]) -> list[str]:
     """Return the layers to score when the caller names none: `tag`, or else all that both sides have."""
-    theirs, ours = (dict.fromkeys(layer for s in side for layer in s.layers) for side in (predicted, gold))
+    theirs, ours = _layers_of(predicted), _layers_of(gold)
     # Under a header, the last column has a name of its own besides `tag`, and the name is the better guide.
     for layer in (getattr(predicted[0].source, "alias", None), DEFAULT_LAYER):
         if layer in ours and layer in theirs:
             return [layer if getattr(gold[0].source, "alias", None) != layer else DEFAULT_LAYER]
     shared = [layer for layer in ours if layer in theirs and tags_of(gold, layer) != {"_"}]
-    if not shared:
-        raise DataError(
-            f"the two sides share no layer: {gold[0].place} has {', '.join(ours) or 'none'}, "
-            f"and {predicted[0].place} has {', '.join(theirs) or 'none'}"
-        )
     return [LABEL] if gold[0].labels_phrases and LABEL in shared else shared

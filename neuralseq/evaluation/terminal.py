@@ -2,17 +2,43 @@
 
 from typing import Any
 
+from neuralseq.corpus.drawing.text import display_width, escape_controls
 from neuralseq.evaluation.comparison import Comparison
+from neuralseq.evaluation.conll18 import CONLL18, Table
 from neuralseq.evaluation.scorer import Scores
 
 COLUMNS = ("precision", "recall", "f1", "gold", "predicted")
+CONLL18_COLUMNS = ("precision", "recall", "f1", "aligned_accuracy")
+CONLL18_HEADING = "from raw text (CoNLL 2018)"
 
 
 def describe(scores: Scores) -> str:
-    """Return the result of `score` as text, with a table for each layer."""
-    return "\n".join(
-        line for name, figures in sections(scores).items() for line in _layer_lines(name, figures)
-    )
+    """Return the result of `score` as text: a table for each layer, and then the CoNLL 2018 table if any."""
+    lines = [line for name, figures in sections(scores).items() for line in _layer_lines(name, figures)]
+    if CONLL18 in scores:
+        lines += [*filter(None, [alignment_note(scores)]), *_conll18_lines(scores[CONLL18])]
+    return "\n".join(lines)
+
+
+def alignment_note(scores: Scores) -> str:
+    """Return a note that the layers' scores leave out the words that are not aligned, or "" if all are."""
+    words = scores[CONLL18]["Words"]
+    if words["f1"] == 100 or all("f1" in figures for figures in scores["layers"].values()):
+        return ""
+    return f"The scores of each layer of tags or arcs count only the {words['correct']:,} aligned words."
+
+
+def conll18_cells(row: dict[str, Any]) -> list[str]:
+    """Return one row of the CoNLL 2018 table as text, in the order of `CONLL18_COLUMNS`."""
+    return [format_number(row[column]) if column in row else "" for column in CONLL18_COLUMNS]
+
+
+def _conll18_lines(table: Table) -> list[str]:
+    """Return the lines that show the CoNLL 2018 table."""
+    header = [column.replace("_", " ") for column in CONLL18_COLUMNS]
+    rows = [("", header), *((name, conll18_cells(row)) for name, row in table.items())]
+    lines = ("  {:9}{:>11}{:>11}{:>11}{:>18}".format(name, *cells).rstrip() for name, cells in rows)
+    return [f"{CONLL18_HEADING}:", *lines]
 
 
 def sections(scores: Scores) -> dict[str, dict[str, Any]]:
@@ -23,13 +49,15 @@ def sections(scores: Scores) -> dict[str, dict[str, Any]]:
 
 def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
     """Return the lines that show one layer: a table of F1 by label if it has one, then its other scores."""
-    lines = [f"{layer}:"]
+    lines = [f"{escape_controls(layer)}:"]
     if "f1" in figures:
         rows = [*figures.get("labels", {}).items(), ("all", figures), *variants(figures).items()]
-        width = max(len(name) for name, _ in rows)
+        rows = [(escape_controls(name), row) for name, row in rows]
+        width = max(display_width(name) for name, _ in rows)
         lines.append(f"  {'':{width}}" + "".join(f"{column:>11}" for column in COLUMNS))
         lines += [
-            f"  {name:{width}}" + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
+            f"  {name}{' ' * (width - display_width(name))}"
+            + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
             for name, row in rows
         ]
     return lines + [
@@ -55,6 +83,7 @@ def format_number(value: float) -> str:
 
 def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
     """Return the result of `compare` as text. `first` and `second` are the systems' names."""
+    first, second = escape_controls(first), escape_controls(second)
     width = max(len(first), len(second), len("difference"))
     lines = []
     for layer, result in comparison["layers"].items():
@@ -62,7 +91,7 @@ def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
         better = second if result["difference"] > 0 else first
         verdict = f"{better} is better" if result["p_value"] < 0.05 else "the difference may be chance"
         lines += [
-            f"{layer}, {result['metric']}:",
+            f"{escape_controls(layer)}, {result['metric']}:",
             f"  {first:{width}}{result['first']:9.2f}",
             f"  {second:{width}}{result['second']:9.2f}",
             f"  {'difference':{width}}{result['difference']:+9.2f}  (95% interval {low:+.2f} to {high:+.2f})",

@@ -38,6 +38,7 @@ class Accuracy(SentenceMetric):
         self.layer = layer
         self.vocabulary = vocabulary
         self.as_spans = as_spans
+        self.labels_are_classes = layer != "lemma"
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         if not gold.tokens:
@@ -91,12 +92,12 @@ class SpanScores(SentenceMetric):
     """Precision, recall and F1 of spans that match exactly, over all labels and for each label.
 
     The main scores read tags as conlleval does. The scores under `strict` leave out any span whose tags
-    are ill-formed in the scheme of its own side.
+    are ill-formed in the scheme that is given for its side.
 
     Args:
         layer: The layer of spans.
         labels: Every label that either side may have.
-        predicted_scheme: The tag scheme of the predictions.
+        predicted_scheme: The tag scheme in which to judge the predictions.
         gold_scheme: The tag scheme of the gold sentences.
     """
 

@@ -1,13 +1,17 @@
+import subprocess
+import sys
 from collections import Counter
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 
+import neuralseq
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.sentence import PRETERMINALS, Source
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
-from neuralseq.formats.sample import SPLITS, load_sample
+from neuralseq.formats.sample import SPLITS, load_sample, load_treebank
 
 FUNCTION_WORDS = {
     "aux": {"AUX"},
@@ -177,3 +181,30 @@ def test_each_load_gives_fresh_sentences():
 def test_unknown_split():
     with pytest.raises(ConfigError, match="unknown sample split 'trian'; did you mean 'train'"):
         load_sample("trian")
+
+
+def test_the_treebank_has_text_lemmas_and_features():
+    sentence = next(s for s in load_treebank("train") if s.multiword_tokens)
+    assert sentence.layers == ["lemma", "upos", "xpos", "feats", "dependencies"]
+    assert sentence.text == "I don't like the new menu at all."
+    assert sentence.multiword_tokens == (Span(1, 3, "don't"),)
+    assert sentence.tags["lemma"][:4] == ["I", "do", "not", "like"]
+    assert sentence.tags["feats"][1:3] == ["Mood=Ind|Tense=Pres|VerbForm=Fin", "Polarity=Neg"]
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_the_treebank_has_the_sentences_of_the_sample(split):
+    for ours, plain in zip(load_treebank(split), load_sample(split), strict=True):
+        assert [ours.text[start:end] for start, end in ours.offsets] == ours.tokens == plain.tokens
+        assert ours.text.replace(" ", "") == "".join(plain.tokens)
+        assert {len(tags) for tags in ours.tags.values()} == {len(plain)}
+        assert all(ours.text_of(token) == token.label for token in ours.multiword_tokens)
+
+
+@pytest.mark.slow
+def test_the_treebank_is_valid_conllu(tmp_path):
+    neuralseq.write([s for split in SPLITS for s in load_treebank(split)], tmp_path / "sample.conllu")
+    command = [Path(sys.executable).with_name("udvalidate"), "--lang", "en", "--level", "2", "sample.conllu"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert "*** PASSED ***" in result.stdout + result.stderr, result.stdout + result.stderr
+    assert "\tdon't\t" in (tmp_path / "sample.conllu").read_text()

@@ -8,6 +8,7 @@ from neuralseq import NeuralseqError, Sentence
 from neuralseq.corpus.schemes import SCHEMES, read_spans
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.evaluation.scorer import score
+from neuralseq.evaluation.terminal import describe
 
 
 def corpus(*rows):
@@ -87,3 +88,33 @@ def test_a_share_of_nothing_is_left_out():
 def test_a_sentence_with_no_known_tag_is_neither_right_nor_wrong():
     figures = score(corpus("NV", "NN", "??"), corpus("NV", "NV", "NV"))["layers"]["tag"]
     assert (figures["sentence_accuracy"], figures["sentences"]) == (50, 2)
+
+
+def tagged(text):
+    return [Sentence(["w"] * len(tags), {"tag": tags}) for tags in map(str.split, text.split(","))]
+
+
+@pytest.mark.parametrize(
+    ("gold", "predicted", "strict", "is_noted"),
+    [
+        ("B-X I-X O B-Y, B-X O B-Y", "I-X I-X O I-Y, I-X O B-Y", 40, True),
+        ("B-X I-X O B-Y, B-X O B-Y", "I-X I-X O I-Y, I-X O I-Y", 0, True),
+        ("B-X I-X O B-Y, B-X O B-Y", "B-X I-X O B-Y, B-X O I-Y", 600 / 7, False),
+        ("B-X E-X O S-Y", "I-X I-X O I-Y", 0, True),
+        ("I-X I-X B-X I-Y", "B-X I-X B-X B-Y", 100, False),
+        ("I-X I-X B-X I-Y", "I-X I-X B-X I-Y", 100, False),
+    ],
+)
+def test_opening_with_i_is_ill_formed_unless_the_gold_scheme_does_so(
+    gold, predicted, strict, is_noted, caplog
+):
+    figures = score(tagged(gold), tagged(predicted))["layers"]["tag"]
+    assert (figures["f1"], figures["strict"]["f1"]) == (100, pytest.approx(strict))
+    assert ("could be IOB1" in caplog.text) == is_noted
+
+
+def test_control_characters_in_labels_are_spelt_out():
+    sentences = tagged("B-\x1b[31mX O")
+    text = describe(score(sentences, sentences))
+    assert "\x1b" not in text
+    assert r"\x1b[31mX" in text

@@ -20,6 +20,10 @@ _MEANINGS = {
     OutcomeKind.HEAD: "the right relation, the wrong head",
     OutcomeKind.RELATION: "the right head, the wrong relation",
     OutcomeKind.HEAD_AND_RELATION: "neither is right",
+    OutcomeKind.SPLIT: "one token, found as several",
+    OutcomeKind.MERGED: "several tokens, found as one",
+    OutcomeKind.SHIFTED: "several tokens, cut in other places",
+    OutcomeKind.EXPANSION: "the right token, the wrong words",
 }
 _PLOT, _MARGIN = 240, 44
 

@@ -27,7 +27,7 @@ def excerpt(outcome: Outcome, gold: Sentence) -> list[str]:
     else:
         ends = [
             *(end for span in spans for end in (span.start, span.end)),
-            *filter(None, outcome.heads or ()),
+            *(head for head in outcome.heads or () if head > 0),
         ]
         words = _words(gold, [(end - _CONTEXT, end + _CONTEXT) for end in ends], outcome.truth, outcome.guess)
     direction = "rtl" if is_right_to_left(gold.tokens) else "ltr"

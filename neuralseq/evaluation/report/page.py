@@ -1,6 +1,7 @@
 """The HTML report: one self-contained page on how well a system does, and where it goes wrong."""
 
 import os
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,21 @@ from neuralseq.corpus.drawing.html import page
 from neuralseq.corpus.drawing.text import escape
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.evaluation.evaluator import align
+from neuralseq.evaluation.alignment import Alignment
+from neuralseq.evaluation.conll18 import CONLL18
 from neuralseq.evaluation.metric import calibration_error, reliability
 from neuralseq.evaluation.outcomes import Outcome, OutcomeKind
-from neuralseq.evaluation.report import analysis, charts, excerpts
-from neuralseq.evaluation.scorer import named_layers, scorer_for
-from neuralseq.evaluation.terminal import format_number, sections, variants
+from neuralseq.evaluation.report import analysis, charts, excerpts, tokenization
+from neuralseq.evaluation.scorer import Scores, assess, named_layers
+from neuralseq.evaluation.terminal import (
+    CONLL18_COLUMNS,
+    CONLL18_HEADING,
+    alignment_note,
+    conll18_cells,
+    format_number,
+    sections,
+    variants,
+)
 from neuralseq.files import write_text
 
 _MOST_LABELS, _MOST_MISTAKES = 100, 25
@@ -62,6 +72,7 @@ def write_report(
     vocabulary: Container[str] | None = None,
     punctuation: bool = True,
     subtypes: bool = False,
+    raw_text: bool = False,
 ) -> None:
     """Write one self-contained HTML page of a system's scores, errors, calibration and worst mistakes.
 
@@ -74,22 +85,38 @@ def write_report(
         vocabulary: The words of the training data, to report the accuracy on out-of-vocabulary words.
         punctuation: Whether UAS and LAS count punctuation.
         subtypes: Whether LAS distinguishes `nmod:poss` from `nmod`.
+        raw_text: Whether to show the CoNLL 2018 table and the errors in tokens and sentences even if the two
+            sides have the same tokens.
     """
     options, layers = ScoringConfig(punctuation=punctuation, subtypes=subtypes), named_layers(target)
-    gold, predicted = align(layers, gold, predicted=predicted)
-    scorer = scorer_for(gold, predicted, layers, vocabulary, options)
-    scores = scorer.score_corpus(predicted, gold)
-    body = [f"<h1>{escape(title)}</h1>"]
+    scores, metrics, alignment = assess(gold, predicted, layers, vocabulary, options, raw_text)
+    body = [f"<h1>{escape(title)}</h1>", *(_raw_text(scores, alignment) if alignment else ())]
     for layer, figures in sections(scores).items():
         body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
-        # Some figures, such as those of all spans together, belong to no one layer.
-        for metric in scorer.metrics.get(layer, [])[:1]:
-            outcomes = analysis.corpus_outcomes(metric, predicted, gold)
-            body += _analysis(outcomes, gold, figures, metric.labels_are_classes) if outcomes else ()
+        if layer in metrics:  # The figures of all spans together belong to no one layer.
+            metric, sides = metrics[layer]
+            if outcomes := analysis.corpus_outcomes(metric, sides.predicted, sides.gold):
+                body += _analysis(*sides.in_context(outcomes), figures, metric.labels_are_classes)
     try:
         write_text(Path(path), "".join(page(title, body, _STYLE)))
     except OSError as error:
         raise DataError(f"{path} cannot be written: {error.strerror or error}") from None
+
+
+def _raw_text(scores: Scores, alignment: Alignment) -> Iterator[str]:
+    """Yield the CoNLL 2018 table, and the analysis of the errors in tokens and in sentence ends."""
+    header = ["", *(column.replace("_", " ") for column in CONLL18_COLUMNS)]
+    yield f"<h2>{CONLL18_HEADING}</h2>"
+    yield charts.table(header, ([name, *conll18_cells(row)] for name, row in scores[CONLL18].items()))
+    if note := alignment_note(scores):
+        yield _note(note)
+    for heading, (errors, contexts) in (
+        ("tokens and words", tokenization.token_errors(alignment)),
+        ("sentence ends", tokenization.sentence_errors(alignment)),
+    ):
+        yield f"<h2>{heading}</h2>"
+        yield _kinds(analysis.errors_by_kind(errors))
+        yield _frequent_mistakes(errors, contexts)
 
 
 def _figures(figures: dict[str, Any]) -> str:
@@ -128,16 +155,10 @@ def _analysis(
         figures: The layer's scores.
         has_classes: Whether the labels are a closed set, so that tables by label make sense.
     """
-
-    def mistakes(heading: str, measure: str, rows: list[tuple[str, Outcome]]) -> str:
-        cells = ([n, *excerpts.excerpt(o, gold[o.sentence])] for n, o in rows)
-        return _section(heading, charts.table([measure, *excerpts.HEADER], cells, "mistakes"))
-
     kinds = analysis.errors_by_kind(outcomes)
-    by_kind = charts.kind_table(kinds) if kinds else "<p>There are none.</p>"
     yield _row(
         _section("Scores by label", _by_label(outcomes, figures)) if has_classes else "",
-        _section("Errors by kind", by_kind) if kinds.keys() != {OutcomeKind.TYPE} else "",
+        _kinds(kinds) if kinds.keys() != {OutcomeKind.TYPE} else "",
     )
     misplaced = kinds[OutcomeKind.BOUNDARY] + kinds[OutcomeKind.HEAD]
     note = _note(f"The diagonal includes {misplaced:,} errors with the right label.") if misplaced else ""
@@ -147,9 +168,27 @@ def _analysis(
         _section("Calibration", _calibration(outcomes)),
     )
     if surest := analysis.confident_mistakes(outcomes, _MOST_MISTAKES):
-        yield mistakes("Most confident mistakes", "confidence", [(f"{o.confidence:.4f}", o) for o in surest])
-    if groups := analysis.frequent_mistakes(outcomes, gold, _MOST_MISTAKES):
-        yield mistakes("Most frequent mistakes", "times", [(f"{len(group):,}", group[0]) for group in groups])
+        rows = [(f"{outcome.confidence:.4f}", outcome) for outcome in surest]
+        yield _mistakes("Most confident mistakes", "confidence", rows, gold)
+    yield _frequent_mistakes(outcomes, gold)
+
+
+def _kinds(kinds: Counter[OutcomeKind]) -> str:
+    """Return the section that counts the errors of each kind."""
+    return _section("Errors by kind", charts.kind_table(kinds) if kinds else "<p>There are none.</p>")
+
+
+def _frequent_mistakes(outcomes: Sequence[Outcome], gold: Sequence[Sentence]) -> str:
+    """Return the section of the mistakes that recur most often, or "" if there are no mistakes."""
+    groups = analysis.frequent_mistakes(outcomes, gold, _MOST_MISTAKES)
+    rows = [(f"{len(group):,}", group[0]) for group in groups]
+    return _mistakes("Most frequent mistakes", "times", rows, gold) if rows else ""
+
+
+def _mistakes(heading: str, measure: str, rows: list[tuple[str, Outcome]], gold: Sequence[Sentence]) -> str:
+    """Return a section that shows mistakes in their `gold` sentences, each after its value of `measure`."""
+    cells = ([value, *excerpts.excerpt(outcome, gold[outcome.sentence])] for value, outcome in rows)
+    return _section(heading, charts.table([measure, *excerpts.HEADER], cells, "mistakes"))
 
 
 def _by_label(outcomes: Sequence[Outcome], figures: dict[str, Any]) -> str:
