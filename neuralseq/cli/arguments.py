@@ -4,12 +4,14 @@ from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, R
 from collections.abc import Callable
 from functools import partial
 from textwrap import fill
-from typing import Any
+from typing import Any, NoReturn
 
 import neuralseq
 from neuralseq.cli import commands
+from neuralseq.formats.base import OFFSET_UNITS
 from neuralseq.formats.io import WAYS_TO_SPLIT
 from neuralseq.formats.registry import FORMATS, READABLE
+from neuralseq.messages import escape_controls
 
 _MODEL_HELP = "The trained model: a run folder, its model/ folder, or a .ckpt file."
 _MODELS_HELP = f"{_MODEL_HELP} Several taggers, separated by commas, are used as an ensemble."
@@ -22,9 +24,20 @@ _EXAMPLES = {
     "evaluate": ("neuralseq evaluate runs/ner test.txt --report errors.html",),
     "score": ("neuralseq score gold.txt tagged.txt", "neuralseq score gold.txt old.txt new.txt"),
     "convert": ("neuralseq convert train.txt train.jsonl", "neuralseq convert dev.conllu trees.html"),
-    "inspect": ("neuralseq inspect train.txt", "neuralseq inspect runs/crf --top 5"),
+    "inspect": (
+        "neuralseq inspect train.txt",
+        "neuralseq inspect train.txt dev.txt test.txt",
+        "neuralseq inspect runs/crf --top 5",
+    ),
     "export": ("neuralseq export runs/ner exported", 'echo "Maria left Lisbon ." | python exported/tag.py'),
 }
+
+
+class _Parser(ArgumentParser):
+    """An argument parser whose errors, which quote the arguments, have no raw control characters."""
+
+    def error(self, message: str) -> NoReturn:
+        super().error(escape_controls(message))
 
 
 def _names(text: str) -> list[str]:
@@ -58,6 +71,16 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
         "columns": _option(
             "The names of the input's columns, such as word,pos,chunk,ner.", "NAMES", type=_names
+        ),
+        "plain-labels": _option(
+            "Read labels without a prefix, such as PER beside a frequent O, as plain labels, not as spans.",
+            action="store_const",
+            const=True,
+        ),
+        "offsets": _option(
+            "The unit of the character offsets in the input: %(choices)s. By default it is detected.",
+            "UNIT",
+            choices=OFFSET_UNITS,
         ),
         "limit": _option(
             "Set a size limit on the input (line, token, sentence or depth), such as sentence=50000.",
@@ -108,6 +131,9 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
     },
 }
+_GROUP_NOTES = {
+    "reading": "An input can also be a folder, a glob in quotes, or files separated by commas.",
+}
 
 
 def make_parser() -> ArgumentParser:
@@ -116,7 +142,7 @@ def make_parser() -> ArgumentParser:
     In the parsed result, `command` is the function to call, and an option of a group is stored under a dotted
     name such as `reading.format`.
     """
-    parser = ArgumentParser(
+    parser = _Parser(
         prog="neuralseq",
         description="Sequence labelling and parsing.",
         epilog="To try it: neuralseq train out=runs/demo. Each command has its own --help.",
@@ -147,7 +173,7 @@ def make_parser() -> ArgumentParser:
         )
         subparser.set_defaults(command=command)
         for title in groups:
-            group = subparser.add_argument_group(title)
+            group = subparser.add_argument_group(title, _GROUP_NOTES.get(title))
             for name, settings in _GROUPS[title].items():
                 group.add_argument(f"--{name}", dest=f"{title}.{name.replace('-', '_')}", **settings)
         return partial(_add_argument, subparser)
@@ -218,8 +244,10 @@ def make_parser() -> ArgumentParser:
     convert("output", "The file to write, or - for standard output.")
     convert("--to", **to)
 
-    inspect = add(commands.inspect, "FILE", "reading")
+    inspect = add(commands.inspect, "FILE [DEV [TEST]]", "reading")
     inspect("file", "A corpus in any format, or a model: a run folder, its model/ folder, or a .ckpt file.")
+    inspect("dev", "The dev data, to check against the training data in FILE as a run would.", nargs="?")
+    inspect("test", "The test data, to check in the same way.", nargs="?")
     inspect(
         "--top",
         "The number of a model's strongest weights to list for each tag. The default is 10.",

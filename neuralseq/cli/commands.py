@@ -3,20 +3,22 @@
 A command imports torch only if it needs it, because the import takes seconds.
 """
 
-import json
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import neuralseq
+from neuralseq.cli.output import show_result, write_sentences
 from neuralseq.corpus.sentence import CORRECTION, Sentence, with_fixed_tags
 from neuralseq.errors import ConfigError
 from neuralseq.formats import summary
 from neuralseq.formats.counts import read_words
-from neuralseq.formats.io import Reader, read, stream, write
+from neuralseq.formats.io import Reader, read
 from neuralseq.formats.table import SKIP, WORD
+from neuralseq.messages import escape_controls, recorded_warnings
 from neuralseq.plugins import import_plugins
 
 if TYPE_CHECKING:
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 
 Options = dict[str, Any]
 """The options of one group in `arguments.py` that the user gave, by name."""
+
+# A folder that has any of these is a saved model or a run, finished or not. Any other folder is a corpus.
+_SIGNS_OF_A_MODEL = ("model.json", "weights.safetensors", "model/model.json", "checkpoints", "inputs.json")
 
 
 def predict(
@@ -62,14 +67,15 @@ def predict(
         splitter=loaded.splitter,
         expects_text=CORRECTION in loaded.targets,
         **reading,
-    ).stream(input)
+    ).stream(_paths(input))
     sentences = with_fixed_tags(sentences, loaded.fixable) if fixed else sentences
     results: Iterable[Sentence] = (
         loaded.stream(sentences)
         if workers == 1
         else neuralseq.predict_in_parallel(loaded, sentences, workers=workers)
     )
-    write(sorted(results, key=attrgetter("certainty")) if least_certain_first else results, output, format=to)
+    results = sorted(results, key=attrgetter("certainty")) if least_certain_first else results
+    write_sentences(results, output, to)
 
 
 def evaluate(
@@ -96,10 +102,12 @@ def evaluate(
     from neuralseq.evaluation.terminal import describe
 
     loaded = _load(model, **loading)
-    sentences = Reader(usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading).read(gold)
+    sentences = Reader(usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading).read(
+        _paths(gold)
+    )
     truth, predicted, layers = scorer.predictions(loaded, sentences)
     options = {"target": layers, "vocabulary": loaded.vocabulary, **scoring}
-    _show(scorer.score(truth, predicted, **options), as_json, describe)
+    show_result(scorer.score(truth, predicted, **options), as_json, describe)
     if report:
         neuralseq.write_report(report, truth, predicted, title=f"{model} on {gold}", **options)
 
@@ -131,7 +139,7 @@ def score(
 
     if other and report:
         raise ConfigError("a report is of one system; leave out OTHER or --report")
-    truth = read(gold, **reading)
+    truth = read(_paths(gold), **reading)
     layouts = []
     if (columns := reading.pop("columns", None)) is not None:
         # The predictions may be in extra columns at the end, replace the gold ones, or follow the words.
@@ -142,16 +150,16 @@ def score(
             [WORD, *target],
         ]
     reader = Reader(usual_columns=layouts, **reading)
-    guesses = reader.read(predicted)
+    guesses = reader.read(_paths(predicted))
     if other:
-        _show(
-            comparison.compare(truth, guesses, reader.read(other), target=target, **scoring),
+        show_result(
+            comparison.compare(truth, guesses, reader.read(_paths(other)), target=target, **scoring),
             as_json,
-            partial(describe_comparison, first=predicted, second=other),
+            partial(describe_comparison, first=escape_controls(predicted), second=escape_controls(other)),
         )
         return
     scores = scorer.score(truth, guesses, target=target, **scoring)
-    _show(scores, as_json, describe)
+    show_result(scores, as_json, describe)
     if report:
         title = f"{predicted} against {gold}"
         neuralseq.write_report(report, truth, guesses, target=target, title=title, **scoring)
@@ -177,23 +185,51 @@ def convert(input: str, output: str, to: str | None, reading: Options) -> None:
         to: The output format, or None to follow the output's extension or the input's format.
         reading: The options of `neuralseq.read`.
     """
-    write(read(input, **reading), output, format=to)
+    write_sentences(read(_paths(input), **reading), output, to)
 
 
-def inspect(file: str, top: int, plugins: list[str], as_json: bool, reading: Options) -> None:
+def inspect(
+    file: str,
+    dev: str | None,
+    test: str | None,
+    top: int,
+    plugins: list[str],
+    as_json: bool,
+    reading: Options,
+) -> None:
     """Show a corpus's counts, labels and likely errors, or a model's strongest weights.
 
     Args:
-        file: The path of a corpus or a model. A folder or a `.ckpt` file is taken to be a model.
+        file: The path of a corpus or a model.
+        dev: The dev data to check against the corpus, or None.
+        test: The test data to check against the corpus, or None.
         top: The number of a model's weights to list for each tag.
-        plugins: The Python files or modules to import before loading a model.
+        plugins: The Python files or modules to import first.
         as_json: Whether to print JSON instead of text.
         reading: The options of `neuralseq.read`.
     """
-    if Path(file).is_dir() or file.endswith(".ckpt"):
-        _show(_load(file, plugins).summary(top), as_json, _describe_model)
-    else:
-        _show(summary.summarise(stream(file, **reading)), as_json, summary.describe)
+    if _is_model(file):
+        if dev:
+            raise ConfigError(f"{file} is a model, which is inspected alone; `neuralseq evaluate` scores it")
+        show_result(_load(file, plugins).summary(top), as_json, _describe_model)
+        return
+    import_plugins(plugins)
+    with recorded_warnings() as warnings:
+        train, *held_out = (read(_paths(path), **reading) if path else [] for path in (file, dev, test))
+    show_result(summary.summarise(train, *held_out, warnings=warnings), as_json, summary.describe)
+
+
+def _is_model(path: str) -> bool:
+    """Return whether `path` is a checkpoint, or the folder of a model or a run."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112
+    return path.endswith(".ckpt") or (is_folder and any(Path(path, n).exists() for n in _SIGNS_OF_A_MODEL))
+
+
+def _paths(argument: str) -> str | list[str]:
+    """Return the paths in a comma-separated `argument`, or the argument itself if it is one path."""
+    # Unlike `Path.exists`, this returns False for a list that is too long to be a file name.
+    is_one = "," not in argument or os.path.exists(argument)  # noqa: PTH110
+    return argument if is_one else argument.split(",")
 
 
 def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
@@ -204,8 +240,7 @@ def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
     import_plugins(plugins)
     if "words" in options:
         options["words"] = read_words(options["words"])
-    is_list = "," in path and not Path(path).exists()
-    return neuralseq.load(path.split(",") if is_list else path, **options)
+    return neuralseq.load(_paths(path), **options)
 
 
 def _describe_model(facts: dict[str, Any]) -> str:
@@ -217,8 +252,3 @@ def _describe_model(facts: dict[str, Any]) -> str:
         else:
             lines.append(f"{key}: {(', '.join(value) or 'none') if isinstance(value, tuple) else value}")
     return "\n".join(lines)
-
-
-def _show(result: dict[str, Any], as_json: bool, describe: Callable[[dict[str, Any]], str]) -> None:
-    """Print `result` as JSON if `as_json` is set, or else as the text that `describe` makes of it."""
-    print(json.dumps(result, indent=2, ensure_ascii=False) if as_json else describe(result))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from neuralseq.errors import NeuralseqError
-from neuralseq.messages import show_messages
+from neuralseq.messages import escape_controls, show_messages
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def reporting() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
     except (NeuralseqError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(escape_controls(f"error: {error}"), file=sys.stderr)
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)

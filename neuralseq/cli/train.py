@@ -15,8 +15,10 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from neuralseq.cli.output import show_result
 from neuralseq.cli.reporting import reporting
 from neuralseq.cli.train_help import describe_training
+from neuralseq.messages import show
 from neuralseq.sweeping import grid, table
 from neuralseq.training.overrides import CONFIGS, explaining_overrides, quoted
 
@@ -38,7 +40,7 @@ def main() -> None:
         finally:  # Rank the finished runs even if the sweep was interrupted.
             outcomes = grid.collect(_sweeps[-1]) if _sweeps else []
             if outcomes:
-                print(table.publish(table.rank(outcomes), _sweeps[-1]))
+                show(table.publish(table.rank(outcomes), _sweeps[-1]))
             _sweeps.clear()
     if failed := sum(bool(outcome.note) for outcome in outcomes):
         sys.exit(f"error: {failed} of the {len(outcomes)} runs failed")
@@ -63,7 +65,7 @@ def _show_help(arguments: Sequence[str]) -> None:
     parser.add_argument("--config-dir", "-cd")
     flags, rest = parser.parse_known_args(arguments)
     with reporting():
-        print(describe_training([argument for argument in rest if "=" in argument], flags.config_dir))
+        show(describe_training([argument for argument in rest if "=" in argument], flags.config_dir))
 
 
 @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
@@ -104,7 +106,7 @@ def _search(settings: DictConfig, folder: Path) -> None:
     from neuralseq.sweeping.search import Search
 
     settings.out = str(folder)
-    print(Search(settings).run())
+    show(Search(settings).run())
 
 
 def _print_scores(metrics: dict[str, Any]) -> None:
@@ -113,4 +115,5 @@ def _print_scores(metrics: dict[str, Any]) -> None:
 
     for split in ("dev", "test"):
         if split in metrics:
-            print(f"== {split} ==\n{describe(metrics[split])}")
+            show(f"== {split} ==")
+            show_result(metrics[split], False, describe)

@@ -1,25 +1,23 @@
 """The statistics and the likely annotation errors of a corpus, as `neuralseq inspect` prints them."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import mean, median
 from textwrap import fill
 from typing import Any
 
-from neuralseq.corpus.schemes import read_spans
-from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, FileSource, Sentence, token_location
+from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, FileSource, Sentence, token_location
 from neuralseq.corpus.span import can_nest
-from neuralseq.corpus.span_layers import layer_scheme, span_tag_warning
-from neuralseq.corpus.tree import WRAPPERS, Tree
-from neuralseq.formats.writing import whole_sentence_layers
+from neuralseq.corpus.span_layers import span_tag_warning
+from neuralseq.formats.checks import Problem, find_problems, single_label_message
+from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels
+from neuralseq.formats.splits import Splits
 
 _LONG_SENTENCE = 250
 # A label is reported if it occurs at most `_RARE_COUNT` times among at least `_RARE_AMONG` labels, in a layer
-# with at most `_LARGEST_TAG_SET` distinct labels. A larger layer, such as lemmas, is not a closed tag set.
+# with at most `LARGEST_TAG_SET` distinct labels. A larger layer, such as lemmas, is not a closed tag set.
 _RARE_COUNT = 2
 _RARE_AMONG = 500
-_LARGEST_TAG_SET = 100
 _LABELS_SHOWN = 20
 _SUSPECT_TOKENS = {
     "blank_tokens": ("blank tokens", re.compile(r"\A\s*\Z")),
@@ -28,21 +26,64 @@ _SUSPECT_TOKENS = {
 }
 
 Summary = dict[str, Any]
-Problem = tuple[str, str]  # The kind of problem, and its message.
 
 
-def summarise(sentences: Iterable[Sentence]) -> Summary:
+def summarise(
+    sentences: Iterable[Sentence],
+    dev: Iterable[Sentence] = (),
+    test: Iterable[Sentence] = (),
+    *,
+    warnings: Iterable[str] = (),
+) -> Summary:
     """Return the counts, sentence lengths, layers and problems of a corpus, as a dict that is ready for JSON.
 
-    Each problem has a `kind` and a `message`.
+    The problems include those that the check before training finds. Each has a `kind` and a `message`.
+
+    Args:
+        sentences: The corpus.
+        dev: Dev data to check against the corpus. Its own counts are returned under the key `dev`.
+        test: Test data to check against the corpus. Its own counts are returned under the key `test`.
+        warnings: The warnings that reading gave, which are listed as the first problems.
     """
-    sentences = list(sentences)
+    splits = Splits(list(sentences), list(dev), list(test))
+    problems: list[Problem] = []
+    layers = _layers_of(splits.train)
+    summary = _summarise_split(splits.train, layers, problems)
+    for name, split in (("dev", splits.dev), ("test", splits.test)):
+        if split:
+            found: list[Problem] = []
+            summary[name] = _summarise_split(split, _layers_of(split), found)
+            problems += [problem for problem in found if problem[0] != "rare_labels"]
+            lacking = [repr(layer) for layer in layers if layer not in summary[name]["layers"]]
+            if lacking:
+                message = f"{split[0].place}: {name} lacks layers that train has: {', '.join(lacking)}"
+                problems.append(("missing_layer", message))
+    # Only the default target must vary. Other columns often hold a placeholder or an annotator's name.
+    target = next(
+        (name for name in (DEFAULT_LAYER, "upos", LABEL, *reversed(layers)) if name in layers), None
+    )
+    if target and (constant := single_label_message(layers[target])):
+        problems.append(("single_label", constant))
+    alias = getattr(splits.train[0].source, "alias", None) if splits.train else None
+    problems += find_problems(splits, (layer for name, layer in layers.items() if name != alias))
+    known = {message for _, message in problems}
+    problems[:0] = [("reading", warning) for warning in dict.fromkeys(warnings) if warning not in known]
+    return summary | {"problems": [{"kind": kind, "message": message} for kind, message in problems]}
+
+
+def _layers_of(sentences: Sequence[Sentence]) -> dict[str, LayerLabels]:
+    """Return the labels of each layer that any of the sentences has."""
+    names = dict.fromkeys(name for sentence in sentences for name in sentence.layers)
+    return {name: LayerLabels(sentences, name) for name in names}
+
+
+def _summarise_split(
+    sentences: Sequence[Sentence], layers: dict[str, LayerLabels], problems: list[Problem]
+) -> Summary:
+    """Return the counts, sentence lengths and `layers` of one split, and append to `problems`."""
     lengths = [len(sentence) for sentence in sentences] or [0]
     source = sentences[0].source if sentences else None
-    layers: dict[str, Summary] = {}
-    problems: list[Problem] = []
-    for name in dict.fromkeys(name for sentence in sentences for name in sentence.layers):
-        layers[name] = _summarise_layer(sentences, name, problems)
+    summaries = {name: _summarise_layer(sentences, layer, problems) for name, layer in layers.items()}
     problems += [*_sentence_problems(sentences), *_token_problems(sentences)]
     return {
         "format": source.format if isinstance(source, FileSource) else None,
@@ -50,8 +91,7 @@ def summarise(sentences: Iterable[Sentence]) -> Summary:
         "tokens": sum(lengths),
         "types": len({token for sentence in sentences for token in sentence.tokens}),
         "lengths": _statistics(lengths),
-        "layers": layers,
-        "problems": [{"kind": kind, "message": message} for kind, message in problems],
+        "layers": summaries,
     }
 
 
@@ -60,39 +100,21 @@ def _statistics(values: Sequence[int]) -> Summary:
     return {"min": min(values), "median": median(values), "mean": round(mean(values), 1), "max": max(values)}
 
 
-def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Problem]) -> Summary:
-    """Return the kind, tag scheme and label counts of the layer `name`, and append to `problems`."""
-    with_layer = [sentence for sentence in sentences if name in sentence.layers]
+def _summarise_layer(sentences: Sequence[Sentence], layer: LayerLabels, problems: list[Problem]) -> Summary:
+    """Return the kind, tag scheme and label counts of a layer of `sentences`, and append to `problems`."""
+    name, kind, scheme, counts, with_layer = (
+        layer.name,
+        layer.kind,
+        layer.scheme,
+        layer.counts,
+        layer.sentences,
+    )
     tagged = [sentence for sentence in with_layer if name in sentence.tags]
-    scheme = layer_scheme(tagged, name)
-    has_spans = scheme is not None or any(name in sentence.spans for sentence in with_layer)
-    kind = "spans" if has_spans else "tags"
-    if name == DEPENDENCIES:
-        kind = "dependencies"
-    elif name in whole_sentence_layers(with_layer[0]):
-        kind = "nodes" if name == TREE else "sentence labels"
-
-    def labels(sentence: Sentence) -> Iterable[tuple[int, str]]:
-        """Return the token position and the label of each tag, span, arc or node of the layer."""
-        if name == DEPENDENCIES:
-            return enumerate(sentence.relations or ())
-        if name == TREE and sentence.tree is not None:
-            return _node_labels(sentence.tree)
-        if name == LABEL and sentence.label is not None:
-            return [(0, sentence.label)]
-        if not has_spans:
-            return enumerate(sentence.tags[name])
-        spans = sentence.spans[name] if name in sentence.spans else read_spans(sentence.tags[name])
-        return ((span.start, span.label) for span in spans)
-
-    counts = Counter(label for sentence in with_layer for _, label in labels(sentence))
     if problem := span_tag_warning(tagged, name, scheme):
         problems.append(("ill_formed_spans" if scheme else "stray_tags", problem))
     rare = [label for label, count in counts.items() if count <= _RARE_COUNT]
-    if rare and counts.total() >= _RARE_AMONG and len(counts) <= _LARGEST_TAG_SET:
-        location = next(
-            token_location(s, n) for s in with_layer for n, label in labels(s) if label == rare[0]
-        )
+    if rare and counts.total() >= _RARE_AMONG and len(counts) <= LARGEST_TAG_SET:
+        location = layer.location(rare[0])
         listed = ", ".join(f"{label!r} ({counts[label]})" for label in rare)
         problems.append(("rare_labels", f"{location}: layer {name!r} has very rare labels: {listed}"))
     lacking = [sentence.place for sentence in sentences if sentence.tokens and name not in sentence.layers]
@@ -106,15 +128,6 @@ def _summarise_layer(sentences: Sequence[Sentence], name: str, problems: list[Pr
         "labels": dict(counts.most_common()),
     }
     return summary | _summarise_trees(with_layer, problems) if kind == "nodes" else summary
-
-
-def _node_labels(tree: Tree) -> Iterable[tuple[int, str]]:
-    """Return the first token and the label of each node, leaving out wrappers such as ROOT.
-
-    For a syntactic tree only phrases are returned, because its preterminals are a layer of their own.
-    """
-    nodes = tree.without_function_tags().phrases if tree.is_syntactic else tree.nodes
-    return ((node.start, node.label) for node in nodes if node.label not in WRAPPERS)
 
 
 def _summarise_trees(sentences: Sequence[Sentence], problems: list[Problem]) -> Summary:
@@ -166,6 +179,12 @@ def describe(summary: Summary) -> str:
     ]
     for name, layer in summary["layers"].items():
         lines += ["", *_describe_layer(name, layer)]
+    held_out = [(name.title(), summary[name]) for name in ("dev", "test") if name in summary]
+    if held_out:
+        lines += [
+            "",
+            *(f"{name}: {s['sentences']:,} sentences, {s['tokens']:,} tokens" for name, s in held_out),
+        ]
     lines += ["", "Worth a look:" if summary["problems"] else "Nothing looks wrong."]
     lines += [f"  {problem['message']}" for problem in summary["problems"]]
     return "\n".join(lines)

@@ -10,7 +10,9 @@ from statistics import fmean, stdev
 from textwrap import shorten
 from typing import NamedTuple
 
+from neuralseq.corpus.drawing.text import display_width
 from neuralseq.files import atomic_write, write_text
+from neuralseq.messages import escape_controls
 
 _MAX_PLOTTED_ROWS = 30
 _LABEL_WIDTH = 70
@@ -91,9 +93,18 @@ def publish(rows: Sequence[Row], folder: Path) -> str:
         counts = str(len(row.values("dev"))), f"{fmean(run.seconds for run in row.runs):.0f}"
         settings = (row.runs[0].settings.get(key, "") for key in keys)
         lines.append((str(position), *scores, *counts, *settings, row.note))
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    table = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-    return f"{table}\n\nBest model: {best_model(rows) or 'none'}"
+    return f"{_aligned(lines)}\n\nBest model: {escape_controls(str(best_model(rows) or 'none'))}"
+
+
+def _aligned(lines: Sequence[Sequence[str]]) -> str:
+    """Return rows of cells as text in left-aligned columns, with control characters escaped."""
+    cells = [list(map(escape_controls, line)) for line in lines]
+    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
+    padded = (
+        (cell + " " * (width - display_width(cell)) for cell, width in zip(line, widths, strict=True))
+        for line in cells
+    )
+    return "\n".join("  ".join(line).rstrip() for line in padded)
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:
@@ -138,7 +149,7 @@ def _plot(rows: Sequence[Row], path: Path) -> None:
         axes.errorbar(mean or 0.0, position, xerr=deviation, fmt="o", color="C0", capsize=3)
     axes.set_yticks(
         range(len(rows)),
-        [shorten(row.name, _LABEL_WIDTH, placeholder=" …") for row in rows],
+        [shorten(escape_controls(row.name), _LABEL_WIDTH, placeholder=" …") for row in rows],
         fontsize=8,
         parse_math=False,
     )

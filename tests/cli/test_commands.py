@@ -9,20 +9,10 @@ import pytest
 
 import neuralseq
 from neuralseq import Sentence
-from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
 
 ROOT = Path(__file__).parents[2]
 TINY_NETWORK = ("encoder=none", "embedders=[word]", "calibrate=false")
-
-
-@pytest.fixture
-def cli(capsys):
-    def call(*arguments):
-        main([str(argument) for argument in arguments])
-        return capsys.readouterr().out
-
-    return call
 
 
 def python(*arguments, stdin=""):
@@ -144,6 +134,58 @@ def test_convert_and_inspect(cli, tmp_path):
     assert json.loads(cli("inspect", tmp_path / "gold.jsonl", "--json"))["sentences"] == len(
         load_sample("dev")
     )
+
+
+def test_inspect_checks_dev_and_test_against_train(cli, tmp_path):
+    train, dev = (write_columns(tmp_path / f"{split}.txt", split) for split in ("train", "dev"))
+    summary = json.loads(cli("inspect", train, dev, train, "--json"))
+    assert (summary["dev"]["sentences"], summary["test"]["sentences"]) == (len(load_sample("dev")), 340)
+    [repeats] = (p["message"] for p in summary["problems"] if p["kind"] == "repeats_of_training")
+    assert "340 of the 340 test sentences repeat a training sentence" in repeats
+
+
+def test_inspect_lists_the_warnings_of_reading(cli, file):
+    path = file("Él\tB-PER\nvivió\tO\nen\tO\nEspaña\tB-LOC\n".encode("latin-1"), "a.conll")
+    assert "is not UTF-8" in cli("inspect", path).partition("Worth a look:")[2]
+    assert cli("inspect", path, "--encoding", "latin-1").endswith("Nothing looks wrong.\n")
+
+
+@pytest.mark.parametrize("form", ["{0}", "{0}/*.conll", "{0}/a.conll,{0}/b.conll"])
+@pytest.mark.slow
+def test_every_command_takes_several_files(cli, run, tmp_path, form):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/a.conll").write_text("Maria\tB-PER\nleft\tO\n")
+    (tmp_path / "data/b.conll").write_text("in\tO\nLisbon\tB-LOC\n")
+    files = form.format(tmp_path / "data")
+    assert json.loads(cli("inspect", files, "--json"))["layers"]["tag"]["labels"] == {"PER": 1, "LOC": 1}
+    assert len(cli("convert", files, "-", "--to", "jsonl").splitlines()) == 2
+    assert len(cli("predict", run, files, "--to", "jsonl").splitlines()) == 2
+    assert json.loads(cli("evaluate", run, files, "--json"))["layers"]["tag"]["gold"] == 2
+    assert json.loads(cli("score", files, files, "--json"))["layers"]["tag"]["correct"] == 2
+
+
+@pytest.mark.slow
+def test_inspect_knows_a_model_from_a_folder_of_data(cli, capsys, run):
+    assert cli("inspect", run) == cli("inspect", run / "model")
+    assert "Sentences" not in cli("inspect", run)
+    with pytest.raises(SystemExit, match="1"):
+        cli("inspect", run, "dev.txt")
+    assert "is a model" in capsys.readouterr().err
+
+
+def test_plain_labels_turns_bare_spans_off(cli, file):
+    rows = "Mira PER,Holt PER,flew O,to O,Oslo LOC,on O,a O,grey O,day O,. O,,We O,sat O,in O,Bergen LOC,. O"
+    path = file(rows.replace(",", "\n").replace(" ", "\t") + "\n")
+    layers = [
+        json.loads(cli("inspect", path, "--json", *flag))["layers"] for flag in ([], ["--plain-labels"])
+    ]
+    assert [layer["tag"]["kind"] for layer in layers] == ["spans", "tags"]
+
+
+@pytest.mark.parametrize(("unit", "word"), [("utf16", "Mira"), ("code_points", "from")])
+def test_offsets_names_the_unit(cli, file, unit, word):
+    path = file(json.dumps({"text": "😀😀😀😀😀 Mira from Oslo", "label": [[11, 15, "PER"]]}), "a.jsonl")
+    assert f"{word}\tB-PER" in cli("convert", path, "-", "--to", "columns", "--offsets", unit)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,13 @@ def test_rare_labels_long_sentences_and_missing_layers():
     found = problems(
         [Sentence(["a"] * 600, {"tag": ["NOUN"] * 599 + ["NUON"]}), Sentence(["b"]), Sentence([])]
     )
-    assert found.keys() == {"rare_labels", "long_sentences", "missing_layer", "empty_sentences"}
+    assert found.keys() == {
+        "rare_labels",
+        "similar_labels",
+        "long_sentences",
+        "missing_layer",
+        "empty_sentences",
+    }
     assert "'NUON' (1)" in found["rare_labels"]
 
 
@@ -68,6 +74,33 @@ def test_trees(file):
     assert summary["layers"]["tree"]["labels"] == {"NP": 2, "S": 1, "VP": 1, "FALLBACK": 1}
     assert [problem["kind"] for problem in summary["problems"]] == ["fallback_trees"]
     assert "Layer tree: 5 nodes, 4 distinct labels, in 2 trees of depth 2 to 5" in describe(summary)
+
+
+def test_the_checks_before_training_are_run(file):
+    text = "Ada\tB-PER\n" + "left\tO\n" * 6 + "\n"
+    train, dev = read(file(text, "train.conll")), read(file(text + "Bo\tB-Per\nsat\tO\n", "dev.conll"))
+    summary = summarise(train, dev)
+    kinds = [problem["kind"] for problem in summary["problems"]]
+    assert kinds == ["similar_labels", "unseen_labels", "repeats_of_training"]
+    assert "Dev: 2 sentences, 9 tokens" in describe(summary)
+    assert "test" not in summary
+
+
+def test_only_the_default_target_must_have_several_labels():
+    assert problems([Sentence(["a", "b"], {"note": ["x", "x"], "tag": ["N", "V"]})]) == {}
+    assert problems([Sentence(["a", "b"], {"pos": ["N", "V"], "tag": ["x", "x"]})]).keys() == {"single_label"}
+
+
+def test_a_layer_that_dev_lacks_is_a_problem():
+    [problem] = summarise([Sentence(["a", "b"], {"tag": ["N", "V"]})], [Sentence(["c"])])["problems"]
+    assert "dev lacks layers that train has: 'tag'" in problem["message"]
+
+
+def test_a_warning_of_the_reader_is_a_problem_once(file):
+    sentences = read(file("a\tB-X\nb\tO\n\nc\tB-X\nd\tO\n\ne\tO\nf\tI-X\n"))
+    ill_formed = problems(sentences)["ill_formed_spans"]
+    found = summarise(sentences, warnings=["odd", ill_formed])["problems"]
+    assert [problem["message"] for problem in found] == ["odd", ill_formed]
 
 
 def test_sentence_labels(file):

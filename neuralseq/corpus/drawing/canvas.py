@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from neuralseq.corpus.drawing.text import display_width, escape, escape_controls
+from neuralseq.corpus.drawing.text import display_width, escape
+from neuralseq.messages import escape_controls
 
 NAMESPACE = "http://www.w3.org/2000/svg"
 INK = "currentColor"

@@ -3,9 +3,10 @@
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from neuralseq.corpus.drawing.text import ansi_coloured, display_width, escape_controls
+from neuralseq.corpus.drawing.text import ansi_coloured, display_width
 from neuralseq.corpus.drawing.view import Arc, Mark, TreeView, View, arc_rows, nesting_groups, running_text
 from neuralseq.corpus.span import Span
+from neuralseq.messages import escape_controls
 
 Paint = Callable[[str, str], str]
 """A function of a text and a label that returns the text in the label's colour."""

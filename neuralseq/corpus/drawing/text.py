@@ -1,25 +1,17 @@
 """Preparing corpus text for display: escaping, width, writing direction and the colours of labels."""
 
 import html
-import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from zlib import crc32
 
-# Control characters, which a terminal obeys and XML forbids; line separators; the bidirectional overrides and
-# isolates, which would reorder the drawing around them; and surrogates and non-characters.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+from neuralseq.messages import escape_controls
 
 # The colours are mid-tones, which show on light and dark backgrounds.
 # The most common named entity types have fixed colours, because a hash would give some of them the same one.
 _ENTITY_COLOURS = {"PER": "#e8710a", "LOC": "#2e9e4f", "ORG": "#3b82f6"}
 _PALETTE = ("#a855f7", "#0ea5a5", "#c49a06", "#ec4899", "#7c9a1e", "#e5484d", "#7c7fe8", "#a9765a", "#1d9bd1")
-
-
-def escape_controls(text: str) -> str:
-    r"""Replace control characters and other unsafe characters by visible escapes, such as `\x1b`."""
-    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def escape(text: str) -> str:
