@@ -1,6 +1,8 @@
 """The graph-based dependency parser, `biaffine`."""
 
 from collections.abc import Sequence
+from functools import reduce
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -9,7 +11,7 @@ from torch.nn.functional import cross_entropy
 
 from neuralseq.batching import pad
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.dependency.head import DependencyParser, gold_heads
+from neuralseq.dependency.head import DependencyParser, Parses, gold_heads
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.biaffine import BiaffineScorer
 from neuralseq.registry import register
@@ -37,9 +39,10 @@ class Biaffine(DependencyParser):
             spanning tree (Chu-Liu-Edmonds).
         global_training: Whether to train on the probability of the whole tree, instead of the probability of
             each word's syntactic head.
+        temperature: The divisor of the arc scores from which the confidences are computed.
     """
 
-    decoding_options = ("projective",)
+    decoding_options = ("projective", "temperature")
 
     def __init__(
         self,
@@ -53,8 +56,9 @@ class Biaffine(DependencyParser):
         dropout: float,
         projective: bool,
         global_training: bool,
+        temperature: float = 1.0,
     ) -> None:
-        super().__init__(layer, inner_relations, root_relations)
+        super().__init__(layer, inner_relations, root_relations, temperature)
         self.projective = projective
         self.global_training = global_training
         self.root = nn.Parameter(torch.zeros(input_size))
@@ -85,14 +89,54 @@ class Biaffine(DependencyParser):
         relations = self._score_relations(as_child, as_head, gold["heads"])
         return arc_loss + cross_entropy(relations[mask], gold["relations"][mask], reduction="sum")
 
-    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        trees, as_child, as_head = self._score_arcs(states, mask)
-        heads = (trees.projective_argmax if self.projective else trees.argmax).clamp_min(0)
-        relations = self._score_relations(as_child, as_head, heads).argmax(2)
-        confidences = trees.marginals.gather(2, heads[..., None])[..., 0]
-        tables = heads.tolist(), relations.tolist(), confidences.tolist()
-        for sentence, *rows in zip(sentences, *tables, strict=True):
-            self.write(sentence, *(row[: len(sentence)] for row in rows))
+    def parse(self, states: Tensor, mask: Tensor) -> Parses:
+        return self._parse_average([(self, states)], [1.0], mask, self.projective)
+
+    @property
+    def ensemble_labels(self) -> tuple[list[str], int]:
+        return self.relations.named(range(len(self.relations))), self.relations.first_root
+
+    def annotate_ensemble(
+        self,
+        members: Sequence[tuple[Self, Tensor]],
+        mask: Tensor,
+        sentences: Sequence[Sentence],
+        **decoding: Any,
+    ) -> None:
+        """Write the best trees by the mean of the members' scores, each at its member's own temperature."""
+        weights = [1 / (len(members) * head.temperature) for head, _ in members]
+        parses = self._parse_average(members, weights, mask, decoding.get("projective", self.projective))
+        self.write(sentences, parses, decoding.get("temperature", 1.0))
+
+    @staticmethod
+    def _parse_average(
+        members: Sequence[tuple["Biaffine", Tensor]], weights: Sequence[float], mask: Tensor, projective: bool
+    ) -> Parses:
+        """Return the best trees and relations under a weighted average of one or more parsers' scores.
+
+        Args:
+            members: Each parser, with its input states [batch, time, input_size].
+            weights: The factor of each parser's scores.
+            mask: [batch, time], true at words.
+            projective: Whether to choose among the trees with no crossing arcs.
+        """
+
+        def average(scores: Sequence[Tensor]) -> Tensor:
+            return reduce(torch.add, map(torch.mul, scores, weights))
+
+        scored = [(parser, *parser._score_arcs(states, mask)) for parser, states in members]
+        trees = SpanningTree(average([own.scores for _, own, _, _ in scored]), mask.sum(1))
+        heads = (trees.projective_argmax if projective else trees.argmax).clamp_min(0)
+        labelled = [
+            parser._score_relations(as_child, as_head, heads) for parser, _, as_child, as_head in scored
+        ]
+        relations = average(labelled).argmax(2)
+
+        def confidences(temperature: float) -> np.ndarray:
+            marginals = SpanningTree(trees.scores / temperature, mask.sum(1)).marginals
+            return marginals.gather(2, heads[..., None])[mask][:, 0].numpy(force=True)
+
+        return Parses(heads[mask].numpy(force=True), relations[mask].numpy(force=True), confidences)
 
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
         """Score every possible arc, from the encoder's `states` [batch, time, input_size] and their `mask`.

@@ -1,18 +1,38 @@
 """The base class of the network heads that parse dependencies."""
 
 import logging
-from collections.abc import Sequence
-from typing import Any
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from torch import Tensor
 
 from neuralseq.corpus.dependencies import is_projective, tree_error
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
-from neuralseq.nn.parts import Head
+from neuralseq.nn.calibration import best_temperature, check_temperature
+from neuralseq.nn.parts import Encoded, Head
 from neuralseq.nn.vocabulary import RootedLabels
 
 logger = logging.getLogger(__name__)
 
 _UNLABELLED = "_"  # The relation of every arc in a treebank that has no relations.
+
+
+class Parses(NamedTuple):
+    """The predicted trees of a batch, with the words of all its sentences concatenated.
+
+    Attributes:
+        heads: [words], each word's syntactic head, counted from 1 in its sentence; 0 is the root.
+        relations: [words], each word's relation, as an index in the parser's `relations`.
+        confidences: Given a temperature, returns the probability of each word's arc, [words].
+    """
+
+    heads: np.ndarray
+    relations: np.ndarray
+    confidences: Callable[[float], np.ndarray]
 
 
 class DependencyParser(Head):
@@ -22,11 +42,15 @@ class DependencyParser(Head):
         layer: The name of the annotation layer that is predicted.
         inner_relations: The relations that an arc between two words may have.
         root_relations: The relations that the arc from the root may have.
+        temperature: Above 1, it makes the confidences less extreme. It does not change the predicted tree.
     """
 
-    def __init__(self, layer: str, inner_relations: list[str], root_relations: list[str]) -> None:
+    def __init__(
+        self, layer: str, inner_relations: list[str], root_relations: list[str], temperature: float
+    ) -> None:
         super().__init__()
         self.layer = layer
+        self.temperature = check_temperature(temperature)
         self.relations = RootedLabels(inner_relations, root_relations)
 
     @classmethod
@@ -46,23 +70,43 @@ class DependencyParser(Head):
         """Return the index in `self.relations` of each word's gold relation."""
         return [self.relations.number(*arc) for arc in _relations_of(sentence)]
 
-    def write(
-        self, sentence: Sentence, heads: list[int], relations: list[int], confidences: list[float]
-    ) -> None:
-        """Store a predicted dependency tree in a sentence.
+    @abstractmethod
+    def parse(self, states: Tensor, mask: Tensor) -> Parses:
+        """Predict the trees of a batch from its `states` [batch, time, input_size] and their `mask`."""
 
-        Args:
-            sentence: The sentence that was parsed. It is changed in place.
-            heads: Each word's syntactic head, counted from 1; 0 is the root.
-            relations: Each word's relation, as an index in `self.relations`.
-            confidences: The probability of each word's arc.
-        """
-        sentence.heads = heads
-        sentence.relations = self.relations.named(relations)
-        sentence.confidences[DEPENDENCIES] = confidences
+    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+        self.write(sentences, self.parse(states, mask), self.temperature)
+
+    def write(self, sentences: Sequence[Sentence], parses: Parses, temperature: float) -> None:
+        """Store the trees `parses` in their `sentences`, with the confidences at `temperature`."""
+        heads, relations = parses.heads.tolist(), self.relations.named(parses.relations.tolist())
+        confidences = parses.confidences(temperature).tolist()
+        bounds = pairwise(accumulate(map(len, sentences), initial=0))
+        for sentence, (start, end) in zip(sentences, bounds, strict=True):
+            sentence.heads, sentence.relations = heads[start:end], relations[start:end]
+            sentence.confidences[DEPENDENCIES] = confidences[start:end]
 
     def annotate_empty(self, sentence: Sentence) -> None:
-        self.write(sentence, [], [], [])
+        sentence.heads, sentence.relations, sentence.confidences[DEPENDENCIES] = [], [], []
+
+    def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
+        """Fit the temperature at which the confidences best predict which syntactic heads are correct."""
+        batches = []
+        for states, mask, sentences in gold:
+            for sentence in sentences:
+                sentence.require(DEPENDENCIES, "calibration needs")
+            parses = self.parse(states, mask)
+            batches.append((parses, parses.heads == [head for s in sentences for head in s.heads or ()]))
+        if not batches:
+            return {}
+        correct = np.concatenate([correct for _, correct in batches])
+
+        def outcome_probabilities(temperature: float) -> np.ndarray:
+            confidences = np.concatenate([parses.confidences(temperature) for parses, _ in batches])
+            return np.where(correct, confidences, 1 - confidences)
+
+        self.temperature = best_temperature(outcome_probabilities)
+        return {"temperature": self.temperature}
 
 
 def gold_heads(sentence: Sentence) -> list[int]:

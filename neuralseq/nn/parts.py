@@ -8,7 +8,7 @@ vocabulary, to the user's options. The result is the part's *description*, which
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from torch import Tensor, nn
 
@@ -149,6 +149,23 @@ class Head(Part):
     probability_size = 0
     """The size of the last dimension of `probabilities`, or 0 if other heads cannot see this one."""
 
+    @classmethod
+    def suited_to(cls, corpus: Sequence[Sentence], options: Description) -> Description:
+        """Return the settings of the head that should learn a layer for which the config chose no head.
+
+        By default these are `options`. A head that would be far too slow on the data names another.
+
+        Args:
+            corpus: The training sentences.
+            options: The settings of this head, with its registered `name` and the `layer`.
+        """
+        return options
+
+    @property
+    def ensemble_labels(self) -> Any:
+        """The labels that the heads of an ensemble must share, or None if this head averages no scores."""
+        return None
+
     def example(self, sentence: Sentence) -> Any:
         """Return the gold annotation of a training `sentence` in the form that `collate` takes.
 
@@ -179,6 +196,26 @@ class Head(Part):
             sentences: The sentences of the batch, which are written to. None of them is empty.
         """
         raise NotImplementedError
+
+    def annotate_ensemble(
+        self,
+        members: Sequence[tuple[Self, Tensor]],
+        mask: Tensor,
+        sentences: Sequence[Sentence],
+        **decoding: Any,
+    ) -> None:
+        """Predict the layer together with the other heads of an ensemble, and write it into `sentences`.
+
+        By default this head predicts alone. A head that averages its members' scores overrides this method
+        and `ensemble_labels`.
+
+        Args:
+            members: The head of each model for this layer, with its input states. This head is the first.
+            mask: [batch, time], true at tokens and false at padding.
+            sentences: The sentences of the batch, which are written to. None of them is empty.
+            **decoding: Those of the ensemble's options that are in this head's `decoding_options`.
+        """
+        self.annotate(members[0][1], mask, sentences)
 
     def annotate_empty(self, sentence: Sentence) -> None:
         """Write the head's layer into a `sentence` that has no tokens."""

@@ -1,5 +1,6 @@
 """The heads of neural taggers: a linear layer, followed by a softmax or a CRF."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
+from neuralseq.corpus.partial import candidates
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.model import Description
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF
 from neuralseq.nn.parts import Encoded, Head
@@ -17,6 +20,11 @@ from neuralseq.structures.chain import Chain
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
 from neuralseq.tagging.nested import InnerExample, InnerSpans
 from neuralseq.tagging.tagset import TagSet, collate_gold, negative_log_likelihood
+
+logger = logging.getLogger(__name__)
+
+# A CRF's time grows with the square of the number of tags. Beyond this many, it rivals the encoder's.
+_MANY_TAGS = 200
 
 
 class TagHead(Head):
@@ -141,6 +149,34 @@ class CRFHead(TagHead):
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.crf = CRF.for_scheme(self.tags, self.scheme)
+
+    @classmethod
+    def suited_to(cls, corpus: Sequence[Sentence], options: Description) -> Description:
+        """Return the settings of a softmax head if the layer has hundreds of tags that do not mark spans."""
+        layer = options["layer"]
+        if cls is not CRFHead or all(layer in sentence.spans for sentence in corpus):
+            return options
+        written = {tag for sentence in corpus for tag in sentence.tags.get(layer, ())}
+        count = len({member for tag in written for member in candidates(tag)})
+        if count <= _MANY_TAGS:
+            return options
+        logger.info(
+            f"Layer {layer!r} has {count:,} tags, on which a CRF is slow, so its head is a softmax; "
+            f"+heads.{layer}.name=crf insists on the CRF"
+        )
+        return options | {"name": "softmax"}
+
+    @classmethod
+    def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Return the arguments of `TagHead.survey`, and warn if there are so many tags that a CRF is slow."""
+        arguments = super().survey(corpus, **options)
+        if (count := len(arguments["tags"])) > _MANY_TAGS:
+            layer = arguments["layer"]
+            logger.warning(
+                f"layer {layer!r} has {count:,} tags, and a CRF's time grows with the square of that number; "
+                f"++heads.{layer}.name=softmax is faster"
+            )
+        return arguments
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return self.crf(self.emissions(states), mask)

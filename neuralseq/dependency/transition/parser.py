@@ -1,6 +1,7 @@
 """The network head of the transition-based parser: its training examples, its losses and its predictions."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from torch import Tensor
 
 from neuralseq.corpus.dependencies import is_projective
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.dependency.head import DependencyParser, gold_heads
+from neuralseq.dependency.head import DependencyParser, Parses, gold_heads
 from neuralseq.dependency.transition.arc_standard import (
     LEFT_ARC,
     NONE,
@@ -29,6 +30,8 @@ from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors
 from neuralseq.options import at_least, call_checked
 from neuralseq.registry import register
+
+_LEAST_DOUBT = 1e-6  # A probability is kept this far from 0 and 1, so that its log-odds are finite.
 
 
 class Derivation(NamedTuple):
@@ -52,10 +55,11 @@ class ChenManning(DependencyParser):
         beam: How many sequences of actions are kept at each step; 1 is greedy.
         global_training: Whether to add the loss of Andor et al. (2016), which normalises over the whole
             sequences in the beam. It updates early, at the step where the gold sequence falls off the beam.
+        temperature: The divisor of the log-odds of each arc's action, which gives the arc's confidence.
         **scorer: The settings of the `StateScorer`.
     """
 
-    decoding_options = ("beam",)
+    decoding_options = ("beam", "temperature")
     batch_tokens = 65_536  # In a larger batch, more repeated words share their precomputed products.
 
     def __init__(
@@ -68,9 +72,10 @@ class ChenManning(DependencyParser):
         swap: bool,
         beam: int,
         global_training: bool,
+        temperature: float = 1.0,
         **scorer: Any,
     ) -> None:
-        super().__init__(layer, inner_relations, root_relations)
+        super().__init__(layer, inner_relations, root_relations, temperature)
         self.beam = at_least(1, "a beam", beam)
         self.global_training = global_training
         actions = [(SHIFT, 0), (SWAP, 0)] if swap else [(SHIFT, 0)]
@@ -140,14 +145,13 @@ class ChenManning(DependencyParser):
         totals = totals.index_add(0, slot.repeat_interleave(joined["steps"]), scores[:, 0])
         return -totals.view(len(lengths), -1).log_softmax(1)[:, 0].sum()
 
-    def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
+    def parse(self, states: Tensor, mask: Tensor) -> Parses:
         vectors, rows = _distinct_vectors(states[mask])
         arrays = self.scorer.for_search(self.scorer.products(vectors), self.action_table)
         lengths = mask.sum(1).tolist()
         found = parse(arrays, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
-        heads, relations, confidences = (column.tolist() for column in found)
-        for sentence, (start, end) in zip(sentences, pairwise(accumulate(lengths, initial=0)), strict=True):
-            self.write(sentence, heads[start:end], relations[start:end], confidences[start:end])
+        heads, relations, probabilities = found
+        return Parses(heads, relations, partial(_tempered, probabilities))
 
     def _candidates(self, arrays: ScorerArrays, start: int, end: int, gold: np.ndarray) -> list[Derivation]:
         """Search one sentence, and return the derivations to compare: the gold one, then the beam's others.
@@ -192,6 +196,14 @@ def _concatenate(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tens
     tokens += (tokens > ROOT) * np.repeat(offsets, steps)[:, None]
     arrays = {"actions": actions, "features": features, "legal": legal, "steps": steps}
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
+
+
+def _tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
+    """Return `probabilities` with their log-odds divided by `temperature`."""
+    if temperature == 1:
+        return probabilities
+    log_odds = torch.from_numpy(probabilities).logit(eps=_LEAST_DOUBT)
+    return (log_odds / temperature).sigmoid().numpy()
 
 
 def _distinct_vectors(vectors: Tensor) -> tuple[Tensor, np.ndarray]:
