@@ -232,6 +232,8 @@ class Format:
             the files that belong together with it, or nothing if the file is not of this format. The reader
             gets the first of them, and opens its companions with `InputFile.open`. In a folder, each such
             bundle is read once.
+        write_files: For a format that is written as several files. It takes the sentences, the path that the
+            user named and the collector, and returns the text of each file.
     """
 
     name: str
@@ -242,6 +244,7 @@ class Format:
     has_columns: bool = False
     signatures: tuple[bytes, ...] = ()
     bundle: Callable[[Path], Sequence[Path]] | None = None
+    write_files: Callable[[Iterable[Sentence], Path, WarningCollector], dict[Path, str]] | None = None
 
 
 Document = InputFile

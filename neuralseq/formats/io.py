@@ -15,7 +15,7 @@ from neuralseq.corpus.sentence import Sentence, checked_sentences
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.files import atomic_write
-from neuralseq.formats.base import OFFSET_UNITS, InputFile, OffsetUnit, WarningCollector
+from neuralseq.formats.base import OFFSET_UNITS, Format, InputFile, OffsetUnit, WarningCollector
 from neuralseq.formats.lines import STANDARD_STREAM
 from neuralseq.formats.paths import Paths, describe, list_inputs
 from neuralseq.formats.pictures import for_standard_output
@@ -135,8 +135,8 @@ def read(
     Args:
         path: A file, gzipped or not, or "-" for standard input. A folder, a glob pattern or a list of
             paths gives the sentences of all its files.
-        format: "columns", "conllu", "jsonl", "trees", "csv", "slash", "misspellings", "marked_errors" or
-            "text". By default it is recognised from the content and the extension.
+        format: The name of a format, such as "columns", "conllu", "jsonl", "trees", "csv", "brat" or "text".
+            By default it is recognised from the content and the extension.
         encoding: The character encoding. By default it is UTF-8, or the one that a byte-order mark names. If
             the file is not UTF-8, its encoding is guessed with a warning.
         columns: Names for the columns of a column or CSV file: `word` is the token, and `_` skips a column.
@@ -203,32 +203,43 @@ def write(sentences: Iterable[Sentence], path: str | os.PathLike[str], *, format
 
     Args:
         sentences: Any iterable of sentences.
-        path: A file, gzipped if its name ends in `.gz`, or "-" for standard output.
-        format: A format that `read` accepts, or "html", "svg" or "pretty" for a picture. By default it is the
-            format of the extension, or else the format that the first sentence was read in.
+        path: A file, gzipped if its name ends in `.gz`, or "-" for standard output. The format "brat"
+            needs a folder, or a file that ends in `.ann`.
+        format: The name of a format that is written, or "html", "svg" or "pretty" for a picture. By default
+            it is the format of the extension, or else the format that the first sentence was read in.
     """
     sentences = map(check_lengths, checked_sentences(sentences, "sentences"))
     path = os.fspath(path)
-    if path != STANDARD_STREAM and Path(path).is_dir():
-        raise DataError(f"{path} is a folder; name a file to write")
     chosen = format_named(format) if format else None
     if chosen is None:
         first, sentences = _first_with_tokens(sentences)
         chosen = format_to_write(path, first)
     warnings = WarningCollector()
-    chosen = for_standard_output(chosen) if path == STANDARD_STREAM else chosen
-    if chosen.write is None:
-        raise ConfigError(f"the {chosen.name} format is read but not written; choose another, such as jsonl")
-    pieces = chosen.write(sentences, warnings)
     try:
-        if path == STANDARD_STREAM:
-            _write_stdout(pieces)
-        else:
-            _write_file(pieces, path)
+        _write(sentences, path, chosen, warnings)
     except UnicodeEncodeError as error:
         context = error.object[max(0, error.start - 20) : error.end + 20]
         raise DataError(f"{context!r} cannot be written as UTF-8: {error.reason}") from None
     warnings.log()
+
+
+def _write(sentences: Iterable[Sentence], path: str, format: Format, warnings: WarningCollector) -> None:
+    """Write sentences to standard output, to a file, or to the several files that the format needs."""
+    if format.write_files:
+        if path == STANDARD_STREAM:
+            raise ConfigError(f"the {format.name} format is written as several files; name the output")
+        for file, text in format.write_files(sentences, Path(path), warnings).items():
+            _write_file([text], str(file))
+        return
+    write_text = (for_standard_output(format) if path == STANDARD_STREAM else format).write
+    if write_text is None:
+        raise ConfigError(f"the {format.name} format is read but not written; choose another, such as jsonl")
+    if path == STANDARD_STREAM:
+        _write_stdout(write_text(sentences, warnings))
+    elif Path(path).is_dir():
+        raise DataError(f"{path} is a folder; name a file to write")
+    else:
+        _write_file(write_text(sentences, warnings), path)
 
 
 def _first_with_tokens(sentences: Iterator[Sentence]) -> tuple[Sentence | None, Iterator[Sentence]]:

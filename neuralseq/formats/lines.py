@@ -94,14 +94,37 @@ def read_lines(path: str, encoding: str | None = None, limits: Limits | None = N
                 count += len(lines)
                 yield from lines
     except UnicodeDecodeError as error:
-        before = "".join(unfinished) + error.object[: error.start].decode(error.encoding, "replace")
-        line = count + _LINE_END.sub("\n", before).count("\n") + 1
-        raise DataError(
-            f"{name}, line {line}: byte 0x{error.object[error.start]:02X} is not valid {error.encoding}; "
-            "the file is damaged, mixes encodings or needs its encoding named"
-        ) from None
+        raise _decoding_error(error, name, "".join(unfinished), count) from None
     if rest := "".join(unfinished).removesuffix(_DOS_END_OF_FILE):
         yield from rest.removesuffix("\r").split("\r")
+
+
+def read_text(path: str, encoding: str | None = None, limits: Limits | None = None) -> str:
+    """Return the whole text of a file with its own line ends, for offsets that count them.
+
+    The arguments are those of `read_lines`. The whole text must be within the limit of a line.
+    """
+    limits, pieces, size = limits or Limits(), [], 0
+    try:
+        for text in _decode(read_chunks(path), path, encoding):
+            if "\0" in text:
+                raise _binary_file_error(path)
+            pieces.append(text)
+            if (size := size + len(text)) > limits.line:
+                raise limits.error("line", f"{path}, line 1", "the text of a document counts as one line")
+    except UnicodeDecodeError as error:
+        raise _decoding_error(error, path, "".join(pieces), 0) from None
+    return "".join(pieces)
+
+
+def _decoding_error(error: UnicodeDecodeError, name: str, before: str, lines: int) -> DataError:
+    """Return the error for a wrong byte, which comes after a number of `lines` and then the text `before`."""
+    before += error.object[: error.start].decode(error.encoding, "replace")
+    line = lines + _LINE_END.sub("\n", before).count("\n") + 1
+    return DataError(
+        f"{name}, line {line}: byte 0x{error.object[error.start]:02X} is not valid {error.encoding}; "
+        "the file is damaged, mixes encodings or needs its encoding named"
+    )
 
 
 def _split_lines(text: str) -> tuple[list[str], str]:

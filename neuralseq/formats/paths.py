@@ -104,7 +104,7 @@ def _inputs(paths: Paths, format: str | None) -> tuple[list[Input], list[str]]:
 
 
 def _expand(name: str) -> list[str] | None:
-    """Return the files of a folder or the matches of a pattern in natural order, or None for any other name."""
+    """Return the files of a folder or of a pattern in natural order, or None for any other name."""
     if name == STANDARD_STREAM:
         return None
     if os.path.isdir(name):  # noqa: PTH112  # `Path` would take "" for the current folder.
@@ -117,7 +117,7 @@ def _expand(name: str) -> list[str] | None:
 
 
 def _files_in(folder: str, ancestors: frozenset[Path] = frozenset()) -> Iterator[str]:
-    """Yield the files in a folder and its subfolders, without hidden ones. `ancestors` ends cycles of links."""
+    """Yield the files in a folder and its subfolders, but no hidden ones. `ancestors` ends link cycles."""
     if (resolved := Path(folder).resolve()) in ancestors:
         return
     try:

@@ -20,7 +20,12 @@ from neuralseq.formats import (
     text,
 )
 from neuralseq.formats.base import Format, FormatMatch, InputFile
+from neuralseq.formats.custom import custom_formats
+from neuralseq.formats.json import label_studio
+from neuralseq.formats.standoff import brat, inline, pubtator, webanno
+from neuralseq.formats.unsupported import refuse_if_unsupported
 from neuralseq.formats.writing import whole_sentence_layers
+from neuralseq.plugins import import_installed
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +46,11 @@ FORMATS: dict[str, Format] = {
         json.FORMAT,
         *_formats_of("conllu"),
         marked_errors.FORMAT,
+        webanno.FORMAT,
+        pubtator.FORMAT,
+        brat.FORMAT,
+        label_studio.FORMAT,
+        inline.FORMAT,
         brackets.FORMAT,
         misspellings.FORMAT,
         *_formats_of("tables"),
@@ -51,19 +61,31 @@ FORMATS: dict[str, Format] = {
     )
 }
 READABLE = tuple(name for name, format in FORMATS.items() if format not in pictures.FORMATS)
-_NEVER_PROSE = (json.FORMAT, conllu.FORMAT, marked_errors.FORMAT)
+WRITABLE = tuple(name for name, format in FORMATS.items() if format.write or format.write_files)
+# The formats with a mark of their own, which neither prose nor a format that is refused has.
+_NEVER_PROSE = (
+    json.FORMAT,
+    conllu.FORMAT,
+    marked_errors.FORMAT,
+    webanno.FORMAT,
+    pubtator.FORMAT,
+    label_studio.FORMAT,
+)
 
 
 def all_formats() -> list[Format]:
-    """Return every format, in the order in which they are tried."""
-    return list(FORMATS.values())
+    """Return the formats of plugins, and then the built-in ones."""
+    return [*custom_formats(), *FORMATS.values()]
 
 
 def format_named(name: str) -> Format:
     """Return the format called `name`, or raise a `ConfigError` that suggests a similar name."""
     if name not in FORMATS:
-        raise ConfigError(f"unknown format {name!r}; {did_you_mean(name, FORMATS)}")
-    return FORMATS[name]
+        import_installed(name)
+    formats = {format.name: format for format in reversed(all_formats())}
+    if name not in formats:
+        raise ConfigError(f"unknown format {name!r}; {did_you_mean(name, list(formats)[::-1])}")
+    return formats[name]
 
 
 def _extension(path: str) -> str:
@@ -73,31 +95,38 @@ def _extension(path: str) -> str:
 
 def format_of_extension(path: str) -> Format | None:
     """Return the format that the extension of `path` stands for, or None."""
-    return next((format for format in FORMATS.values() if _extension(path) in format.extensions), None)
+    return next((format for format in all_formats() if _extension(path) in format.extensions), None)
 
 
 def format_to_read(file: InputFile, *, expects_text: bool = False) -> Format:
     """Choose the format of an input file from its first lines and its extension.
 
-    A certain match of the content comes first, and then the extension. A doubtful choice logs a warning.
+    A certain match of the content comes first, and then the extension. A doubtful choice logs a warning. A
+    well-known format that is not read raises a `DataError`.
 
     Args:
         file: The input file. Its lines are not consumed.
         expects_text: Whether to prefer plain text. Only an extension, named columns or a certain match with
-            JSON, CoNLL-U or marked errors then gives another format.
+            a format that prose cannot resemble then gives another format.
     """
     if binary := _binary_format(file):
         return binary
+    named = format_of_extension(file.name)
+    if named and named not in FORMATS.values():  # A plugin's format is known only by its extension.
+        return named
     ruled_out = (text.FORMAT,) if file.columns is None else (text.FORMAT, misspellings.FORMAT)
     candidates = [format for format in FORMATS.values() if format not in ruled_out]
     matches = {format.name: format.recognise(file.sample) for format in candidates}
     best = max(candidates, key=lambda format: matches[format.name])
-    named = format_of_extension(file.name)
     is_certain = matches[best.name] == FormatMatch.CERTAIN
     if expects_text and not named and file.columns is None and not (is_certain and best in _NEVER_PROSE):
         if is_certain:
             _warn_of_guess(file, f"read as plain text, but it could be {best.name}")
         return text.FORMAT
+    if file.columns is None and not (
+        is_certain and best in (*_NEVER_PROSE, inline.FORMAT, *pictures.FORMATS)
+    ):
+        refuse_if_unsupported(file)
     if matches.get(misspellings.FORMAT.name) == FormatMatch.LIKELY:
         _warn_of_guess(file, "read as misspellings, but it could be columns")
         return misspellings.FORMAT
@@ -145,10 +174,14 @@ def format_to_write(path: str, first: Sentence | None) -> Format:
         return named or text.FORMAT
     source = first.source
     if isinstance(source, FileSource) and source.format != text.FORMAT.name:
-        own = FORMATS[source.format]
+        own = format_named(source.format)
         # An extension that the input has too means what it meant there: a `.conll` file may hold CoNLL-U.
         if named and own.write and _extension(path) == _extension(source.name):
             return own
+        if own.write_files and os.path.isdir(path):  # noqa: PTH112
+            return own
+        if not own.write and first.offsets is not None:
+            own = json.FORMAT  # No other format keeps the raw text and its offsets.
     else:
         own = _format_for_layers(first)
     tabular = conllu.FORMAT if DEPENDENCIES in first.predicted else columns.FORMAT

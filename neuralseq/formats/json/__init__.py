@@ -3,8 +3,9 @@
 There are two kinds of record. In a record with a list of tokens, span offsets count tokens. In a record with
 raw text, as annotation tools export it, they count characters.
 
-This module reads and writes the file. `records` converts a record to a sentence, with the help of
-`characters` for the second kind, and `writing` converts it back. `schema` knows the keys and span shapes.
+This module reads and writes the file. `dialects` brings the records of other tools into the usual shape.
+`records` converts a record to a sentence, with the help of `characters` for the second kind, and `writing`
+converts it back. `schema` knows the keys and span shapes. `label_studio` reads the same records from CSV.
 """
 
 import json
@@ -13,15 +14,11 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import Any
 
-from neuralseq.corpus.limits import Limits, batches
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.json.characters import MarkedText, Offsets, parse_marked_text
-from neuralseq.formats.json.records import JsonSource, parse_text_record, parse_token_record
-from neuralseq.formats.json.schema import Record, as_record, is_layer_key
+from neuralseq.formats.json.records import JsonSource, checked_value, read_records
 from neuralseq.formats.json.writing import to_record
-from neuralseq.tokenizer.splitter import BATCH_SIZE, Splitter, WhitespaceSplitter
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
 _START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"entities"')
@@ -29,7 +26,6 @@ _START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"entit
 _LINE_SEPARATORS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
 
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
-_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _PIECE_CHARACTERS = 1 << 16
 
 
@@ -40,50 +36,8 @@ def recognise(sample: list[str]) -> FormatMatch:
 
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
-    """Yield a sentence for each record. Records that have only raw text are tokenised in batches."""
-    splitter, limits = file.splitter or Splitter(), file.limits
-    entries = (_prepare(value, source, warnings, limits) for value, source in _json_values(file))
-    for batch in batches(entries, BATCH_SIZE, lambda entry: len(entry[2].text)):
-        untokenised = [marked.text for _, marked, _ in batch if marked and marked.words is None]
-        found = iter(splitter.words(untokenised) if untokenised else ())
-        for record, marked, source in batch:
-            if marked is None:
-                yield parse_token_record(record, source, warnings, limits)[0]
-            else:
-                words = next(found) if marked.words is None else marked.words
-                yield parse_text_record(record, marked, words, source, warnings, limits)[0]
-
-
-def _prepare(
-    value: Any, source: JsonSource, warnings: WarningCollector, limits: Limits
-) -> tuple[Record, MarkedText | None, JsonSource]:
-    """Return a JSON value as a record, with its text and character spans (or None), and its source."""
-    record = as_record(value)
-    if not isinstance(record, dict):
-        raise DataError(f'{source}: expected an object such as {{"tokens": [...]}}, found {source.text[:40]}')
-    marked = parse_marked_text(record, str(source), warnings)
-    if marked and marked.words is None:
-        limits.check_text(marked.text, source)
-        marked.words = _words_for_tags(record, marked.text)
-    return record, marked, source
-
-
-def _words_for_tags(record: Record, text: str) -> Offsets | None:
-    """Return the offsets of the whitespace-separated words, if the record has a list with one tag for each.
-
-    Otherwise the result is None, and the text goes to the tokenizer.
-    """
-    lengths = {
-        len(value)
-        for key, value in record.items()
-        if isinstance(value, list)
-        and all(isinstance(item, str | int) for item in value)
-        and (len(value) > 1 or is_layer_key(key))
-    }
-    if not lengths:
-        return None
-    [words] = WhitespaceSplitter().words([text])
-    return words if len(words) in lengths else None
+    """Yield a sentence for each record."""
+    return read_records(_json_values(file), file, warnings)
 
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
@@ -107,7 +61,7 @@ def _json_values(file: InputFile) -> Iterator[tuple[Any, JsonSource]]:
             value = json.loads(line)
         except (ValueError, RecursionError) as error:
             raise _syntax_error(error, number, file) from None
-        yield _checked_value(value, JsonSource(file.name, number, line), file)
+        yield checked_value(value, JsonSource(file.name, number, line), file)
 
 
 def _multiline_values(
@@ -150,7 +104,7 @@ def _multiline_values(
             raise _syntax_error(error, line + text.count("\n", start, error.pos), file) from None
         except (ValueError, RecursionError) as error:
             raise _syntax_error(error, line, file) from None
-        yield _checked_value(value, JsonSource(file.name, line, text[start:end], next(numbers)), file)
+        yield checked_value(value, JsonSource(file.name, line, text[start:end], next(numbers)), file)
         start = end
 
 
@@ -172,29 +126,6 @@ def _syntax_error(error: Exception, line: int, file: InputFile) -> DataError:
     else:
         cause = "a number has too many digits"
     return file.error(line, cause)
-
-
-def _checked_value(value: Any, source: JsonSource, file: InputFile) -> tuple[Any, JsonSource]:
-    """Return a value and its source, after checking its depth and that it has no unpaired surrogate."""
-    text, limits = source.text, file.limits
-    if text.count("[") + text.count("{") > limits.depth and _depth(value) > limits.depth:
-        raise limits.error("depth", source)
-    if _SURROGATE_ESCAPE.search(text):
-        try:
-            json.dumps(value, ensure_ascii=False).encode()
-        except UnicodeEncodeError as error:
-            half = error.object[error.start]
-            raise DataError(f"{source}: {half!a} is half of a character; was an emoji cut in two?") from None
-    return value, source
-
-
-def _depth(value: Any) -> int:
-    """Return how deeply the lists and objects of a JSON value are nested, without recursion."""
-    depth, level = 0, [value]
-    while level := [item for item in level if isinstance(item, list | dict)]:
-        depth += 1
-        level = [inner for item in level for inner in (item.values() if isinstance(item, dict) else item)]
-    return depth
 
 
 FORMAT = Format("jsonl", (".jsonl", ".ndjson", ".json"), recognise, read, write)

@@ -1,23 +1,26 @@
-"""Converts one JSON record to a sentence."""
+"""Converts JSON records to sentences."""
 
-from dataclasses import dataclass
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from neuralseq.corpus.dependencies import tree_error
-from neuralseq.corpus.limits import UNLIMITED, Limits
+from neuralseq.corpus.limits import UNLIMITED, Limits, batches
 from neuralseq.corpus.partial import UNKNOWN
-from neuralseq.corpus.schemes import BIO, read_spans
+from neuralseq.corpus.schemes import read_spans
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, FileSource, Sentence
 from neuralseq.corpus.span import Span, can_nest
 from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
-from neuralseq.formats.base import WarningCollector, offsets_match
+from neuralseq.formats.base import InputFile, WarningCollector, offsets_match
 from neuralseq.formats.brackets import BracketError, add_tree, parse_tree, unescape
-from neuralseq.formats.json.characters import MarkedText, Offsets, add_words_and_spans
+from neuralseq.formats.json.characters import MarkedRecord, parse_marked_text
+from neuralseq.formats.json.dialects import as_record, unwrap
 from neuralseq.formats.json.schema import (
     RESERVED_KEYS,
     LayerKeys,
-    RawSpan,
     Record,
     is_confidence,
     is_layer_key,
@@ -25,8 +28,13 @@ from neuralseq.formats.json.schema import (
     layer_of,
     parse_spans,
 )
+from neuralseq.formats.standoff.aligner import Aligner
+from neuralseq.formats.standoff.spans import Offsets, RawSpan, add_span_tags, add_words_and_spans
 from neuralseq.formats.writing import check_lengths
+from neuralseq.tokenizer.splitter import BATCH_SIZE, WhitespaceSplitter
 
+_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_DOCUMENT_KEYS = ("document", "document_id", "doc_id", "doc_key")
 _OFFSETS_HINT = (
     "beside a list of tokens, spans count tokens, with the end exclusive; for character offsets give "
     '"text" without "tokens"'
@@ -35,14 +43,126 @@ _OFFSETS_HINT = (
 
 @dataclass(frozen=True, slots=True)
 class JsonSource(FileSource):
-    """The location of a JSON record. `text` is its original text, and `record` its number in a JSON array."""
+    """The location of a JSON record.
+
+    Attributes:
+        text: The original text of the record.
+        record: Its number in a JSON array.
+        is_utf16: Whether its offsets count UTF-16 code units, and must be written back that way.
+    """
 
     format: ClassVar[str] = "jsonl"
     text: str
     record: int | None = None
+    is_utf16: bool = False
 
     def __str__(self) -> str:
         return f"{self.name}, line {self.line}" + (f", record {self.record}" if self.record else "")
+
+
+def read_records(
+    values: Iterable[tuple[Any, JsonSource]], file: InputFile, warnings: WarningCollector
+) -> Iterator[Sentence]:
+    """Yield a sentence for each record. Records that have only raw text are tokenised in batches."""
+    aligner, limits = Aligner(file, warnings), file.limits
+    entries = (
+        (record, parse_marked_text(record, source, warnings), source) for record, source in _records(values)
+    )
+    for batch in batches(entries, BATCH_SIZE, lambda entry: len(entry[2].text)):
+        aligner.check([marked for _, marked, _ in batch if marked])
+        given = [marked and _own_words(record, marked, limits) for record, marked, _ in batch]
+        texts = [
+            marked.text
+            for (_, marked, _), words in zip(batch, given, strict=True)
+            if marked and words is None
+        ]
+        found = iter(aligner.words(texts))
+        for (record, marked, source), own in zip(batch, given, strict=True):
+            if marked is None:
+                sentence, _ = parse_token_record(record, source, warnings, limits)
+            else:
+                words, origin = next(found) if own is None else own, replace(source, is_utf16=marked.is_utf16)
+                sentence, _ = parse_text_record(record, marked, words, origin, warnings, limits)
+            names = (record.get(key) for key in _DOCUMENT_KEYS)
+            sentence.document = next((str(name) for name in names if type(name) in (str, int)), None)
+            yield sentence
+
+
+def checked_value(value: Any, source: JsonSource, file: InputFile) -> tuple[Any, JsonSource]:
+    """Return a value and its source, after checking its depth and that it has no unpaired surrogate."""
+    text, limits = source.text, file.limits
+    if text.count("[") + text.count("{") > limits.depth and _depth(value) > limits.depth:
+        raise limits.error("depth", source)
+    if _SURROGATE_ESCAPE.search(text):
+        try:
+            json.dumps(value, ensure_ascii=False).encode()
+        except UnicodeEncodeError as error:
+            half = error.object[error.start]
+            raise DataError(f"{source}: {half!a} is half of a character; was an emoji cut in two?") from None
+    return value, source
+
+
+def _depth(value: Any) -> int:
+    """Return how deeply the lists and objects of a JSON value are nested, without recursion."""
+    depth, level = 0, [value]
+    while level := [item for item in level if isinstance(item, list | dict)]:
+        depth += 1
+        level = [inner for item in level for inner in (item.values() if isinstance(item, dict) else item)]
+    return depth
+
+
+def _records(values: Iterable[tuple[Any, JsonSource]]) -> Iterator[tuple[Record, JsonSource]]:
+    """Yield the record that each JSON value is, or the records that it wraps, each with its source."""
+    for value, source in values:
+        entries: Iterable[tuple[Any, JsonSource]] = [(value, source)]
+        if wrapped := unwrap(value, source):
+            numbered = enumerate(wrapped, 1)
+            entries = ((item, replace(source, text=json.dumps(item), record=n)) for n, item in numbered)
+        for item, origin in entries:
+            record = as_record(item)
+            if not isinstance(record, dict):
+                raise DataError(
+                    f'{origin}: expected an object such as {{"tokens": [...]}}, found {origin.text[:40]}'
+                )
+            _refuse_spacy_2(record, origin)
+            yield record, origin
+
+
+def _refuse_spacy_2(record: Record, source: JsonSource) -> None:
+    """Raise a `DataError` for the training data of spaCy 2, whose heads would be misread."""
+    heads = record.get("heads")
+    if "deps" in record and _is_list_of(heads, int) and any(n == head for n, head in enumerate(heads or ())):
+        if "relations" not in record and ("tokens" not in record or tree_error(record["heads"])):
+            raise DataError(
+                f'{source}: these are the "heads" and "deps" of spaCy 2, which are not read; give "tokens", '
+                '"relations", and "heads" that count from 1 with 0 for the root, or use CoNLL-U'
+            )
+    elif isinstance(record.get("paragraphs"), list) and not record.keys() & {"text", "tokens", "words"}:
+        raise DataError(
+            f'{source}: a record of "paragraphs", as spaCy 2 has for training, is not read; give each '
+            'sentence its own record with "tokens", or use CoNLL-U'
+        )
+
+
+def _own_words(record: Record, marked: MarkedRecord, limits: Limits) -> Offsets | None:
+    """Return the offsets of the words if the record decides them, or None if the tokenizer must.
+
+    They are its token objects, or the whitespace-separated words if it has a list with one tag for each.
+    """
+    if marked.tokens is not None:
+        return marked.words
+    limits.check_text(marked.text, marked.source)
+    lengths = {
+        len(value)
+        for key, value in record.items()
+        if isinstance(value, list)
+        and all(isinstance(item, str | int) for item in value)
+        and (len(value) > 1 or is_layer_key(key))
+    }
+    if not lengths:
+        return None
+    [words] = WhitespaceSplitter().words([marked.text])
+    return words if len(words) in lengths else None
 
 
 def parse_token_record(
@@ -67,7 +187,7 @@ def parse_token_record(
 
 def parse_text_record(
     record: Record,
-    marked: MarkedText,
+    marked: MarkedRecord,
     words: Offsets,
     source: JsonSource,
     warnings: WarningCollector,
@@ -77,7 +197,7 @@ def parse_text_record(
 
     Args:
         record: The JSON object.
-        marked: Its text and spans, from `parse_marked_text`.
+        marked: Its text and spans, from `parse_marked_text` and converted.
         words: The (start, end) character offsets of the words of the text.
         source: Where the record was read.
         warnings: Receives warnings about split words, and about keys that are ignored or inconsistent.
@@ -86,8 +206,8 @@ def parse_text_record(
     Returns:
         The sentence, and the keys under which its layers were found.
     """
-    sentence = Sentence([], source=source)
-    add_words_and_spans(sentence, marked, words, warnings)
+    sentence = Sentence([], text=marked.text, source=source)
+    add_words_and_spans(sentence, words, marked.spans, warnings)
     rest = {key: value for key, value in record.items() if value != [] and key not in marked.keys.values()}
     tree = _parse_tree(record.get(TREE), source, limits)
     sentence, keys = _with_layers(sentence, LayerKeys(spans=dict(marked.keys)), rest, tree, warnings, limits)
@@ -114,13 +234,9 @@ def _with_layers(
     for key, value in record.items():
         if key not in RESERVED_KEYS and value is not None:
             _add_layer(sentence, keys, key, value, warnings)
-    limits.check(sentence)  # Check first, because the tags of nested spans take length x depth in memory.
+    add_span_tags(sentence, limits)
     for layer, spans in sentence.spans.items():
-        if not can_nest(spans):
-            continue
-        if layer not in sentence.tags:
-            sentence.tags[layer] = BIO.write(spans, len(sentence))
-        elif set(read_spans(sentence.tags[layer])) != set(spans):
+        if layer in keys.tags and can_nest(spans) and set(read_spans(sentence.tags[layer])) != set(spans):
             warnings.add(
                 sentence.place, f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans"
             )

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from neuralseq.corpus.sentence import DEFAULT_LAYER
+from neuralseq.formats.standoff.spans import RawSpan
 
 SPANS_SUFFIX = "_spans"
 RESERVED_KEYS = (
@@ -21,7 +22,9 @@ _LAYER_KEY = re.compile(r"(\w+_)?(tags?|spans)|entities|ner|[ux]?pos")
 Record = dict[str, Any]
 
 _OFFSET_KEYS = (("start", "end"), ("start_offset", "end_offset"))
-_LABEL_KEYS = ("label", "labels", "type", "entity_type")
+LABEL_KEYS = ("label", "labels", "type", "entity_type", "label_type", "category", "tag", "entity")
+TOOL_KEYS = ("label", "labels", "ents", "annotations")
+"""The keys under which annotation tools keep the spans of the layer `tag`."""
 _MODEL_VERSION = "neuralseq"
 """The `model_version` of the predictions that this package writes into a Label Studio task."""
 
@@ -55,14 +58,6 @@ def is_spans_key(key: str) -> bool:
     return key.endswith(("spans", "entities"))
 
 
-def as_record(value: Any) -> Any:
-    """Convert spaCy's training pair `[text, {"entities": ...}]` to one object. Return other values as is."""
-    match value:
-        case [str(text), dict(annotations)]:
-            return {"text": text, **annotations}
-    return value
-
-
 def raw_text(record: Record) -> str | None:
     """Return the raw text of a record, or None.
 
@@ -85,27 +80,6 @@ def _objects(value: Any) -> list[Record]:
 # Reading spans
 
 
-@dataclass(frozen=True, slots=True)
-class RawSpan:
-    """A span as a record gives it. Its offsets count tokens or characters, and may not be checked yet.
-
-    Attributes:
-        start: The offset of the first token or character.
-        end: The offset after the last token or character.
-        label: The type of the span.
-        text: The text that the record says the span covers.
-        confidence: The probability that a model gave the span.
-        suggestions: Candidate spelling corrections, each with its probability.
-    """
-
-    start: int
-    end: int
-    label: str
-    text: str | None = None
-    confidence: float | None = None
-    suggestions: tuple[tuple[str, float], ...] = ()
-
-
 def parse_spans(item: Any) -> list[RawSpan] | None:
     """Parse one JSON item as a span, and return a `RawSpan` for each of its labels.
 
@@ -116,7 +90,7 @@ def parse_spans(item: Any) -> list[RawSpan] | None:
     if details:
         keys = next((keys for keys in _OFFSET_KEYS if keys[0] in item), _OFFSET_KEYS[0])
         offsets = item.get("span", [item.get(key) for key in keys])
-        label = next((item[key] for key in _LABEL_KEYS if key in item), None)
+        label = next((item[key] for key in LABEL_KEYS if key in item), None)
         item = [*offsets, label] if isinstance(offsets, list) else None
     match item:
         # pandas writes whole numbers as floats, such as 0.0, if their column has had a missing value.
@@ -129,7 +103,9 @@ def parse_spans(item: Any) -> list[RawSpan] | None:
                 text = text if isinstance(text, str) else None
                 confidence = confidence if is_confidence(confidence) else None
                 return [
-                    RawSpan(int(start), int(end), name, text, confidence, _suggestions(details))
+                    RawSpan(
+                        int(start), int(end), name.strip() or name, text, confidence, _suggestions(details)
+                    )
                     for name in labels
                 ]
     return None
@@ -228,7 +204,7 @@ def format_spans(record: Record, key: str, raw_spans: list[RawSpan]) -> list[Any
         items = [_label_studio_span(raw) for raw in raw_spans]
     else:
         start, end = _OFFSET_KEYS["start_offset" in example]
-        label = next((name for name in _LABEL_KEYS if name in example), "label")
+        label = next((name for name in LABEL_KEYS if name in example), "label")
         items = [{start: m.start, end: m.end, label: m.label, "text": m.text} for m in raw_spans]
     if "id" in example:
         _assign_ids(items, raw_spans, _objects(old))

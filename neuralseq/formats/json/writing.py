@@ -16,9 +16,11 @@ from neuralseq.errors import DataError
 from neuralseq.formats.base import WarningCollector, offsets_match
 from neuralseq.formats.brackets import format_tree
 from neuralseq.formats.json import schema
-from neuralseq.formats.json.characters import MarkedText, parse_marked_text, utf16_offsets
+from neuralseq.formats.json.characters import MarkedRecord, parse_marked_text
+from neuralseq.formats.json.dialects import as_record
 from neuralseq.formats.json.records import JsonSource, parse_text_record, parse_token_record
-from neuralseq.formats.json.schema import RESERVED_KEYS, SPANS_SUFFIX, LayerKeys, RawSpan, Record, layer_of
+from neuralseq.formats.json.schema import RESERVED_KEYS, SPANS_SUFFIX, LayerKeys, Record, layer_of
+from neuralseq.formats.standoff.spans import RawSpan, utf16_offsets
 from neuralseq.formats.writing import whole_sentence_layers
 
 
@@ -29,13 +31,14 @@ def to_record(sentence: Sentence) -> Record:
         sentence = replace(sentence, text=None, offsets=None)
     if not isinstance(source, JsonSource):
         return _update_token_record({}, sentence, Sentence([]), LayerKeys())
-    record = schema.as_record(json.loads(source.text))
-    marked = parse_marked_text(record, str(source), WarningCollector())
+    record = as_record(json.loads(source.text))
+    marked = parse_marked_text(record, source, WarningCollector())
     if marked is None:
         return _update_token_record(record, sentence, *parse_token_record(record, source, WarningCollector()))
     if sentence.offsets is None or sentence.text != marked.text:  # The record's offsets are out of date.
         rest = {key: value for key, value in record.items() if key not in marked.keys.values()}
         return _update_token_record(rest, sentence, Sentence([]), LayerKeys())
+    marked.convert(is_utf16=source.is_utf16)
     original, keys = parse_text_record(
         record, marked, marked.words or sentence.offsets, source, WarningCollector()
     )
@@ -77,7 +80,7 @@ def _update_token_record(record: Record, sentence: Sentence, original: Sentence,
 
 
 def _update_text_record(
-    record: Record, marked: MarkedText, sentence: Sentence, original: Sentence, keys: LayerKeys
+    record: Record, marked: MarkedRecord, sentence: Sentence, original: Sentence, keys: LayerKeys
 ) -> Record:
     """Write a sentence into a record whose span offsets count characters, and return the record.
 
