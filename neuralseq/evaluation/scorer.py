@@ -29,6 +29,7 @@ Scores = dict[str, Any]
 If several layers have spans, `all_spans` counts their spans together. When scoring from raw text, `conll18`
 holds the table of the CoNLL 2018 shared task.
 """
+_Metrics = dict[str, tuple[SentenceMetric, Projection]]
 
 
 class Scorer(nn.Module):
@@ -104,7 +105,7 @@ class Assessment(NamedTuple):
     """
 
     scores: Scores
-    layers: dict[str, tuple[SentenceMetric, Projection]]
+    layers: _Metrics
     alignment: Alignment | None = None
 
 
@@ -214,8 +215,9 @@ def assess(
     predicted = list(filter(None, checked_sentences(predicted, "predicted")))
     alignment = Alignment(gold, predicted) if raw_text else None
     try:
-        same_tokens = Projection(*align(layers, gold, predicted=predicted))
-    except DataError:
+        truths, guesses = align(layers, gold, predicted=predicted)
+        same_tokens = Projection(truths, guesses)
+    except DataError:  # If the texts differ too, `Alignment` raises a more exact error.
         same_tokens = None
     if same_tokens is None:
         alignment = alignment or Alignment(gold, predicted)
@@ -234,7 +236,7 @@ def assess(
 
 def _assess_projection(
     sides: Projection, layers: Sequence[str], vocabulary: Container[str] | None, options: ScoringConfig
-) -> tuple[Scores, dict[str, tuple[SentenceMetric, Projection]]]:
+) -> tuple[Scores, _Metrics]:
     """Return the first two parts of the `Assessment` of sentences that have the same tokens."""
     scorer = scorer_for(sides.gold, sides.predicted, layers, vocabulary, options)
     scores = scorer.score_corpus(sides.predicted, sides.gold)
@@ -248,7 +250,7 @@ def _assess_aligned(
     layers: Sequence[str],
     vocabulary: Container[str] | None,
     options: ScoringConfig,
-) -> tuple[Scores, dict[str, tuple[SentenceMetric, Projection]]]:
+) -> tuple[Scores, _Metrics]:
     """Return the first two parts of the `Assessment` of two different tokenizations of a text."""
     layers = [layer for layer in layers or _shared_layers(gold, predicted) if layer != WORDS]
     if whole := [layer for layer in layers if layer in (TREE, LABEL)]:
@@ -261,7 +263,10 @@ def _assess_aligned(
     with_span_layers = {layer for s in (*with_spans(gold, [predicted]), *predicted) for layer in s.spans}
     # A headline score on the aligned words, times the F1 of the words, is an F1 over all the words.
     word_f1 = 2 * len(alignment.pairs) / (len(alignment.gold.words) + len(alignment.predicted.words))
-    figures, metrics, headlines, totals = {}, {}, [], {}
+    figures: Scores = {}
+    totals: Scores = {}
+    metrics: _Metrics = {}
+    headlines = []
     for project, own, weight in (
         (on_aligned_words, [layer for layer in layers if layer not in with_span_layers], word_f1),
         (on_characters, [layer for layer in layers if layer in with_span_layers], 1.0),
