@@ -3,17 +3,27 @@
 A tree is given as `heads`: each word's head, counted from 1 as in CoNLL-U, with 0 for the root.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 
 def tree_error(heads: Sequence[int]) -> str | None:
     """Return why `heads` (from 1, with 0 for the root) are not a tree with one root, or None if they are."""
+    return forest_error(heads) or several_roots(heads)
+
+
+def several_roots(heads: Sequence[int]) -> str | None:
+    """Return a phrase that names the roots among `heads` (from 1, with 0 for a root) if there are several."""
+    if heads.count(0) < 2:
+        return None
+    return f"there are several roots: words {', '.join(str(n) for n, h in enumerate(heads, 1) if h == 0)}"
+
+
+def forest_error(heads: Sequence[int]) -> str | None:
+    """Return why `heads` (from 1, with 0 for a root) are not one or more trees, or None if they are."""
     for word, head in enumerate(heads, 1):
         if not 0 <= head <= len(heads):
             return f"the head of word {word} is {head}, out of the range 0 to {len(heads)}"
-    if heads.count(0) > 1:
-        roots = ", ".join(str(word) for word, head in enumerate(heads, 1) if head == 0)
-        return f"there are several roots: words {roots}"
     # Walk from each word towards the root, marking the path. A walk that meets its own mark is in a cycle.
     reached_from = [-1] + [0] * len(heads)
     for start in range(1, len(heads) + 1):
@@ -24,6 +34,17 @@ def tree_error(heads: Sequence[int]) -> str | None:
         if reached_from[word] == start:
             return f"the heads form a cycle through word {word}"
     return None
+
+
+def with_one_root(heads: Sequence[int]) -> list[int]:
+    """Join a forest into one tree, by attaching its other roots to the root with the most dependents.
+
+    Treebanks of CoNLL-X attach punctuation and parallel clauses to 0, while a parser builds a single tree.
+    """
+    roots = [word for word, head in enumerate(heads, 1) if head == 0]
+    dependents = Counter(heads)
+    main = max(roots, key=dependents.__getitem__, default=0)
+    return [head or (0 if word == main else main) for word, head in enumerate(heads, 1)]
 
 
 def projective_order(heads: Sequence[int]) -> list[int]:

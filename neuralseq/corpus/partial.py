@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from neuralseq.corpus.notation import standard_tags
 from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, is_span_tag, read_spans, split_tag, unstack
 from neuralseq.corpus.span import Span
 
@@ -84,7 +85,7 @@ def roles(tags: Sequence[str], scheme: Scheme) -> Iterator[set[Role | None]]:
         tags: A sentence's tags for one level of nesting. They may be partial.
         scheme: The tag scheme in which they are written.
     """
-    options = [(OUTSIDE,), *map(candidates, tags), (OUTSIDE,)]
+    options = [(OUTSIDE,), *map(candidates, standard_tags(tags)), (OUTSIDE,)]
     for before, here, after in zip(options, options[1:], options[2:], strict=False):
         yield {role for tag in here for role in _roles(before, tag, after, scheme)}
 

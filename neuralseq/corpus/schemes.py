@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
 
+from neuralseq.corpus.notation import OUTSIDE as OUTSIDE
+from neuralseq.corpus.notation import STACK as STACK
+from neuralseq.corpus.notation import are_bare, standard_tags
 from neuralseq.corpus.span import Span, in_order, levels
 from neuralseq.errors import ConfigError, did_you_mean
 
-OUTSIDE = "O"
-STACK = "|"
-"""The separator between the tags of nested spans on one token."""
 _OPENERS = frozenset("BSU")
 _CLOSERS = frozenset("ELSU")
 _PREFIXES = frozenset("BIMELSU")
@@ -46,7 +46,15 @@ def _split_stacked(tag: str) -> tuple[str, ...]:
 
 
 def unstack(tags: Sequence[str]) -> list[Sequence[str]]:
-    """Split a sentence's stacked tags into one tag sequence per level of nesting, the outermost first."""
+    """Split a sentence's span tags into one sequence per level of nesting, the outermost first.
+
+    The tags may be in any notation, and the result is in the standard one.
+    """
+    return _levels(standard_tags(tags))
+
+
+def _levels(tags: Sequence[str]) -> list[Sequence[str]]:
+    """Do the work of `unstack` for tags in the standard notation."""
     if STACK not in "".join(tags):
         return [tags]
     return [list(level) for level in zip_longest(*map(_split_stacked, tags), fillvalue=OUTSIDE)]
@@ -72,7 +80,7 @@ def read_spans(tags: Sequence[str]) -> list[Span]:
     Ill-formed sequences are read as conlleval reads them: a tag that cannot continue a span starts a new one.
     """
     rows = unstack(tags)
-    return _read_level(tags) if len(rows) == 1 else in_order(s for row in rows for s in _read_level(row))
+    return _read_level(rows[0]) if len(rows) == 1 else in_order(s for row in rows for s in _read_level(row))
 
 
 def _read_level(tags: Sequence[str]) -> list[Span]:
@@ -143,6 +151,8 @@ class Scheme:
 
     def read_strictly(self, tags: Sequence[str]) -> list[Span]:
         """Return only the well-formed spans: those tagged exactly as this scheme would tag them."""
+        if are_bare(set(tags)):  # Without prefixes, no sequence is ill-formed.
+            return read_spans(tags)
         kept = []
         for row in unstack(tags):
             spans = _read_level(row)
@@ -206,11 +216,11 @@ def detect_scheme(sequences: Iterable[Sequence[str]], others: Iterable[str] = ()
     such as `S-N` is not mistaken for spans.
 
     Args:
-        sequences: The tags of each sentence.
+        sequences: The tags of each sentence, in the standard notation.
         others: More tags whose prefixes the scheme must have. Their spans are not counted.
     """
-    sequences = [row for sequence in sequences for row in unstack(sequence)]
-    tags = {tag for sequence in sequences for tag in sequence}.union(*unstack(list(others)))
+    sequences = [row for sequence in sequences for row in _levels(sequence)]
+    tags = {tag for sequence in sequences for tag in sequence}.union(*_levels(list(others)))
     if not tags or not all(map(is_span_tag, tags)):
         return None
     prefixes = {split_tag(tag)[0] for tag in tags} - {OUTSIDE}

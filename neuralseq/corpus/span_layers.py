@@ -2,8 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
+from neuralseq.corpus.notation import STANDARD, Notation, are_bare, detect_notation, standard_tags
 from neuralseq.corpus.partial import (
     any_partial,
     candidates,
@@ -22,7 +25,7 @@ from neuralseq.corpus.schemes import (
     split_tag,
     unstack,
 )
-from neuralseq.corpus.sentence import Sentence, token_location
+from neuralseq.corpus.sentence import FileSource, Sentence, token_location
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 
@@ -31,6 +34,35 @@ logger = logging.getLogger(__name__)
 # A layer with a larger share of tags that are not span tags is taken to hold plain labels, with no warning.
 _MAX_STRAY_SHARE = 0.25
 _SCHEME_SAMPLE_SIZE = 500  # About how many sentences are used to detect a layer's tag scheme.
+
+
+@dataclass(frozen=True, slots=True)
+class TaggedSource(FileSource):
+    """The location of a sentence in a file of tags, whose reader has looked at how the file writes them."""
+
+    @property
+    def notations(self) -> Mapping[str, Notation]:
+        """The notation of each layer whose first tags mark spans."""
+        raise NotImplementedError
+
+    @property
+    def plain_labels(self) -> bool:
+        """Whether the user asked that only tags in the standard notation be read as spans."""
+        raise NotImplementedError
+
+
+def in_file_notation(sentence: Sentence) -> Sentence:
+    """Return the sentence with the tags of its predicted spans in the notation of the file it came from."""
+    if not isinstance(sentence.source, TaggedSource):
+        return sentence
+    changed = {
+        layer: list(map(notation.write, sentence.tags[layer]))
+        for layer, notation in sentence.source.notations.items()
+        if notation != STANDARD and layer in sentence.predicted and layer in sentence.tags
+        # A model that learned the file's tags as plain labels predicts them as they are written.
+        if all(map(is_span_tag, sentence.tags[layer]))
+    }
+    return replace(sentence, tags=sentence.tags | changed) if changed else sentence
 
 
 def add_spans(sentences: Sequence[Sentence]) -> None:
@@ -42,6 +74,13 @@ def add_spans(sentences: Sequence[Sentence]) -> None:
         tagged = [sentence for sentence in sentences if layer in sentence.tags]
         scheme = layer_scheme(tagged, layer)
         if scheme is not None:
+            if are_bare({tag for sentence in tagged for tag in sentence.tags[layer]}):
+                logger.info(
+                    "%s: layer %r is mostly O, so each run of another label is read as a span; to keep plain "
+                    "labels, give --plain-labels, or in training data.plain_labels=true",
+                    tagged[0].place,
+                    layer,
+                )
             for sentence in tagged:
                 if layer not in sentence.spans:
                     spans = certain_spans(sentence.tags[layer])
@@ -58,7 +97,14 @@ def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
     written = set().union(*sequences)
     tags = {member for tag in written for member in candidates(tag)}
     if not all(map(is_span_tag, tags)):
-        return None
+        source = sentences[0].source
+        # Only the readers of `TaggedSource` let the user turn off the reading of bare labels as spans.
+        is_optional = isinstance(source, TaggedSource)
+        if isinstance(source, TaggedSource) and source.plain_labels:
+            return None
+        if not detect_notation(chain.from_iterable(sequences), allows_bare=is_optional):
+            return None
+        sequences, tags = [list(standard_tags(row)) for row in sequences], set(standard_tags(list(tags)))
     marked = [row for row in sequences if row.count(OUTSIDE) < len(row)]
     # Trying every scheme on every sentence would take longer than reading the file.
     sample = marked[:: max(1, len(marked) // _SCHEME_SAMPLE_SIZE)]
@@ -72,7 +118,7 @@ def scheme_of_prefixes(tags: Sequence[str], sentence: Sentence) -> Scheme:
         tags: The tags, which may be partial. If they fit no scheme, a `DataError` is raised.
         sentence: The sentence that they belong to, whose location starts the error message.
     """
-    members = [member for tag in tags for member in candidates(tag)]
+    members = [member for tag in standard_tags(tags) for member in candidates(tag)]
     scheme = detect_scheme([], others=members) if members else BIO
     if scheme is None:
         raise DataError(f"{sentence.place}: expected span tags of one scheme, got {' '.join(tags)}")

@@ -39,6 +39,8 @@ _node = lru_cache(maxsize=1 << 16)(Span)
 
 _NESTED_NODE = re.compile(r"\([^()]*\(\s*[^\s()]+\s+\S")
 _LONE_LEAF = re.compile(r"\([A-Z0-9]+ [^ ()]+\)")
+_INNERMOST_NODE = re.compile(r"\(([^()]*)\)")
+_ELLIPSIS = "*0*"
 _BRACKET_OR_WORD = re.compile(r"[()]|[^\s()]+")
 
 
@@ -96,17 +98,20 @@ def parse_one(text: str, limits: Limits = UNLIMITED) -> ParsedTree:
     return found[0]
 
 
-def parse_lines(lines: Iterable[tuple[int, str]], limits: Limits = UNLIMITED) -> Iterator[ParsedTree]:
+def parse_lines(
+    lines: Iterable[tuple[int, str]], limits: Limits = UNLIMITED, *, has_lemmas: bool = False
+) -> Iterator[ParsedTree]:
     """Yield the trees in a sequence of lines. A tree may span lines, and a line may hold several trees.
 
     Args:
         lines: Each line with its number. Comment lines between trees are skipped.
         limits: The maximum depth and number of tokens of a tree.
+        has_lemmas: Whether a leaf is `(tag word lemma)`, as in the AnCora treebanks. Lemmas are left out.
 
     Raises:
         BracketError: If the brackets do not balance, text is outside a tree, or a limit is exceeded.
     """
-    tree = _TreeBuilder()
+    tree = _TreeBuilder(has_lemmas)
     first = 0
     pieces: list[str] = []
     for number, line in lines:
@@ -140,7 +145,7 @@ def parse_lines(lines: Iterable[tuple[int, str]], limits: Limits = UNLIMITED) ->
                 raise BracketError(first, limits.excess("sentence", _UNCLOSED_HINT))
             if not tree.depth:
                 yield ParsedTree(first, _join_lines([*pieces, line[start : item.end()]]), tree.build())
-                tree, pieces = _TreeBuilder(), []
+                tree, pieces = _TreeBuilder(has_lemmas), []
         if tree.depth:
             pieces.append(line[start:])
     if tree.depth:
@@ -170,7 +175,9 @@ def _join_lines(pieces: list[str]) -> str:
 class _TreeBuilder:
     """Builds one tree bracket by bracket. Traces, and nodes that contain only traces, are left out."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_lemmas: bool) -> None:
+        self._has_lemmas = has_lemmas
+        self._words = 0  # The number of words since the last bracket.
         self.depth = 0
         self.tokens: list[str] = []
         self._nodes: list[Span | None] = []  # In preorder. A node that is open or left out is None.
@@ -181,12 +188,12 @@ class _TreeBuilder:
         """Start a node at an opening bracket."""
         self._open.append((len(self._nodes), len(self.tokens), label))
         self._nodes.append(None)
-        self._is_childless = True
+        self._is_childless, self._words = True, 0
         self.depth += 1
 
     def add_leaf(self, tag: str, token: str) -> None:
         """Add a token with its preterminal, as in `(NN dog)`, unless it is a trace."""
-        if tag != TRACE:
+        if tag != TRACE and not (self._has_lemmas and token == _ELLIPSIS):
             position = len(self.tokens)
             self._nodes.append(_node(position, position + 1, intern(tag)))
             self.tokens.append(token)
@@ -198,7 +205,8 @@ class _TreeBuilder:
         if self._is_childless and not label:  # The word is the label, as in `( NP`.
             self._open[-1] = index, start, word
             return
-        if label != TRACE:
+        self._words += 1
+        if label != TRACE and not (self._has_lemmas and self._words == 2):
             self.tokens.append(word)
         self._is_childless = False
 
@@ -209,7 +217,7 @@ class _TreeBuilder:
             raise BracketError(line, f"the node ({label}) is empty; in a token, write -LRB- and -RRB-")
         if start < len(self.tokens):
             self._nodes[index] = _node(start, len(self.tokens), intern(label))
-        self._is_childless = False
+        self._is_childless, self._words = False, 0
         self.depth -= 1
 
     def build(self) -> Tree:
@@ -266,6 +274,17 @@ class TreeSource(FileSource):
 
     format: ClassVar[str] = "trees"
     text: str
+    has_lemmas: bool = False
+
+
+def _has_lemmas(sample: list[str]) -> bool:
+    """Return whether nearly all leaves are a tag and two words, which mostly start with the same letter."""
+    leaves = [
+        leaf.split() for leaf in _INNERMOST_NODE.findall(" ".join(sample[:500])) if _ELLIPSIS not in leaf
+    ]
+    pairs = [leaf[1:] for leaf in leaves if len(leaf) == 3]
+    alike = sum(word[0].casefold() == lemma[0].casefold() for word, lemma in pairs)
+    return len(pairs) >= 0.9 * len(leaves) and 2 * alike > len(pairs) > 1
 
 
 def recognise(sample: list[str]) -> FormatMatch:
@@ -296,10 +315,13 @@ def recognise(sample: list[str]) -> FormatMatch:
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield a sentence for each tree. A tree that has no words gives an empty sentence and a warning."""
+    has_lemmas = _has_lemmas(file.sample)
     try:
-        for found in parse_lines(file, file.limits):
+        for found in parse_lines(file, file.limits, has_lemmas=has_lemmas):
             tree = found.tree
-            sentence = Sentence(list(tree.tokens), source=TreeSource(file.name, found.line, found.text))
+            sentence = Sentence(
+                list(tree.tokens), source=TreeSource(file.name, found.line, found.text, has_lemmas)
+            )
             if tree.tokens:
                 add_tree(sentence, tree)
             else:
@@ -339,7 +361,7 @@ def _tree_line(sentence: Sentence, warnings: WarningCollector) -> str:
     """Return the sentence's tree as one line. An unchanged tree keeps its original text and traces."""
     tree = _current_tree(sentence)
     if isinstance(sentence.source, TreeSource):
-        [original] = parse_lines([(1, sentence.source.text)])
+        [original] = parse_lines([(1, sentence.source.text)], has_lemmas=sentence.source.has_lemmas)
         # A prediction never gets the gold tree's traces, even where it is right.
         if original.tree == tree and TREE not in sentence.predicted:
             return original.text

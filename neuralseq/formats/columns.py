@@ -7,19 +7,24 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import groupby
 from statistics import median
 from typing import ClassVar
 
+from neuralseq.corpus.notation import detect_notation
 from neuralseq.corpus.partial import are_span_tags, is_partial
 from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
-from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
+from neuralseq.corpus.sentence import BLANKS, CORRECTION, Sentence, split_words
+from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
-from neuralseq.formats.table import LABEL_HEADING, WORD_HEADING, Table, name_columns
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.formats.column_names import LABEL_HEADING, WORD_HEADING, Column, name_columns
+from neuralseq.formats.table import TableSource
 from neuralseq.formats.writing import align_columns, table_layers, unwritable_error, warn_empty
 
 _DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
+_NEWDOC = re.compile(r"# *newdoc\b")
+_REMARK = re.compile(r"#+ +\S")
 _METADATA = re.compile(r"#+ +[\w.-]+( [\w.-]+)? ?(=|: ).")
 
 # A line of a script without spaces is one long "word", and is a sentence rather than a token.
@@ -109,7 +114,11 @@ class Layout:
             return True
         if self.separator == "\t" and "\t" in line:
             fields = _split_at_tabs(line)
-            return len(fields) > self.width and fields[-1] not in self.labels
+            if len(fields) > self.width:
+                return fields[-1] not in self.labels
+            # KLUE gives each sentence's id and text as two fields after `## `.
+            is_label = self._could_be_label(fields[-1]) and " " not in fields[-1]
+            return bool(_REMARK.match(fields[0])) and not is_label
         words = split_words(line)
         if len(words) == 1:
             return self.width > 1 and len(line) > 2 and not line.strip("#-=")
@@ -160,24 +169,26 @@ def infer_layout(sample: Iterable[str], expected_width: int | None = None) -> La
     rows = [row for table in tables for row in table]
     widths = Counter(map(len, rows))
     width = max(widths, key=lambda width: (widths[width], width == expected_width, width > 1))
-    header = tuple(tables[0].pop(0)) if _is_header(rows[0], width) else None
+    header = tuple(tables[0].pop(0)) if _is_header(rows, width) else None
     labels = frozenset(row[-1] for table in tables for row in table if len(row) == width > 1)
-    indexed = width > 1 and _is_indexed(tables) and not (width == 2 and are_span_tags(labels))
+    is_index = Column([[row[0] for row in table] for table in tables]).is_index
+    indexed = width > 1 and is_index and not (width == 2 and are_span_tags(labels))
     return Layout(separator, width, indexed, labels, header)
 
 
-def _is_header(row: list[str], width: int) -> bool:
-    """Return whether a row has a heading for tokens and one for labels. `word NN` is not a header."""
-    has_word = any(map(WORD_HEADING.fullmatch, row))
-    return len(row) == width and has_word and any(map(LABEL_HEADING.fullmatch, row))
+def _is_header(rows: list[list[str]], width: int) -> bool:
+    """Return whether the first row has a heading for tokens and one for labels. `word NN` is not a header.
 
-
-def _is_indexed(tables: list[list[list[str]]]) -> bool:
-    """Return whether the first column counts the tokens. `tables` has the rows of each sentence."""
-    if not all(is_number(row[0]) for table in tables for row in table):
+    Any text above a column of span tags counts as a heading for labels.
+    """
+    first, *others = (row for n, row in enumerate(rows) if n == 0 or len(row) == width)
+    if len(first) != width or not any(map(WORD_HEADING.fullmatch, first)):
         return False
-    steps = [int(right[0]) - int(left[0]) for table in tables for left, right in pairwise(table)]
-    return 2 * steps.count(1) > len(steps)
+    return any(
+        LABEL_HEADING.fullmatch(heading)
+        or (Column([values]).has_span_tags and not detect_notation([heading, *values]))
+        for heading, *values in zip(first, *others, strict=True)
+    )
 
 
 # Recognition
@@ -202,6 +213,10 @@ def recognise(sample: list[str]) -> FormatMatch:
     partial = sum(map(is_partial, last)) if is_even else 0
     if layout.header or (tagged and 2 * (tagged + partial) >= len(rows)):
         return FormatMatch.CERTAIN
+    if is_even and layout.width > 1:
+        columns = zip(*(row for row in rows if len(row) == layout.width), strict=True)
+        if any(Column([list(values)]).has_span_tags for values in columns if OUTSIDE in values):
+            return FormatMatch.CERTAIN
     if layout.separator == "\t":
         # Lines with many more words than fields are whole sentences, each beside an id or a class.
         is_table = sum("\t" in line.strip() for line in lines) > len(lines) / 2  # Prose has a few tabs too.
@@ -251,45 +266,48 @@ def _match_by_labels(rows: list[list[str]], has_sentences: bool) -> FormatMatch:
 
 
 @dataclass(frozen=True, slots=True)
-class ColumnSource(FileSource):
+class ColumnSource(TableSource):
     """The location and the original lines of a sentence in a column file.
 
     Attributes:
         layout: How the lines of the file divide into fields.
-        table: What each column holds.
         block: The lines of the sentence, with the comments and blank lines around it, joined by newlines.
         rows: For each token, the index of its line in `block`.
     """
 
     format: ClassVar[str] = "columns"
     layout: Layout
-    table: Table
     block: str
     rows: tuple[int, ...]
 
     def line_of(self, position: int) -> int:
         return self.line + self.rows[min(position, len(self.rows) - 1)] - self.rows[0]
 
-    @property
-    def alias(self) -> str | None:
-        return self.table.alias
-
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a column file, each with its original lines in its `source`."""
     layout = infer_layout(file.sample, len(file.columns) if file.columns else None)
-    table = name_columns(file, layout.width, layout.header, leading=int(layout.indexed))
+    sample = [
+        [row for line in block if tuple(row := layout.split(line)) != layout.header]
+        for block in sample_blocks(file.sample)
+    ]
+    table = name_columns(file, layout.width, layout.header, sample, warnings, leading=int(layout.indexed))
     layout, header = replace(layout, indexed=layout.indexed and table.word > 0), layout.header
 
     def sentence(lines: list[str]) -> Sentence:
         """Build the sentence that has the rows collected so far and these original lines."""
-        source = ColumnSource(file.name, start, layout, table, "\n".join(lines), tuple(rows))
-        return table.sentence(rows.values(), source, warnings)
+        source = ColumnSource(file.name, start, table, layout, "\n".join(lines), tuple(rows))
+        built = table.sentence(rows.values(), source, warnings)
+        built.document = document
+        return built
 
     lines: list[str] = []
     rows: dict[int, list[str]] = {}  # The fields of each token, by the index of its line in `lines`.
     start, end = 0, None
+    document = next_document = None
     for number, line in file:
+        if is_docstart(line) or _NEWDOC.match(line):
+            next_document = f"{file.name}, line {number}"
         if is_blank(line) or is_docstart(line):
             if rows and end is None:
                 end = len(lines) + is_blank(line)
@@ -309,7 +327,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
                     f"{file.name}, line {number}", "a row's extra fields were read as part of its token"
                 )
             if rows or tuple(fields) != header:
-                start = start if rows else number
+                start, document = (start, document) if rows else (number, next_document)
                 rows[len(lines)] = fields
                 if len(rows) > file.limits.sentence:
                     raise file.sentence_too_long_error(start, "a blank line after each sentence")
@@ -322,7 +340,7 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
     """Yield the lines of each sentence: its original lines if it has them, or else new tab-separated ones."""
     names: list[str] | None = None
     file_width = None
-    for sentence in sentences:
+    for sentence in map(in_file_notation, sentences):
         if not sentence.tokens:
             warn_empty(sentence, warnings, "columns")
             yield "\n"

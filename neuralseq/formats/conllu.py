@@ -12,7 +12,6 @@ from itertools import takewhile
 from sys import intern
 from typing import ClassVar
 
-from neuralseq.corpus.dependencies import tree_error
 from neuralseq.corpus.head_rules import to_dependencies
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
@@ -21,6 +20,7 @@ from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.brackets import preterminals
 from neuralseq.formats.surface import gaps_after, standard_form, surface_tokens
+from neuralseq.formats.table import check_heads
 from neuralseq.formats.writing import (
     check_writable,
     nonempty,
@@ -31,8 +31,9 @@ from neuralseq.formats.writing import (
 )
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(10)
-_WIDTH = 10
-_ABSENT = "_"
+FIELDS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
+_WIDTH = len(FIELDS)
+ABSENT = "_"
 _LAYERS = {"lemma": LEMMA, "upos": UPOS, "xpos": XPOS, "feats": FEATS}
 _ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _FIELD = re.compile(r"[^\t\r\n]+")
@@ -50,6 +51,7 @@ _ESCAPED = re.compile(r"\\[\\pstrn]")
 NO_SPACE = "SpaceAfter=No"
 _TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
 _NEWDOC = re.compile(r"^# *newdoc(?:[ _]id *= *(.*\S))?(?: |$)", re.MULTILINE)
+_PLUS = re.compile(r"# *global\.columns *=")
 _RANGE = re.compile(r"^([0-9]{1,9})-([0-9]{1,9})\t([^\t]*)", re.MULTILINE)
 
 
@@ -90,8 +92,17 @@ class ConlluSource(FileSource):
 
 
 def recognise(sample: list[str]) -> FormatMatch:
-    """Return `CERTAIN` if at least half of the rows have ten fields with a valid ID and HEAD."""
-    rows = [_split_fields(line) for line in sample[:200] if line.strip(BLANKS) and not line.startswith("#")]
+    """Return `CERTAIN` if at least half of the rows have ten fields with a valid ID and HEAD.
+
+    A file that declares other columns is CoNLL-U Plus.
+    """
+    if any(
+        split_words(line.partition("=")[2].upper()) != list(FIELDS)
+        for line in sample[:10]
+        if _PLUS.match(line)
+    ):
+        return FormatMatch.NO
+    rows = [split_fields(line) for line in sample[:200] if line.strip(BLANKS) and not line.startswith("#")]
     matching = sum(
         len(row) == _WIDTH and bool(_ANY_ID.fullmatch(row[ID]) and re.fullmatch("_|-?[0-9]+", row[HEAD]))
         for row in rows
@@ -99,7 +110,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     return FormatMatch.CERTAIN if matching and 2 * matching >= len(rows) else FormatMatch.NO
 
 
-def _split_fields(line: str) -> list[str]:
+def split_fields(line: str) -> list[str]:
     """Split a line at tabs, or at spaces if it has no tabs, as in text copied from a web page or terminal."""
     return line.rstrip(BLANKS).split("\t") if "\t" in line else split_words(line)
 
@@ -109,26 +120,44 @@ def _split_fields(line: str) -> list[str]:
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of a CoNLL-U file, each with its original lines in its `source`."""
+    return (sentence for sentence, _, _ in read_lines(file, file, warnings, _WIDTH))
+
+
+def read_lines(
+    lines: Iterable[tuple[int, str]], file: InputFile, warnings: WarningCollector, width: int
+) -> Iterator[tuple[Sentence, ConlluSource, list[list[str]]]]:
+    """Yield each sentence with its source and the fields of its words.
+
+    Args:
+        lines: The lines with their numbers.
+        file: The file that they come from, for its name and its limits.
+        warnings: Receives the warnings.
+        width: The number of fields in a row. Those after the tenth are not read into the sentence.
+    """
     document = None
-    for source, words in _blocks(file, warnings):
+    for source, words in _blocks(lines, file, warnings, width):
         if "newdoc" in source.block and (comment := _NEWDOC.search(source.block)):
             document = comment[1] or str(source)
-        sentence = _build_sentence(words, source, file)
+        sentence = _build_sentence(words, source, file, warnings)
         sentence.document = document
-        yield sentence
+        yield sentence, source, words
 
 
-def _blocks(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[ConlluSource, list[list[str]]]]:
-    """Yield the lines of each sentence, and the fields of its words."""
+def _blocks(
+    numbered: Iterable[tuple[int, str]], file: InputFile, warnings: WarningCollector, width: int
+) -> Iterator[tuple[ConlluSource, list[list[str]]]]:
+    """Yield the lines of each sentence, and the fields of its words. The arguments are as in `read_lines`."""
     start = 0
     lines: list[str] = []
     words: list[list[str]] = []
-    for number, line in file:
+    for number, line in numbered:
         line = line.removeprefix("\ufeff")  # A byte-order mark remains where files were concatenated.
         if line.strip(BLANKS):
             start = start if lines else number
             if line[0] != "#":
-                fields = _split_fields(line)
+                fields = split_fields(line)
+                if len(fields) != width:
+                    raise file.error(number, f"expected {width} tab-separated fields, found {len(fields)}")
                 if _is_word(fields, len(words) + 1, file, number):
                     words.append(fields)
                     if len(words) > file.limits.sentence:
@@ -151,8 +180,6 @@ def _is_word(fields: list[str], expected: int, file: InputFile, line: int) -> bo
 
     `expected` is the ID that the next word must have.
     """
-    if len(fields) != _WIDTH:
-        raise file.error(line, f"expected {_WIDTH} tab-separated fields, found {len(fields)}")
     if "" in fields:
         raise file.error(line, f"field {fields.index('') + 1} is empty; CoNLL-U writes _ for no value")
     if fields[ID] == str(expected):
@@ -163,7 +190,9 @@ def _is_word(fields: list[str], expected: int, file: InputFile, line: int) -> bo
     return False
 
 
-def _build_sentence(words: list[list[str]], source: ConlluSource, file: InputFile) -> Sentence:
+def _build_sentence(
+    words: list[list[str]], source: ConlluSource, file: InputFile, warnings: WarningCollector
+) -> Sentence:
     """Build a sentence from the fields of its words. A field of only `_` gives no layer, except FEATS."""
     columns = list(zip(*words, strict=True))
     sentence = Sentence(list(map(intern, columns[FORM])), source=source)
@@ -175,32 +204,33 @@ def _build_sentence(words: list[list[str]], source: ConlluSource, file: InputFil
     for name, field in _LAYERS.items():
         if field == FEATS or _has_values(columns[field]):
             sentence.tags[name] = list(map(intern, columns[field]))
-    if _ABSENT in sentence.tags.get("upos", ()):
-        sentence.tags["upos"] = [UNKNOWN if tag == _ABSENT else tag for tag in sentence.tags["upos"]]
+    if ABSENT in sentence.tags.get("upos", ()):
+        sentence.tags["upos"] = [UNKNOWN if tag == ABSENT else tag for tag in sentence.tags["upos"]]
     sentence.tags = {**sentence.tags, **_misc_layers(columns[MISC], source.block)}
     if _has_values(columns[DEPREL]):
         sentence.relations = list(map(intern, columns[DEPREL]))
     if _has_values(columns[HEAD]):
-        sentence.heads = _parse_heads(columns[HEAD], source, file)
+        sentence.heads = _parse_heads(columns[HEAD], source, file, warnings)
     return sentence
 
 
 def _has_values(values: Sequence[str]) -> bool:
     """Return whether any of the values is not `_`."""
-    return values.count(_ABSENT) < len(values)
+    return values.count(ABSENT) < len(values)
 
 
-def _parse_heads(values: Sequence[str], source: ConlluSource, file: InputFile) -> list[int]:
-    """Return the HEAD fields as integers, or raise a `DataError` if they do not form a tree."""
+def _parse_heads(
+    values: Sequence[str], source: ConlluSource, file: InputFile, warnings: WarningCollector
+) -> list[int]:
+    """Return the HEAD fields as integers, or raise a `DataError` if they do not form trees."""
     heads: list[int] = []
     for value in values:
         try:
             heads.append(int(value))
         except ValueError:
             raise file.error(source.line_of(len(heads)), f"the head {value!r} is not a number") from None
-    if problem := tree_error(heads):
-        sent_id = _SENT_ID.search(source.block)
-        raise file.error(source.line, f"in sentence {sent_id[1]}, {problem}" if sent_id else problem)
+    sent_id = _SENT_ID.search(source.block)
+    check_heads(heads, str(source), warnings, sent_id[1] if sent_id else "")
     return heads
 
 
@@ -210,27 +240,44 @@ def _parse_heads(values: Sequence[str], source: ConlluSource, file: InputFile) -
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the lines of each sentence: its original lines with the current layers, or else new lines."""
     for number, sentence in nonempty(sentences, warnings, "conllu"):
-        sentence = _with_tree_as_dependencies(sentence, warnings)
-        warn_dropped(sentence, whole_sentence_layers(sentence), warnings, "conllu")
-        rows = _original_rows(sentence)
-        if rows is None:
-            rows = _new_rows(sentence, number)
-            sentence = _in_standard_form(sentence, warnings)
-        if DEPENDENCIES in sentence.predicted:
-            rows = _without_enhanced_graph(rows, sentence, warnings)
-        words, layers = _word_rows(rows), tag_layers(sentence, warnings)
-        fields = {field: layers.pop(name, None) for name, field in _LAYERS.items()}
-        fields[UPOS] = [_ABSENT if tag == UNKNOWN else tag for tag in fields[UPOS] or ()]
-        fields[HEAD] = None if sentence.heads is None else [str(sample) for sample in sentence.heads]
-        for field, values in {**fields, FORM: sentence.tokens, DEPREL: sentence.relations}.items():
-            check_writable(_FIELD, values or (), sentence, "conllu")
-            for word, value in zip(words, values or [_ABSENT] * len(words), strict=True):
-                word[field] = value
-        for name, tags in layers.items():
-            _check_misc_name(name, sentence)
-            for word, tag in zip(words, tags, strict=True):
-                word[MISC] = _with_attribute(word[MISC], name, tag)
-        yield "\n".join(_declare_layers(layers, ["\t".join(row) for row in rows])) + "\n\n"
+        yield "".join("\t".join(row) + "\n" for row in filled_rows(sentence, number, warnings)) + "\n"
+
+
+def filled_rows(
+    sentence: Sentence, number: int, warnings: WarningCollector, extra: Sequence[str] = ()
+) -> list[list[str]]:
+    """Return the fields of each line of a sentence, with its current layers. A comment is one field.
+
+    Args:
+        sentence: The sentence to write.
+        number: Its `sent_id`, if it has no original lines.
+        warnings: Receives a warning for whatever is left out or changed.
+        extra: The layers that get a field of their own after MISC, as in CoNLL-U Plus.
+    """
+    sentence = _with_tree_as_dependencies(sentence, warnings)
+    warn_dropped(sentence, whole_sentence_layers(sentence), warnings, "conllu")
+    rows = _original_rows(sentence)
+    if rows is None:
+        rows = _new_rows(sentence, number)
+        sentence = _in_standard_form(sentence, warnings)
+    width = _WIDTH + len(extra)
+    rows = [row if len(row) == 1 else (row + [ABSENT] * len(extra))[:width] for row in rows]
+    if DEPENDENCIES in sentence.predicted:
+        rows = _without_enhanced_graph(rows, sentence, warnings)
+    words, layers = _word_rows(rows), tag_layers(sentence, warnings)
+    fields = {field: layers.pop(name, None) for name, field in _LAYERS.items()}
+    fields |= {field: layers.pop(name, None) for field, name in enumerate(extra, _WIDTH)}
+    fields[UPOS] = [ABSENT if tag == UNKNOWN else tag for tag in fields[UPOS] or ()]
+    fields[HEAD] = None if sentence.heads is None else [str(head) for head in sentence.heads]
+    for field, values in {**fields, FORM: sentence.tokens, DEPREL: sentence.relations}.items():
+        check_writable(_FIELD, values or (), sentence, "conllu")
+        for word, value in zip(words, values or [ABSENT] * len(words), strict=True):
+            word[field] = value
+    for name, tags in layers.items():
+        _check_misc_name(name, sentence)
+        for word, tag in zip(words, tags, strict=True):
+            word[MISC] = _with_attribute(word[MISC], name, tag)
+    return _declare_layers(layers, rows)
 
 
 def _with_tree_as_dependencies(sentence: Sentence, warnings: WarningCollector) -> Sentence:
@@ -272,9 +319,9 @@ def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
         form = token.label if sentence.text is None else standard_form(token.label)
         if not _FIELD.fullmatch(form):
             raise unwritable_error(form, sentence, token.start, "conllu")
-        rows.append([token_id(token), form, *[_ABSENT] * (_WIDTH - 3), _ABSENT if gap else NO_SPACE])
+        rows.append([token_id(token), form, *[ABSENT] * (_WIDTH - 3), ABSENT if gap else NO_SPACE])
         if token.end - token.start > 1:
-            rows += [[str(word + 1), *[_ABSENT] * (_WIDTH - 1)] for word in range(token.start, token.end)]
+            rows += [[str(word + 1), *[ABSENT] * (_WIDTH - 1)] for word in range(token.start, token.end)]
         text += [form, unicodedata.normalize("NFC", gap)]
     return [[f"# sent_id = {number}"], [f"# text = {''.join(text[:-1])}"], *rows]
 
@@ -304,11 +351,11 @@ def _without_enhanced_graph(
     DEPS would contradict a predicted tree and reveal the gold one, and empty nodes exist only in DEPS.
     """
     kept = [row for row in rows if len(row) < _WIDTH or "." not in row[ID]]
-    stale = [word for word in _word_rows(kept) if word[DEPS] != _ABSENT]
+    stale = [word for word in _word_rows(kept) if word[DEPS] != ABSENT]
     if stale or len(kept) < len(rows):
         warnings.add(sentence.place, "DEPS and empty nodes are left out, as they belong to the input's tree")
     for word in stale:
-        word[DEPS] = _ABSENT
+        word[DEPS] = ABSENT
     return kept
 
 
@@ -369,14 +416,14 @@ def _with_attribute(field: str, name: str, value: str) -> str:
     return "|".join([*items, new])
 
 
-def _declare_layers(names: Iterable[str], lines: list[str]) -> list[str]:
-    """Return a sentence's lines with a `# misc_layers` comment for the `names` that look like UD's own."""
+def _declare_layers(names: Iterable[str], rows: list[list[str]]) -> list[list[str]]:
+    """Return a sentence's rows with a `# misc_layers` comment for the `names` that look like UD's own."""
     names = [name for name in names if _UD_ATTRIBUTE.match(name)]
-    if set(names) <= set(_declared_layers(lines)):
-        return lines
-    lines = [line for line in lines if not line.startswith(_DECLARATION)]
-    comments = list(takewhile(lambda line: not line[:1].isdigit(), lines))
-    return [*comments, _DECLARATION + "|".join(names), *lines[len(comments) :]]
+    if set(names) <= set(_declared_layers(row[0] for row in rows)):
+        return rows
+    rows = [row for row in rows if not row[0].startswith(_DECLARATION)]
+    comments = list(takewhile(lambda row: len(row) == 1, rows))
+    return [*comments, [_DECLARATION + "|".join(names)], *rows[len(comments) :]]
 
 
 FORMAT = Format("conllu", (".conllu",), recognise, read, write)

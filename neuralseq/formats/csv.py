@@ -15,24 +15,25 @@ from typing import ClassVar
 
 from neuralseq.corpus.partial import are_span_tags
 from neuralseq.corpus.schemes import is_span_tag
-from neuralseq.corpus.sentence import BLANKS, FileSource, Sentence, split_words
+from neuralseq.corpus.sentence import BLANKS, Sentence, split_words
+from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
-from neuralseq.formats.table import (
+from neuralseq.formats.column_names import (
     INDEX_HEADING,
     LABEL_HEADING,
-    WORD,
     WORD_HEADING,
-    Table,
+    Column,
     check_width,
     name_columns,
 )
+from neuralseq.formats.table import WORD, Table, TableSource
 from neuralseq.formats.writing import align_columns, nonempty, table_layers
 
 _SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _DOCUMENT_HEADING = re.compile(r"(document|doc)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _ID = re.compile(r"|(s|sent|sentence)?[ _:#-]*[0-9]+", re.IGNORECASE)
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 MAX_TITLE_LINES = 10
 # A spreadsheet runs a cell that starts like this as a formula (CSV injection), unless an apostrophe comes
 # first. A cell that already has apostrophes there gets one more, so that reading can always remove one.
@@ -53,8 +54,13 @@ def split_cells(line: str, delimiter: str) -> list[str]:
         is_padded = delimiter + ' "' in line
         with suppress(csv.Error):  # The quotation mark is then a token, in a file that quotes nothing.
             cells = next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=is_padded))
-    cells = [cell.strip(BLANKS) or cell for cell in cells]
-    return [cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell for cell in cells]
+    return list(map(unescape_cell, cells))
+
+
+def unescape_cell(cell: str) -> str:
+    """Return a cell without its padding, and without the apostrophe that escapes a formula."""
+    cell = cell.strip(BLANKS) or cell
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def join_cells(cells: Iterable[str], delimiter: str) -> str:
@@ -64,7 +70,7 @@ def join_cells(cells: Iterable[str], delimiter: str) -> str:
         """Return one cell as it is written: with a formula escaped, and quoted if needed."""
         cell = "'" + cell if _FORMULA.match(cell) else cell
         # All the delimiters are quoted, because a spreadsheet splits at the one that its locale prefers.
-        needs_quotes = any(character in cell for character in '"' + _DELIMITERS)
+        needs_quotes = any(character in cell for character in '"\n' + DELIMITERS)
         return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
     return delimiter.join(map(escaped, cells)) + "\n"
@@ -112,7 +118,7 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
 
     `names` are the user's column names. Like headings, they can identify the columns of ids.
     """
-    most_common = max(_DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in sample))
+    most_common = max(DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in sample))
     delimiter, start = _find_header(sample) or (most_common, 0)
     header = tuple(split_cells(sample[start - 1], delimiter)) if start else None
     rows = [cells for line in sample[start:] if not is_empty(cells := split_cells(line, delimiter))]
@@ -127,7 +133,8 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
         return next((n for n in columns if n < width), None)
 
     sentence, index = find(_SENTENCE_HEADING), find(INDEX_HEADING)
-    if sentence is None and index is None and width > 2 and all(_ID.fullmatch(row[0]) for row in rows):
+    has_ids = any(row[0] for row in rows) and all(_ID.fullmatch(row[0]) for row in rows)
+    if sentence is None and index is None and width > 2 and has_ids:
         index = 0
     # A column with the heading `id`, or with none, identifies sentences if its value usually repeats.
     if sentence is None and index is not None:
@@ -140,7 +147,7 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
 def _find_header(sample: list[str]) -> tuple[str, int] | None:
     """Return the delimiter and the line number (from 1) of the header row, or None if there is no header."""
     for number, line in enumerate(sample[:MAX_TITLE_LINES], 1):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = split_cells(line, delimiter)
             kinds = [
                 any(map(h.fullmatch, cells))
@@ -172,7 +179,7 @@ def recognise(sample: list[str]) -> FormatMatch:
     labels = [row[-1] for row in sheet.sample]
     if any(len(split_words(label)) > 1 for label in labels):
         return FormatMatch.NO
-    if len(labels) > 1 and are_span_tags(labels):
+    if len(labels) > 1 and (are_span_tags(labels) or Column([labels]).has_span_tags):
         return FormatMatch.CERTAIN
     return FormatMatch.LIKELY if 2 * sum(map(str.isupper, labels)) > len(labels) > 1 else FormatMatch.POSSIBLE
 
@@ -181,12 +188,11 @@ def recognise(sample: list[str]) -> FormatMatch:
 
 
 @dataclass(frozen=True, slots=True)
-class CsvSource(FileSource):
+class CsvSource(TableSource):
     """The location and the original lines of a sentence in a CSV file.
 
     Attributes:
         sheet: The layout of the file.
-        table: What each column holds.
         title: The lines above the header.
         block: The lines of the sentence, joined by newlines.
         lines: The line number of each token.
@@ -194,17 +200,12 @@ class CsvSource(FileSource):
 
     format: ClassVar[str] = "csv"
     sheet: Sheet
-    table: Table
     title: tuple[str, ...]
     block: str
     lines: tuple[int, ...]
 
     def line_of(self, position: int) -> int:
         return self.lines[min(position, len(self.lines) - 1)]
-
-    @property
-    def alias(self) -> str | None:
-        return self.table.alias
 
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
@@ -214,14 +215,19 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         return
     table = _infer_table(sheet, file, warnings)
     title = tuple(file.first_lines[: max(sheet.start - 1, 0)])
+    document = None
     for count, rows in enumerate(_group_rows(sheet, file)):
         numbers, lines, cells = zip(*rows, strict=True)
-        source = CsvSource(file.name, numbers[0], sheet, table, title, "\n".join(lines), numbers)
+        source = CsvSource(file.name, numbers[0], table, sheet, title, "\n".join(lines), numbers)
         if count == 0 and sheet.sentence is None and len(rows) > _LONGEST_LIKELY_SENTENCE:
             warnings.add(
                 str(source), f"{len(rows):,} rows form one sentence; is a `sentence` column missing?"
             )
-        yield table.sentence(cells, source, warnings)
+        if sheet.document is not None and cells[0][sheet.document].strip():
+            document = cells[0][sheet.document]
+        sentence = table.sentence(cells, source, warnings)
+        sentence.document = document
+        yield sentence
 
 
 def _infer_table(sheet: Sheet, file: InputFile, warnings: WarningCollector) -> Table:
@@ -232,7 +238,11 @@ def _infer_table(sheet: Sheet, file: InputFile, warnings: WarningCollector) -> T
     sparse = [n for n, cells in enumerate(columns) if n not in ids and 2 * cells.count("") > len(cells)]
     unused = [n for n in range(sheet.width) if n in ids or (n in sparse and file.columns is None)]
     leading = next((n for n in range(sheet.width) if n not in unused), 0)
-    table = name_columns(file, sheet.width, sheet.header, leading=leading, unused=unused)
+    sample: list[list[list[str]]] = []
+    with suppress(DataError):  # The fault is reported when the reader comes to it.
+        for rows in _group_rows(sheet, InputFile(file.name, file.sample)):
+            sample.append([cells for _, _, cells in rows])
+    table = name_columns(file, sheet.width, sheet.header, sample, warnings, leading=leading, unused=unused)
     if sheet.header and file.columns is None and not WORD_HEADING.fullmatch(sheet.header[table.word]):
         warnings.add(
             file.name,
@@ -242,7 +252,11 @@ def _infer_table(sheet: Sheet, file: InputFile, warnings: WarningCollector) -> T
         if n in unused and sheet.header and sheet.header[n]:
             warnings.add(file.name, f"the column {sheet.header[n]!r} is mostly empty, so it is not read")
     if 2 * sum(len(split_words(cell)) > 2 for cell in columns[table.word]) > len(sheet.sample):
-        raise file.error(sheet.start + 1, f"expected one token a row, found {columns[table.word][0][:80]!r}")
+        raise file.error(
+            sheet.start + 1,
+            f"expected one token a row, found {columns[table.word][0][:80]!r}; a table with a sentence in "
+            "each row is the format csv_sentences, which needs a column with one tag for each word",
+        )
     return table
 
 
@@ -315,7 +329,7 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
     """
     origin: CsvSource | None = None
     names: list[str] | None = None
-    for number, sentence in nonempty(sentences, warnings, "csv"):
+    for number, sentence in nonempty(map(in_file_notation, sentences), warnings, "csv"):
         given, predicted = table_layers(sentence, _CELL, warnings, "csv")
         source = sentence.source
         if not (isinstance(source, CsvSource) and len(source.lines) == len(sentence)):

@@ -1,43 +1,55 @@
-"""What column and CSV files share: naming the columns, and converting between rows and sentences."""
+"""What all formats of tables share: converting between rows of cells and sentences."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from sys import intern
 
-from neuralseq.corpus.dependencies import tree_error
+from neuralseq.corpus.dependencies import forest_error, several_roots
+from neuralseq.corpus.notation import PLACEHOLDERS, Notation, are_bare, standard_tags
 from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import OUTSIDE, STACK, is_span_tag, stack
 from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, token_location
+from neuralseq.corpus.span_layers import TaggedSource
 from neuralseq.errors import DataError
-from neuralseq.formats.base import HEAD, RELATION, InputFile, WarningCollector, is_number
+from neuralseq.formats.base import HEAD, RELATION, WarningCollector, is_number
 
 WORD = "word"
 SKIP = "_"
-_PREDICTED_PREFIX = "predicted_"
-_MAX_COLUMNS = 1000
-WORD_HEADING = re.compile(r"(word|token|form)s?", re.IGNORECASE)
-LABEL_HEADING = re.compile(r"(\w+[ _])?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)
-INDEX_HEADING = re.compile(r"#|unnamed: 0|(word|token)?[ _]?(id|index|idx|no|position)", re.IGNORECASE)
-_REMARK_HEADING = re.compile(r"(note|remark|comment|annotator|source|confidence)s?", re.IGNORECASE)
+PREDICTED_PREFIX = "predicted_"
+LANGUAGE_PREFIX = re.compile(r"(?:[a-z]{2,3}(?:-[a-z]+)*|simple):(?=.)")
+"""The code of a Wikipedia, which starts every token of the WikiANN corpus, as in `en:Oslo`."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """The meaning of each column of a column or CSV file. Columns are counted from 0.
+    """The meaning of each column of a table. Columns are counted from 0.
 
     Attributes:
         word: The column of the tokens.
         layers: The column of each layer. For nested spans, it is the column of the outermost level.
         alias: The layer that is also available under the name `tag`, if any.
         inner: For each layer of nested spans, the columns of its deeper levels.
+        notations: The notation of each layer whose first tags mark spans.
+        plain_labels: Whether the user asked that only tags in the standard notation be read as spans.
+        has_language_prefix: Whether each token starts with a language code that is not part of it.
+        passed_over: The layers that are not `tag` only because they did not vary in the first sentences.
     """
 
     word: int
     layers: dict[str, int]
     alias: str | None = None
     inner: dict[str, list[int]] = field(default_factory=dict)
+    notations: dict[str, Notation] = field(default_factory=dict)
+    plain_labels: bool = False
+    has_language_prefix: bool = False
+    passed_over: tuple[str, ...] = ()
+
+    def _prefix(self, cell: str) -> str:
+        """Return the language code that starts a cell of the column of tokens, or an empty string."""
+        match = LANGUAGE_PREFIX.match(cell) if self.has_language_prefix else None
+        return match[0] if match else ""
 
     def sentence(
         self, rows: Iterable[Sequence[str]], source: FileSource, warnings: WarningCollector
@@ -51,7 +63,10 @@ class Table:
         """
         columns = list(zip(*rows, strict=True))
         tags = {name: list(map(intern, columns[column])) for name, column in self.layers.items()}
-        sentence = Sentence(list(map(intern, columns[self.word])), tags, source=source)
+        tokens: Iterable[str] = columns[self.word]
+        if self.has_language_prefix:
+            tokens = (cell.removeprefix(self._prefix(cell)) for cell in tokens)
+        sentence = Sentence(list(map(intern, tokens)), tags, source=source)
         if "" in sentence.tokens:
             warnings.add(token_location(sentence, sentence.tokens.index("")), "a token is empty")
         if len(sentence) > 2 and OUTSIDE in sentence.tokens and all(map(is_span_tag, sentence.tokens)):
@@ -59,12 +74,18 @@ class Table:
         for name, values in tags.items():
             if "" in values:
                 raise DataError(f"{token_location(sentence, values.index(''))}: the column {name!r} is empty")
+        for name in self.passed_over:
+            if len(set(tags[name]) - PLACEHOLDERS) > 1:
+                warnings.add(
+                    str(source),
+                    f"{name!r} varies here but not in the first sentences, so {self.alias!r} is the layer "
+                    f"{DEFAULT_LAYER!r}; to learn {name!r}, set target={name}",
+                )
         for name, inner in self.inner.items():
             tags[name] = _stack_levels([tags[name], *(columns[column] for column in inner)], name, sentence)
         if HEAD in tags and all(map(is_number, tags[HEAD])):
             sentence.heads, sentence.relations = list(map(int, tags.pop(HEAD))), tags.pop(RELATION, None)
-            if problem := tree_error(sentence.heads):
-                raise DataError(f"{source}: {problem}")
+            check_heads(sentence.heads, str(source), warnings)
         return sentence
 
     def updated_row(
@@ -79,7 +100,7 @@ class Table:
             position: The index of this row's token in the sentence.
         """
         fields = list(row)
-        fields[self.word] = tokens[position]
+        fields[self.word] = self._prefix(row[self.word]) + tokens[position]
         for name, column in self.layers.items():
             if name in layers:
                 columns = [column, *self.inner.get(name, ())]
@@ -101,7 +122,40 @@ class Table:
         # If `tag` is an alias, its prediction is named after the real column. Otherwise reading the file
         # back would find the gold tags under that name.
         headings = {DEFAULT_LAYER: self.alias} if self.alias and self.alias not in predicted else {}
-        return new | {_PREDICTED_PREFIX + headings.get(name, name): tags for name, tags in predicted.items()}
+        return new | {PREDICTED_PREFIX + headings.get(name, name): tags for name, tags in predicted.items()}
+
+
+@dataclass(frozen=True, slots=True)
+class TableSource(TaggedSource):
+    """The location of a sentence in a table. `table` says what each column holds."""
+
+    table: Table
+
+    @property
+    def alias(self) -> str | None:
+        return self.table.alias
+
+    @property
+    def notations(self) -> Mapping[str, Notation]:
+        return self.table.notations
+
+    @property
+    def plain_labels(self) -> bool:
+        return self.table.plain_labels
+
+
+def check_heads(heads: Sequence[int], location: str, warnings: WarningCollector, sent_id: str = "") -> None:
+    """Raise a `DataError` if the heads have a cycle or are out of range, and warn of several roots.
+
+    `location` is the sentence's file and line, and `sent_id` is its name in the file, if it has one.
+    """
+    if problem := forest_error(heads):
+        raise DataError(f"{location}: {f'in sentence {sent_id}, ' if sent_id else ''}{problem}")
+    if several_roots(heads):
+        warnings.add(
+            f"{location}, sentence {sent_id}" if sent_id else location,
+            "there are several roots; they are scored as they are, but a parser learns and predicts one root",
+        )
 
 
 def _stack_levels(levels: list[Sequence[str]], name: str, sentence: Sentence) -> list[str]:
@@ -109,92 +163,9 @@ def _stack_levels(levels: list[Sequence[str]], name: str, sentence: Sentence) ->
     for depth, level in enumerate(levels):
         for position, tag in enumerate(level):
             is_unknown = is_partial(levels[0][position]) and (depth == 0 or tag in (OUTSIDE, UNKNOWN))
-            if not is_span_tag(tag) and not is_unknown:
+            if (are_bare([tag]) or not is_span_tag(standard_tags([tag])[0])) and not is_unknown:
                 raise DataError(
                     f"{token_location(sentence, position)}: {name!r} names several columns, "
                     f"which is for nested spans, but {tag!r} is no span tag"
                 )
     return [outer if is_partial(outer) else tag for outer, tag in zip(levels[0], stack(levels), strict=True)]
-
-
-def check_width(file: InputFile, width: int) -> None:
-    """Raise a `DataError` if `width` is too many columns for a table, as when a text is on one line."""
-    if width > _MAX_COLUMNS:
-        number = next(n for n, line in enumerate(file.first_lines, 1) if len(line) >= _MAX_COLUMNS)
-        raise file.error(number, f"expected one token a row, found over {_MAX_COLUMNS:,} columns")
-
-
-def name_columns(
-    file: InputFile,
-    width: int,
-    header: Sequence[str] | None,
-    *,
-    leading: int = 0,
-    unused: Collection[int] = (),
-) -> Table:
-    """Decide what each column holds: from the user's names, or else the header, or else its position.
-
-    Without the user's names, the last column of labels is the layer `tag`.
-
-    Args:
-        file: The input file, which carries the user's names.
-        width: The number of columns.
-        header: The headings, if the file has a header row.
-        leading: The number of columns before the tokens, used if no name says which column has them.
-        unused: The indices of the columns that hold no layer.
-    """
-    check_width(file, width)
-    given = file.columns
-    if given is None and not header:
-        given = next((names for names in file.usual_columns if len(names) == width), None)
-    if given is not None:
-        names = _checked_names(list(given), width, file.name)
-    else:
-        names = _names_from_header(header) if header else [f"column{n}" for n in range(1, width + 1)]
-        if WORD not in names:
-            names[: leading + 1] = [*[SKIP] * leading, WORD]
-    word = names.index(WORD)
-    indices: dict[str, list[int]] = {}
-    for n, name in enumerate(names):
-        if name != SKIP and n != word and n not in unused:
-            indices.setdefault(name, []).append(n)
-    layers = {name: columns[0] for name, columns in indices.items()}
-    labels = [name for name in layers if name not in (HEAD, RELATION)]
-    if given is not None or not labels or DEFAULT_LAYER in layers:
-        return Table(
-            word, layers, inner={name: columns[1:] for name, columns in indices.items() if columns[1:]}
-        )
-    if not header:
-        layers[DEFAULT_LAYER] = layers.pop(labels[-1])
-        return Table(word, layers)
-    alias = max(
-        reversed(labels),
-        key=lambda name: (name.lower() == DEFAULT_LAYER, not _REMARK_HEADING.fullmatch(name)),
-    )
-    return Table(word, {**layers, DEFAULT_LAYER: layers[alias]}, alias)
-
-
-def _checked_names(names: list[str], width: int, file_name: str) -> list[str]:
-    """Return the user's column names, or raise a `DataError` if they cannot describe `width` columns."""
-    prefix = f"{file_name}: the columns [{','.join(names)}]"
-    if WORD not in names:
-        raise DataError(f"{prefix} must include {WORD!r}, which holds the tokens")
-    if repeated := [name for name in (WORD, HEAD, RELATION) if names.count(name) > 1]:
-        raise DataError(f"{prefix} name {repeated[0]!r} twice")
-    if len(names) != width:
-        raise DataError(f"{prefix} are {len(names)}, but the file has {width}; name a column _ to skip it")
-    return names
-
-
-def _names_from_header(headings: Sequence[str]) -> list[str]:
-    """Convert headings to unique column names, with `word` for the tokens and `_` for columns to skip."""
-    names: list[str] = []
-    for heading in headings:
-        if heading.startswith(_PREDICTED_PREFIX):
-            # The prediction takes the layer's name, or scoring this file would compare gold with gold.
-            heading = heading.removeprefix(_PREDICTED_PREFIX)
-            names = [f"gold_{name}" if name == heading else name for name in names]
-        if WORD not in names and WORD_HEADING.fullmatch(heading):
-            heading = WORD
-        names.append(SKIP if not heading or INDEX_HEADING.fullmatch(heading) else heading)
-    return [f"column{n + 1}" if name != SKIP and name in names[:n] else name for n, name in enumerate(names)]

@@ -107,14 +107,6 @@ def test_spans_and_trees_become_columns_with_tag_last(file, written):
     assert read(file(text), columns=["word", "head", "deprel", "ner", "tag"])[0].heads == [2, 0]
 
 
-def test_labels_before_the_word_are_pointed_out(file, caplog):
-    path = file("B-PER\tAda\nO\tleft\nO\tus\n")
-    assert read(path, columns=["tag", "word"])[0].tokens == ["Ada", "left", "us"]
-    assert not caplog.text
-    read(path)
-    assert "the tokens look like tags" in caplog.text
-
-
 def test_partial_tags_are_labels_like_any_other(file):
     [sentence] = read(file("# ?\na ?\nb {B-X,O}\nc B-X\n"))
     assert (sentence.tokens, sentence.tags["tag"]) == (["#", "a", "b", "c"], ["?", "?", "{B-X,O}", "B-X"])

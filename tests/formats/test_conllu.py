@@ -48,7 +48,7 @@ def test_spaces_for_tabs(file):
 
 @pytest.mark.parametrize(
     ("heads", "fault"),
-    [("0 3 2", "cycle"), ("2 3 1", "cycle"), ("0 0 1", "several roots"), ("0 1 4", "out of the range")],
+    [("0 3 2", "cycle"), ("2 3 1", "cycle"), ("0 1 4", "out of the range")],
 )
 def test_faulty_trees_are_named_by_sentence(file, heads, fault):
     rows = [f"{n} w _ _ _ _ {head} dep _ _" for n, head in enumerate(heads.split(), 1)]
