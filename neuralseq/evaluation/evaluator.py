@@ -6,16 +6,18 @@ from itertools import chain, zip_longest
 from typing import NamedTuple
 
 from neuralseq.config import ScoringConfig
-from neuralseq.corpus.partial import certain_spans
+from neuralseq.corpus.partial import UNKNOWN, certain_spans
 from neuralseq.corpus.schemes import Scheme
 from neuralseq.corpus.sentence import Sentence, checked_sentences
 from neuralseq.corpus.span_layers import layer_scheme
 from neuralseq.errors import DataError
 from neuralseq.evaluation.metric import SentenceMetric
+from neuralseq.formats.conllu import ConlluSource
 from neuralseq.model import Model
 from neuralseq.registry import registered_classes
 
 Corpus = list[Sentence]
+_BLANK_TAGS = {"lemma": "_", "upos": UNKNOWN, "xpos": "_"}  # What a CoNLL-U field of `_` is read as.
 
 
 class ScoringData(NamedTuple):
@@ -95,6 +97,20 @@ def align(layers: Sequence[str], gold: Iterable[Sentence], **systems: Iterable[S
     for system in sides[1:]:
         _check_same_tokens(sides[0], system)
     return [with_spans(sides[0], sides[1:]), *sides[1:]]
+
+
+def with_blank_fields(sentences: Corpus) -> Corpus:
+    """Return `sentences` with blank tags where a CoNLL-U sentence lacks a layer that other sentences have.
+
+    A field gives no layer if it is `_` for every word of a sentence, which is no reason to refuse the file.
+    """
+    used = {layer: tag for layer, tag in _BLANK_TAGS.items() if any(layer in s.tags for s in sentences)}
+    return [
+        replace(s, tags={layer: [tag] * len(s) for layer, tag in used.items()} | s.tags)
+        if isinstance(s.source, ConlluSource) and used.keys() - s.tags.keys()
+        else s
+        for s in sentences
+    ]
 
 
 def with_spans(gold: Corpus, systems: Sequence[Corpus]) -> Corpus:

@@ -15,7 +15,15 @@ from neuralseq.corpus.span_layers import layer_scheme
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.evaluation.alignment import Alignment
 from neuralseq.evaluation.conll18 import CONLL18, conll18_table
-from neuralseq.evaluation.evaluator import Corpus, ScoringData, align, evaluators, tags_of, with_spans
+from neuralseq.evaluation.evaluator import (
+    Corpus,
+    ScoringData,
+    align,
+    evaluators,
+    tags_of,
+    with_blank_fields,
+    with_spans,
+)
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
 from neuralseq.evaluation.projection import Projection, on_aligned_words, on_characters
 from neuralseq.evaluation.running_text import running_text
@@ -156,6 +164,7 @@ def predictions(
     else:
         special = next(filter(None, (task.predict(model, gold) for task in evaluators())), None)
         gold, predicted = special or (gold, model.stream(gold))
+    gold = with_blank_fields(gold)
     layers = [layer for layer in targets if any(layer in sentence.layers for sentence in gold)]
     for layer in layers or targets:
         _require_layer(gold, layer, "the model predicts")
@@ -211,8 +220,8 @@ def assess(
     """Score `layers`, or by default those that both sides have. The other arguments are those of `score`."""
     if not isinstance(raw_text, bool):
         raise ConfigError(f"raw_text: expected True or False, got {raw_text!r:.80}")
-    gold = list(filter(None, checked_sentences(gold, "gold")))
-    predicted = list(filter(None, checked_sentences(predicted, "predicted")))
+    gold = with_blank_fields(list(filter(None, checked_sentences(gold, "gold"))))
+    predicted = with_blank_fields(list(filter(None, checked_sentences(predicted, "predicted"))))
     alignment = Alignment(gold, predicted) if raw_text else None
     try:
         truths, guesses = align(layers, gold, predicted=predicted)

@@ -111,6 +111,14 @@ def test_another_text_is_refused(text, message):
         score(GOLD, [Sentence(text.split())])
 
 
+def test_a_sentence_with_a_blank_field_is_scored(tmp_path):
+    neuralseq.write(
+        [parsed("Ilvientduport/X/0/root"), parsed("Oui/_/0/root !/_/1/punct")], tmp_path / "a.conllu"
+    )
+    scores = score(GOLD, neuralseq.read(tmp_path / "a.conllu"), target="upos")
+    assert (scores["layers"]["upos"]["accuracy"], scores["layers"]["upos"]["tokens"]) == (0, 2)
+
+
 def test_running_text(tmp_path):
     def row(number, form, misc="_"):
         return "\t".join([str(number), form, *"_______", misc]) + "\n"
