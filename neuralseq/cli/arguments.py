@@ -10,7 +10,7 @@ import neuralseq
 from neuralseq.cli import commands
 from neuralseq.formats.base import OFFSET_UNITS
 from neuralseq.formats.io import WAYS_TO_SPLIT
-from neuralseq.formats.registry import FORMATS, READABLE
+from neuralseq.formats.registry import READABLE, WRITABLE
 from neuralseq.messages import escape_controls
 
 _MODEL_HELP = "The trained model: a run folder, its model/ folder, or a .ckpt file."
@@ -40,6 +40,13 @@ class _Parser(ArgumentParser):
         super().error(escape_controls(message))
 
 
+class _FormatNames(tuple[str, ...]):
+    """The built-in formats, for `--help`. Any other name is checked later, as a plugin may add it."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
 def _names(text: str) -> list[str]:
     """Parse a comma-separated list of names, written as `a,b` or `[a,b]`."""
     return [name.strip() for name in text.strip("[]").split(",")]
@@ -63,7 +70,9 @@ def _option(help: str, metavar: str | None = None, **settings: Any) -> dict[str,
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "reading": {
         "format": _option(
-            "The format of the input: %(choices)s. By default it is detected.", "FORMAT", choices=READABLE
+            "The format of the input: %(choices)s. By default it is detected.",
+            "FORMAT",
+            choices=_FormatNames(READABLE),
         ),
         "encoding": _option(
             "The character encoding of the input. By default it is UTF-8, or else guessed with a warning.",
@@ -106,9 +115,6 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             type=float,
         ),
         "device": _option("The torch device to run the model on, such as cuda. The default is cpu.", "NAME"),
-        "plugins": _option(
-            "Python files or modules that register your own parts, separated by commas.", "NAMES", type=_names
-        ),
         "decoder": _option("A tagger's decoding algorithm: viterbi, beam, marginal or sample.", "NAME"),
         "beam": _option("Decode by beam search, with a beam of width N.", "N", type=int),
         "max-length": _option(
@@ -131,6 +137,11 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
     },
 }
+_PLUGINS = _option(
+    "Python files or modules that register your own parts or formats, separated by commas.",
+    "NAMES",
+    type=_names,
+)
 _GROUP_NOTES = {
     "reading": "An input can also be a folder, a glob in quotes, or files separated by commas.",
 }
@@ -172,6 +183,8 @@ def make_parser() -> ArgumentParser:
             allow_abbrev=False,  # With abbreviations, a new flag could make an old command line ambiguous.
         )
         subparser.set_defaults(command=command)
+        if "reading" in groups:
+            subparser.add_argument("--plugins", **_PLUGINS)
         for title in groups:
             group = subparser.add_argument_group(title, _GROUP_NOTES.get(title))
             for name, settings in _GROUPS[title].items():
@@ -184,7 +197,7 @@ def make_parser() -> ArgumentParser:
         "The format of the output: %(choices)s. By default the output file's extension decides, or else the "
         "format of the input.",
         "FORMAT",
-        choices=FORMATS,
+        choices=_FormatNames(WRITABLE),
     )
 
     predict = add(commands.predict, "MODEL [INPUT] [-o OUTPUT]", "reading", "loading")
@@ -255,7 +268,6 @@ def make_parser() -> ArgumentParser:
         type=int,
         default=10,
     )
-    inspect("--plugins", **_GROUPS["loading"]["plugins"], default=[])
     inspect("--json", **as_json)
 
     export = add(commands.export, "MODEL OUTPUT")

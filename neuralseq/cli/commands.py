@@ -4,7 +4,7 @@ A command imports torch only if it needs it, because the import takes seconds.
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
@@ -19,7 +19,6 @@ from neuralseq.formats.counts import read_words
 from neuralseq.formats.io import Reader, read
 from neuralseq.formats.table import SKIP, WORD
 from neuralseq.messages import escape_controls, recorded_warnings
-from neuralseq.plugins import import_plugins
 
 if TYPE_CHECKING:
     from neuralseq.model import Model
@@ -53,7 +52,7 @@ def predict(
         least_certain_first: Whether to sort the sentences by rising `Sentence.certainty`.
         workers: The number of processes that predict.
         reading: The options of `neuralseq.read`.
-        loading: The options of `neuralseq.load`, and the plugins to import.
+        loading: The options of `neuralseq.load`.
     """
     if loading.get("k_best") or loading.get("entropy"):
         if to not in (None, "jsonl"):
@@ -95,7 +94,7 @@ def evaluate(
         as_json: Whether to print JSON instead of a table.
         report: The path of an HTML report to write, or None.
         reading: The options of `neuralseq.read`.
-        loading: The options of `neuralseq.load`, and the plugins to import.
+        loading: The options of `neuralseq.load`.
         scoring: The options of `neuralseq.score`.
     """
     from neuralseq.evaluation import scorer
@@ -193,7 +192,6 @@ def inspect(
     dev: str | None,
     test: str | None,
     top: int,
-    plugins: list[str],
     as_json: bool,
     reading: Options,
 ) -> None:
@@ -204,16 +202,14 @@ def inspect(
         dev: The dev data to check against the corpus, or None.
         test: The test data to check against the corpus, or None.
         top: The number of a model's weights to list for each tag.
-        plugins: The Python files or modules to import first.
         as_json: Whether to print JSON instead of text.
         reading: The options of `neuralseq.read`.
     """
     if _is_model(file):
         if dev:
             raise ConfigError(f"{file} is a model, which is inspected alone; `neuralseq evaluate` scores it")
-        show_result(_load(file, plugins).summary(top), as_json, _describe_model)
+        show_result(_load(file).summary(top), as_json, _describe_model)
         return
-    import_plugins(plugins)
     with recorded_warnings() as warnings:
         train, *held_out = (read(_paths(path), **reading) if path else [] for path in (file, dev, test))
     show_result(summary.summarise(train, *held_out, warnings=warnings), as_json, summary.describe)
@@ -232,12 +228,11 @@ def _paths(argument: str) -> str | list[str]:
     return argument if is_one else argument.split(",")
 
 
-def _load(path: str, plugins: Sequence[str] = (), **options: Any) -> "Model":
-    """Import the plugins, and load the model at `path`, or an ensemble if it is a comma-separated list.
+def _load(path: str, **options: Any) -> "Model":
+    """Load the model at `path`, or an ensemble if it is a comma-separated list.
 
     `options` go to `neuralseq.load`, except that the file named by `words` is first read into a list.
     """
-    import_plugins(plugins)
     if "words" in options:
         options["words"] = read_words(options["words"])
     return neuralseq.load(_paths(path), **options)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from neuralseq.cli.arguments import make_parser
 from neuralseq.cli.reporting import reporting
 from neuralseq.corpus.limits import Limits
+from neuralseq.plugins import import_plugins
 from neuralseq.termination import exit_on_sigterm
 
 
@@ -26,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if value is not None:
             members[name] = value
     with reporting(), exit_on_sigterm():
+        import_plugins(options.pop("plugins", None) or ())
         if limits := options.get("reading", {}).pop("limit", None):
             options["reading"]["limits"] = Limits.of(dict(limits))
         options.pop("command")(**options)

@@ -14,6 +14,7 @@ from pathlib import PurePath
 from neuralseq.corpus.partial import candidates
 from neuralseq.corpus.schemes import OUTSIDE
 from neuralseq.corpus.sentence import (
+    DEFAULT_LAYER,
     DEPENDENCIES,
     LABEL,
     PRETERMINALS,
@@ -26,9 +27,11 @@ from neuralseq.corpus.sentence import (
 from neuralseq.corpus.span import in_order
 from neuralseq.errors import DataError
 from neuralseq.formats.json.records import JsonSource
-from neuralseq.formats.json.schema import as_record, layer_of
+from neuralseq.formats.json.schema import layer_of
 from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels, near_duplicates
 from neuralseq.formats.splits import Splits
+from neuralseq.formats.table import TableSource
+from neuralseq.formats.tables.conllu_plus import PlusSource
 from neuralseq.messages import UNSAFE
 
 logger = logging.getLogger(__name__)
@@ -243,7 +246,8 @@ def _describe_target(layer: LayerLabels) -> str:
     """Return a line with a target's place in the file, its kind, and its most frequent labels."""
     first, counts = layer.sentences[0], layer.counts
     origin = _origin(first, layer.name)
-    where = f", {origin} of {PurePath(first.source.name).name}" if origin and first.source else ""
+    file = PurePath(first.source.name).name if isinstance(first.source, FileSource) else None
+    where = "" if file is None else f", {origin} of {file}" if origin else f", from {file}"
     if not any(counts):
         total = sum(map(len, layer.sentences)) if layer.kind == "dependencies" else counts.total()
         return f"{layer.name}{where}: {total:,} unlabelled {layer.kind}"
@@ -257,14 +261,17 @@ def _describe_target(layer: LayerLabels) -> str:
 def _origin(sentence: Sentence, name: str) -> str | None:
     """Return the column or field that the layer `name` was read from, or None if its format has neither."""
     source = sentence.source
-    table = getattr(source, "table", None)
-    if table is not None and name in table.layers:
+    if isinstance(source, TableSource) and name in (table := source.table).layers:
         numbers = [str(column + 1) for column in (table.layers[name], *table.inner.get(name, ()))]
-        heading = f" ({table.alias})" if table.layers.get(table.alias) == table.layers[name] else ""
+        has_heading = table.alias and table.alias != f"column{numbers[0]}"
+        heading = f" ({table.alias})" if name == DEFAULT_LAYER and has_heading else ""
         return f"column{'s' * (len(numbers) > 1)} {' and '.join(numbers)}{heading}"
-    if isinstance(source, JsonSource):
-        keys = (key for key in as_record(json.loads(source.text)) if layer_of(key) == name)
-        return next((f"field {key!r}" for key in keys), None)
+    if isinstance(source, PlusSource):
+        wanted = (source.alias or name) if name == DEFAULT_LAYER else name
+        columns = enumerate(source.declaration.names, 1)
+        return next((f"column {n} ({c})" for n, c in columns if f":{c}".lower().endswith(f":{wanted}")), None)
+    if isinstance(source, JsonSource) and isinstance(record := json.loads(source.text), dict):
+        return next((f"field {key!r}" for key in record if layer_of(key) == name), None)
     if isinstance(source, FileSource) and source.format == "conllu" and name != WORDS:
         return _CONLLU_COLUMNS.get(name, "column 10 (MISC)")
     return None

@@ -173,6 +173,21 @@ def test_inspect_knows_a_model_from_a_folder_of_data(cli, capsys, run):
     assert "is a model" in capsys.readouterr().err
 
 
+@pytest.mark.slow
+def test_a_plugin_can_add_a_format(file):
+    plugin = file(
+        "import neuralseq\n"
+        "@neuralseq.register('dashed')\n"
+        "class Dashed:\n"
+        "    def read_sentences(self, lines):\n"
+        "        return (neuralseq.Sentence(line.split('-')) for line in lines)\n",
+        "dashed.py",
+    )
+    command = ["-m", "neuralseq", "convert", "-", "-", "--format", "dashed", "--to", "text"]
+    assert python(*command, "--plugins", plugin, stdin="a-b\n").stdout == "a b\n"
+    assert "unknown format 'dashed'" in python(*command, stdin="a-b\n").stderr
+
+
 def test_plain_labels_turns_bare_spans_off(cli, file):
     rows = "Mira PER,Holt PER,flew O,to O,Oslo LOC,on O,a O,grey O,day O,. O,,We O,sat O,in O,Bergen LOC,. O"
     path = file(rows.replace(",", "\n").replace(" ", "\t") + "\n")

@@ -71,6 +71,7 @@ def test_it_says_what_is_learned(check, file):
     [
         ("a.csv", "word,ner,pos\nAda,B-PER,N\nsat,O,V\n", "ner", "column 2"),
         ("a.csv", "word,pos,ner\nAda,N,B-PER\nsat,V,O\n", "tag", "column 3 (ner)"),
+        ("a.conllup", "# global.columns = ID FORM X:NE\n1\ta\tB-X\n2\tb\tO\n", "tag", "column 3 (X:NE)"),
         ("a.jsonl", json.dumps({"tokens": ["a", "b"], "tags": ["N", "V"]}), "tag", "field 'tags'"),
         (
             "a.conllu",
