@@ -1,7 +1,9 @@
 """The `text` format: plain text with one sentence a line, or running text."""
 
 import re
+from abc import ABC, abstractmethod
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -29,6 +31,14 @@ class TextSource(FileSource):
     keeps_spacing: bool = False
 
 
+class StreamingSplitter(Splitter, ABC):
+    """A tokenizer that finds sentences and tokens together, in one pass over running text."""
+
+    @abstractmethod
+    def split_stream(self, pieces: Iterable[str]) -> Iterator[Sentence]:
+        """Yield what `split` gives for the concatenation of `pieces`, reading them lazily."""
+
+
 class _Line(NamedTuple):
     """A line or a sentence: the number of its first line, its character offset in the file, and its text."""
 
@@ -45,6 +55,8 @@ def recognise(sample: list[str]) -> FormatMatch:
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield tokenised sentences with character offsets. By default, tokens are split at whitespace."""
     splitter = file.splitter or WhitespaceSplitter()
+    if file.is_running_text and isinstance(splitter, StreamingSplitter):
+        return _streamed(file, splitter)
     lines = _running_text(file, splitter, warnings) if file.is_running_text else _lines(file)
     keeps_spacing = isinstance(splitter, WhitespaceSplitter)
     return splitter.fill(_untokenised(line, file, keeps_spacing) for line in lines)
@@ -63,6 +75,26 @@ def _untokenised(line: _Line, file: InputFile, keeps_spacing: bool) -> Sentence:
     source = TextSource(file.name, line.number, keeps_spacing)
     file.limits.check_text(line.text, source)
     return Sentence([], text=line.text, text_start=line.start, source=source)
+
+
+def _streamed(file: InputFile, splitter: StreamingSplitter) -> Iterator[Sentence]:
+    """Yield the sentences that `splitter` finds in the file's running text, each with its first line."""
+    ahead: deque[tuple[int, int]] = deque()  # The offset and number of each line that has been read ahead.
+
+    def pieces() -> Iterator[str]:
+        for line in _lines(file):
+            if line.text.strip():
+                ahead.append((line.start, line.number))
+            yield line.text
+            yield "\n"
+
+    number = 1
+    for sentence in splitter.split_stream(pieces()):
+        while ahead and ahead[0][0] <= sentence.text_start:
+            _, number = ahead.popleft()
+        sentence.text = (sentence.text or "").replace("\n", " ")
+        sentence.source = TextSource(file.name, number)
+        yield sentence
 
 
 def _running_text(file: InputFile, splitter: Splitter, warnings: WarningCollector) -> Iterator[_Line]:

@@ -7,9 +7,9 @@ from itertools import pairwise
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.formats.offsets import with_offsets
+from neuralseq.tokenizer.characters import JOINER
 
 _LABEL = "word"
-_JOINER = "\u200d"
 
 
 def characters_of(text: str) -> Sentence:
@@ -59,8 +59,13 @@ def word_offsets(characters: Sentence) -> Iterator[tuple[int, int]]:
             yield characters.offsets[filled[0]][0], characters.offsets[filled[-1]][1]
 
 
+def is_combining(character: str) -> bool:
+    """Return whether `character` is a combining mark or a joiner, with which no word can begin."""
+    return character == JOINER or unicodedata.category(character)[0] == "M"
+
+
 def _is_attached(before: str, character: str) -> bool:
     """Return whether `character` belongs with the one `before` it, as a combining mark or a joiner."""
     if before.isspace() or character.isspace():
         return False
-    return _JOINER in (before, character) or unicodedata.category(character)[0] == "M"
+    return before == JOINER or is_combining(character)

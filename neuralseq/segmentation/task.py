@@ -1,4 +1,4 @@
-"""How a word segmenter is trained and scored: as a tagger of characters whose spans are the words."""
+"""How a word segmenter and a tokenizer are trained and scored."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,13 +6,17 @@ from itertools import accumulate
 
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import WORDS, Sentence
+from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.evaluator import Corpus, Evaluator
-from neuralseq.formats.splits import Splits
+from neuralseq.evaluation.running_text import running_text
+from neuralseq.formats.sample import load_treebank
+from neuralseq.formats.splits import Splits, load_splits
 from neuralseq.model import Model
-from neuralseq.recipe import Recipe
+from neuralseq.recipe import Prepared, Recipe
 from neuralseq.registry import register
 from neuralseq.segmentation.characters import as_characters
+from neuralseq.segmentation.tokenizer import Tokenizer
 
 
 @register("segmentation")
@@ -28,19 +32,50 @@ class SegmenterRecipe(Recipe):
                 f"{WORDS!r} is learned alone, by a tagger with no features; "
                 "train model=segmenter first, and give its folder to the next run as segmenter="
             )
-        return WORDS in config.target
+        return WORDS in config.target and not TokenizerRecipe.applies_to(config)
 
     def training_form(self, splits: Splits) -> Splits:
         return splits.map(as_characters)
 
 
+@register("tokenizer")
+class TokenizerRecipe(Recipe):
+    """Trains a tokenizer on the text of any corpus, which needs no layer."""
+
+    @classmethod
+    def applies_to(cls, config: Config) -> bool:
+        return config.model.get("name") == "tokenizer"
+
+    def read_splits(self) -> Splits:
+        return load_splits(self.config.data, self.config.seed, None, sample=load_treebank)
+
+    def choose_layers(self, splits: Splits) -> tuple[list[str], list[str]]:
+        config = self.config
+        if {*config.target, *config.heads} - {WORDS} or config.features or config.segmenter or config.vectors:
+            raise ConfigError(
+                "a tokenizer takes no target, features, vectors or segmenter; "
+                "train it first, and give its folder to the next run as segmenter="
+            )
+        return [], []
+
+    def prepare(self) -> Prepared:
+        """Read the data and fit the model. The text is not normalised, because the model folds it itself."""
+        splits = self.checked_splits()
+        return Prepared(self.build(splits.train, [], []), splits, splits)
+
+
 @register("segmentation")
 class SegmentationEvaluator(Evaluator):
-    """Turns two tokenizations of a text into spans over the same characters, which are scored as any are."""
+    """Turns two tokenizations of a text into spans over the same characters, which are scored as any are.
+
+    A tokenizer is given the running text instead, so that its sentences are scored too.
+    """
 
     def predict(self, model: Model, gold: Corpus) -> tuple[Corpus, Iterable[Sentence]] | None:
         if WORDS not in model.targets:
             return None
+        if isinstance(model, Tokenizer):
+            return list(map(_with_words, gold)), map(_with_words, model.stream(running_text(gold)))
         return list(map(as_characters, gold)), map(as_characters, model.stream(gold))
 
     def align(self, sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
@@ -49,6 +84,12 @@ class SegmentationEvaluator(Evaluator):
             if _are_segmentations(sides, layers)
             else sides
         )
+
+
+def _with_words(sentence: Sentence) -> Sentence:
+    """Return a copy of `sentence` whose only layer is `words`, with a span for each word."""
+    words = [Span(n, n + 1, "word") for n in range(len(sentence))]
+    return replace(sentence, tags={}, spans={WORDS: words}, heads=None, relations=None, tree=None, label=None)
 
 
 def _are_segmentations(sides: Sequence[Corpus], layers: Sequence[str]) -> bool:
