@@ -32,6 +32,7 @@ _LOOK_ALIKES = str.maketrans(
 # The ways in which corpora write an opening and a closing double quote. The last is the Penn Treebank's.
 _QUOTE_PAIRS = [('"', '"'), ("„", "“"), ("„", "”"), ("“", "”"), ("«", "»"), ("``", "''")]
 _QUOTES = frozenset('"“”„‟＂«»')
+_TYPOGRAPHIC = re.compile(f"[«»{''.join(map(chr, _STRAIGHTEN | _LOOK_ALIKES))}]")
 
 _DIGIT = re.compile(r"\d")
 _JOINERS = re.compile(r"(?<=\w)[\s_/-](?=\w)")
@@ -81,7 +82,7 @@ class Normaliser:
         text = "".join(words)
         self._is_curly = text.count("’") > text.count("'")
         self._is_decomposed = _count_in_form("NFD", unusual) > _count_in_form("NFC", unusual)
-        # In ASCII text only these tokens can change, and those with an apostrophe if it must be curled.
+        # The tokens that change although they are in normal form and have no typographic character.
         self._rewritten = {word for word in (*self._look_alikes, '"') if word not in vocabulary}
 
     def __contains__(self, token: object) -> bool:
@@ -91,8 +92,7 @@ class Normaliser:
 
     def tokens(self, typed: list[str]) -> list[str]:
         """Return the tokens of one sentence as the vocabulary writes them: `typed` itself if none changes."""
-        text = "".join(typed)
-        if text.isascii() and self._rewritten.isdisjoint(typed) and not (self._is_curly and "'" in text):
+        if self._rewritten.isdisjoint(typed) and self._is_plain("".join(typed)):  # The fast path.
             return typed
         tokens = [token if token in self._vocabulary else self._rewrite(token) for token in typed]
         if self._quotes:
@@ -102,6 +102,14 @@ class Normaliser:
                     # Quotes open and close in turn, but one that ends the sentence always closes.
                     tokens[n] = self._quotes[count % 2 == 1 or n == len(typed) - 1]
         return typed if tokens == typed else tokens
+
+    def _is_plain(self, text: str) -> bool:
+        """Return whether `text` has no character that the vocabulary may write in another way."""
+        if self._is_curly and "'" in text:
+            return False
+        if text.isascii():
+            return True
+        return not (self._is_decomposed or _TYPOGRAPHIC.search(text)) and compose(text) == text
 
     def _rewrite(self, token: str) -> str:
         """Return the form in which to look up a token that is not in the vocabulary."""

@@ -32,10 +32,11 @@ class CharacterRules:
 
     @classmethod
     def infer(cls, words: Collection[str], known: Container[str]) -> Self | None:
-        """Return the rules of a corpus of characters, or None if it has words. See the class for the rest.
+        """Return the rules of a corpus of characters, or None if its tokens are words.
 
         Most of its tokens that start with a letter must be one character, and nearly all of those in scripts
-        without case. That allows for whole Latin words among Chinese characters.
+        without case. That allows for whole Latin words among Chinese characters. The arguments are those of
+        the class.
         """
         lettered = [word for word in words if word[:1].isalpha()]
         single = {word for word in lettered if _is_one_character(word)}

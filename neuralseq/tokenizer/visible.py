@@ -8,8 +8,10 @@ from neuralseq.corpus.words import INVISIBLE
 
 Offsets = list[tuple[int, int]]
 
-# The zero-width space stays, because it separates the words of scripts such as Khmer.
-_HIDDEN = re.compile("[{}]".format(INVISIBLE.replace("\u200b", "")))
+HIDDEN = INVISIBLE.replace("\u200b", "")
+"""The invisible characters without the zero-width space, which separates words in scripts such as Khmer."""
+
+_HIDDEN = re.compile(f"[{HIDDEN}]")
 # An opening quote, an acute accent or a prime that stands for an apostrophe, inside an alphabetic word.
 _ALPHABETIC = r"[^\W\d\u2e80-\U0010ffff]"
 _STRAY_APOSTROPHE = re.compile(rf"[‘‛\xb4\u2032](?<={_ALPHABETIC}.)(?={_ALPHABETIC})")

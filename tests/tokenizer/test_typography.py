@@ -6,9 +6,8 @@ import unicodedata
 import pytest
 
 from neuralseq import Splitter
-from neuralseq.corpus.words import INVISIBLE
+from neuralseq.tokenizer.visible import HIDDEN
 
-HIDDEN = INVISIBLE.replace("\u200b", "")
 CHINESE = set("王明去了上海北京住在成都。")
 TEXT = "Prof. Lee didn't pay $3.50 (see www.a.org/b). \"Why?\" she said , twice .\n\nIt's well-known!"
 
