@@ -8,13 +8,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from neuralseq.config import Config
+from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, Sentence
 from neuralseq.corpus.words import normal_form
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.checks import check_training_data
+from neuralseq.formats.sample import TREEBANK_LAYERS, load_sample, load_treebank
 from neuralseq.formats.splits import Splits, load_splits
-from neuralseq.model import ClassicalModel, Model, with_tokens
+from neuralseq.model import ClassicalModel, Description, Model, with_tokens
 from neuralseq.nn.network import Network
+from neuralseq.nn.parts import Head
 from neuralseq.options import call_checked
 from neuralseq.registry import lookup, registered_classes
 
@@ -60,7 +63,9 @@ class Recipe:
 
     def read_splits(self) -> Splits:
         """Read the training, dev and test sentences."""
-        return load_splits(self.config.data, self.config.seed, self.splitter)
+        config = self.config
+        sample = load_treebank if TREEBANK_LAYERS & {*config.target, *config.heads} else load_sample
+        return load_splits(config.data, config.seed, self.splitter, sample=sample)
 
     def training_form(self, splits: Splits) -> Splits:
         """Return the sentences in the form that the model learns from, which by default is as they are."""
@@ -102,7 +107,12 @@ class Recipe:
                 raise ConfigError(
                     f"this model cannot learn the layer {layer!r}; choose model={models[layer]}"
                 )
-        targets = list(dict.fromkeys([*tags, *self.default_targets(splits), *config.heads]))
+        heads = [layer for layer, head in config.heads.items() if _is_learned(layer, head, splits)]
+        targets = list(dict.fromkeys([*tags, *self.default_targets(splits), *heads]))
+        if not targets:
+            raise DataError(
+                f"{splits.train[0].place}: the data has none of the layers {', '.join(config.heads)}"
+            )
         for sentence in splits.sentences():
             for layer in (LABEL, TREE):
                 if layer in config.heads and layer in sentence.tags and getattr(sentence, layer) is None:
@@ -125,8 +135,6 @@ class Recipe:
             return []
         first, columns = splits.train[0], self.config.data.columns
         named = [name for name in columns if name in first.layers] if isinstance(columns, list) else []
-        if DEFAULT_LAYER in first.layers:
-            _warn_of_layered_columns(splits.train)
         for layer in (DEFAULT_LAYER, *named[-1:], "upos"):
             if layer in first.layers:
                 return [layer]
@@ -159,15 +167,42 @@ class Recipe:
         if encoder.pop("unless_features", False) and features:
             logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")
             encoder = {"name": "none"}
-        heads = [config.heads.get(layer, config.head) | {"layer": layer} for layer in targets]
+        # A head that sees the predictions of others must come after them.
+        heads = sorted((self._head(layer, corpus) for layer in targets), key=lambda head: "sees" in head)
         parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
         return call_checked(Network.for_corpus, "model", options | parts, corpus)
+
+    def _head(self, layer: str, corpus: Sequence[Sentence]) -> Description:
+        """Return the name and options of the head for `layer`: its own, or else one based on `config.head`."""
+        options = self.config.heads.get(layer, self.config.head) | {"layer": layer}
+        options.pop("optional", None)
+        if layer in self.config.heads or not self.config.choose_heads:
+            return options
+        return lookup(Head, options["name"]).suited_to(corpus, options)
 
 
 def choose_recipe(config: Config, load: Callable[[str], Model]) -> Recipe:
     """Return the first registered recipe that applies to `config`, or else the plain `Recipe`."""
     kind = next((kind for kind in registered_classes(Recipe) if kind.applies_to(config)), Recipe)
     return kind(config, load)
+
+
+def _is_learned(layer: str, head: Description, splits: Splits) -> bool:
+    """Return whether to learn a layer that has its own `head`, which is always unless that is `optional`.
+
+    An optional layer is learned if the training data has several different labels in it. A CoNLL-U sentence
+    whose field is all `_` has no such layer of tags, so those sentences are given one, in place.
+    """
+    if not head.get("optional"):
+        return True
+    labelled = [sentence for sentence in splits.train if layer in sentence.layers]
+    tags = {tag for sentence in labelled for tag in sentence.tags.get(layer, ())}
+    if not labelled or len(tags) == 1:
+        logger.info("The training data has no %s, so that layer is not learned", layer)
+        return False
+    for sentence in splits.sentences() if tags else ():
+        sentence.tags.setdefault(layer, [UNKNOWN if layer == "upos" else "_"] * len(sentence))
+    return True
 
 
 def _in_normal_form(sentence: Sentence) -> Sentence:
@@ -186,21 +221,6 @@ def _check_features(features: Sequence[str], targets: Sequence[str], corpus: Seq
             raise ConfigError(
                 f"layer {feature!r} is both a target and a feature, which would give the answer away"
             )
-
-
-def _warn_of_layered_columns(sentences: Sequence[Sentence]) -> None:
-    """Warn if the last column, which is the default target, seems to hold only the inner entities."""
-    others = [layer for layer in sentences[0].spans if layer != DEFAULT_LAYER]
-    if not others or any(DEFAULT_LAYER not in s.spans or others[-1] not in s.spans for s in sentences):
-        return
-    inner, outer = (
-        {span.label for s in sentences for span in s.spans[name]} for name in (DEFAULT_LAYER, others[-1])
-    )
-    if inner & outer and any(s.spans[DEFAULT_LAYER] != s.spans[others[-1]] for s in sentences):
-        logger.warning(
-            "only the last column is learned, and the one before it has the same kinds of span; "
-            "if they are nested, give both one name, as in data.columns=[word,tag,tag]"
-        )
 
 
 def _is_tags(layer: str, sentences: Sequence[Sentence]) -> bool:

@@ -14,7 +14,7 @@ from neuralseq.formats.registry import READABLE, WRITABLE
 from neuralseq.messages import escape_controls
 
 _MODEL_HELP = "The trained model: a run folder, its model/ folder, or a .ckpt file."
-_MODELS_HELP = f"{_MODEL_HELP} Several taggers, separated by commas, are used as an ensemble."
+_MODELS_HELP = f"{_MODEL_HELP} Several models, separated by commas, are used as an ensemble."
 _EXAMPLES = {
     "predict": (
         'echo "Maria left Lisbon." | neuralseq predict runs/ner',
@@ -126,6 +126,12 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
     },
     "scoring": {
+        "raw-text": _option(
+            "Score from raw text, and print the CoNLL 2018 table. A model then finds the sentences and "
+            "tokens itself.",
+            action="store_const",
+            const=True,
+        ),
         "punctuation": _option(
             "Whether the attachment scores UAS and LAS count punctuation. By default they do.",
             action=BooleanOptionalAction,

@@ -104,7 +104,7 @@ def evaluate(
     sentences = Reader(usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading).read(
         _paths(gold)
     )
-    truth, predicted, layers = scorer.predictions(loaded, sentences)
+    truth, predicted, layers = scorer.predictions(loaded, sentences, raw_text="raw_text" in scoring)
     options = {"target": layers, "vocabulary": loaded.vocabulary, **scoring}
     show_result(scorer.score(truth, predicted, **options), as_json, describe)
     if report:
@@ -138,6 +138,8 @@ def score(
 
     if other and report:
         raise ConfigError("a report is of one system; leave out OTHER or --report")
+    if other and "raw_text" in scoring:
+        raise ConfigError("two systems are compared on the gold tokens; leave out OTHER or --raw-text")
     truth = read(_paths(gold), **reading)
     layouts = []
     if (columns := reading.pop("columns", None)) is not None:

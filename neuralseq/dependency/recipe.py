@@ -19,7 +19,7 @@ class DependencyRecipe(Recipe):
 
     def default_targets(self, splits: Splits) -> list[str]:
         """Return `upos` if every sentence has it, and the config names no target and does not supply it."""
-        if self.config.target or "upos" in self.config.features:
+        if self.config.target or "upos" in (*self.config.features, *self.config.heads):
             return []
         lacking = [sentence for sentence in splits.sentences() if "upos" not in sentence.tags]
         if 0 < len(lacking) < len(splits.sentences()):

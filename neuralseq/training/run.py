@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import time
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
@@ -15,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from pytorch_lightning import seed_everything
 
 from neuralseq.config import Config
+from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.scorer import evaluate
 from neuralseq.formats.splits import Splits
@@ -107,7 +109,7 @@ def score_test(folder: RunFolder) -> dict[str, Any] | None:
     config = resolve(cast(DictConfig, OmegaConf.load(folder.config)))
     recipe, model = _recipe(config), load(folder.path)
     gold = recipe.test_split(model)
-    return evaluate(model, gold, **asdict(config.scoring)) if gold else None
+    return _scores(model, gold, config) if gold else None
 
 
 def _train_and_score(config: Config, observer: Observer | None = None, *, scores_test: bool = True) -> None:
@@ -140,9 +142,17 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
     for name, gold in (("dev", splits.dev), ("test", splits.test if scores_test else [])):
         if gold:
             logger.info("Scoring %s %s sentences", f"{len(gold):,}", name)
-            metrics[name] = evaluate(model, gold, **asdict(config.scoring))
+            metrics[name] = _scores(model, gold, config)
     folder.finish({**metrics, "seconds": round(time.perf_counter() - started, 1)})
     logger.info("Saved the run in %s", folder.path)
+
+
+def _scores(model: Model, gold: Sequence[Sentence], config: Config) -> dict[str, Any]:
+    """Return the scores on the gold tokens, with the table from raw text if the run has its own tokenizer."""
+    scores = evaluate(model, gold, **asdict(config.scoring))
+    if config.tokenizer is not None:
+        scores["conll18"] = evaluate(model, gold, raw_text=True)["conll18"]
+    return scores
 
 
 def _tokenizer_settings(config: Config, folder: RunFolder) -> DictConfig | None:

@@ -26,6 +26,8 @@ from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.formats.brackets import parse_tree
 
 SPLITS = ("train", "dev", "test")
+TREEBANK_LAYERS = frozenset({"xpos", "lemma", "feats"})
+"""The layers that `load_treebank` has and `load_sample` does not."""
 
 
 def load_sample(split: str) -> list[Sentence]:
