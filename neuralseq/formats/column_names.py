@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
 
+from neuralseq.corpus.dependencies import forest_error
 from neuralseq.corpus.notation import OUTSIDE, PLACEHOLDERS, Notation, detect_notation
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import read_spans
@@ -59,8 +60,8 @@ class Column:
 
     @property
     def has_span_tags(self) -> bool:
-        """Whether the values are span tags that could not be words or characters, such as `B-PER`."""
-        return bool(self.notation and not self.notation.is_bare and any(self.labels))
+        """Whether the values are span tags with labels. `B`, `I` and `O` alone could be characters."""
+        return any(self.labels)
 
     @property
     def is_constant(self) -> bool:
@@ -74,6 +75,20 @@ class Column:
             return False
         steps = [int(right) - int(left) for values in self.sentences for left, right in pairwise(values)]
         return 2 * steps.count(1) > len(steps)
+
+    @property
+    def has_chunks(self) -> bool:
+        """Whether the spans are syntactic chunks, which many corpora give beside their entities."""
+        return "NP" in self.labels
+
+    @property
+    def has_heads(self) -> bool:
+        """Whether the values are the heads of dependency trees, and not small numbers such as class ids."""
+        if not all(map(is_number, self.values)) or 3 * self.values.count("0") > len(self.values):
+            return False
+        trees = [list(map(int, values)) for values in self.sentences]
+        trees = trees[:-1] or trees  # The last sentence of a sample may be cut short.
+        return len(self.values) > 4 and not any(map(forest_error, trees))
 
     def says_nothing_beside(self, other: "Column") -> bool:
         """Return whether the column holds no token labels, while `other` may.
@@ -216,12 +231,14 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
         """Return a column's name in the warning."""
         return f"column {column + 1}" + (f" ({header[column]})" if header and header[column] else "")
 
+    def naming(roles: dict[int, str]) -> str:
+        """Return the option and the config setting that give the columns these names, and skip the others."""
+        names = ",".join(roles.get(n, SKIP) for n in range(len(columns)))
+        return f"--columns {names} (in training, data.columns=[{names}])"
+
     def setting(*tags: int, word: int = table.word) -> str:
         """Return the option and the config setting that make the columns `tags` the layer `tag`."""
-        names = ",".join(
-            WORD if n == word else DEFAULT_LAYER if n in tags else SKIP for n in range(len(columns))
-        )
-        return f"--columns {names} (in training, data.columns=[{names}])"
+        return naming({word: WORD} | dict.fromkeys(tags, DEFAULT_LAYER))
 
     others = [n for n in dict.fromkeys(table.layers.values()) if n != target and columns[n].has_span_tags]
     if any(4 * len(learned.spans & columns[n].spans) >= len(learned.spans) > 0 for n in others):
@@ -235,9 +252,12 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
             f"{setting(levels[0])}. {keep}"
         )
     # Syntactic chunks before the entities are the usual layout, that of CoNLL-2003.
-    if others := [n for n in others if not (learned.notation and "NP" in columns[n].labels)]:
+    if others := [n for n in others if not (learned.notation and columns[n].has_chunks)]:
         choices = " ".join(f"To learn {name(n)}, give {setting(n)}." for n in others[:3])
         return f"{name(others[0])} holds span tags, but {name(target)} is learned. {choices} {keep}"
+    if HEAD not in table.layers and (heads := [n for n in table.layers.values() if columns[n].has_heads]):
+        tree = naming({table.word: WORD, heads[0]: HEAD, heads[0] + 1: RELATION})
+        return f"{name(heads[0])} could hold dependency heads. To read trees, give {tree}. {keep}"
     if table.passed_over and not learned.notation:
         last = table.layers[table.passed_over[0]]
         return (

@@ -24,7 +24,7 @@ from neuralseq.formats.writing import align_columns, table_layers, unwritable_er
 
 _DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
 _NEWDOC = re.compile(r"# *newdoc\b")
-_REMARK = re.compile(r"#+ +\S")
+_REMARK = re.compile(r"#+\s+\S")
 _METADATA = re.compile(r"#+ +[\w.-]+( [\w.-]+)? ?(=|: ).")
 
 # A line of a script without spaces is one long "word", and is a sentence rather than a token.

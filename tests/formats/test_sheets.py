@@ -47,7 +47,13 @@ def test_a_row_with_too_few_tags_is_refused_by_line(file):
         read(file("text,tags\na b,O O\nc d,B-X O\ne f g,O O\n"))
 
 
-def test_translations_are_not_tags(file):
+def test_the_markers_of_atis_are_no_tokens_and_its_intent_is_no_tag(file):
+    sentences = read(file("BOS Ada 's , EOS\tO B-X O O name\nBOS Go on EOS\tO O O order\n"))
+    assert (contents(sentences), [s.label for s in sentences]) == (EXPECTED, ["name", "order"])
+
+
+def test_translations_and_prose_are_not_tags(file):
+    assert read(file("oh dear, NO NO\n"))[0].tags == {}
     assert read(file("the dog\tle chien\nthe cat\tle chat\n"))[0].tags == {}
 
 
@@ -146,7 +152,10 @@ def test_numbers_and_dates_are_as_displayed(value, code, text):
         (lambda xml: xml + b" " * 2_000_000, "unpacks to far more"),
         (lambda xml: b'<!DOCTYPE a [<!ENTITY e "x">]>' + xml[xml.index(b"<worksheet") :], "damaged"),
         (lambda xml: xml[: len(xml) // 2], "cut short or damaged"),
-        (lambda xml: xml.replace(b'r="C2"', b'r="XFD2"'), "line 2: a sheet has at most"),
+        (
+            lambda xml: xml.replace(b"</row>", b'<c r="XFD1"><v>1</v></c></row>', 1),
+            "line 1: a sheet has at most",
+        ),
     ],
 )
 def test_hostile_and_damaged_workbooks_are_refused(file, change, message):

@@ -95,6 +95,10 @@ def test_a_column_that_varies_only_late_is_pointed_out(file, caplog):
     assert "line 2101: 'column3' varies here" in caplog.text
 
 
+def test_bare_labels_may_come_before_the_tokens(file):
+    assert entities(read(file("PER\tAda\nO\tleft\nO\tus\n"))) == [("Ada", "PER")]
+
+
 def test_ids_before_the_tokens_are_skipped(file):
     [sentence] = read(file("".join(f"d1\t{n}\t{word}\tB-X\n" for n, word in enumerate("abcd"))))
     assert (sentence.tokens, list(sentence.tags)) == (list("abcd"), ["tag"])
@@ -103,6 +107,14 @@ def test_ids_before_the_tokens_are_skipped(file):
 def test_plain_tags_before_the_tokens_are_pointed_out(file, caplog):
     read(file("".join(f"NN\tn{n}\nVB\tv{n}\n\n" for n in range(100))))
     assert "--columns tag,word" in caplog.text
+
+
+def test_a_column_of_heads_is_pointed_out(file, caplog):
+    read(file("".join(f"w{n}\tN\t{head}\td{n}\n" for n, head in enumerate([2, 0, 2, 5, 3]))))
+    assert (
+        "column 3 could hold dependency heads. To read trees, give --columns word,_,head,deprel"
+        in caplog.text
+    )
 
 
 def test_any_heading_above_span_tags_makes_a_header(file):
@@ -224,6 +236,11 @@ def test_joined_tags():
     sentences = read(FILES / "word_underscore_tag.txt")
     assert list(map(len, sentences)) == [5, 6, 3]
     assert sentences[0].tags == {"tag": ["NNP", "VBD", "TO", "NNP", "."]}
+
+
+def test_tags_joined_by_bars_are_no_table_of_sentences(file):
+    sentences = read(file("So|RB|O Ada|NNP|B-PER Holt|NNP|I-PER left|VBD|O\nI|PRP|O can|MD|O go|VB|O\n"))
+    assert entities(sentences) == [("Ada Holt", "PER")]
 
 
 def test_underscores_and_bars_that_join_no_tags(file):

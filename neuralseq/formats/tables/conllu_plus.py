@@ -123,6 +123,7 @@ def _declaration(file: InputFile, warnings: WarningCollector) -> Declaration:
     own = {_layer(name): columns[name] for name in _own(names)}
     filled = [name for name, column in own.items() if not PLACEHOLDERS.issuperset(column.values)]
     choices = [name for name in filled if own[name].has_span_tags] or filled
+    choices = [name for name in choices if not own[name].has_chunks] or choices
     alias = choices[-1] if choices and DEFAULT_LAYER not in own else None
     if alias and len(choices) > 1:
         warnings.add(

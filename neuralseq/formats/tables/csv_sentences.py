@@ -14,6 +14,7 @@ from itertools import islice
 from typing import ClassVar
 from warnings import catch_warnings
 
+from neuralseq.corpus.notation import OUTSIDE
 from neuralseq.corpus.sentence import BLANKS, Sentence, split_words
 from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
@@ -72,9 +73,8 @@ def _records(lines: Iterable[str], delimiter: str, is_quoted: bool) -> Iterator[
 
     Broken quoting raises a `csv.Error` whose arguments are the line and the cause.
     """
-    quoting = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
-    ended = (line + "\n" for line in lines)
-    reader = csv.reader(ended, delimiter=delimiter, quoting=quoting, strict=True, skipinitialspace=True)
+    ended, quote = (line + "\n" for line in lines), '"' if is_quoted else None
+    reader = csv.reader(ended, delimiter=delimiter, quotechar=quote, strict=True, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
@@ -134,7 +134,10 @@ def _layout_of(records: list[Record], delimiter: str, is_quoted: bool) -> RowLay
     if not records:
         return None
     width = len(header or records[0][1])
-    sequences = _sequence_columns([_padded(cells, width)[:width] for _, cells in records], header or ())
+    if header is None and (delimiter == "|" or 5 * sum(len(c) != width for _, c in records) > len(records)):
+        return None  # This is prose with commas, or words with their tags joined by bars.
+    rows = [_padded(cells, width)[:width] for _, cells in records]
+    sequences = _sequence_columns(rows, header or (), could_be_prose=not header and delimiter != "\t")
     return RowLayout(delimiter, is_quoted, header, records[0][0], width, sequences) if sequences else None
 
 
@@ -143,8 +146,13 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return cells + [""] * (width - len(cells))
 
 
-def _sequence_columns(rows: list[list[str]], header: Sequence[str]) -> tuple[int, ...]:
-    """Return the column of the tokens and the columns of their labels, or nothing if there are none."""
+def _sequence_columns(
+    rows: list[list[str]], header: Sequence[str], *, could_be_prose: bool = False
+) -> tuple[int, ...]:
+    """Return the column of the tokens and the columns of their labels, or nothing if there are none.
+
+    If the rows `could_be_prose`, capital letters are not enough to make words labels.
+    """
     columns = {n: Column(list(map(_items, cells))) for n, cells in enumerate(zip(*rows, strict=True))}
     columns = {
         n: c for n, c in columns.items() if 2 * sum(len(items) > 1 for items in c.sentences) >= len(rows)
@@ -157,9 +165,8 @@ def _sequence_columns(rows: list[list[str]], header: Sequence[str]) -> tuple[int
         values = columns[n].values
         if columns[n].notation or LABEL_HEADING.fullmatch(headings.get(n, "")):
             return True
-        return n in lists or (
-            2 * sum(map(str.isupper, values)) > len(values) and len(set(values)) < len(values)
-        )
+        are_capitals = 2 * sum(map(str.isupper, values)) > len(values) > len(set(values))
+        return n in lists or (are_capitals and not could_be_prose)
 
     def is_aligned(n: int, word: int) -> bool:
         """Return whether a column has one item for each token in most rows."""
@@ -205,6 +212,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     with suppress(DataError):  # The fault is reported when the reader comes to it.
         for number, cells in _rows(InputFile(file.name, file.sample), layout):
             sample.append(_token_rows(cells, layout, file, number))
+    sample = [_without_markers(rows, layout)[0] for rows in sample]
     unused = set(range(layout.width)).difference(layout.sequences)
     header = layout.header and [
         WORD if n == word else "" if n in unused else h for n, h in enumerate(layout.header)
@@ -214,10 +222,12 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         raise DataError(f"{file.name}: the column named {WORD!r} does not hold the words of each sentence")
     for number, cells in _rows(file, layout):
         source = RowSource(file.name, number, table, layout, tuple(cells))
-        rows = _token_rows(cells, layout, file, number)
+        rows, label = _without_markers(_token_rows(cells, layout, file, number), layout)
         if not rows:
             warnings.add(str(source), "a row has no tokens, so its sentence is empty")
-        yield table.sentence(rows, source, warnings) if rows else Sentence([], source=source)
+        sentence = table.sentence(rows, source, warnings) if rows else Sentence([], source=source)
+        sentence.label = label
+        yield sentence
     if any(all(is_number(row[n]) for rows in sample for row in rows) for n in layout.sequences[1:]):
         warnings.add(
             file.name, "a column has numbers for tags; they are read as plain labels and mark no spans"
@@ -248,6 +258,17 @@ def _token_rows(cells: list[str], layout: RowLayout, file: InputFile, number: in
     return [
         [items[n][position] if n in items else "" for n in range(layout.width)] for position in range(size)
     ]
+
+
+def _without_markers(rows: list[list[str]], layout: RowLayout) -> tuple[list[list[str]], str | None]:
+    """Return the rows of a sentence without the tokens `BOS` and `EOS` around it, and its class or None.
+
+    The ATIS corpus has these markers, and gives the class in place of the tag of `EOS`.
+    """
+    word, last = layout.sequences[0], layout.sequences[-1]
+    if len(rows) < 3 or (rows[0][word], rows[-1][word]) != ("BOS", "EOS"):
+        return rows, None
+    return rows[1:-1], None if last == word or rows[-1][last] == OUTSIDE else rows[-1][last]
 
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
