@@ -245,6 +245,3 @@ class Format:
     signatures: tuple[bytes, ...] = ()
     bundle: Callable[[Path], Sequence[Path]] | None = None
     write_files: Callable[[Iterable[Sentence], Path, WarningCollector], dict[Path, str]] | None = None
-
-
-Document = InputFile

@@ -37,7 +37,7 @@ class CustomSource(FileSource):
 
 def custom_formats() -> list[Format]:
     """Return the formats that the imported plugins have registered."""
-    return [_format(name, lookup(FileFormat, name)) for name in registered_names(FileFormat)]  # type: ignore[type-abstract]
+    return [_format(name, lookup(FileFormat, name)) for name in registered_names(FileFormat)]
 
 
 def _format(name: str, cls: Any) -> Format:

@@ -97,16 +97,24 @@ class Reader:
         )
         name = "text" if options.is_running_text else self.format
         inputs, warnings = list_inputs(path, name), WarningCollector()
+        first_format = None
         for entry in inputs:
             file = options.open(entry.path)
             chosen = format_named(name) if name else entry.format
             chosen = chosen or format_to_read(file, expects_text=self.expects_text)
             if self.columns is not None and not chosen.has_columns:
                 warnings.add(file.name, f"the names of columns are ignored in the {chosen.name} format")
+            if chosen.name != (first_format := first_format or chosen.name):
+                warnings.add(
+                    file.name, f"this file is read as {chosen.name}, but the first as {first_format}"
+                )
+            sentence = None
             for sentence in file.within_limits(chosen.read(file, warnings)):
                 if len(inputs) > 1 and sentence.document is None:
                     sentence.document = file.name
                 yield sentence
+            if sentence is None and len(inputs) > 1:
+                warnings.add(file.name, "this file holds no sentences")
         warnings.log()
 
     def _splitter(self) -> Splitter | None:

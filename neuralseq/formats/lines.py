@@ -49,6 +49,7 @@ _THAI_RUN = re.compile("[ก-๛]+")
 # In Thai, a leading vowel comes before a consonant, and other vowels and tone marks come after one.
 _THAI_SPELLING = re.compile("(?:[เ-ไ]{0,2}[ก-ฮ][ะ-ฺๅ็-๎]{0,3}|[ฯๆ฿])+|[๐-๙]+")
 _THAI_VOWEL = re.compile("[ะ-ฺเ-ไ]")
+_XML_DECLARATION = re.compile(rb"""<\?xml[^<>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
 _CHUNK_BYTES = 1 << 16
 _GUESS_BYTES = 1 << 20
 _DOS_END_OF_FILE = "\x1a"
@@ -180,7 +181,7 @@ def _decode(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterato
         else:
             return
         ahead = [chunk, *_take_bytes(chunks, _GUESS_BYTES)]
-        encoding = _choose_encoding(b"".join(ahead), name)
+        encoding = _choose_encoding(b"".join(ahead), name, _declared_encoding(first))
         chunks = chain(ahead, chunks)
     yield from _decode_as(encoding, chunks, name)
 
@@ -228,13 +229,24 @@ def unicode_encoding(start: bytes) -> str | None:
     return None
 
 
-def _choose_encoding(sample: bytes, name: str) -> str:
-    """Return "utf-8" if `sample` is valid or slightly damaged UTF-8, or else a guess with a warning."""
+def _declared_encoding(start: bytes) -> str | None:
+    """Return the legacy encoding that an XML declaration at the start of a file names, or None."""
+    declared = _XML_DECLARATION.match(start)
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def _choose_encoding(sample: bytes, name: str, declared: str | None = None) -> str:
+    """Return "utf-8" if `sample` is valid UTF-8, or else the `declared` encoding if there is one.
+
+    Without one, slightly damaged UTF-8 is still "utf-8", and anything else gets a guess with a warning.
+    """
     if b"\0" in sample:
         raise _binary_file_error(name)
     try:
         codecs.utf_8_decode(sample, "strict", len(sample) < _GUESS_BYTES)
     except UnicodeDecodeError:
+        if declared:
+            return declared
         if not is_damaged_utf8(sample):
             encoding = guess_code_page(sample)
             if encoding is None:

@@ -25,6 +25,8 @@ _NOT_DATA = re.compile(
     r"|.*~|~\$.*",
     re.IGNORECASE,
 )
+_HIDDEN = re.compile(r"\..*|__MACOSX|__pycache__")
+_SPLIT = re.compile(r"(?<![a-z])(train|dev|valid|test)(?:ing|ation|[ab])?(?![a-z])", re.IGNORECASE)
 _MOST_NAMES = 5  # In a message.
 
 
@@ -60,12 +62,27 @@ def list_inputs(paths: Paths, format: str | None = None) -> list[Input]:
     subfolders, and the matches of a pattern are in natural order, so that `2.txt` comes before `10.txt`.
     """
     inputs, skipped = _inputs(paths, format)
+    for name in _names(paths):
+        if len(inputs) > 1 and os.path.isdir(name):  # noqa: PTH112
+            _warn_of_mixed_splits(name, inputs)
     if skipped:
         more = f" and {len(skipped) - _MOST_NAMES:,} more" if len(skipped) > _MOST_NAMES else ""
         logger.warning(
             "Not read as data: %s%s (name a file to read it)", ", ".join(skipped[:_MOST_NAMES]), more
         )
     return inputs
+
+
+def _warn_of_mixed_splits(folder: str, inputs: list[Input]) -> None:
+    """Warn if the names of the files in a folder show that it has both training data and other splits."""
+    paths = (Path(entry.path) for entry in inputs)
+    inside = (str(path.relative_to(folder)) for path in paths if path.is_relative_to(folder))
+    splits = {split.lower() for path in inside for split in _SPLIT.findall(path)}
+    if "train" in splits and len(splits) > 1:
+        names = " and ".join(sorted(splits))
+        logger.warning(
+            "%s has %s files, which are all read as one; name the files of one split", folder, names
+        )
 
 
 def describe(paths: Paths) -> str:
@@ -88,19 +105,27 @@ def _inputs(paths: Paths, format: str | None) -> tuple[list[Input], list[str]]:
     skipped: list[str] = []
     bundled: set[str] = set()
     for name in _names(paths):
-        found = _expand(name)
-        entries = [_input_of(path, formats) for path in found or [name]]
-        if found is not None:
-            entries = [e for e in entries if e.format or not _NOT_DATA.fullmatch(Path(e.path).name)]
-            skipped += [path for path in found if _NOT_DATA.fullmatch(Path(path).name)]
-            if not found or not entries:
-                raise DataError(f"{name} {'holds' if Path(name).is_dir() else 'matches'} no data files")
+        if (found := _expand(name)) is None:
+            entries = [_input_of(name, formats)]
+        else:
+            entries = []
+            for path in found:
+                entry, base = _input_of(path, formats), Path(path).name
+                if _HIDDEN.fullmatch(base) or (not entry.format and _NOT_DATA.fullmatch(base)):
+                    skipped.append(path)
+                else:
+                    entries.append(entry)
+            if not entries:
+                cause = (
+                    "the folder holds" if Path(name).is_dir() else "no such file, and as a pattern it matches"
+                )
+                raise DataError(f"{name}: {cause} no data files")
         for entry in entries:
             if entry.path not in bundled:
                 inputs.append(entry)
             if entry.format:
                 bundled.update((entry.path, *entry.companions))
-    return inputs, [path for path in skipped if path not in bundled]
+    return inputs, skipped
 
 
 def _expand(name: str) -> list[str] | None:
@@ -117,7 +142,10 @@ def _expand(name: str) -> list[str] | None:
 
 
 def _files_in(folder: str, ancestors: frozenset[Path] = frozenset()) -> Iterator[str]:
-    """Yield the files in a folder and its subfolders, but no hidden ones. `ancestors` ends link cycles."""
+    """Yield the files in a folder and its subfolders. A hidden folder is yielded itself, and not entered.
+
+    `ancestors` are the folders around it, which a link may lead back to.
+    """
     if (resolved := Path(folder).resolve()) in ancestors:
         return
     try:
@@ -125,8 +153,10 @@ def _files_in(folder: str, ancestors: frozenset[Path] = frozenset()) -> Iterator
     except OSError as error:
         raise DataError(f"{folder} cannot be read: {error.strerror or error}") from None
     for child in children:
-        if not child.name.startswith(".") and child.name not in ("__MACOSX", "__pycache__"):
-            yield from _files_in(str(child), ancestors | {resolved}) if child.is_dir() else [str(child)]
+        if child.is_dir() and not _HIDDEN.fullmatch(child.name):
+            yield from _files_in(str(child), ancestors | {resolved})
+        else:
+            yield str(child)
 
 
 def _natural_key(path: str) -> tuple[list[list[str | int]], str]:

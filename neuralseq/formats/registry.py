@@ -2,8 +2,6 @@
 
 import logging
 import os
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import PurePath
 
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, FileSource, Sentence
@@ -12,11 +10,13 @@ from neuralseq.formats import (
     brackets,
     columns,
     conllu,
+    csv,
     json,
     marked_errors,
     misspellings,
     pictures,
     slash,
+    tables,
     text,
 )
 from neuralseq.formats.base import Format, FormatMatch, InputFile
@@ -29,33 +29,24 @@ from neuralseq.plugins import import_installed
 
 logger = logging.getLogger(__name__)
 
-
-def _formats_of(name: str) -> tuple[Format, ...]:
-    """Return the formats that a module of this package provides."""
-    if not find_spec(f"neuralseq.formats.{name}"):
-        return ()
-    module = import_module(f"neuralseq.formats.{name}")
-    return getattr(module, "FORMATS", (module.FORMAT,) if hasattr(module, "FORMAT") else ())
-
-
 # If two formats match a file equally well, the earlier one is chosen, so the more specific ones come first.
 FORMATS: dict[str, Format] = {
     format.name: format
     for format in (
         *pictures.FORMATS,
         json.FORMAT,
-        *_formats_of("conllu"),
+        conllu.FORMAT,
         marked_errors.FORMAT,
         webanno.FORMAT,
         pubtator.FORMAT,
         brat.FORMAT,
         label_studio.FORMAT,
-        inline.FORMAT,
         brackets.FORMAT,
         misspellings.FORMAT,
-        *_formats_of("tables"),
-        *_formats_of("slash"),
-        *_formats_of("csv"),
+        *tables.FORMATS,
+        inline.FORMAT,
+        slash.FORMAT,
+        csv.FORMAT,
         columns.FORMAT,
         text.FORMAT,
     )

@@ -7,6 +7,11 @@ from neuralseq.errors import DataError
 from neuralseq.formats.base import InputFile
 
 _TO_COLUMNS = "convert it to columns, with a word and its tag on each line"
+_OTHER_XML = (
+    "XML without inline elements that mark spans",
+    'convert it to JSON Lines such as {"text": "Ada left", "label": [[0, 3, "PER"]]}, or name the format xml '
+    "to read only the text between its tags",
+)
 
 
 class _Known(NamedTuple):
@@ -70,12 +75,8 @@ _KNOWN = (
     ),
     _Known("in the BioC format", "convert it to PubTator, which is read", r".*<infon key=", first="<"),
     _Known("in UIMA's XMI format", "export it as WebAnno TSV 3, which is read", r".*<xmi:XMI\b", first="<"),
-    _Known(
-        "XML without inline elements that mark spans",
-        'convert it to JSON Lines such as {"text": "Ada left", "label": [[0, 3, "PER"]]}',
-        r"<\?xml\s",
-        first=r"<\?xml\s",
-    ),
+    _Known(*_OTHER_XML, r"<\?xml\s", first=r"<\?xml\s"),
+    _Known(*_OTHER_XML, "<.*>$", share=0.8, first=r"<\w[^<>]*>$"),
     _Known("RDF in the NIF format", _TO_COLUMNS, r"@prefix\s+nif:"),
 )
 _MOST_CHARACTERS = 2000  # Of each line.

@@ -4,18 +4,23 @@
 """
 
 import gzip
+import io
 import json
 import logging
 import os
 import random
 import re
 import struct
+import zipfile
 from contextlib import contextmanager, suppress
+from html import escape
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from neuralseq import NeuralseqError, read, write
+from neuralseq.formats.base import WarningCollector
 from neuralseq.formats.counts import is_counts, read_counts, read_words
 from neuralseq.formats.registry import FORMATS, READABLE
 from neuralseq.formats.summary import describe, summarise
@@ -36,7 +41,17 @@ RECORDS = [
     {"text": TEXT, "spans": [{"start": 12, "end": 15, "label": "LOC", "text": "New"}], "answer": "accept"},
     {"data": {"text": TEXT}, "annotations": [{"result": [REGION]}]},
     [TEXT, {"entities": [[0, 3, "PER"]]}],
+    {"classes": ["PER"], "annotations": [[TEXT, {"entities": [[12, 15, "LOC"]]}], None]},
+    {"text": "小林去上海", "label": {"name": {"小林": [[0, 1]]}}, "doc_id": 1},
+    {"content": TEXT, "annotation": [{"label": ["PER"], "points": [{"start": 0, "end": 2, "text": "Ada"}]}]},
+    {"text": TEXT, "entities": [{"startPos": 0, "endPos": 2, "entity": "PER"}], "deps": ["ROOT"]},
 ]
+SHEET = Path(__file__).with_name("user_files") / "read" / "sheet.xlsx"
+# For the formats that have two files: the name of the damaged one, and the name and text of the other.
+PAIRS = {
+    "brat": ("a.ann", "a.txt", f"{TEXT}\r\nOr not.\n"),
+    "parallel": ("seq.out", "seq.in", "Ada left\nNo\n"),
+}
 VALID = {
     "columns": [
         "-DOCSTART- -X- O\n\n# id = 1\nAda NNP B-PER\nleft VBD O\n\n# SYM O\nNew NNP I-LOC\n",
@@ -65,6 +80,31 @@ VALID = {
         "count;right;wrong\n2.0;the;teh\n1;and;adn\n",
     ],
     "marked_errors": ["My <ERR targ=sister> siter </ERR> goes <ERR targ=?> out side </ERR>.\nNo.\n"],
+    "brat": [
+        "T1\tPER 0 3\tAda\nT2\tLOC 11 14;15 19\tNew York\nR1\tIn Arg1:T1 Arg2:T2\n#1\tAnnotatorNotes R1\tx\n",
+        "T1\tX 0 3;11 14\nT2\tY 15 24\nE1\tY:T2 Arg:T1\n*\tEquiv T1 T2\n",
+    ],
+    "webanno": [
+        "#FORMAT=WebAnno TSV 3.3\n#T_SP=a.POS|PosValue\n#T_SP=a.Own|kind|ROLE_a|a.b\n#T_RL=a.R|BT_a\n\n\n"
+        "#Text=😀 a\\_b\n1-1\t0-2\t😀\tX\tA[1]|*[2]\t_\t_\t1-2\t\n1-2\t3-6\ta\\_b\tN\t_\t_\t_\t_\t\n"
+        "1-2.1\t3-4\ta\t_\tA[1]\t_\t_\t_\t\n"
+    ],
+    "pubtator": ["1|t|Ada left.\n1|a|No. Yes.\n1\t0\t3\tAda\tPER\tD1\n1\tCID\tD1\tD2\n\n2|t|So\n2|a|\n"],
+    "xml": [
+        '<DOC>\n<DOCNO> 1 </DOCNO>\n<p><NE TYPE="A">Ada <X>B</X></NE> &amp; &#233;<br/>\nc.</p></DOC>\n',
+        '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]>\n<s>&b; <![CDATA[<]]><!-- d\n--><ne>e</ne></s>',
+        "<START:person> Ada <END> left <unk>\n<PER>Bo</PER> too\n",
+    ],
+    "label_studio": [
+        'annotation_id,annotator,id,label,text\n1,1,1,"[{""start"":0,""end"":1,""labels"":[""X""]}]",a b\n'
+        '2,1,2,,"c\nd"\n'
+    ],
+    "conllup": [
+        "# global.columns = ID FORM HEAD DEPREL NER\n1-2\tal\t_\t_\t_\n1\ta\t2\tx\tO\n2\tel\t0\troot\tB-X\n\n"
+    ],
+    "csv_sentences": ["text,tags\nAda left,B-PER O\n", "tokens,ner\n\"['a', 'b']\",\"['B-X', 'O']\"\n"],
+    "segmented": ["<NE>เชียงใหม่</NE>|มี|ฝน|\nไป| |มา|\n"],
+    "parallel": ["B-PER O\nO\n"],
     "text": ["Dr. Ada left (at 3.30).  She's gone!\n\n\tฉันกินข้าว 你好。\n"],
 }
 PIECES = [
@@ -111,6 +151,20 @@ def mutated(valid, rng):
     return rng.choice([noise, valid[:cut], valid[:cut] + noise[:2] + valid[cut + 2 :]])
 
 
+def mutated_workbook(rng):
+    """Return a workbook that is damaged as a whole, in the XML of its sheet, or in one cell."""
+    if rng.random() < 0.2:
+        return mutated(SHEET.read_bytes(), rng)
+    data = io.BytesIO()
+    with zipfile.ZipFile(SHEET) as source, zipfile.ZipFile(data, "w") as target:
+        for name in source.namelist():
+            part = source.read(name)
+            if "worksheets/" in name and rng.random() < 0.5:
+                part = mutated(part.decode(), rng)
+            target.writestr(name, part.replace(b"Holt", escape(rng.choice(PIECES)).encode()))
+    return data.getvalue()
+
+
 @contextmanager
 def refusal_allowed(*case):
     try:
@@ -128,13 +182,17 @@ def quiet(caplog):
 
 
 @pytest.mark.parametrize("format", READABLE)
-def test_corpora(file, capsys, format):
-    rng, accepted = random.Random(format), 0
+def test_corpora(file, tmp_path, capsys, format):
+    rng, accepted, name = random.Random(format), 0, "data.txt"
+    if format in PAIRS:
+        name, other, text = PAIRS[format]
+        file(text, other)
     for _ in range(ROUNDS):
-        data, options = mutated(rng.choice(VALID[format]), rng), rng.choice(OPTIONS)
+        data = mutated_workbook(rng) if format == "excel" else mutated(rng.choice(VALID[format]), rng)
+        options = rng.choice(OPTIONS)
         named = rng.choice([format, format, None, rng.choice(READABLE)])
         with refusal_allowed(data, named, options):
-            sentences = read(file(data), format=named, **options)
+            sentences = read(file(data, name), format=named, **options)
             accepted += 1
             for sentence in sentences:
                 assert all(len(tags) == len(sentence) for tags in sentence.tags.values())
@@ -144,6 +202,8 @@ def test_corpora(file, capsys, format):
             for to in FORMATS:
                 with refusal_allowed(data, named, options, to):
                     write(sentences, "-", format=to)
+            with refusal_allowed(data, named, options, "brat"):
+                FORMATS["brat"].write_files(sentences, tmp_path / "out", WarningCollector())
             capsys.readouterr()
     assert ROUNDS / 10 < accepted < ROUNDS
 

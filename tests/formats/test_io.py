@@ -7,7 +7,7 @@ import pytest
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.io import read, stream, write
-from neuralseq.formats.registry import READABLE
+from neuralseq.formats.registry import FORMATS, READABLE
 
 TAGGED = [
     Sentence(["Ada", "left", "#", "1/2", '"', ",", "=A1", "a\xa0b\u2028c"], {"tag": ["N", "V", *"XXXXXX"]}),
@@ -19,7 +19,10 @@ def set_stdin(monkeypatch, content):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
 
 
-@pytest.mark.parametrize("format", sorted(set(READABLE) - {"trees", "misspellings", "marked_errors"}))
+WRITTEN = {name for name in READABLE if FORMATS[name].write}
+
+
+@pytest.mark.parametrize("format", sorted(WRITTEN - {"trees", "misspellings", "marked_errors"}))
 def test_every_format_is_recognised_and_reads_back(tmp_path, format):
     write(iter(TAGGED), tmp_path / "out", format=format)
     sentences = read(tmp_path / "out")
@@ -108,9 +111,10 @@ def test_an_empty_sentence_keeps_its_place(written, format, expected):
 
 
 def test_unreadable_inputs_name_the_cause(file, tmp_path):
+    (tmp_path / "bare").mkdir()
     for path, cause in [
         (tmp_path / "gone", "no such file"),
-        (tmp_path, "folder"),
+        (tmp_path / "bare", "folder holds no data"),
         (file(" \n\n"), "is empty"),
     ]:
         with pytest.raises(DataError, match=cause):
@@ -119,7 +123,10 @@ def test_unreadable_inputs_name_the_cause(file, tmp_path):
         read(file("a"), format="conlu")
 
 
-@pytest.mark.parametrize("format", [None, *READABLE])
+NEED_A_HEADER = {"conllup", "csv_sentences", "excel", "parallel"}
+
+
+@pytest.mark.parametrize("format", [None, *sorted(set(READABLE) - NEED_A_HEADER)])
 def test_an_empty_stream_yields_nothing(file, format):
     assert list(stream(file(""), format=format)) == []
 

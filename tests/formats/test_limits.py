@@ -20,6 +20,10 @@ SENTENCES = {
     "misspellings": " ".join(WORDS) + "\tx",
     "marked_errors": " ".join(WORDS),
     "text": " ".join(WORDS),
+    "xml": "<X>a</X> " + " ".join(WORDS[1:]),
+    "pubtator": "1|t|" + " ".join(WORDS),
+    "webanno": "".join(f"1-{n}\t0-1\t{word}\n" for n, word in enumerate(WORDS, 1)),
+    "label_studio": "annotation_id,annotator,text\n1,1," + " ".join(WORDS),
 }
 
 
@@ -46,6 +50,7 @@ def test_a_limit_may_be_reached_and_not_passed(file, format, name):
         "a\tB-A|B-B|B-C|B-D\n",
         '{"tokens": ["a", "b"], "ner": [[0, 2, "A"], [0, 1, "B"], [0, 1, "C"], [0, 1, "D"], [1, 2, "E"]]}',
         '{"tokens": ["a"], "extra": [[[]]]}',
+        "<NE><B1><C><D>a</D></C></B1></NE> b",
     ],
 )
 def test_depth(file, text):
@@ -86,6 +91,11 @@ class Endless(io.RawIOBase):
         ("columns", b"a O\n", b"\r", "line"),
         ("conllu", b"", b"# a comment and no more\n", "line"),
         ("csv", b"", b"a,O\n", "sentence"),
+        ("xml", b"", b"<NE>a\n", "depth"),
+        ("xml", b"<!--\n", b"a comment and no more, and so on, and so on, and so on\n", "line"),
+        ("webanno", b"", b"#Text=a text and no more, and so on, and so on\n", "line"),
+        ("pubtator", b"1|t|a\n", b"1|a|an abstract and no more, and so on, and so on\n", "line"),
+        ("label_studio", b'annotation_id,annotator,text\n1,1,"', b"a quote that is never closed\n", "line"),
         ("trees", b"", b"(\n", "depth"),
         ("trees", b"(S\n", b"(X a)\n", "sentence"),
         ("jsonl", b"[\n", b'{"a":\n', "depth"),

@@ -21,7 +21,7 @@ from neuralseq.formats.json.records import JsonSource, checked_value, read_recor
 from neuralseq.formats.json.writing import to_record
 
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
-_START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"entities"')
+_START_OF_PAIRS = re.compile(r'\s*(\[\s*){1,2}"([^"\\]|\\.)*+"\s*,\s*\{\s*"(entities|heads)"')
 # JSON allows these characters unescaped, but many programs treat them as line ends.
 _LINE_SEPARATORS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
 

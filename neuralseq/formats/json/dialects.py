@@ -36,7 +36,7 @@ def unwrap(value: Any, location: object) -> list[Any] | None:
 
 def _record_lists(wrapper: Record, depth: int) -> dict[str, list[Any]]:
     """Return the lists of records in an object by their keys, looking `depth` levels of objects deep."""
-    lists = {}
+    lists: dict[str, list[Any]] = {}
     for key, value in wrapper.items():
         if isinstance(value, dict) and depth > 1:
             lists |= {f"{key}.{inner}": items for inner, items in _record_lists(value, depth - 1).items()}

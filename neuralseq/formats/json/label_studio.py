@@ -16,7 +16,7 @@ from neuralseq.formats.json.records import JsonSource, checked_value, read_recor
 from neuralseq.formats.json.schema import Record
 
 _OWN_COLUMNS = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time", "agreement"}
-_HEADER = re.compile(r'(?:^|([,;\t|]))[" ]*annotation_id[" ]*(?:$|([,;\t|]))', re.IGNORECASE)
+_HEADER = re.compile(r'(?:^|([,;\t|]))[" ]*annotation[_ ]id[" ]*(?:$|([,;\t|]))', re.IGNORECASE)
 _SPANS = re.compile(r'\[\s*(\{\s*"|\]$)')
 _LINES_BEFORE_HEADER = 10
 
@@ -50,14 +50,20 @@ def _records(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[Any,
     """Yield each row as a record with its source. Only the first annotation of a task is read."""
     rows, previous = _rows(file), None
     names = [name.strip() for name in next(rows, (0, []))[1]]
-    names = [name.lower() if name.lower() in {*_OWN_COLUMNS, "text", "label"} else name for name in names]
+    usual = {name: name.lower().replace(" ", "_") for name in names}
+    names = [usual[name] if usual[name] in {*_OWN_COLUMNS, "text", "label"} else name for name in names]
     for line, cells in rows:
         if any(cells[len(names) :]) or len(cells) < len(names) - names[::-1].count(""):
             raise file.error(line, f"expected {len(names)} columns, found {len(cells)}")
         record = _record({name: cell for name, cell in zip(names, cells, strict=False) if name}, line, file)
         task = (record.get("id"), record["text"])
+        location = f"{file.name}, line {line}"
+        if isinstance(record.get("label"), str):
+            warnings.add(location, "'label' holds no spans, so it is read as the class of the sentence")
         if task == previous and "id" in record:
-            warnings.add(f"{file.name}, line {line}", "a task has several annotations; the first is read")
+            warnings.add(location, "a task has several annotations; the first is read")
+        elif not record["text"].strip() and not record.get("label"):
+            warnings.add(location, "a row that has no text is left out")
         else:
             yield checked_value(record, LabelStudioSource(file.name, line, json.dumps(record)), file)
         previous = task

@@ -70,7 +70,7 @@ def read_records(
     )
     for batch in batches(entries, BATCH_SIZE, lambda entry: len(entry[2].text)):
         aligner.check([marked for _, marked, _ in batch if marked])
-        given = [marked and _own_words(record, marked, limits) for record, marked, _ in batch]
+        given = [_own_words(record, marked, limits) if marked else None for record, marked, _ in batch]
         texts = [
             marked.text
             for (_, marked, _), words in zip(batch, given, strict=True)
@@ -130,9 +130,12 @@ def _records(values: Iterable[tuple[Any, JsonSource]]) -> Iterator[tuple[Record,
 
 def _refuse_spacy_2(record: Record, source: JsonSource) -> None:
     """Raise a `DataError` for the training data of spaCy 2, whose heads would be misread."""
-    heads = record.get("heads")
-    if "deps" in record and _is_list_of(heads, int) and any(n == head for n, head in enumerate(heads or ())):
-        if "relations" not in record and ("tokens" not in record or tree_error(record["heads"])):
+    heads, labels = record.get("heads"), record.get("deps")
+    if isinstance(heads, list) and isinstance(labels, list):
+        roots = [n for n, label in enumerate(labels) if str(label).lower() == "root"]
+        # In spaCy, heads count from 0 and a root is its own head.
+        loops, zeros = [n for n, h in enumerate(heads) if h == n], [n for n, h in enumerate(heads) if h == 0]
+        if loops and roots == loops != zeros:
             raise DataError(
                 f'{source}: these are the "heads" and "deps" of spaCy 2, which are not read; give "tokens", '
                 '"relations", and "heads" that count from 1 with 0 for the root, or use CoNLL-U'

@@ -206,7 +206,9 @@ def _document_of(sentences: list[Sentence], existing: str | None) -> tuple[_Docu
     """
     sentences[:] = [with_offsets(s if offsets_match(s) else replace(s, offsets=None)) for s in sentences]
     sources = [sentence.source for sentence in sentences]
-    candidates = [] if existing is None else [_Document(existing, [])]
+    own_words = [word for sentence in sentences for word in (sentence.text or "").split()]
+    is_same = existing is not None and "".join(existing.split()) == "".join(own_words)
+    candidates = [_Document(existing or "", [])] if is_same else []
     if isinstance(first := sources[0], BratSource) and all(s and s.name == first.name for s in sources):
         candidates.insert(0, first.document)
     if len({sentence.text_start for sentence in sentences}) == len(sentences):

@@ -10,7 +10,7 @@ from typing import ClassVar
 from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, Source
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
 from neuralseq.formats.standoff.aligner import Aligner
-from neuralseq.formats.standoff.spans import MarkedText, RawSpan
+from neuralseq.formats.standoff.spans import MarkedText, RawSpan, span_error
 
 _PASSAGE = re.compile(r"([^\s|]+)\|(\w+)\|(.*)", re.DOTALL)
 
@@ -51,8 +51,12 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
 
 def _sentences(article: _Article, name: str, aligner: Aligner) -> Iterator[Sentence]:
     """Yield the sentences of an article in the file `name`. Offsets count one character between passages."""
-    starts = list(accumulate((len(passage) + 1 for passage in article.passages), initial=0))
-    text, source = "\n".join(article.passages), Source(name, article.lines[0])
+    passages = article.passages
+    text = "\n".join(passages)
+    if any(span_error(raw, text) for raw in article.mentions):  # An editor may have left spaces at line ends.
+        passages = [passage.rstrip() for passage in passages]
+    starts = list(accumulate((len(passage) + 1 for passage in passages), initial=0))
+    text, source = "\n".join(passages), Source(name, article.lines[0])
     marked = MarkedText(text, {DEFAULT_LAYER: article.mentions}, source)
     for sentence in aligner.sentences(
         marked, lambda at: PubtatorSource(name, article.lines[bisect_right(starts, at) - 1])

@@ -24,7 +24,7 @@ from neuralseq.formats.standoff.spans import (
 
 _FORMAT_LINE = "#FORMAT=WebAnno TSV 3"
 _DECLARATION = re.compile(r"#T_(SP|CH|RL)=([^|]*)\|?(.*)")
-_ROW = re.compile(r"\d+-\d+(\.\d+)?\t *(\d{1,18})-(\d{1,18}) *\t([^\t]*)(.*)", re.DOTALL)
+_ROW = re.compile(r"\d+-\d+(\.\d+)? *\t *(\d{1,18})-(\d{1,18}) *\t([^\t]*)(.*)", re.DOTALL)
 _STACKED = re.compile(r"(?:\\.|[^\\|])+", re.DOTALL)
 _IDENTIFIER = re.compile(r"\[(\d+)\]$")
 _ESCAPE = re.compile(r"\\(->|[\\\[\]|_;*tnr])")
@@ -140,6 +140,8 @@ def _blocks(file: InputFile, columns: list[_Column]) -> Iterator[tuple[list[str]
             cells = [cell.strip() for cell in row[5].rstrip().split("\t")[1:]]
             if len(cells) < len(columns):
                 raise file.error(number, f"expected {len(columns) + 3} columns, found {len(cells) + 3}")
+            if not row[1] and not row[4]:
+                raise file.error(number, "the token in column 3 is empty")
             if row[1] and not rows:
                 raise file.error(number, "a part of a token comes before any token")
             rows.append(
@@ -154,7 +156,7 @@ def _blocks(file: InputFile, columns: list[_Column]) -> Iterator[tuple[list[str]
         if line.startswith("#Text="):
             texts.append(line.removeprefix("#Text="))
         elif declaration := _DECLARATION.match(line):
-            columns += _columns(*declaration.groups(), taken={column.layer for column in columns})
+            columns += _columns(declaration[1], declaration[2], declaration[3], {c.layer for c in columns})
         elif not line.startswith("#"):
             raise file.error(
                 number, f"expected a row such as 1-1, 0-4, Word between tabs, found {line!r:.80}"
@@ -205,12 +207,13 @@ def _locate(text: str, rows: list[_Row]) -> tuple[str, Offsets]:
     Tokens are searched for, because scripts that write this format often count offsets in their own way. If
     the text does not hold them, the tokens joined by spaces are the text.
     """
-    tokens, words, end = [row.text for row in rows if not row.is_part], [], 0
-    for token in tokens:
-        if (start := text.find(token, end)) < 0:
+    tokens, end = [row.text for row in rows if not row.is_part], 0
+    words: Offsets = []
+    for word in tokens:
+        if (start := text.find(word, end)) < 0:
             text, words = join_tokens(tokens, " ")
             break
-        words.append((start, end := start + len(token)))
+        words.append((start, end := start + len(word)))
     ranges: Offsets = []
     positions = [position for position, row in enumerate(rows) if not row.is_part]
     for position, row in enumerate(rows):
