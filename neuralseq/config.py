@@ -34,7 +34,10 @@ _TRAINER_SETTINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class DataConfig:
-    """The group `data`: where the sentences are, and how to read them."""
+    """The group `data`: where the sentences are, and how to read them.
+
+    The defaults here are the behaviour of the first release. Those of a new run are in conf/data/files.yaml.
+    """
 
     train: Files
     dev: Files
@@ -49,7 +52,7 @@ class DataConfig:
     revision: Name
     by_document: bool = False
     normalise: bool = False
-    plain_labels: bool = False
+    plain_labels: bool = True
     offsets: Name = None
     errors: Names = field(default_factory=list)
     bigrams: Name = None

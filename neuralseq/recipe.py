@@ -173,7 +173,7 @@ class Recipe:
         return call_checked(Network.for_corpus, "model", options | parts, corpus)
 
     def _head(self, layer: str, corpus: Sequence[Sentence]) -> Description:
-        """Return the name and options of the head for `layer`: its own, or else one based on `config.head`."""
+        """Return the name and options of the head for `layer`: its own, or one based on `config.head`."""
         options = self.config.heads.get(layer, self.config.head) | {"layer": layer}
         options.pop("optional", None)
         if layer in self.config.heads or not self.config.choose_heads:
