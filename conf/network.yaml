@@ -17,6 +17,13 @@ model:
 # To name the head of one target, add a setting such as +heads.upos.name=softmax.
 choose_heads: true
 
+# Gazetteers to use as features, each a name and a file with one entry a line: +gazetteers.city=cities.txt.
+gazetteers: {}
+
+augment:
+  # The share of the training sentences that are put in lower case or in capitals, chosen anew in each epoch.
+  case: 0.0
+
 feature_embedder:
   name: feature
   # The size of the tag embedding of each input layer in `features`.

@@ -21,7 +21,17 @@ Share = Annotated[float, Expected("a number from 0 to 1", (int, float), maximum=
 Size = Annotated[int, Expected("a whole number of at least 1", (int,), minimum=1)]
 Files = Annotated[str | list[str] | None, Expected("a file or a list of files", (str, int, list, NoneType))]
 
-ADDED_SETTINGS = ("data.by_document", "data.normalise", "data.plain_labels", "data.offsets", "choose_heads")
+ADDED_SETTINGS = (
+    "data.by_document",
+    "data.normalise",
+    "data.plain_labels",
+    "data.offsets",
+    "choose_heads",
+    "data.folds",
+    "data.fold",
+    "augment",
+    "gazetteers",
+)
 """The keys that the first release did not have. Leaving such a key out must give the earlier behaviour."""
 
 # The number of epochs cannot be Lightning's -1, because the learning rate schedule needs to know the end.
@@ -54,6 +64,8 @@ class DataConfig:
     normalise: bool = False
     plain_labels: bool = True
     offsets: Name = None
+    folds: int | None = None
+    fold: int | None = None
     errors: Names = field(default_factory=list)
     bigrams: Name = None
 
@@ -91,6 +103,13 @@ class ScheduleConfig:
     max_epochs: Size
     patience: int
     averaging: Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class AugmentConfig:
+    """The group `augment`: random changes to the training sentences of a network."""
+
+    case: Share = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +167,8 @@ class Config:
     head: Options = field(default_factory=dict)
     heads: Options = field(default_factory=dict)
     choose_heads: bool = False
+    gazetteers: Options = field(default_factory=dict)
+    augment: AugmentConfig = field(default_factory=AugmentConfig)
     tokenizer: Annotated[
         dict[str, Any] | None, Expected("a group of settings, or null", (dict, NoneType))
     ] = None

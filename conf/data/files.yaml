@@ -12,6 +12,10 @@ test: null
 held_out: 0.1
 # Whether to hold out whole documents, if the training data has enough of them, instead of single sentences.
 by_document: true
+# The number of folds for cross-validation on the training data. If it is null, there is one ordinary run.
+folds: null
+# The fold, counted from 1, that one run of a cross-validation is tested on. If it is null, all folds are run.
+fold: null
 # Whether to learn from normalised text, in which curly quotes, soft hyphens and the like make no difference.
 normalise: true
 # The format of the data files. If it is null, it is detected from each file.
