@@ -1,6 +1,7 @@
 """Bundles of morphological features, as the FEATS column of CoNLL-U writes them: `Case=Nom|Number=Sing`."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 NO_FEATURES = "_"
 """The bundle of a word that has no features."""
@@ -41,3 +42,9 @@ def format_bundle(features: Mapping[str, str]) -> str:
         "|".join(sorted((f"{name}={value}" for name, value in features.items()), key=str.lower))
         or NO_FEATURES
     )
+
+
+@lru_cache(maxsize=8192)
+def sorted_bundle(bundle: str) -> str:
+    """Return `bundle` with its features and values in order. It raises the errors of `parse_bundle`."""
+    return format_bundle(parse_bundle(bundle))

@@ -1,142 +1,290 @@
 """The head that predicts lemmas."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.morphology.candidates import Attested, Candidates
-from neuralseq.morphology.scripts import CASINGS, EditScript, Folding, marks_absent_from_lemmas, recase
+from neuralseq.errors import DataError
+from neuralseq.morphology.calibration import UNCALIBRATED, calibrated, fit_calibration
+from neuralseq.morphology.candidates import (
+    EVIDENCE_SIZE,
+    NO_EVIDENCE,
+    NO_SCRIPT,
+    Attested,
+    CandidateFinder,
+    Candidates,
+)
+from neuralseq.morphology.entries import Entries, index_entries
+from neuralseq.morphology.scripts import (
+    CASINGS,
+    NO_LEMMA,
+    EditScript,
+    Folding,
+    is_known_lemma,
+    marks_absent_from_lemmas,
+    recase,
+)
 from neuralseq.nn.batch import Tensors
-from neuralseq.nn.parts import Head
+from neuralseq.nn.dropout import check_rate
+from neuralseq.nn.parts import Encoded, Head
+from neuralseq.options import at_least
 from neuralseq.registry import register
 
-RARE, UNSEEN = 10, 0
+_TAGS = "upos"  # The layer by which the dictionary tells the lemmas of one word apart.
+_FREQUENT = 10  # A word with more tokens than this and only one lemma has nothing to teach the scorer.
+_RARE = 5  # A word with at most this many tokens also stands in for an out-of-vocabulary word.
+_DOUBT = 0.05  # The chance that the dictionary is wrong about a word that it saw once.
+_CACHED_WORDS = 4096
+
+Answer = tuple[str, float]
+"""A lemma and the confidence in it."""
+
+
+class Choice(NamedTuple):
+    """A training token at `position`, with the `evidence` of its candidates and the index of the `gold` one."""
+
+    position: int
+    evidence: np.ndarray
+    gold: int
 
 
 @register("lemma")
 class LemmaHead(Head):
-    """Predicts each word's lemma."""
+    """Predicts each word's lemma, with a dictionary and with edit scripts.
+
+    A word gets the first of these that applies:
+
+    1. The user's entry in `lemmas`.
+    2. Its only lemma in the training data. If the model has already predicted `upos`, only the training
+       tokens with the predicted tag count.
+    3. The best of its few candidates (see `candidates.py`). A candidate's score is the dot product of the
+       word's projected state with the summed embeddings of the evidence, such as the edit script and whether
+       the lemma is known. A separate softmax chooses the capitals.
+
+    Training leaves each token out of the evidence for its own candidates, so the scorer learns how far the
+    evidence can be trusted on new text. Its cost does not depend on the number of scripts.
+
+    Args:
+        input_size: The size of the encoder's states.
+        layer: The name of the layer to predict.
+        dictionary: The fields of each `Attested` analysis of the training data.
+        scripts: The fields of each `EditScript`.
+        marks: The combining marks that words have and lemmas do not.
+        size: The size of the embeddings of the evidence.
+        dropout: The probability that training hides one piece of evidence.
+        lemmas: The user's entries. This is a decoding option.
+        calibration: The slope and the intercept of Platt scaling for step 3, which `calibrate` fits.
+    """
+
+    decoding_options = ("lemmas",)
 
     def __init__(
-        self, *, input_size: int, layer: str, dictionary: list, scripts: list, marks: str, size: int = 64
+        self,
+        *,
+        input_size: int,
+        layer: str,
+        dictionary: list[list[Any]],
+        scripts: list[list[str]],
+        marks: str,
+        size: int = 32,
+        dropout: float = 0.25,
+        lemmas: Entries = (),
+        calibration: Sequence[float] = UNCALIBRATED,
     ) -> None:
         super().__init__()
-        self.layer, self.fold = layer, Folding(marks)
-        attested = [Attested(*row) for row in dictionary]
-        self.candidates = Candidates(attested, [EditScript(*s) for s in scripts], self.fold)
-        lemmas = defaultdict(set)
-        for row in attested:
-            lemmas[row.word, row.tag].add(row.lemma)
-            lemmas[row.word, None].add(row.lemma)
-        self.sure = {key: min(found) for key, found in lemmas.items() if len(found) == 1}
-        self.query = nn.Linear(input_size, size)
-        self.evidence = nn.EmbeddingBag(self.candidates.size, size, mode="sum", padding_idx=0)
-        self.bias = nn.EmbeddingBag(self.candidates.size, 1, mode="sum", padding_idx=0)
+        self.layer, self.dropout, self.calibration = layer, check_rate(dropout), calibration
+        self.fold, self.entries = Folding(marks), index_entries(lemmas)
+        attested = list(map(Attested._make, dictionary))
+        self.unambiguous = _unambiguous_words(attested)
+        self.finder = CandidateFinder(attested, list(map(EditScript._make, scripts)), self.fold)
+        self._cache: dict[str, Candidates] = {}
+
+        self.query = nn.Linear(input_size, at_least(1, "a size", size))
+        # The last dimension is a bias, which counts whatever the state is.
+        self.evidence = nn.EmbeddingBag(self.finder.evidence_count, size + 1, mode="sum")
         nn.init.normal_(self.evidence.weight, std=0.02)
-        nn.init.zeros_(self.bias.weight)
         self.casing = nn.Linear(input_size, len(CASINGS))
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
+        """Return `options` with the `dictionary`, the `scripts` and the `marks` of the training `corpus`."""
+        layer = options["layer"]
         counts = Counter(
             (word, tag, lemma)
             for s in corpus
-            for word, tag, lemma in zip(
-                s.tokens, s.tags.get("upos", "_" * len(s)), s.tags[options["layer"]], strict=True
-            )
-            if lemma != "_" or word == "_"
+            for word, tag, lemma in zip(s.tokens, s.tags.get(_TAGS, repeat("_")), s.tags[layer], strict=False)
+            if is_known_lemma(word, lemma)
         )
+        if not counts:
+            raise DataError(f"there is nothing to learn: no token has a known lemma in layer {layer!r}")
         marks = marks_absent_from_lemmas({(word, lemma) for word, _, lemma in counts})
-        fold, scripts, dictionary = Folding(marks), {}, []
-        for (word, tag, lemma), count in sorted(counts.items()):
+        fold, scripts, dictionary = Folding(marks), dict[EditScript, int](), []
+        for (word, tag, lemma), frequency in sorted(counts.items()):
             script = EditScript.between(fold(word), fold(lemma))
-            dictionary.append(
-                [word, tag, lemma, count, -1 if script is None else scripts.setdefault(script, len(scripts))]
-            )
+            number = NO_SCRIPT if script is None else scripts.setdefault(script, len(scripts))
+            dictionary.append(Attested(word, tag, lemma, frequency, number))
         return {**options, "dictionary": dictionary, "scripts": list(scripts), "marks": marks}
 
-    def example(self, sentence: Sentence) -> Any:
-        casings, choices = [], []
+    def example(self, sentence: Sentence) -> tuple[np.ndarray, list[Choice]]:
+        """Return the casings that suit each token, bool [tokens, casings], and the choices to learn from."""
+        casings, choices = np.ones((len(sentence), len(CASINGS)), bool), []
         for position, (word, lemma) in enumerate(
             zip(sentence.tokens, sentence.tags[self.layer], strict=True)
         ):
-            folded, base = self.fold(word), self.fold(lemma)
-            allowed = [recase(base, word, casing) == lemma for casing in CASINGS]
-            casings.append(allowed if any(allowed) else [True] * len(CASINGS))
-            count = self.candidates.counts[folded, base]
-            if count and (count <= RARE or len(self.candidates.of_word[folded]) > 1):
-                for unseen in [False, True][: 1 + (1 < count <= UNSEEN)]:
-                    lemmas, rows = self.candidates.find(folded, base, unseen)
-                    if base in lemmas:
-                        choices.append((position, np.array(rows), lemmas.index(base)))
-        return np.array(casings), choices
+            if is_known_lemma(word, lemma):
+                folded = self.fold(lemma)
+                if any(suits := [recase(folded, word, casing) == lemma for casing in CASINGS]):
+                    casings[position] = suits
+                choices += self._choices(position, self.fold(word), folded)
+        return casings, choices
 
-    def collate(self, examples: Sequence[Any]) -> Tensors:
-        choices, start = [], 0
-        for casings, listed in examples:
-            choices += [(start + position, rows, gold) for position, rows, gold in listed]
-            start += len(casings)
+    def _choices(self, position: int, word: str, lemma: str) -> list[Choice]:
+        """Return the choices that a token of the folded `word` and `lemma` would pose if it were new text."""
+        frequencies = self.finder.frequencies.get(word, {})
+        tokens = frequencies.get(lemma, 0)
+        if not tokens or (tokens > _FREQUENT and len(frequencies) == 1):
+            return []
+        found = [self.finder.find(word, frequencies | {lemma: tokens - 1})]
+        if 1 < tokens <= _RARE:
+            found.append(self.finder.find(word, {}))
+        return [
+            Choice(position, evidence, lemmas.index(lemma)) for lemmas, evidence in found if lemma in lemmas
+        ]
+
+    def collate(self, examples: Sequence[tuple[np.ndarray, list[Choice]]]) -> Tensors:
+        choices = [choice for _, listed in examples for choice in listed]
         return {
             "casings": torch.from_numpy(np.concatenate([casings for casings, _ in examples])),
-            "tokens": torch.tensor([c[0] for c in choices], dtype=torch.long),
-            "sizes": torch.tensor([len(c[1]) for c in choices], dtype=torch.long),
-            "evidence": torch.from_numpy(np.concatenate([c[1] for c in choices] or [np.zeros((0, 1), int)])),
-            "gold": torch.tensor([c[2] for c in choices], dtype=torch.long),
+            "rows": torch.tensor([row for row, (_, listed) in enumerate(examples) for _ in listed]).long(),
+            "positions": torch.tensor([choice.position for choice in choices]).long(),
+            "gold": torch.tensor([choice.gold for choice in choices]).long(),
+            **_join_evidence([choice.evidence for choice in choices]),
         }
 
     def _scores(self, states: Tensor, evidence: Tensor, sizes: Tensor) -> Tensor:
-        queries = self.query(states).repeat_interleave(sizes, 0)
-        scores = (queries * self.evidence(evidence)).sum(1) + self.bias(evidence)[:, 0]
-        exists = torch.arange(int(sizes.max()), device=sizes.device) < sizes[:, None]
+        """Return the score of each word's candidates, [words, most candidates], padded with minus infinity.
+
+        Args:
+            states: [words, input_size].
+            evidence: [candidates, EVIDENCE_SIZE], the candidates of one word after those of another.
+            sizes: [words], each word's number of candidates.
+        """
+        counts = evidence != NO_EVIDENCE
+        if self.training:
+            counts &= torch.rand(evidence.shape, device=evidence.device) >= self.dropout
+        vectors = self.evidence(evidence, per_sample_weights=counts.to(self.evidence.weight.dtype))
+        queries = nn.functional.pad(self.query(states), (0, 1), value=1).repeat_interleave(sizes, 0)
+        scores = (queries * vectors).sum(1).float()
+        exists = torch.arange(max(sizes.tolist(), default=1), device=sizes.device) < sizes[:, None]
         return scores.new_full(exists.shape, -torch.inf).masked_scatter(exists, scores)
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        states = states[mask]
-        loss = (
-            -self.casing(states).log_softmax(1).masked_fill(~gold["casings"], -torch.inf).logsumexp(1).sum()
-        )
-        if len(gold["tokens"]):
-            scores = self._scores(states[gold["tokens"]], gold["evidence"], gold["sizes"])
-            loss = loss + nn.functional.cross_entropy(scores, gold["gold"], reduction="sum")
-        return loss
+        casings = self.casing(states)[mask].float().log_softmax(1).masked_fill(~gold["casings"], -torch.inf)
+        scores = self._scores(states[gold["rows"], gold["positions"]], gold["evidence"], gold["sizes"])
+        return nn.functional.cross_entropy(scores, gold["gold"], reduction="sum") - casings.logsumexp(1).sum()
+
+    def _look_up(self, sentence: Sentence) -> list[Answer | None]:
+        """Return the answer of the user's entries or of the dictionary for each token that has one."""
+        words, tags = sentence.tokens, sentence.tags.get(_TAGS)
+        # Tags that merely come with the input may be gold tags, which would flatter the model's scores.
+        predicted = tags if tags and _TAGS in sentence.predicted else repeat(None)
+        answers = list(map(self.unambiguous.get, zip(words, predicted, strict=False)))
+        if self.entries:
+            for position, (word, tag) in enumerate(zip(words, tags or repeat(None), strict=False)):
+                for form in (word,) if position else (word, word.lower()):
+                    if lemma := self.entries.get((form, tag)) or self.entries.get((form, None)):
+                        answers[position] = lemma, 1.0
+                        break
+        return answers
+
+    def _candidates(self, word: str) -> Candidates:
+        """Return the candidates of `word`, from a cache that is emptied when it is full."""
+        if (found := self._cache.get(word)) is None:
+            if len(self._cache) >= _CACHED_WORDS:
+                self._cache.clear()
+            found = self._cache[word] = self.finder.find(self.fold(word))
+        return found
+
+    def _choose(
+        self, states: Tensor, sentences: Sequence[Sentence], places: list[tuple[int, int]]
+    ) -> tuple[list[str], list[float]]:
+        """Return the best candidate lemma of some tokens, and its probability before calibration.
+
+        Args:
+            states: [batch, time, input_size].
+            sentences: The sentences of the batch.
+            places: The row and the position of each token.
+        """
+        if not places:
+            return [], []
+        words = [sentences[row].tokens[position] for row, position in places]
+        found = list(map(self._candidates, words))
+        states = states[torch.tensor(places, device=states.device).unbind(1)]
+        joined = _join_evidence([candidates.evidence for candidates in found])
+        scores = self._scores(states, joined["evidence"].to(states.device), joined["sizes"].to(states.device))
+        probabilities, best = scores.softmax(1).max(1)
+        rows = zip(words, found, best.tolist(), self.casing(states).argmax(1).tolist(), strict=True)
+        lemmas = [
+            recase(listed[n], word, CASINGS[casing]) or NO_LEMMA for word, (listed, _), n, casing in rows
+        ]
+        return lemmas, probabilities.tolist()
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
-        places = []
-        for row, sentence in enumerate(sentences):
-            tags = sentence.tags.get("upos") if "upos" in sentence.predicted else None
-            lemmas = list(
-                map(self.sure.get, zip(sentence.tokens, tags or [None] * len(sentence), strict=True))
-            )
-            sentence.tags[self.layer], sentence.confidences[self.layer] = lemmas, [1.0] * len(lemmas)
-            places += [(row, position) for position, lemma in enumerate(lemmas) if lemma is None]
-        if not places:
-            return
-        found = [self.candidates.find(self.fold(sentences[row].tokens[position])) for row, position in places]
-        states = states[tuple(torch.tensor(places).T)]
-        evidence = torch.tensor([row for _, rows in found for row in rows])
-        confidences, best = (
-            self._scores(states, evidence, torch.tensor([len(f[0]) for f in found])).softmax(1).max(1)
-        )
-        rows = zip(
-            places,
-            found,
-            best.tolist(),
-            confidences.tolist(),
-            self.casing(states).argmax(1).tolist(),
-            strict=True,
-        )
-        for (row, position), (lemmas, _), choice, confidence, casing in rows:
-            sentence = sentences[row]
-            sentence.tags[self.layer][position] = recase(
-                lemmas[choice], sentence.tokens[position], CASINGS[casing]
-            )
-            sentence.confidences[self.layer][position] = confidence
+        answers: list[list[Any]] = list(map(self._look_up, sentences))
+        places = [
+            (row, n) for row, listed in enumerate(answers) for n, answer in enumerate(listed) if not answer
+        ]
+        lemmas, probabilities = self._choose(states, sentences, places)
+        confidences = calibrated(probabilities, self.calibration).tolist()
+        for (row, position), lemma, confidence in zip(places, lemmas, confidences, strict=True):
+            answers[row][position] = lemma, confidence
+        for sentence, listed in zip(sentences, answers, strict=True):
+            sentence.tags[self.layer], sentence.confidences[self.layer] = map(list, zip(*listed, strict=True))
 
     def annotate_empty(self, sentence: Sentence) -> None:
         sentence.tags[self.layer], sentence.confidences[self.layer] = [], []
+
+    def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
+        """Fit Platt scaling to the held-out words that need a choice, and return it as an argument."""
+        confidences, correct = [], []
+        for states, _, sentences in gold:
+            truths = {
+                (row, position): lemma
+                for row, sentence in enumerate(sentences)
+                for position, (word, lemma) in enumerate(
+                    zip(sentence.tokens, sentence.tags[self.layer], strict=True)
+                )
+                if is_known_lemma(word, lemma) and (word, None) not in self.unambiguous
+            }
+            lemmas, probabilities = self._choose(states, sentences, list(truths))
+            confidences += probabilities
+            correct += [lemma == truth for lemma, truth in zip(lemmas, truths.values(), strict=True)]
+        self.calibration = fit_calibration(confidences, correct)
+        return {"calibration": self.calibration}
+
+
+def _unambiguous_words(dictionary: Iterable[Attested]) -> dict[tuple[str, str | None], Answer]:
+    """Return the answer for each word and tag that have only one lemma. The tag None stands for any tag."""
+    lemmas: dict[tuple[str, str | None], dict[str, int]] = defaultdict(dict)
+    for row in dictionary:
+        for tag in (row.tag, None):
+            frequencies = lemmas[row.word, tag]
+            frequencies[row.lemma] = frequencies.get(row.lemma, 0) + row.frequency
+    return {
+        key: (lemma, 1 - _DOUBT / frequency)
+        for key, frequencies in lemmas.items()
+        if len(frequencies) == 1
+        for lemma, frequency in frequencies.items()
+    }
+
+
+def _join_evidence(evidence: Sequence[np.ndarray]) -> Tensors:
+    """Return the concatenated `evidence` of several words, and each word's number of candidates as `sizes`."""
+    joined = np.concatenate([np.zeros((0, EVIDENCE_SIZE), np.int64), *evidence])
+    return {"evidence": torch.from_numpy(joined), "sizes": torch.tensor(list(map(len, evidence))).long()}

@@ -8,11 +8,36 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from difflib import SequenceMatcher
-from os.path import commonprefix
 from typing import NamedTuple
+
+from neuralseq.corpus.partial import UNKNOWN
+
+NO_LEMMA = "_"
+"""What CoNLL-U writes for a lemma that is not known."""
 
 # A diacritic is folded away if at least this many distinct words have it, and their lemmas hardly ever do.
 _MIN_WORDS_WITH_MARK, _MAX_SHARE_KEPT = 3, 0.05
+_DOTTED_I = "İ"  # `str.lower` would turn this letter into two characters.
+
+
+def is_known_lemma(word: str, lemma: str) -> bool:
+    """Return whether the gold `lemma` of `word` is a lemma, and not a mark of missing annotation.
+
+    `_` is a lemma only of the word `_`, and `?` only of punctuation.
+    """
+    if lemma == UNKNOWN:
+        return not any(map(str.isalnum, word))
+    return word == NO_LEMMA if lemma == NO_LEMMA else bool(lemma)
+
+
+def shared_start(first: str, second: str) -> int:
+    """Return the number of characters with which both strings begin."""
+    size = 0
+    for a, b in zip(first, second, strict=False):
+        if a != b:
+            break
+        size += 1
+    return size
 
 
 class EditScript(NamedTuple):
@@ -39,7 +64,8 @@ class EditScript(NamedTuple):
         if word == lemma:
             return EditScript()
         blocks = SequenceMatcher(None, word, lemma, autojunk=False).get_matching_blocks()[:-1]
-        # The stem is one common substring, or two that follow each other with a replacement between them.
+        # The stem is one common substring, or two with a replacement between them. A second substring of one
+        # character is mostly chance.
         scripts = [
             EditScript(
                 word[: first.a],
@@ -51,7 +77,7 @@ class EditScript(NamedTuple):
             )
             for index, first in enumerate(blocks)
             for last in blocks[index : index + 2]
-            if last is first or min(last.size, 2) + min(first.size, 1) == 3
+            if last is first or last.size > 1
         ]
         working = (script for script in scripts if script.apply(word) == lemma)
         return min(working, key=lambda script: sum(map(len, script)), default=None)
@@ -82,8 +108,7 @@ class Folding(dict[int, str]):
     """
 
     def __init__(self, marks: str) -> None:
-        # `str.lower` would turn this letter into two characters.
-        super().__init__({ord("\N{LATIN CAPITAL LETTER I WITH DOT ABOVE}"): "i"})
+        super().__init__({ord(_DOTTED_I): "i"})
         self.marks = frozenset(marks)
 
     def __missing__(self, code: int) -> str:
@@ -131,6 +156,6 @@ def recase(lemma: str, word: str, casing: str) -> str:
         ['iphone', 'Iphone', 'IPHONE', 'iPhone']
     """
     if casing == "copy":
-        shared = len(commonprefix([lemma, word.replace("İ", "i").lower()]))
+        shared = shared_start(lemma, word.replace(_DOTTED_I, "i").lower())
         return word[:shared] + lemma[shared:]
     return lemma if casing == "lower" else lemma.capitalize() if casing == "title" else lemma.upper()

@@ -1,0 +1,1 @@
+from .entries import read_lemmas as read_lemmas
