@@ -5,8 +5,8 @@ model:
   # The number of passes over the training text, which is varied at random for each.
   epochs: 10
   # AdaGrad's first learning rate, from which the rate falls linearly.
-  learning_rate: 0.1
+  learning_rate: 0.15
   # The probability of dropping each feature of a character in training.
-  dropout: 0.3
+  dropout: 0.4
   # The features are hashed to 2 to the power of this number of rows of weights.
   hash_bits: 20

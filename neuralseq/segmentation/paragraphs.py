@@ -30,7 +30,7 @@ _TYPESET = 0.15  # Some corpora have a space before every comma and stop.
 _PRETOKENISED = 0.03
 _UPPER_CASE = 0.01
 _NO_STOP = 0.01
-_SPACE_AFTER = 0.5  # Some corpora mark every sentence's last token with SpaceAfter=No.
+_SPACE_AFTER = 0.2
 _BREAK_BEFORE = 0.1
 
 
@@ -143,7 +143,8 @@ def varied(examples: Sequence[Example], generator: random.Random) -> Iterator[Ex
             tokens = [Token(t.form.upper(), t.has_space, tuple(map(str.upper, t.words))) for t in tokens]
         if generator.random() < _NO_STOP and len(tokens) > 1 and shape_of(tokens[-1].form[0]) == Shape.STOP:
             tokens[-2:] = [tokens[-2].spaced()]
-        if generator.random() < _SPACE_AFTER:
+        # Thai has a space between sentences, although its treebanks put SpaceAfter=No there.
+        if generator.random() < _SPACE_AFTER or shape_of(tokens[-1].form[-1]) == Shape.UNSPACED:
             tokens[-1] = tokens[-1].spaced()
         yield Example(tokens, starts_paragraph or generator.random() < _BREAK_BEFORE)
 
