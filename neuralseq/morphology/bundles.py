@@ -38,10 +38,8 @@ def format_bundle(features: Mapping[str, str]) -> str:
         >>> format_bundle({"NumType": "Card", "Number": "Sing"})
         'Number=Sing|NumType=Card'
     """
-    return (
-        "|".join(sorted((f"{name}={value}" for name, value in features.items()), key=str.lower))
-        or NO_FEATURES
-    )
+    items = (f"{name}={value}" for name, value in features.items())
+    return "|".join(sorted(items, key=str.lower)) or NO_FEATURES
 
 
 @lru_cache(maxsize=8192)

@@ -37,8 +37,8 @@ class FeaturesHead(Head):
         p(bundle) ∝ q(bundle)                          otherwise
 
     As `q` sums to 1, the normaliser needs a sum over the common bundles only, and the most probable bundle
-    is either common or the best under `q`. The loss is the negative log-likelihood under `p` plus that under
-    `q`.
+    is either common or the best under `q`. The loss is the mean of the negative log-likelihoods under `p`
+    and under `q`.
 
     Args:
         input_size: The size of the encoder's states.
@@ -125,7 +125,7 @@ class FeaturesHead(Head):
         log_q = (values * self.has_value[bundles]).sum(1)
         bonus = softplus(g.gather(1, bundles.clamp_max(len(self.common) - 1)[:, None])[:, 0])
         log_p = log_q + bonus * (bundles < len(self.common)) - log_normaliser
-        return -(log_p + log_q).sum()
+        return -(log_p + log_q).sum() / 2
 
     def _decode(self, states: Tensor) -> tuple[list[str], list[float]]:
         """Return the most probable bundle for each of `states` [tokens, input_size], and its probability."""

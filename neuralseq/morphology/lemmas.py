@@ -47,7 +47,7 @@ Answer = tuple[str, float]
 
 
 class Choice(NamedTuple):
-    """A training token at `position`, with the `evidence` of its candidates and the index of the `gold` one."""
+    """A training token's `position`, the `evidence` of its candidates and the index of the `gold` one."""
 
     position: int
     evidence: np.ndarray
@@ -285,6 +285,6 @@ def _unambiguous_words(dictionary: Iterable[Attested]) -> dict[tuple[str, str | 
 
 
 def _join_evidence(evidence: Sequence[np.ndarray]) -> Tensors:
-    """Return the concatenated `evidence` of several words, and each word's number of candidates as `sizes`."""
+    """Return the concatenated `evidence` of several words, and their numbers of candidates as `sizes`."""
     joined = np.concatenate([np.zeros((0, EVIDENCE_SIZE), np.int64), *evidence])
     return {"evidence": torch.from_numpy(joined), "sizes": torch.tensor(list(map(len, evidence))).long()}

@@ -70,19 +70,9 @@ class FeatureScores(SentenceMetric):
 class LemmaAccuracy(Accuracy):
     """The share of correct lemmas, among the words whose gold lemma is known."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.labels_are_classes = False
-
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
         if known := self._known_positions(gold):
-            sides = (
-                Sentence(
-                    [gold.tokens[n] for n in known], {self.layer: [side.tags[self.layer][n] for n in known]}
-                )
-                for side in (predicted, gold)
-            )
-            super().count(next(sides), next(sides), counts)
+            super().count(self._only(known, predicted), self._only(known, gold), counts)
 
     def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
         for position in self._known_positions(gold):
@@ -91,6 +81,11 @@ class LemmaAccuracy(Accuracy):
 
     def _is_counted(self, gold_tags: list[str], position: int, is_right: bool) -> bool:
         return True  # The lemma `?` of a question mark is not partial annotation.
+
+    def _only(self, positions: list[int], sentence: Sentence) -> Sentence:
+        """Return a sentence of the tokens at `positions`, with their lemmas."""
+        lemmas = sentence.tags[self.layer]
+        return Sentence([sentence.tokens[n] for n in positions], {self.layer: [lemmas[n] for n in positions]})
 
     def _known_positions(self, gold: Sentence) -> list[int]:
         """Return the positions of the tokens that have a gold lemma."""
