@@ -151,7 +151,8 @@ def varied(examples: Sequence[Example], generator: random.Random) -> Iterator[Ex
 
 def labelled_text(examples: Sequence[Example]) -> tuple[str, Integers]:
     """Return the running text of `examples`, and the label at each offset, [characters + 1]."""
-    pieces, labels, offset = [], {}, 0
+    labels: dict[int, int] = {}
+    pieces, offset = [], 0
     for tokens, starts_paragraph in examples:
         if starts_paragraph:
             pieces.append(_PARAGRAPH)
