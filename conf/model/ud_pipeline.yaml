@@ -21,8 +21,13 @@ embedders:
     size: 64
     longest: 4
 
+# The tags are predicted from this single layer. On a small treebank, they learn much more slowly from two.
 encoder:
   size: 160
+
+schedule:
+  batch_tokens: 400
+  tokens: 4_000_000
 
 heads:
   upos:
@@ -33,13 +38,14 @@ heads:
     name: features
   lemma:
     name: lemma
-    sees: [upos, feats]
+    sees: [upos, feats]  # The layers whose predictions the lemmatizer reads.
 
 parser:
-  sees: [upos, feats]
+  sees: [upos, feats]  # The layers whose predictions the parser reads.
   dropout: 0.3
+  # The parser's own encoder, which reads the shared encoder's states and the layers that the parser sees.
   encoder:
     name: bilstm
-    size: 160
-    layers: 1
-    dropout: 0.3
+    size: 160  # The number of hidden units in each direction of the parser's LSTM.
+    layers: 1  # The number of stacked layers in the parser's LSTM.
+    dropout: 0.3  # The dropout rate between those layers.

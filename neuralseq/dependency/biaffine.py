@@ -1,7 +1,7 @@
 """The graph-based dependency parser, `biaffine`."""
 
 from collections.abc import Sequence
-from functools import reduce
+from statistics import fmean
 from typing import Any, Self
 
 import numpy as np
@@ -39,7 +39,7 @@ class Biaffine(DependencyParser):
             spanning tree (Chu-Liu-Edmonds).
         global_training: Whether to train on the probability of the whole tree, instead of the probability of
             each word's syntactic head.
-        temperature: The divisor of the arc scores from which the confidences are computed.
+        temperature: Calibrates the confidences; see `DependencyParser`.
     """
 
     decoding_options = ("projective", "temperature")
@@ -90,7 +90,7 @@ class Biaffine(DependencyParser):
         return arc_loss + cross_entropy(relations[mask], gold["relations"][mask], reduction="sum")
 
     def parse(self, states: Tensor, mask: Tensor) -> Parses:
-        return self._parse_average([(self, states)], [1.0], mask, self.projective)
+        return self._parse_average([(self, states)], mask, self.projective)
 
     @property
     def ensemble_labels(self) -> tuple[list[str], int]:
@@ -103,40 +103,28 @@ class Biaffine(DependencyParser):
         sentences: Sequence[Sentence],
         **decoding: Any,
     ) -> None:
-        """Write the best trees by the mean of the members' scores, each at its member's own temperature."""
-        weights = [1 / (len(members) * head.temperature) for head, _ in members]
-        parses = self._parse_average(members, weights, mask, decoding.get("projective", self.projective))
-        self.write(sentences, parses, decoding.get("temperature", 1.0))
+        """Write the best trees by the mean of the members' scores, at the mean of their temperatures."""
+        parses = self._parse_average(members, mask, decoding.get("projective", self.projective))
+        temperature = decoding.get("temperature", fmean(parser.temperature for parser, _ in members))
+        self.write(sentences, parses, temperature)
 
     @staticmethod
     def _parse_average(
-        members: Sequence[tuple["Biaffine", Tensor]], weights: Sequence[float], mask: Tensor, projective: bool
+        members: Sequence[tuple["Biaffine", Tensor]], mask: Tensor, projective: bool
     ) -> Parses:
-        """Return the best trees and relations under a weighted average of one or more parsers' scores.
+        """Return the best trees and relations by the mean of one or more parsers' scores.
 
         Args:
             members: Each parser, with its input states [batch, time, input_size].
-            weights: The factor of each parser's scores.
             mask: [batch, time], true at words.
             projective: Whether to choose among the trees with no crossing arcs.
         """
-
-        def average(scores: Sequence[Tensor]) -> Tensor:
-            return reduce(torch.add, map(torch.mul, scores, weights))
-
         scored = [(parser, *parser._score_arcs(states, mask)) for parser, states in members]
-        trees = SpanningTree(average([own.scores for _, own, _, _ in scored]), mask.sum(1))
+        trees = SpanningTree(_mean([own.scores for _, own, _, _ in scored]), mask.sum(1))
         heads = (trees.projective_argmax if projective else trees.argmax).clamp_min(0)
-        labelled = [
-            parser._score_relations(as_child, as_head, heads) for parser, _, as_child, as_head in scored
-        ]
-        relations = average(labelled).argmax(2)
-
-        def confidences(temperature: float) -> np.ndarray:
-            marginals = SpanningTree(trees.scores / temperature, mask.sum(1)).marginals
-            return marginals.gather(2, heads[..., None])[mask][:, 0].numpy(force=True)
-
-        return Parses(heads[mask].numpy(force=True), relations[mask].numpy(force=True), confidences)
+        relations = _mean([parser._score_relations(child, head, heads) for parser, _, child, head in scored])
+        probabilities = trees.marginals.gather(2, heads[..., None])[..., 0]
+        return Parses(*(each[mask].numpy(force=True) for each in (heads, relations.argmax(2), probabilities)))
 
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
         """Score every possible arc, from the encoder's `states` [batch, time, input_size] and their `mask`.
@@ -160,3 +148,8 @@ class Biaffine(DependencyParser):
         """
         scores = self.pairs.label(as_child, as_head.take_along_dim(heads[..., None], dim=1))
         return self.relations.restrict(scores, heads == 0)
+
+
+def _mean(scores: Sequence[Tensor]) -> Tensor:
+    """Return the elementwise mean of tensors of one shape."""
+    return torch.stack(list(scores)).mean(0)

@@ -2,11 +2,12 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from neuralseq.corpus.dependencies import is_projective, tree_error
@@ -19,6 +20,7 @@ from neuralseq.nn.vocabulary import RootedLabels
 logger = logging.getLogger(__name__)
 
 _UNLABELLED = "_"  # The relation of every arc in a treebank that has no relations.
+_LEAST_DOUBT = 1e-6  # A probability is kept this far from 0 and 1, so that its log-odds are finite.
 
 
 class Parses(NamedTuple):
@@ -27,12 +29,12 @@ class Parses(NamedTuple):
     Attributes:
         heads: [words], each word's syntactic head, counted from 1 in its sentence; 0 is the root.
         relations: [words], each word's relation, as an index in the parser's `relations`.
-        confidences: Given a temperature, returns the probability of each word's arc, [words].
+        probabilities: [words], the probability of each word's arc, before calibration.
     """
 
     heads: np.ndarray
     relations: np.ndarray
-    confidences: Callable[[float], np.ndarray]
+    probabilities: np.ndarray
 
 
 class DependencyParser(Head):
@@ -42,7 +44,7 @@ class DependencyParser(Head):
         layer: The name of the annotation layer that is predicted.
         inner_relations: The relations that an arc between two words may have.
         root_relations: The relations that the arc from the root may have.
-        temperature: Above 1, it makes the confidences less extreme. It does not change the predicted tree.
+        temperature: The divisor of the log-odds of each arc's probability, which gives its confidence.
     """
 
     def __init__(
@@ -80,7 +82,7 @@ class DependencyParser(Head):
     def write(self, sentences: Sequence[Sentence], parses: Parses, temperature: float) -> None:
         """Store the trees `parses` in their `sentences`, with the confidences at `temperature`."""
         heads, relations = parses.heads.tolist(), self.relations.named(parses.relations.tolist())
-        confidences = parses.confidences(temperature).tolist()
+        confidences = _tempered(parses.probabilities, temperature).tolist()
         bounds = pairwise(accumulate(map(len, sentences), initial=0))
         for sentence, (start, end) in zip(sentences, bounds, strict=True):
             sentence.heads, sentence.relations = heads[start:end], relations[start:end]
@@ -91,22 +93,28 @@ class DependencyParser(Head):
 
     def calibrate(self, gold: Iterable[Encoded]) -> dict[str, Any]:
         """Fit the temperature at which the confidences best predict which syntactic heads are correct."""
-        batches = []
+        probabilities, correct = list[float](), list[bool]()
         for states, mask, sentences in gold:
             for sentence in sentences:
                 sentence.require(DEPENDENCIES, "calibration needs")
             parses = self.parse(states, mask)
-            batches.append((parses, parses.heads == [head for s in sentences for head in s.heads or ()]))
-        if not batches:
-            return {}
-        correct = np.concatenate([correct for _, correct in batches])
+            probabilities += parses.probabilities.tolist()
+            correct += (parses.heads == [head for s in sentences for head in s.heads or ()]).tolist()
 
         def outcome_probabilities(temperature: float) -> np.ndarray:
-            confidences = np.concatenate([parses.confidences(temperature) for parses, _ in batches])
+            confidences = _tempered(np.array(probabilities), temperature)
             return np.where(correct, confidences, 1 - confidences)
 
         self.temperature = best_temperature(outcome_probabilities)
         return {"temperature": self.temperature}
+
+
+def _tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
+    """Return `probabilities` with their log-odds divided by `temperature`."""
+    if temperature == 1:
+        return probabilities
+    log_odds = torch.from_numpy(probabilities).double().logit(eps=_LEAST_DOUBT)
+    return (log_odds / temperature).sigmoid().numpy()
 
 
 def gold_heads(sentence: Sentence) -> list[int]:

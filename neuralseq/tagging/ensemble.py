@@ -33,8 +33,8 @@ Tagger = TagHead | ChainTagger
 class Ensemble(Model):
     """A model that predicts each layer from the average of its members' scores.
 
-    Each member's scores are first divided by its own calibrated temperature. Chains are averaged here, so
-    that classical and neural taggers can be mixed. Every other layer is left to `Head.annotate_ensemble`.
+    Chains are averaged here, each at its member's own temperature, so that classical and neural taggers can
+    be mixed. Every other layer is left to `Head.annotate_ensemble`.
 
     Args:
         members: Networks or first-order classical taggers, with the same targets and the same labels.

@@ -49,10 +49,10 @@ def network(seed, *heads, corpus=CORPUS):
 
 @torch.no_grad()
 def tree_scores(model):
-    """Return the score of each of `TREES` over `TOKENS`, at the parser's temperature."""
+    """Return the score of each of `TREES` over `TOKENS`."""
     batch, parser = model.batch([Sentence(TOKENS)]), model.heads[-1]
     arcs = parser._score_arcs(model.states_by_head(model(batch), batch.mask)[-1], batch.mask)[0].scores[0]
-    return arcs[range(4), torch.tensor(TREES)].sum(1) / parser.temperature
+    return arcs[range(4), torch.tensor(TREES)].sum(1)
 
 
 @pytest.mark.parametrize("projective", [False, True])
@@ -62,13 +62,14 @@ def test_an_ensemble_takes_the_best_tree_by_the_mean_score(seed, projective):
         network(seed, UPOS, BIAFFINE | {"sees": ["upos"]}),
         network(seed + 10, UPOS, BIAFFINE | {"temperature": 3.0}),
     ]
-    probabilities = torch.stack(list(map(tree_scores, members))).mean(0).softmax(0)
+    probabilities = torch.stack(list(map(tree_scores, members))).mean(0).double().softmax(0)
     allowed = torch.tensor([not projective or is_projective(tree) for tree in TREES])
     best = TREES[(probabilities * allowed).argmax()]
     [sentence] = Ensemble(members, projective=projective).predict([TOKENS])
     assert tuple(sentence.heads) == best
-    marginals = probabilities @ (torch.tensor(TREES) == torch.tensor(best)).float()
-    assert sentence.confidences["dependencies"] == pytest.approx(marginals.tolist(), abs=1e-5)
+    marginals = probabilities @ (torch.tensor(TREES) == torch.tensor(best)).double()
+    confidences = (marginals.logit(1e-6) / 2).sigmoid()  # The mean of the temperatures is 2.
+    assert sentence.confidences["dependencies"] == pytest.approx(confidences.tolist(), abs=1e-3)
 
 
 @pytest.mark.parametrize("relation", [0, 1])
@@ -107,7 +108,7 @@ def test_what_cannot_be_averaged_is_refused(train, tmp_path):
 
 
 @torch.no_grad()
-def test_calibration_finds_the_temperature_that_the_trees_were_drawn_at():
+def test_calibration_finds_the_temperature_at_which_the_arcs_are_correct():
     torch.manual_seed(0)
     parser = Biaffine(
         input_size=4, layer="dependencies", inner_relations=["a"], root_relations=["r"], **SIZES
@@ -115,8 +116,12 @@ def test_calibration_finds_the_temperature_that_the_trees_were_drawn_at():
     for weight in parser.parameters():
         weight.normal_()
     states, mask = 2 * torch.randn(1500, 4, 4), torch.ones(1500, 4, dtype=torch.bool)
-    scores = parser._score_arcs(states, mask)[0].scores[:, range(4), torch.tensor(TREES)].sum(2)
-    gold = [Sentence(TOKENS, heads=list(TREES[n])) for n in (scores / 3).softmax(1).multinomial(1)]
+    parses = parser.parse(states, mask)
+    is_correct = (torch.tensor(parses.probabilities).logit(1e-6) / 3).sigmoid().bernoulli().bool()
+    heads = torch.tensor(parses.heads)
+    gold = [
+        Sentence(TOKENS, heads=row) for row in heads.where(is_correct, (heads + 1) % 5).view(-1, 4).tolist()
+    ]
     assert parser.calibrate([Encoded(states, mask, gold)])["temperature"] == pytest.approx(3, rel=0.12)
 
 

@@ -1,7 +1,6 @@
 """The network head of the transition-based parser: its training examples, its losses and its predictions."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
@@ -31,8 +30,6 @@ from neuralseq.nn.batch import Tensors
 from neuralseq.options import at_least, call_checked
 from neuralseq.registry import register
 
-_LEAST_DOUBT = 1e-6  # A probability is kept this far from 0 and 1, so that its log-odds are finite.
-
 
 class Derivation(NamedTuple):
     """A sequence of actions on one sentence, with the features of the parser state before each action."""
@@ -55,7 +52,7 @@ class ChenManning(DependencyParser):
         beam: How many sequences of actions are kept at each step; 1 is greedy.
         global_training: Whether to add the loss of Andor et al. (2016), which normalises over the whole
             sequences in the beam. It updates early, at the step where the gold sequence falls off the beam.
-        temperature: The divisor of the log-odds of each arc's action, which gives the arc's confidence.
+        temperature: Calibrates the confidences; see `DependencyParser`.
         **scorer: The settings of the `StateScorer`.
     """
 
@@ -150,8 +147,7 @@ class ChenManning(DependencyParser):
         arrays = self.scorer.for_search(self.scorer.products(vectors), self.action_table)
         lengths = mask.sum(1).tolist()
         found = parse(arrays, rows + ROOT + 1, np.array(lengths), self.beam, not self.global_training)
-        heads, relations, probabilities = found
-        return Parses(heads, relations, partial(_tempered, probabilities))
+        return Parses(*found)
 
     def _candidates(self, arrays: ScorerArrays, start: int, end: int, gold: np.ndarray) -> list[Derivation]:
         """Search one sentence, and return the derivations to compare: the gold one, then the beam's others.
@@ -196,14 +192,6 @@ def _concatenate(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tens
     tokens += (tokens > ROOT) * np.repeat(offsets, steps)[:, None]
     arrays = {"actions": actions, "features": features, "legal": legal, "steps": steps}
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
-
-
-def _tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
-    """Return `probabilities` with their log-odds divided by `temperature`."""
-    if temperature == 1:
-        return probabilities
-    log_odds = torch.from_numpy(probabilities).logit(eps=_LEAST_DOUBT)
-    return (log_odds / temperature).sigmoid().numpy()
 
 
 def _distinct_vectors(vectors: Tensor) -> tuple[Tensor, np.ndarray]:

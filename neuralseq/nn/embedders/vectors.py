@@ -3,18 +3,21 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.words import forms_of
+from neuralseq.corpus.words import compose, forms_of
 from neuralseq.errors import DataError
+from neuralseq.formats.fasttext import NGRAM_MARK, is_ngram, ngrams_of
 from neuralseq.formats.vectors import read_vectors
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary
+from neuralseq.options import check_value
 from neuralseq.registry import register
 
 logger = logging.getLogger(__name__)
@@ -24,13 +27,14 @@ _LEAST_COVERAGE = 0.05  # A file that covers a smaller share of the training tok
 
 @register("vectors")
 class VectorEmbedder(Embedder):
-    """Looks words up in a whole file of pretrained vectors, so that words unseen in training have one too.
+    """Looks words up in pretrained vectors, which also cover many words that are unseen in training.
 
     The vectors are frozen, which keeps seen and unseen words in one space. Their table is not a torch buffer:
-    it stays on the CPU in half precision, and only the rows that a batch needs go to the device.
+    it stays on the CPU in half precision, and only the rows that a batch needs go to the device. If the
+    table has character n-grams, any other word gets the mean vector of those of its n-grams that are there.
 
     Args:
-        words: The words that have a vector.
+        words: The words that have a vector, and then any n-grams, as `ngrams_of` writes them.
         size: The size of a vector.
         table: [1 + words, size], the vectors, after a row of zeros for out-of-vocabulary words. It is None
             when a model is loaded, as the table then comes with the weights.
@@ -43,22 +47,38 @@ class VectorEmbedder(Embedder):
         self.output_size = size
         self.vocabulary = Vocabulary(words)
         self.table = torch.zeros(len(self.vocabulary), size, dtype=torch.half) if table is None else table
+        self.ngram_lengths = sorted({len(entry) - len(NGRAM_MARK) for entry in filter(is_ngram, words)})
 
     @classmethod
-    def survey(cls, corpus: Sequence[Sentence], *, scale: float = 1.0, **options: Any) -> dict[str, Any]:
+    def survey(
+        cls,
+        corpus: Sequence[Sentence],
+        *,
+        scale: float = 1.0,
+        megabytes: float | None = 128,
+        keep: Sequence[str] = (),
+        **options: Any,
+    ) -> dict[str, Any]:
         """Read the file of vectors, and return the constructor's arguments.
 
         Args:
-            corpus: The training sentences, which are used only to check that the file covers their words.
+            corpus: The training sentences, whose words are always kept. The file must cover some of them.
             scale: The standard deviation to which the vectors are scaled.
+            megabytes: The space for the file's most frequent words and n-grams. None keeps the whole file.
+            keep: Further words that are always kept, such as those of the dev data.
             **options: The other settings, which must include the `path` of the file.
         """
         path = options.pop("path")
-        words, array = read_vectors(path)
+        check_value(float | None, megabytes, "the megabytes of vectors")
+        check_value(Sequence[str], keep, "the keep of vectors")
+        tokens = {*map(str, keep), *(token for sentence in corpus for token in sentence.tokens)}
+        wanted = {form for token in tokens for form in forms_of(token)}
+        words, array = read_vectors(path, megabytes=megabytes, wanted=wanted)
         _report_coverage(path, Vocabulary(words), corpus)
         vectors = torch.from_numpy(array)
         # Every file gets the same standard deviation, so that one learning rate suits GloVe and fastText.
-        vectors *= scale / vectors.std(correction=0).clamp_min(1e-12)
+        word_count = len(words) - sum(map(is_ngram, words))
+        vectors *= scale / vectors[:word_count].std(correction=0).clamp_min(1e-12)
         table = torch.nn.functional.pad(vectors.half(), (0, 0, 1, 0))
         return {**options, "words": words, "size": table.shape[1], "table": table}
 
@@ -66,8 +86,20 @@ class VectorEmbedder(Embedder):
         return {"vectors": self.look_up(text.words), "positions": text.positions}
 
     def look_up(self, words: Sequence[str]) -> Tensor:
-        """Return the vectors of `words`, [words, size], with zeros for an out-of-vocabulary word."""
-        return self.table[[_find_row(word, self.vocabulary) for word in words]].float()
+        """Return the vectors of `words`, [words, size], with zeros for a word of which nothing is known."""
+        rows = [_find_row(word, self.vocabulary) for word in words]
+        vectors = self.table[rows].float()
+        if self.ngram_lengths and (unknown := [n for n, row in enumerate(rows) if row == UNKNOWN]):
+            vectors[unknown] = self._from_ngrams([words[n] for n in unknown])
+        return vectors
+
+    def _from_ngrams(self, words: Sequence[str]) -> Tensor:
+        """Return the mean vector of each word's known n-grams, [words, size], or zeros if it has none."""
+        ngrams = (ngrams_of(compose(word), self.ngram_lengths) for word in words)
+        bags = [[row for row in self.vocabulary.encode(each) if row != UNKNOWN] for each in ngrams]
+        vectors = self.table[list(chain.from_iterable(bags))].float()
+        starts = torch.tensor([0, *accumulate(map(len, bags[:-1]))])
+        return torch.nn.functional.embedding_bag(torch.arange(len(vectors)), vectors, starts, mode="mean")
 
     def forward(self, vectors: Tensor, positions: Tensor) -> Tensor:
         """Return each token's vector, [batch, time, size].
