@@ -33,6 +33,7 @@ class Model(ABC):
         features: The layers that its input must have besides the tokens.
         fixable: The targets for which it respects the tags in `Sentence.fixed`.
         detects_errors: Whether its only target says which tokens are misspelt.
+        finds_sentences: Whether its task is to split running text, so that it is always scored from raw text.
         reads_typed_text: Whether `annotate` gets the tokens as they were typed, and not normalised. This is
             for a model that writes text, or that passes the text on to another model.
         decoding_options: The keys of the description that `load` may override.
@@ -49,6 +50,7 @@ class Model(ABC):
     features: tuple[str, ...]
     fixable: tuple[str, ...] = ()
     detects_errors = False
+    finds_sentences = False
     reads_typed_text = False
     decoding_options: tuple[str, ...] = ()
 
@@ -112,7 +114,9 @@ class Model(ABC):
 
     def as_splitter(self, name: str) -> Splitter:
         """Return a tokenizer that uses this model, if it is a segmenter. An error calls the model `name`."""
-        raise ModelError(f"{name} predicts {', '.join(self.targets)}, not words; train a model=segmenter")
+        raise ModelError(
+            f"{name} predicts {', '.join(self.targets)}, not words; train a model=segmenter or model=tokenizer"
+        )
 
     def summary(self, top: int) -> dict[str, Any]:
         """Return what `neuralseq inspect` shows. A model with readable weights adds the `top` largest."""

@@ -36,6 +36,7 @@ _BUILT_IN: dict[str, dict[str, list[str]]] = {
     "constituency.recursive.parser": {"Head": ["recursive"]},
     "morphology.features": {"Head": ["features"]},
     "morphology.lemmas": {"Head": ["lemma"]},
+    "morphology.metrics": {"Evaluator": ["morphology"]},
     "spelling.corrector": {"Model": ["noisy_channel"]},
     "spelling.detector": {"Head": ["detector"]},
     "spelling.metrics": {"Evaluator": ["spelling"]},

@@ -104,7 +104,15 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
     },
     "loading": {
-        "segmenter": _option("A trained word segmenter, to use as the tokenizer for raw text.", "MODEL"),
+        "segmenter": _option("A trained tokenizer or word segmenter, to use for raw text.", "MODEL"),
+        "exceptions": _option(
+            "A file of strings that a learned tokenizer keeps whole, or splits at the tabs given.", "FILE"
+        ),
+        "lemmas": _option(
+            "A file of your own lemmas. Each line has a word, an optional UPOS tag and a lemma, with tabs "
+            "between them.",
+            "FILE",
+        ),
         "threshold": _option(
             "Drop predicted spans or spelling errors whose probability is below P.", "P", type=float
         ),

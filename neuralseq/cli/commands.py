@@ -17,8 +17,9 @@ from neuralseq.errors import ConfigError
 from neuralseq.formats import summary
 from neuralseq.formats.counts import read_words
 from neuralseq.formats.io import Reader, read
-from neuralseq.formats.table import SKIP, WORD
+from neuralseq.formats.tables.table import SKIP, WORD
 from neuralseq.messages import escape_controls, recorded_warnings
+from neuralseq.morphology.entries import read_lemmas
 
 if TYPE_CHECKING:
     from neuralseq.model import Model
@@ -104,8 +105,9 @@ def evaluate(
     sentences = Reader(usual_columns=loaded.usual_columns, splitter=loaded.splitter, **reading).read(
         _paths(gold)
     )
+    scoring |= {"raw_text": True} if loaded.finds_sentences else {}
     truth, predicted, layers = scorer.predictions(loaded, sentences, raw_text="raw_text" in scoring)
-    options = {"target": layers, "vocabulary": loaded.vocabulary, **scoring}
+    options = {"target": layers, "vocabulary": loaded.normaliser, **scoring}
     show_result(scorer.score(truth, predicted, **options), as_json, describe)
     if report:
         neuralseq.write_report(report, truth, predicted, title=f"{model} on {gold}", **options)
@@ -233,10 +235,12 @@ def _paths(argument: str) -> str | list[str]:
 def _load(path: str, **options: Any) -> "Model":
     """Load the model at `path`, or an ensemble if it is a comma-separated list.
 
-    `options` go to `neuralseq.load`, except that the file named by `words` is first read into a list.
+    `options` go to `neuralseq.load`, except that the files named by `words` and `lemmas` are first read.
     """
     if "words" in options:
         options["words"] = read_words(options["words"])
+    if "lemmas" in options:
+        options["lemmas"] = read_lemmas(options["lemmas"])
     return neuralseq.load(_paths(path), **options)
 
 

@@ -138,12 +138,13 @@ def evaluate(
     Returns:
         The scores, in the form that `score` returns.
     """
+    raw_text = raw_text or getattr(model, "finds_sentences", False)  # `predictions` refuses a wrong type.
     gold, predicted, layers = predictions(model, gold, raw_text=raw_text)
     return score(
         gold,
         predicted,
         target=layers,
-        vocabulary=model.vocabulary,
+        vocabulary=model.normaliser,
         punctuation=punctuation,
         subtypes=subtypes,
         raw_text=raw_text,

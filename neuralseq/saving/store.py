@@ -26,6 +26,7 @@ _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 # The key of a carried segmenter's description. With a slash, it is also the prefix of its weights.
 _SEGMENTER = "segmenter"
+_TOKENIZER_OPTIONS = ("exceptions",)  # The options of `load` that go to a carried tokenizer.
 
 
 def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -81,15 +82,17 @@ def load(
         path: A run folder, its `model/` folder or a `.ckpt` file. A list of these gives an ensemble.
         device: The torch device on which a neural model runs.
         segmenter: Another saved model, which finds the words of raw text for this one.
-        decoding: Options that override how the model decodes, such as `beam=8` or `projective=True`.
+        decoding: Options that override how the model decodes, such as `beam=8` or `projective=True`. The
+            option `exceptions` is for a learned tokenizer, and `lemmas` for a lemmatizer.
 
     Raises:
         NeuralseqError: If the files are missing, damaged or in a newer format, or an option does not apply.
     """
+    tokenizing = {name: decoding.pop(name) for name in _TOKENIZER_OPTIONS if name in decoding}
     if not isinstance(path, str | os.PathLike):
         if not path:
             raise ConfigError("expected at least one model, got an empty list")
-        members = [load(member, device=device, segmenter=segmenter) for member in path]
+        members = [load(member, device=device, segmenter=segmenter, **tokenizing) for member in path]
         ensemble = lookup(Model, "ensemble")(members, **decoding)  # type: ignore[type-abstract, call-arg]
         ensemble.splitter = members[0].splitter
         return ensemble
@@ -99,13 +102,15 @@ def load(
     )
     segmenter_weights = weights_with_prefix(f"{_SEGMENTER}/", weights)
     weights = {name: tensor for name, tensor in weights.items() if not name.startswith(f"{_SEGMENTER}/")}
-    model = _restore(location, document.get("model"), weights, decoding)
     if segmenter is not None:
-        model.splitter = load(segmenter).as_splitter(str(segmenter))
+        carried = load(segmenter, **tokenizing)
     elif _SEGMENTER in document:
-        model.splitter = wrap(_restore(location, document[_SEGMENTER], segmenter_weights, {})).as_splitter(
-            str(location)
-        )
+        carried = wrap(_restore(location, document[_SEGMENTER], segmenter_weights, tokenizing))
+    else:
+        carried, decoding = None, decoding | tokenizing  # The model may be a tokenizer itself.
+    model = _restore(location, document.get("model"), weights, decoding)
+    if carried is not None:
+        model.splitter = carried.as_splitter(str(segmenter or location))
     try:
         model = model.to(device) if isinstance(model, torch.nn.Module) else model
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.

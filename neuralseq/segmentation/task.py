@@ -6,17 +6,14 @@ from itertools import accumulate
 
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import WORDS, Sentence
-from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 from neuralseq.evaluation.evaluator import Corpus, Evaluator
-from neuralseq.evaluation.running_text import running_text
 from neuralseq.formats.sample import load_treebank
 from neuralseq.formats.splits import Splits, load_splits
 from neuralseq.model import Model
 from neuralseq.recipe import Prepared, Recipe
 from neuralseq.registry import register
 from neuralseq.segmentation.characters import as_characters
-from neuralseq.segmentation.tokenizer import Tokenizer
 
 
 @register("segmentation")
@@ -66,16 +63,11 @@ class TokenizerRecipe(Recipe):
 
 @register("segmentation")
 class SegmentationEvaluator(Evaluator):
-    """Turns two tokenizations of a text into spans over the same characters, which are scored as any are.
-
-    A tokenizer is given the running text instead, so that its sentences are scored too.
-    """
+    """Turns two tokenizations of a text into spans over the same characters, which are scored as any are."""
 
     def predict(self, model: Model, gold: Corpus) -> tuple[Corpus, Iterable[Sentence]] | None:
         if WORDS not in model.targets:
             return None
-        if isinstance(model, Tokenizer):
-            return list(map(_with_words, gold)), map(_with_words, model.stream(running_text(gold)))
         return list(map(as_characters, gold)), map(as_characters, model.stream(gold))
 
     def align(self, sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
@@ -84,12 +76,6 @@ class SegmentationEvaluator(Evaluator):
             if _are_segmentations(sides, layers)
             else sides
         )
-
-
-def _with_words(sentence: Sentence) -> Sentence:
-    """Return a copy of `sentence` whose only layer is `words`, with a span for each word."""
-    words = [Span(n, n + 1, "word") for n in range(len(sentence))]
-    return replace(sentence, tags={}, spans={WORDS: words}, heads=None, relations=None, tree=None, label=None)
 
 
 def _are_segmentations(sides: Sequence[Corpus], layers: Sequence[str]) -> bool:

@@ -33,6 +33,7 @@ class Tokenizer(Wrapper):
 
     inner: BoundaryTagger
     targets = (WORDS,)
+    finds_sentences = True
     features = ()
 
     @property

@@ -33,8 +33,6 @@ from neuralseq.training.processes import destroy_process_group, is_main_process,
 
 logger = logging.getLogger(__name__)
 
-_SHARED_TRAINER_KEYS = ("accelerator", "max_steps", "enable_progress_bar")
-
 
 def train(*overrides: str, config_dir: str | os.PathLike[str] | None = None, verbose: bool = True) -> Model:
     """Train a model as the command `neuralseq train` does, and return it. The run is saved in `out`.
@@ -164,10 +162,9 @@ def _tokenizer_settings(config: Config, folder: RunFolder) -> DictConfig | None:
         return None
     refuse_pipes(config, "a run that also trains a tokenizer")
     shared = {key: config.settings[key] for key in ("data", "seed", "plugins", "resume")}
-    trainer = {key: config.trainer[key] for key in _SHARED_TRAINER_KEYS if key in config.trainer}
     settings = compose_settings(["model=tokenizer"])
     with open_dict(settings):
-        settings.merge_with(shared, {"trainer": trainer}, config.tokenizer, {"out": str(folder.tokenizer)})
+        settings.merge_with(shared, config.tokenizer, {"out": str(folder.tokenizer)})
     resolve(settings)
     return settings
 
