@@ -2,15 +2,22 @@
 
 `io.read` lists the files to read (`paths`), opens each as decoded lines (`lines`), chooses a format from the
 first lines (`registry`), and calls its reader. `base.Format` describes what a format provides, and
-`standoff.pubtator` is a short example. Writers share the helpers in `writing`, and the column and CSV formats
-share `table`.
+`standoff.pubtator` is a short example. Writers share the helpers in `writing`.
 
 A reader keeps the original lines of each sentence in `Sentence.source`. The writer of the same format starts
 from those lines, so comments, extra columns and unknown keys survive a prediction.
 
-`standoff` has the formats whose spans count characters, `custom` those of plugins, and `unsupported` those
-that are refused by name.
-
-`huggingface` and `sample` are other sources of sentences, and `splits` loads the splits that a config names.
-`counts` and `vectors` read files that hold no sentences. `summary` computes what `neuralseq inspect` prints.
+| Where                          | What                                                               |
+|--------------------------------|--------------------------------------------------------------------|
+| `tables`                       | Formats that give each token its tags: columns, CSV, word/TAG text |
+| `standoff`                     | Formats whose spans count characters, and inline XML               |
+| `json`                         | JSON Lines, and the JSON of annotation tools                       |
+| `conllu`, `surface`, `offsets` | CoNLL-U, and the raw text that its words stand for                 |
+| `brackets`, `spelling`, `text` | Constituency trees, spelling errors, and plain text                |
+| `pictures`                     | Drawings, which are only written                                   |
+| `custom`, `unsupported`        | The formats of plugins, and those that are refused by name         |
+| `huggingface`, `sample`        | Other sources of sentences                                         |
+| `splits`                       | The training, dev and test data that a config names                |
+| `checks`, `labels`, `summary`  | The check before training, and what `neuralseq inspect` prints     |
+| `counts`, `vectors`            | Files that hold no sentences                                       |
 """

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal, get_args
 
+from neuralseq.corpus.dependencies import forest_error, several_roots
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, token_location
 from neuralseq.errors import DataError
@@ -184,6 +185,20 @@ class WarningCollector:
         for message, count in self._counts.items():
             more = f" (and {count - 1:,} more like it)" if count > 1 else ""
             logger.warning("%s: %s%s", self._locations[message], message, more)
+
+
+def check_heads(heads: Sequence[int], location: str, warnings: WarningCollector, sent_id: str = "") -> None:
+    """Raise a `DataError` if the heads have a cycle or are out of range, and warn of several roots.
+
+    `location` is the sentence's file and line, and `sent_id` is its name in the file, if it has one.
+    """
+    if problem := forest_error(heads):
+        raise DataError(f"{location}: {f'in sentence {sent_id}, ' if sent_id else ''}{problem}")
+    if several_roots(heads):
+        warnings.add(
+            f"{location}, sentence {sent_id}" if sent_id else location,
+            "there are several roots; they are scored as they are, but a parser learns and predicts one root",
+        )
 
 
 def offsets_match(sentence: Sentence) -> bool:

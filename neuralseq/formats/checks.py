@@ -30,8 +30,8 @@ from neuralseq.formats.json.records import JsonSource
 from neuralseq.formats.json.schema import layer_of
 from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels, near_duplicates
 from neuralseq.formats.splits import Splits
-from neuralseq.formats.table import TableSource
 from neuralseq.formats.tables.conllu_plus import PlusSource
+from neuralseq.formats.tables.table import TableSource
 from neuralseq.messages import UNSAFE
 
 logger = logging.getLogger(__name__)

@@ -17,10 +17,9 @@ from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, check_heads
 from neuralseq.formats.brackets import preterminals
 from neuralseq.formats.surface import gaps_after, standard_form, surface_tokens
-from neuralseq.formats.table import check_heads
 from neuralseq.formats.writing import (
     check_writable,
     nonempty,
@@ -51,7 +50,7 @@ _ESCAPED = re.compile(r"\\[\\pstrn]")
 NO_SPACE = "SpaceAfter=No"
 _TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
 _NEWDOC = re.compile(r"^# *newdoc(?:[ _]id *= *(.*\S))?(?: |$)", re.MULTILINE)
-_PLUS = re.compile(r"# *global\.columns *=")
+_GLOBAL_COLUMNS = re.compile(r"\ufeff?# *global\.columns *=(.*)")
 _RANGE = re.compile(r"^([0-9]{1,9})-([0-9]{1,9})\t([^\t]*)", re.MULTILINE)
 
 
@@ -96,11 +95,7 @@ def recognise(sample: list[str]) -> FormatMatch:
 
     A file that declares other columns is CoNLL-U Plus.
     """
-    if any(
-        split_words(line.partition("=")[2].upper()) != list(FIELDS)
-        for line in sample[:10]
-        if _PLUS.match(line)
-    ):
+    if is_plus(sample):
         return FormatMatch.NO
     rows = [split_fields(line) for line in sample[:200] if line.strip(BLANKS) and not line.startswith("#")]
     matching = sum(
@@ -108,6 +103,17 @@ def recognise(sample: list[str]) -> FormatMatch:
         for row in rows
     )
     return FormatMatch.CERTAIN if matching and 2 * matching >= len(rows) else FormatMatch.NO
+
+
+def declared_columns(line: str) -> tuple[str, ...] | None:
+    """Return the names in a `# global.columns` comment, or None for any other line."""
+    match = _GLOBAL_COLUMNS.match(line)
+    return match and tuple(name.upper() if name.upper() in FIELDS else name for name in split_words(match[1]))
+
+
+def is_plus(sample: list[str]) -> bool:
+    """Return whether the first lines declare other columns than those of CoNLL-U."""
+    return next(filter(None, map(declared_columns, sample[:10])), FIELDS) != FIELDS
 
 
 def split_fields(line: str) -> list[str]:

@@ -12,8 +12,8 @@ from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import BLANKS, split_words
 from neuralseq.errors import DataError
 from neuralseq.formats.base import InputFile
-from neuralseq.formats.csv import MAX_TITLE_LINES, split_cells
 from neuralseq.formats.lines import input_name, read_lines
+from neuralseq.formats.tables.cells import MAX_TITLE_LINES, split_cells
 
 _COUNT = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
 # This also matches `1,234` and `1 234,5`. They identify a column of counts, but their value depends on the

@@ -6,23 +6,22 @@ from pathlib import PurePath
 
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, FileSource, Sentence
 from neuralseq.errors import ConfigError, did_you_mean
-from neuralseq.formats import (
-    brackets,
-    columns,
-    conllu,
-    csv,
-    json,
-    marked_errors,
-    misspellings,
-    pictures,
-    slash,
-    tables,
-    text,
-)
+from neuralseq.formats import brackets, conllu, json, pictures, text
 from neuralseq.formats.base import Format, FormatMatch, InputFile
 from neuralseq.formats.custom import custom_formats
 from neuralseq.formats.json import label_studio
+from neuralseq.formats.spelling import marked_errors, misspellings
 from neuralseq.formats.standoff import brat, inline, pubtator, webanno
+from neuralseq.formats.tables import (
+    columns,
+    conllu_plus,
+    csv,
+    csv_sentences,
+    excel,
+    parallel,
+    segmented,
+    slash,
+)
 from neuralseq.formats.unsupported import refuse_if_unsupported
 from neuralseq.formats.writing import whole_sentence_layers
 from neuralseq.plugins import import_installed
@@ -43,7 +42,11 @@ FORMATS: dict[str, Format] = {
         label_studio.FORMAT,
         brackets.FORMAT,
         misspellings.FORMAT,
-        *tables.FORMATS,
+        conllu_plus.FORMAT,
+        excel.FORMAT,
+        parallel.FORMAT,
+        segmented.FORMAT,
+        csv_sentences.FORMAT,
         inline.FORMAT,
         slash.FORMAT,
         csv.FORMAT,

@@ -1,7 +1,7 @@
 """Helpers that the writers share: converting layers to columns, and checking that output can be read back."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from neuralseq.corpus.schemes import BIO
 from neuralseq.corpus.sentence import (
@@ -92,6 +92,15 @@ def on_one_line(text: str) -> str:
 def whole_sentence_layers(sentence: Sentence) -> list[str]:
     """Return the names of the sentence's layers that do not fit in a column: `tree` and `label`."""
     return [name for name, value in ((TREE, sentence.tree), (LABEL, sentence.label)) if value is not None]
+
+
+def main_layer(sentence: Sentence, layers: Collection[str]) -> str:
+    """Return which of `layers` to write in a format that holds only one.
+
+    It is the last predicted layer, or else `tag`, `upos` or the last layer. Without layers it is `tag`.
+    """
+    preferred = (*reversed(sentence.predicted), DEFAULT_LAYER, "upos", *reversed(list(layers)))
+    return next((name for name in preferred if name in layers), DEFAULT_LAYER)
 
 
 def tag_layers(sentence: Sentence, warnings: WarningCollector) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
-from neuralseq.formats.misspellings import MisspellingSource
+from neuralseq.formats.spelling.misspellings import MisspellingSource
 from neuralseq.model import Description, Model, rebuild, weights_with_prefix
 from neuralseq.options import call_checked
 from neuralseq.registry import register

@@ -3,7 +3,6 @@
 The columns are the keys of the tool's JSON-MIN export, so each row is converted to such a record.
 """
 
-import csv
 import json
 import re
 from collections.abc import Iterator
@@ -14,11 +13,11 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.json.records import JsonSource, checked_value, read_records
 from neuralseq.formats.json.schema import Record
+from neuralseq.formats.tables.cells import MAX_TITLE_LINES, Row, read_rows
 
 _OWN_COLUMNS = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time", "agreement"}
 _HEADER = re.compile(r'(?:^|([,;\t|]))[" ]*annotation[_ ]id[" ]*(?:$|([,;\t|]))', re.IGNORECASE)
 _SPANS = re.compile(r'\[\s*(\{\s*"|\]$)')
-_LINES_BEFORE_HEADER = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +34,7 @@ def recognise(sample: list[str]) -> FormatMatch:
 
 def _find_header(sample: list[str]) -> tuple[int, str] | None:
     """Return the number of the header's line and its separator, or None."""
-    for number, line in enumerate(sample[:_LINES_BEFORE_HEADER], 1):
+    for number, line in enumerate(sample[:MAX_TITLE_LINES], 1):
         if (found := _HEADER.search(line)) and (found[1] or found[2]) and "annotator" in line.lower():
             return number, found[1] or found[2]
     return None
@@ -69,24 +68,12 @@ def _records(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[Any,
         previous = task
 
 
-def _rows(file: InputFile) -> Iterator[tuple[int, list[str]]]:
-    """Yield the header and each row that is not blank, with the number of its first line."""
-    header = _find_header(file.sample)
-    if header is None:
-        if any(map(str.strip, file.sample)):
-            raise file.error(1, "expected the header of Label Studio, with annotation_id and annotator")
-        return
-    first, separator = header
-    csv.field_size_limit(max(csv.field_size_limit(), min(file.limits.line, 2**31 - 1)))
-    lines = (f"{line}\n" for number, line in file if number >= first)
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), first
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield line, cells
-            line = first + reader.line_num
-    except csv.Error as error:
-        raise file.error(line, f"not valid CSV: {error}") from None
+def _rows(file: InputFile) -> Iterator[Row]:
+    """Yield the header and each row that is not blank."""
+    if header := _find_header(file.sample):
+        yield from read_rows(file, header[1], start=header[0])
+    elif any(map(str.strip, file.sample)):
+        raise file.error(1, "expected the header of Label Studio, with annotation_id and annotator")
 
 
 def _record(row: dict[str, str], line: int, file: InputFile) -> Record:

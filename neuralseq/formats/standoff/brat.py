@@ -18,7 +18,7 @@ from neuralseq.formats.lines import read_text
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.standoff.aligner import Aligner
 from neuralseq.formats.standoff.spans import MarkedText, Offsets, RawSpan, span_error, utf16_offsets
-from neuralseq.formats.writing import nonempty, unwritable_error, warn_dropped
+from neuralseq.formats.writing import main_layer, nonempty, unwritable_error, warn_dropped
 
 _TEXT_BOUND = re.compile(r"(T\S*)\s+([^\t]+?) +(\d{1,18} \d{1,18}(?:; ?\d{1,18} \d{1,18})*+)(?:\s+(.*))?")
 _OTHER = re.compile(r"([REAMN#]\S*|\*) *\t *(\S[^\t]*)(?:\t.*)?")
@@ -235,9 +235,7 @@ def _spans_to_write(sentences: list[Sentence], shifts: list[int], warnings: Warn
             name: read_spans(tags) for name, tags in sentence.tags.items() if all(map(is_span_tag, tags))
         }
         layers |= sentence.spans
-        preferred = (*reversed(sentence.predicted), DEFAULT_LAYER, *reversed(layers))
-        layer = next((name for name in preferred if name in layers), "")
-        spans, offsets = layers.get(layer, []), sentence.offsets or []
+        spans, offsets = layers.get(main_layer(sentence, layers), []), sentence.offsets or []
         warn_dropped(sentence, [n for n in sentence.layers if layers.get(n) != spans], warnings, "brat")
         for span in spans:
             start, end = offsets[span.start][0], offsets[span.end - 1][1]

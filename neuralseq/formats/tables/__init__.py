@@ -1,5 +1,6 @@
-"""Formats that arrange tokens and tags otherwise than as plain columns: sheets, lists and parallel files."""
+"""Formats that give each token its tags, in columns or in an arrangement that is converted to columns.
 
-from neuralseq.formats.tables import conllu_plus, csv_sentences, excel, parallel, segmented
-
-FORMATS = (conllu_plus.FORMAT, excel.FORMAT, parallel.FORMAT, segmented.FORMAT, csv_sentences.FORMAT)
+A reader splits its file into rows of cells. `column_names` decides from the first rows what each column
+holds, and the resulting `table.Table` converts rows to sentences and back. `cells` has the quoting rules of
+CSV, and `layout` finds the fields of a file that has tabs or spaces between them.
+"""

@@ -10,16 +10,15 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from neuralseq.corpus.notation import PLACEHOLDERS, Notation
-from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, Sentence, split_words
+from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, Sentence
 from neuralseq.corpus.span_layers import TaggedSource, in_file_notation
 from neuralseq.formats import conllu
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.column_names import sample_columns
-from neuralseq.formats.columns import sample_blocks
-from neuralseq.formats.conllu import ABSENT, FIELDS, ConlluSource
+from neuralseq.formats.conllu import ABSENT, FIELDS, ConlluSource, declared_columns
+from neuralseq.formats.tables.column_names import sample_columns
+from neuralseq.formats.tables.layout import sample_blocks
 from neuralseq.formats.writing import nonempty
 
-_DECLARATION = re.compile(r"\ufeff?# *global\.columns *=(.*)")
 _NAMESPACE = "NEURALSEQ:"
 _OWN_COLUMN = re.compile(r"([a-z0-9_]+:)?[a-z0-9_]+")
 
@@ -71,16 +70,9 @@ def _own(names: Iterable[str]) -> list[str]:
     return [name for name in names if name not in FIELDS]
 
 
-def _declared_names(line: str) -> tuple[str, ...] | None:
-    """Return the names in a `# global.columns` comment, or None for any other line."""
-    match = _DECLARATION.match(line)
-    return match and tuple(name.upper() if name.upper() in FIELDS else name for name in split_words(match[1]))
-
-
 def recognise(sample: list[str]) -> FormatMatch:
     """Return `CERTAIN` if the first lines declare other columns than those of CoNLL-U."""
-    names = next(filter(None, map(_declared_names, sample[:10])), FIELDS)
-    return FormatMatch.NO if names == FIELDS else FormatMatch.CERTAIN
+    return FormatMatch.CERTAIN if conllu.is_plus(sample) else FormatMatch.NO
 
 
 # Reading
@@ -94,7 +86,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     own = list(map(_layer, _own(declaration.names)))
     lines = _rearranged_lines(file, declaration.names)
     for sentence, source, words in conllu.read_lines(lines, file, warnings, len(FIELDS) + len(own)):
-        block = "\n".join(line for line in source.block.split("\n") if not _DECLARATION.match(line))
+        block = "\n".join(line for line in source.block.split("\n") if declared_columns(line) is None)
         # The line of a sentence moves with the declaration that is taken from its start.
         line = source.line + source.block.count("\n") - block.count("\n")
         sentence.source = PlusSource(source.name, line, block, declaration)
@@ -108,7 +100,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
 
 def _declaration(file: InputFile, warnings: WarningCollector) -> Declaration:
     """Return the columns that the file declares, and choose the layer `tag` from their first values."""
-    names = next(filter(None, map(_declared_names, file.sample[:10])), None)
+    names = next(filter(None, map(declared_columns, file.sample[:10])), None)
     if names is None:
         raise file.error(1, "expected the names of the columns, as in `# global.columns = ID FORM NER`")
     if "FORM" not in names or len(set(map(_layer, names))) < len(names):
@@ -146,7 +138,7 @@ def _rearranged_lines(file: InputFile, names: tuple[str, ...]) -> Iterator[tuple
         is_row = names[0] != "ID" and len(fields) == len(names) and not line.startswith("# ")
         if not line.strip(BLANKS):
             word = 0
-        elif (declared := _declared_names(line)) is not None:
+        elif (declared := declared_columns(line)) is not None:
             if declared != names:
                 raise file.error(number, "global.columns differs from the first line of the file")
         elif is_row or not line.startswith("#"):

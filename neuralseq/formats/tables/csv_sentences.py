@@ -4,7 +4,6 @@ A cell is a list as Python, JSON or NumPy prints it, or else words that are sepa
 """
 
 import ast
-import csv
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,13 +14,23 @@ from typing import ClassVar
 from warnings import catch_warnings
 
 from neuralseq.corpus.notation import OUTSIDE
-from neuralseq.corpus.sentence import BLANKS, Sentence, split_words
+from neuralseq.corpus.sentence import Sentence, split_words
 from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
-from neuralseq.formats.column_names import LABEL_HEADING, WORD_HEADING, Column, name_columns
-from neuralseq.formats.csv import DELIMITERS, MAX_TITLE_LINES, is_empty, join_cells, unescape_cell
-from neuralseq.formats.table import WORD, TableSource
+from neuralseq.formats.tables.cells import (
+    DELIMITERS,
+    MAX_TITLE_LINES,
+    Row,
+    is_empty,
+    join_cells,
+    padded,
+    read_rows,
+    unescape_cell,
+)
+from neuralseq.formats.tables.column_names import LABEL_HEADING, WORD_HEADING, Column, name_columns
+from neuralseq.formats.tables.table import WORD, TableSource
+from neuralseq.formats.text import WRITABLE_WORD
 from neuralseq.formats.writing import align_columns, check_writable, nonempty, table_layers
 
 _NAME = "csv_sentences"
@@ -29,10 +38,7 @@ _SAMPLE_ROWS = 50
 _TEXT_HEADING = re.compile(rf"{WORD_HEADING.pattern}|text|sentence|utterance", re.IGNORECASE)
 _ITEM = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|-?[0-9]++""")
 _LIST = re.compile(rf"\[\s*+(?:(?:{_ITEM.pattern})\s*+,?\s*+)*+\]")
-_ANY, _WORD = re.compile(".*", re.DOTALL), re.compile(f"[^{BLANKS}\r\n]+")
-
-Record = tuple[int, list[str]]
-"""The number of the line where a row starts, and its cells."""
+_ANY = re.compile(".*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -68,21 +74,10 @@ class RowSource(TableSource):
 # Cells
 
 
-def _records(lines: Iterable[str], delimiter: str, is_quoted: bool) -> Iterator[Record]:
-    """Yield the rows that are not empty. A quoted cell may hold line breaks, as NumPy's long lists do.
-
-    Broken quoting raises a `csv.Error` whose arguments are the line and the cause.
-    """
-    ended, quote = (line + "\n" for line in lines), '"' if is_quoted else None
-    reader = csv.reader(ended, delimiter=delimiter, quotechar=quote, strict=True, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            if not is_empty(cells):
-                yield number, list(map(unescape_cell, cells))
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise csv.Error(number, str(error)) from None
+def _records(file: InputFile, delimiter: str, is_quoted: bool) -> Iterator[Row]:
+    """Yield the rows that are not empty, with their cells unescaped."""
+    for number, cells in read_rows(file, delimiter, quotechar='"' if is_quoted else None, strict=True):
+        yield number, list(map(unescape_cell, cells))
 
 
 def _items(cell: str) -> list[str]:
@@ -110,10 +105,10 @@ def infer_layout(sample: list[str]) -> RowLayout | None:
     """Return the layout in which the first rows have as many tags as tokens, or None if there is none."""
     for delimiter in DELIMITERS:
         for is_quoted in (True, False) if delimiter == "\t" else (True,):
-            records: list[Record] = []
+            records: list[Row] = []
             try:
-                records.extend(islice(_records(sample, delimiter, is_quoted), _SAMPLE_ROWS))
-            except csv.Error:
+                records.extend(islice(_records(InputFile("", sample), delimiter, is_quoted), _SAMPLE_ROWS))
+            except DataError:
                 if is_quoted and delimiter == "\t":
                     continue
             if layout := _layout_of(records, delimiter, is_quoted):
@@ -121,7 +116,7 @@ def infer_layout(sample: list[str]) -> RowLayout | None:
     return None
 
 
-def _layout_of(records: list[Record], delimiter: str, is_quoted: bool) -> RowLayout | None:
+def _layout_of(records: list[Row], delimiter: str, is_quoted: bool) -> RowLayout | None:
     """Return the layout of these first rows, or None if they are not sentences."""
     header = None
     for n, (_, cells) in enumerate(records[:MAX_TITLE_LINES]):
@@ -136,14 +131,9 @@ def _layout_of(records: list[Record], delimiter: str, is_quoted: bool) -> RowLay
     width = len(header or records[0][1])
     if header is None and (delimiter == "|" or 5 * sum(len(c) != width for _, c in records) > len(records)):
         return None  # This is prose with commas, or words with their tags joined by bars.
-    rows = [_padded(cells, width)[:width] for _, cells in records]
+    rows = [padded(cells, width) for _, cells in records]
     sequences = _sequence_columns(rows, header or (), could_be_prose=not header and delimiter != "\t")
     return RowLayout(delimiter, is_quoted, header, records[0][0], width, sequences) if sequences else None
-
-
-def _padded(cells: list[str], width: int) -> list[str]:
-    """Return a row with empty cells added to reach `width`."""
-    return cells + [""] * (width - len(cells))
 
 
 def _sequence_columns(
@@ -234,16 +224,13 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         )
 
 
-def _rows(file: InputFile, layout: RowLayout) -> Iterator[Record]:
+def _rows(file: InputFile, layout: RowLayout) -> Iterator[Row]:
     """Yield the rows of sentences, each with `layout.width` cells."""
-    try:
-        for number, cells in _records((line for _, line in file), layout.delimiter, layout.is_quoted):
-            if not is_empty(cells[layout.width :]):
-                raise file.error(number, f"expected {layout.width} cells, found {len(cells)}")
-            if number >= layout.start and tuple(cells) != layout.header:
-                yield number, _padded(cells, layout.width)[: layout.width]
-    except csv.Error as error:
-        raise file.error(error.args[0], f"the row cannot be split into cells ({error.args[1]})") from None
+    for number, cells in _records(file, layout.delimiter, layout.is_quoted):
+        if not is_empty(cells[layout.width :]):
+            raise file.error(number, f"expected {layout.width} cells, found {len(cells)}")
+        if number >= layout.start and tuple(cells) != layout.header:
+            yield number, padded(cells, layout.width)
 
 
 def _token_rows(cells: list[str], layout: RowLayout, file: InputFile, number: int) -> list[list[str]]:
@@ -318,7 +305,7 @@ def _cell(values: list[str], example: str, sentence: Sentence) -> str:
     """Return the values as one cell in the style of `example`: a Python list, a JSON list, or words."""
     if _LIST.fullmatch(example):
         return repr(values) if example.startswith("['") else json.dumps(values, ensure_ascii=False)
-    check_writable(_WORD, values, sentence, _NAME)
+    check_writable(WRITABLE_WORD, values, sentence, _NAME)
     return " ".join(values)
 
 

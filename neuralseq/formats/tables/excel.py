@@ -13,10 +13,10 @@ from warnings import catch_warnings
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError, NeuralseqError
-from neuralseq.formats import csv
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.column_names import MAX_COLUMNS
-from neuralseq.formats.tables import csv_sentences
+from neuralseq.formats.tables import csv, csv_sentences
+from neuralseq.formats.tables.cells import join_cells
+from neuralseq.formats.tables.column_names import MAX_COLUMNS
 from neuralseq.formats.writing import on_one_line
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -121,7 +121,7 @@ def _lines(sheet: Any, file: InputFile, warnings: WarningCollector) -> Iterator[
                 warnings.add(
                     f"{file.name}, line {number}", "a cell has the error of a formula in place of text"
                 )
-            yield csv.join_cells(cells, ",").removesuffix("\n")
+            yield join_cells(cells, ",").removesuffix("\n")
 
 
 # Values as Excel shows them

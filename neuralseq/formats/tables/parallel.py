@@ -14,8 +14,8 @@ from typing import ClassVar
 from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, Sentence, split_words
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.column_names import name_columns
-from neuralseq.formats.table import WORD, TableSource
+from neuralseq.formats.tables.column_names import name_columns
+from neuralseq.formats.tables.table import WORD, TableSource
 
 _PARTS = ("seq.in", "seq.out", "label")
 _NAME = re.compile(r"(.*[._-])?(seq\.in|seq\.out|label)")

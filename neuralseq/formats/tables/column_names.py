@@ -14,7 +14,7 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 from neuralseq.formats.base import HEAD, RELATION, InputFile, WarningCollector, is_number
-from neuralseq.formats.table import LANGUAGE_PREFIX, PREDICTED_PREFIX, SKIP, WORD, Table
+from neuralseq.formats.tables.table import LANGUAGE_PREFIX, PREDICTED_PREFIX, SKIP, WORD, Table
 
 WORD_HEADING = re.compile(r"(word|token|form)s?", re.IGNORECASE)
 LABEL_HEADING = re.compile(r"(\w+[ _])?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from sys import intern
 
-from neuralseq.corpus.dependencies import forest_error, several_roots
 from neuralseq.corpus.notation import PLACEHOLDERS, Notation, are_bare, standard_tags
 from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import OUTSIDE, STACK, is_span_tag, stack
 from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, token_location
 from neuralseq.corpus.span_layers import TaggedSource
 from neuralseq.errors import DataError
-from neuralseq.formats.base import HEAD, RELATION, WarningCollector, is_number
+from neuralseq.formats.base import HEAD, RELATION, WarningCollector, check_heads, is_number
 
 WORD = "word"
 SKIP = "_"
@@ -142,20 +141,6 @@ class TableSource(TaggedSource):
     @property
     def plain_labels(self) -> bool:
         return self.table.plain_labels
-
-
-def check_heads(heads: Sequence[int], location: str, warnings: WarningCollector, sent_id: str = "") -> None:
-    """Raise a `DataError` if the heads have a cycle or are out of range, and warn of several roots.
-
-    `location` is the sentence's file and line, and `sent_id` is its name in the file, if it has one.
-    """
-    if problem := forest_error(heads):
-        raise DataError(f"{location}: {f'in sentence {sent_id}, ' if sent_id else ''}{problem}")
-    if several_roots(heads):
-        warnings.add(
-            f"{location}, sentence {sent_id}" if sent_id else location,
-            "there are several roots; they are scored as they are, but a parser learns and predicts one root",
-        )
 
 
 def _stack_levels(levels: list[Sequence[str]], name: str, sentence: Sentence) -> list[str]:

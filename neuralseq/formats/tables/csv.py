@@ -4,7 +4,6 @@ Sentences are separated by a column of sentence ids, by empty rows, or by a toke
 delimiter and the header are inferred from the first lines of the file.
 """
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,7 +18,15 @@ from neuralseq.corpus.sentence import BLANKS, Sentence, split_words
 from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, is_number
-from neuralseq.formats.column_names import (
+from neuralseq.formats.tables.cells import (
+    DELIMITERS,
+    MAX_TITLE_LINES,
+    is_empty,
+    join_cells,
+    padded,
+    split_cells,
+)
+from neuralseq.formats.tables.column_names import (
     INDEX_HEADING,
     LABEL_HEADING,
     WORD_HEADING,
@@ -27,58 +34,15 @@ from neuralseq.formats.column_names import (
     check_width,
     name_columns,
 )
-from neuralseq.formats.table import WORD, Table, TableSource
+from neuralseq.formats.tables.table import WORD, Table, TableSource
 from neuralseq.formats.writing import align_columns, nonempty, table_layers
 
 _SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _DOCUMENT_HEADING = re.compile(r"(document|doc)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
 _ID = re.compile(r"|(s|sent|sentence)?[ _:#-]*[0-9]+", re.IGNORECASE)
-DELIMITERS = ",;\t|"
-MAX_TITLE_LINES = 10
-# A spreadsheet runs a cell that starts like this as a formula (CSV injection), unless an apostrophe comes
-# first. A cell that already has apostrophes there gets one more, so that reading can always remove one.
-_FORMULA = re.compile(r"'*[=+@\t-]")
-
 # The cells that can be read back. Reading strips whitespace from a cell, unless the cell has nothing else.
 _CELL = re.compile(f" *|(?![{BLANKS}])[^\r\n]+(?<![{BLANKS}])")
 _LONGEST_LIKELY_SENTENCE = 200
-
-
-# Cells
-
-
-def split_cells(line: str, delimiter: str) -> list[str]:
-    """Split one line into cells, removing quotes, padding and the apostrophe that escapes a formula."""
-    cells = line.split(delimiter)
-    if '"' in line:
-        is_padded = delimiter + ' "' in line
-        with suppress(csv.Error):  # The quotation mark is then a token, in a file that quotes nothing.
-            cells = next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=is_padded))
-    return list(map(unescape_cell, cells))
-
-
-def unescape_cell(cell: str) -> str:
-    """Return a cell without its padding, and without the apostrophe that escapes a formula."""
-    cell = cell.strip(BLANKS) or cell
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-def join_cells(cells: Iterable[str], delimiter: str) -> str:
-    """Return the cells as one line with its line end, quoted where needed and with formulas escaped."""
-
-    def escaped(cell: str) -> str:
-        """Return one cell as it is written: with a formula escaped, and quoted if needed."""
-        cell = "'" + cell if _FORMULA.match(cell) else cell
-        # All the delimiters are quoted, because a spreadsheet splits at the one that its locale prefers.
-        needs_quotes = any(character in cell for character in '"\n' + DELIMITERS)
-        return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
-
-    return delimiter.join(map(escaped, cells)) + "\n"
-
-
-def is_empty(cells: Iterable[str]) -> bool:
-    """Return whether all the cells are empty or whitespace."""
-    return not "".join(cells).strip(BLANKS)
 
 
 # The layout of a file
@@ -123,7 +87,7 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
     header = tuple(split_cells(sample[start - 1], delimiter)) if start else None
     rows = [cells for line in sample[start:] if not is_empty(cells := split_cells(line, delimiter))]
     width = len(header) if header else max(Counter(map(len, rows)).most_common(1), default=(1, 0))[0]
-    rows = [(row + [""] * width)[:width] for row in rows]
+    rows = [padded(row, width) for row in rows]
 
     def find(heading: re.Pattern[str]) -> int | None:
         """Return the first column whose name or heading matches the pattern, or None."""
@@ -266,9 +230,7 @@ def _row_cells(line: str, sheet: Sheet) -> list[str]:
     Spreadsheets differ in whether they write the empty cells at the end of a row.
     """
     cells = split_cells(line, sheet.delimiter)
-    if len(cells) > sheet.width and is_empty(cells[sheet.width :]):
-        return cells[: sheet.width]
-    return cells + [""] * (sheet.width - len(cells))
+    return padded(cells, sheet.width) if is_empty(cells[sheet.width :]) else cells
 
 
 def _group_rows(sheet: Sheet, file: InputFile) -> Iterator[list[tuple[int, str, list[str]]]]:

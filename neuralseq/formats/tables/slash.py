@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, Sentence, split_words
+from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, Sentence, split_words
 from neuralseq.corpus.span_layers import in_file_notation
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.column_names import name_columns
-from neuralseq.formats.table import TableSource
+from neuralseq.formats.tables.column_names import name_columns
+from neuralseq.formats.tables.table import TableSource
 from neuralseq.formats.text import WRITABLE_WORD
 from neuralseq.formats.writing import (
     check_writable,
+    main_layer,
     tag_layers,
     warn_dropped,
     warn_empty,
@@ -113,15 +114,11 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
 
 
 def _written_layers(sentence: Sentence, layers: list[str]) -> list[str]:
-    """Return the layers to join to each word: all if its file had several, and otherwise a single one.
-
-    That one is a predicted layer, or else `tag`, `upos` or the last layer.
-    """
+    """Return the layers to join to each word: all if its file had several, and otherwise a single one."""
     if isinstance(sentence.source, SlashSource) and len(sentence.source.table.layers) > 1:
         order = list(sentence.source.table.layers)
         return sorted(layers, key=lambda name: order.index(name) if name in order else len(order))
-    preferred = (*reversed(sentence.predicted), DEFAULT_LAYER, "upos", *reversed(layers))
-    return [next((name for name in preferred if name in layers), DEFAULT_LAYER)]
+    return [main_layer(sentence, layers)]
 
 
 FORMAT = Format("slash", (), recognise, read, write, has_columns=True)

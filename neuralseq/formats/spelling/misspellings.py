@@ -17,8 +17,8 @@ from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, join_tokens, split_words
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
-from neuralseq.formats.columns import infer_layout, sample_blocks
-from neuralseq.formats.csv import MAX_TITLE_LINES, split_cells
+from neuralseq.formats.tables.cells import MAX_TITLE_LINES, split_cells
+from neuralseq.formats.tables.layout import infer_layout, sample_blocks
 from neuralseq.formats.writing import nonempty, warn_dropped
 
 _COUNT = re.compile(r"(?:\*|[ \t]+)(\d+)$")
