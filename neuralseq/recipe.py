@@ -93,6 +93,8 @@ class Recipe:
         model = self.build(learned.train, targets, features)
         if self.config.data.normalise:
             model.description["normalised"] = True
+        if self.config.augment.case:
+            model.description["case_augmented"] = True
         if isinstance(self.config.data.columns, list):
             model.description["columns"] = self.config.data.columns
         return Prepared(model, learned, splits)
@@ -163,6 +165,7 @@ class Recipe:
         embedders = [embedder for embedder in config.embedders.values() if embedder is not None]
         embedders += [config.feature_embedder | {"layer": layer} for layer in features]
         embedders += [config.vector_embedder | {"path": config.vectors}] if config.vectors else []
+        embedders += [{"name": "gazetteer", "files": config.gazetteers}] if config.gazetteers else []
         encoder = dict(config.encoder)
         if encoder.pop("unless_features", False) and features:
             logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")

@@ -70,7 +70,7 @@ def fit_network(
     module = NetworkModule(
         network.description, **asdict(config.optimizer), seed=seed, network=network, scorer=scorer
     )
-    examples = PackedExamples(network, splits.train)
+    examples = PackedExamples(network, splits.train, config.augment.case)
     splits.train.clear()
     resume = config.resume and folder.last.exists()
     epochs = config.trainer["max_epochs"] or _epochs(schedule, sum(examples.lengths))

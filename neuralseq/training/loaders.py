@@ -76,8 +76,8 @@ class PackedExamples(Dataset[Batch]):
     the garbage collector does not have to visit.
     """
 
-    def __init__(self, network: Network, sentences: Sequence[Sentence]) -> None:
-        self.network = network
+    def __init__(self, network: Network, sentences: Sequence[Sentence], case_share: float = 0.0) -> None:
+        self.network, self.case_share = network, case_share
         self.lengths = array("q", map(len, sentences))
         self._buffer, self._offsets = bytearray(), array("q", [0])
         for sentence in sentences:
