@@ -13,11 +13,12 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from neuralseq.cli.output import show_result
 from neuralseq.cli.reporting import reporting
 from neuralseq.cli.train_help import describe_training
+from neuralseq.formats.splits import check_folds
 from neuralseq.messages import show
 from neuralseq.sweeping import grid, table
 from neuralseq.training.overrides import CONFIGS, explaining_overrides, quoted
@@ -26,8 +27,12 @@ _sweeps: list[Path] = []
 """The folder of the sweep in progress, if any. `SweepStart` adds it and `main` reads it."""
 
 
+class _NeedsSweep(BaseException):
+    """Stops a single run that asks for all the folds. It is not an `Exception`, which Hydra would swallow."""
+
+
 def main() -> None:
-    """Run the training, sweep or search that `sys.argv` describes, and print its scores."""
+    """Run the training, sweep, search or cross-validation that `sys.argv` describes, and print scores."""
     if {"-h", "--help"} & set(sys.argv[1:]):
         _show_help(sys.argv[1:])
         return
@@ -36,25 +41,51 @@ def main() -> None:
     with reporting():
         try:
             with explaining_overrides(sys.argv[1:]):
-                _job()
+                _launch()
         finally:  # Rank the finished runs even if the sweep was interrupted.
-            outcomes = grid.collect(_sweeps[-1]) if _sweeps else []
-            if outcomes:
-                show(table.publish(table.rank(outcomes), _sweeps[-1]))
-            _sweeps.clear()
+            folder = _sweeps.pop() if _sweeps else None
+            outcomes = grid.collect(folder) if folder else []
+            rows = table.rank(outcomes)
+            if folder and rows:
+                show(table.publish(rows, folder))
+        if folder and rows and any(run.fold and run.scores for run in rows[0].runs):
+            _conclude_folds(rows[0], folder)
     if failed := sum(bool(outcome.note) for outcome in outcomes):
         sys.exit(f"error: {failed} of the {len(outcomes)} runs failed")
 
 
+def _launch() -> None:
+    """Start Hydra, and start it again as a sweep if the composed settings turn out to need one."""
+    try:
+        _job()
+    except _NeedsSweep:
+        sys.argv.insert(1, "--multirun")
+        _job()
+
+
+def _asks_for_all_folds(settings: DictConfig) -> bool:
+    """Return whether the settings name a number of folds but no one fold. A search refuses that itself."""
+    folds, fold = (OmegaConf.select(settings, key) for key in ("data.folds", "data.fold"))
+    return folds is not None and fold is None and not settings.get("search")
+
+
 class SweepStart(Callback):
-    """A Hydra callback that prepares a sweep's folder, and records it for `main`.
+    """A Hydra callback that prepares a sweep's folder, records it for `main`, and adds folds to the grid.
 
     Hydra calls it in the launching process, wherever the jobs themselves run.
     """
 
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if _asks_for_all_folds(config):
+            raise _NeedsSweep
+
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(config.hydra.sweep.dir).resolve()
         with reporting():
+            if _asks_for_all_folds(config):
+                check_folds(config.data.folds, config.data.test)
+                folds = {"data.fold": f"range(1,{config.data.folds + 1})"}  # The command line overrides this.
+                config.hydra.sweeper.params = folds | dict(config.hydra.sweeper.params or {})
             grid.begin(folder, may_exist=config.resume or config.overwrite)
         _sweeps.append(folder)
 
@@ -84,7 +115,9 @@ def _job(settings: DictConfig) -> float | None:
                 shares_a_study = job.mode == RunMode.MULTIRUN and settings.search.worker is not None
                 _search(settings, out.parent if shares_a_study else out)
             elif job.mode == RunMode.MULTIRUN:
-                return grid.run_job(partial(_train, settings), out, job.overrides.task).scores.get("dev")
+                fold = OmegaConf.select(settings, "data.fold")
+                outcome = grid.run_job(partial(_train, settings), out, job.overrides.task, fold)
+                return outcome.scores.get("dev")
             else:
                 _print_scores(_train(settings))
         finally:
@@ -96,9 +129,19 @@ def _job(settings: DictConfig) -> float | None:
 # The functions below import lazily, so that --help and a mistyped key do not wait for Lightning to load.
 def _train(settings: DictConfig) -> dict[str, Any]:
     """Train one model, and return its metrics."""
-    from neuralseq.training.run import run
+    from neuralseq.training.folder import refuse_pipes
+    from neuralseq.training.run import resolve, run
 
+    if (config := resolve(settings)).data.folds:
+        refuse_pipes(config, "a cross-validation")
     return run(settings)
+
+
+def _conclude_folds(row: table.Row, folder: Path) -> None:
+    """Print the result of the cross-validation in `row`, and write its likely label errors in `folder`."""
+    from neuralseq.sweeping.folds import conclude
+
+    show(conclude(row, folder))
 
 
 def _search(settings: DictConfig, folder: Path) -> None:

@@ -1,1 +1,1 @@
-"""Hyperparameter sweeps: grid search (`grid`), Bayesian search (`search`), and ranking the runs (`table`)."""
+"""Sweeps: grid search (`grid`), Bayesian search (`search`), cross-validation (`folds`) and their `table`."""

@@ -18,6 +18,7 @@ from neuralseq.sweeping.table import Outcome
 logger = logging.getLogger(__name__)
 
 _RECORD = "job.json"
+_REPEATS = ("seed", "data.fold")  # Runs that differ only in these settings are averaged.
 
 
 def begin(folder: Path, *, may_exist: bool) -> None:
@@ -55,18 +56,21 @@ def attempt(run: Callable[[], dict[str, Any]], outcome: Outcome) -> Outcome:
     return outcome
 
 
-def run_job(run: Callable[[], dict[str, Any]], folder: Path, overrides: Sequence[str]) -> Outcome:
+def run_job(
+    run: Callable[[], dict[str, Any]], folder: Path, overrides: Sequence[str], fold: int | None = None
+) -> Outcome:
     """Do one job of a grid, write its outcome to `job.json`, and return the outcome.
 
     Args:
         run: Trains a model and returns its metrics.
         folder: The job's run folder.
         overrides: The job's Hydra overrides, each as `key=value`.
+        fold: The fold that the job is tested on, if it is part of a cross-validation.
     """
     settings = {
         key.lstrip("+"): value for key, _, value in (override.partition("=") for override in overrides)
     }
-    outcome = Outcome(settings, str(folder), note="did not finish")
+    outcome = Outcome(settings, str(folder), note="did not finish", fold=fold)
     write_json(folder / _RECORD, asdict(outcome))  # This record remains if the process is killed.
     outcome.note = ""
     write_json(folder / _RECORD, asdict(attempt(run, outcome)))
@@ -76,10 +80,10 @@ def run_job(run: Callable[[], dict[str, Any]], folder: Path, overrides: Sequence
 def collect(folder: Path) -> list[Outcome]:
     """Read the outcomes of the jobs in a sweep's `folder`.
 
-    Each keeps only the settings that differ between jobs, and never the seed.
+    Each keeps only the settings that differ between jobs, and never the seed or the fold.
     """
     outcomes = [Outcome(**json.loads(record.read_bytes())) for record in sorted(folder.glob(f"*/{_RECORD}"))]
-    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.settings if key != "seed")
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.settings if key not in _REPEATS)
     varied = [key for key in keys if len({outcome.settings.get(key) for outcome in outcomes}) > 1]
     for outcome in outcomes:
         outcome.settings = {key: outcome.settings[key] for key in varied if key in outcome.settings}

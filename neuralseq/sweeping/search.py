@@ -42,6 +42,11 @@ class Search:
         self.settings, self.config = settings, resolve(settings)
         assert self.config.search is not None
         self.options, self.folder = self.config.search, Path(self.config.out).resolve()
+        if self.config.data.folds is not None:
+            raise ConfigError(
+                "a search cannot be combined with data.folds; search first and then cross-validate the best "
+                "settings, or compare settings in a grid with -m"
+            )
         self.space = distributions(self.options.space, self.config.settings)
         if not self.space:
             raise ConfigError("search.space is empty")

@@ -24,11 +24,12 @@ class Outcome:
 
     Attributes:
         settings: The settings that distinguish it from the other runs. Runs with equal settings are ranked
-            together, as different seeds.
+            together, as different seeds or folds.
         folder: Its run folder.
         scores: Its main score on each split, "dev" and "test", that it was scored on.
         seconds: How long it took.
         note: Why it has no score, if it failed, was pruned or did not finish.
+        fold: The fold that it is tested on, if it is part of a cross-validation.
     """
 
     settings: dict[str, str]
@@ -36,10 +37,11 @@ class Outcome:
     scores: dict[str, float] = field(default_factory=dict)
     seconds: float = 0.0
     note: str = ""
+    fold: int | None = None
 
 
 class Row(NamedTuple):
-    """A row of the results table: the runs that differ only in their seeds, the best on dev first."""
+    """A row of the results table: the runs that differ only in seed or fold, the best on dev first."""
 
     runs: list[Outcome]
 
@@ -89,10 +91,12 @@ def publish(rows: Sequence[Row], folder: Path) -> str:
     lines = [("",) * 5 + (*groups, "")] if any(groups) else []
     lines.append(("rank", "dev", "test", "runs", "seconds", *names, ""))
     for position, row in enumerate(rows, 1):
-        scores = (_plus_or_minus(*row.mean_and_deviation(split)) for split in ("dev", "test"))
+        scores = (plus_or_minus(*row.mean_and_deviation(split)) for split in ("dev", "test"))
         counts = str(len(row.values("dev"))), f"{fmean(run.seconds for run in row.runs):.0f}"
         settings = (row.runs[0].settings.get(key, "") for key in keys)
         lines.append((str(position), *scores, *counts, *settings, row.note))
+    if any(run.fold for row in rows for run in row.runs):  # No fold's model has learned from all the data.
+        return f"{_aligned(lines)}\n"
     return f"{_aligned(lines)}\n\nBest model: {escape_controls(str(best_model(rows) or 'none'))}"
 
 
@@ -112,7 +116,7 @@ def _keys(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row.runs[0].settings))
 
 
-def _plus_or_minus(mean: float | None, deviation: float | None) -> str:
+def plus_or_minus(mean: float | None, deviation: float | None) -> str:
     """Format a score as `mean ± deviation`, as the mean alone, or as `-` if there is no mean."""
     return "-" if mean is None else f"{mean:.2f}" + ("" if deviation is None else f" ± {deviation:.2f}")
 
@@ -153,7 +157,7 @@ def _plot(rows: Sequence[Row], path: Path) -> None:
         fontsize=8,
         parse_math=False,
     )
-    axes.set(xlabel="Dev score: each seed, and the mean with its deviation", ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlabel="Dev score: each run, and the mean with its deviation", ylim=(len(rows) - 0.4, -0.6))
     axes.grid(alpha=0.3)
     with atomic_write(path) as scratch:
         figure.savefig(scratch, dpi=120, bbox_inches="tight")

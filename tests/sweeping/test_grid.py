@@ -10,7 +10,6 @@ from statistics import fmean, stdev
 import pytest
 from hydra import compose, initialize_config_dir
 
-from neuralseq.cli.train import main
 from neuralseq.sweeping.table import Outcome, publish, rank
 from neuralseq.training.overrides import CONFIGS
 
@@ -20,20 +19,6 @@ ROOT = Path(__file__).parents[2]
 def results(folder):
     with (folder / "results.csv").open() as file:
         return list(csv.DictReader(file))
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["train.py", *map(str, arguments)])
-        monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
-        try:
-            main()
-        except SystemExit as stop:
-            return stop.code, *capsys.readouterr()
-        return 0, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.slow

@@ -12,14 +12,17 @@ _CONTEXT = 8
 _LONGEST_SENTENCE = 60
 
 
-def excerpt(outcome: Outcome, gold: Sentence) -> list[str]:
+def excerpt(outcome: Outcome, gold: Sentence, line: int | None = None) -> list[str]:
     """Return the table cells that show an `outcome` in its `gold` sentence, in the order of `HEADER`.
 
-    The gold span is underlined, and the predicted span is shaded.
+    The gold span is underlined, and the predicted span is shaded. The place that is named is `line`, or by
+    default the first line of the sentence.
     """
     source = gold.source
     where = (
-        f"{PurePath(source.name).name}, line {source.line}" if source else f"sentence {outcome.sentence + 1}"
+        f"{PurePath(source.name).name}, line {line or source.line}"
+        if source
+        else f"sentence {outcome.sentence + 1}"
     )
     spans = [span for span in (outcome.truth, outcome.guess) if span]
     if all(span.end - span.start == len(gold) > _CONTEXT for span in spans):  # Marking it all says nothing.

@@ -16,7 +16,8 @@ from neuralseq.evaluation.conll18 import CONLL18
 from neuralseq.evaluation.metric import calibration_error, reliability
 from neuralseq.evaluation.outcomes import Outcome, OutcomeKind
 from neuralseq.evaluation.report import analysis, charts, excerpts, tokenization
-from neuralseq.evaluation.scorer import Scores, assess, named_layers
+from neuralseq.evaluation.report.suspects import Suspect
+from neuralseq.evaluation.scorer import Assessment, Scores, assess, named_layers
 from neuralseq.evaluation.terminal import (
     CONLL18_COLUMNS,
     CONLL18_HEADING,
@@ -28,7 +29,7 @@ from neuralseq.evaluation.terminal import (
 )
 from neuralseq.files import write_text
 
-_MOST_LABELS, _MOST_MISTAKES = 100, 25
+_MOST_LABELS, _MOST_MISTAKES, _MOST_SUSPECTS = 100, 25, 100
 _STYLE = f"""\
 body{{font-size:15px}}
 h1{{font-size:1.6em;overflow-wrap:anywhere}}
@@ -89,8 +90,48 @@ def write_report(
             sides have the same tokens.
     """
     options, layers = ScoringConfig(punctuation=punctuation, subtypes=subtypes), named_layers(target)
-    scores, metrics, alignment = assess(gold, predicted, layers, vocabulary, options, raw_text)
-    body = [f"<h1>{escape(title)}</h1>", *(_raw_text(scores, alignment) if alignment else ())]
+    _write_page(path, title, [], assess(gold, predicted, layers, vocabulary, options, raw_text))
+
+
+def write_cross_validation(
+    path: Path, summary: Sequence[str], assessment: Assessment, suspects: Sequence[Suspect]
+) -> None:
+    """Write the report of a cross-validation, which starts with the likeliest label errors.
+
+    Args:
+        path: The file to write. The write is atomic.
+        summary: Lines of plain text on the scores of the folds.
+        assessment: The out-of-fold predictions of all the folds, scored together.
+        suspects: The likely label errors, in order.
+    """
+    opening = [f"<p>{escape(line)}</p>" for line in summary]
+    if suspects:
+        opening += ["<h2>Likely label errors</h2>", _suspects(suspects, len(assessment.layers) > 1)]
+    _write_page(path, "Cross-validation", opening, assessment)
+
+
+def _suspects(suspects: Sequence[Suspect], has_several_layers: bool) -> str:
+    """Return the table of the first of the ranked suspects, each in its sentence."""
+    rows = []
+    for rank, suspect in enumerate(suspects[:_MOST_SUSPECTS], 1):
+        _, *cells = excerpts.excerpt(suspect.outcome, suspect.sentence, suspect.line)
+        layer = f" <small>{escape(suspect.layer)}</small>" if has_several_layers else ""
+        confidence = "–" if suspect.confidence is None else f"{suspect.confidence:.4f}"
+        rows.append([str(rank), confidence, suspect.change + layer, *cells])
+    header = ["rank", "confidence", "change", "<u>given</u>", "<mark>suggested</mark>", "context"]
+    note = _note(
+        f"The first {len(rows):,} of {len(suspects):,} places where the held-out predictions differ from the "
+        "data, ranked by the model's confidence and by how the same words are labelled elsewhere."
+    )
+    return note + charts.table(header, rows, "mistakes")
+
+
+def _write_page(
+    path: str | os.PathLike[str], title: str, opening: Sequence[str], assessment: Assessment
+) -> None:
+    """Write a page with the `title`, the pieces of HTML in `opening`, and the analysis of each layer."""
+    scores, metrics, alignment = assessment
+    body = [f"<h1>{escape(title)}</h1>", *opening, *(_raw_text(scores, alignment) if alignment else ())]
     for layer, figures in sections(scores).items():
         body += [f"<h2>{escape(layer)}</h2>", _figures(figures)]
         if layer in metrics:  # The figures of all spans together belong to no one layer.
