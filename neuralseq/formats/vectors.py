@@ -1,8 +1,9 @@
-"""Reads pretrained word vectors: GloVe, word2vec (text or binary) and fastText's `.vec` files."""
+"""Reads pretrained word vectors: GloVe, word2vec (text or binary) and fastText (`.vec` or `.bin`)."""
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import sys
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from statistics import mode
@@ -11,6 +12,7 @@ import numpy as np
 
 from neuralseq.corpus.limits import Limits, batches
 from neuralseq.errors import DataError
+from neuralseq.formats import fasttext
 from neuralseq.formats.lines import STANDARD_STREAM, read_chunks, read_lines
 
 logger = logging.getLogger(__name__)
@@ -19,45 +21,89 @@ _HEADER = re.compile(r"([0-9]{1,18})[ \t]+([1-9][0-9]{0,5})\s*")
 _NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf(inity)?)", re.IGNORECASE)
 # Not `str.split`, which also splits at the no-break spaces that real vocabularies hold.
 _SEPARATOR = re.compile(r"[ \t]+")
-_FASTTEXT_MAGIC = (793712314).to_bytes(4, "little")
 _BLOCK_ROWS = 4096
+_WORD_BYTES = 16  # About what a word's own text takes in a saved model.
 
-_Block = tuple[list[str], np.ndarray]
 
+def read_vectors(
+    path: str | Path, *, megabytes: float | None = None, wanted: Container[str] = ()
+) -> tuple[list[str], np.ndarray]:
+    """Read a file of vectors, and return its words and their float32 vectors `[words, size]`.
 
-def read_vectors(path: str | Path) -> tuple[list[str], np.ndarray]:
-    """Read the file at `path`, and return its words and their float32 vectors `[words, size]`.
+    The file is streamed, so the memory needed depends only on what is kept. If a word is repeated, its first
+    vector is kept. The words of a fastText model are followed by its n-grams, as `fasttext.ngrams_of` writes
+    them.
 
-    The file may be gzipped. If a word is repeated, its first vector is kept.
+    Args:
+        path: The file, which may be gzipped.
+        megabytes: Keep only as many of the first words, which are the most frequent, as take this much space
+            in half precision. None keeps them all.
+        wanted: Words to keep besides those, wherever they are in the file.
     """
-    kept: dict[str, None] = {}
-    # A bytearray grows in place, where joining the blocks at the end would hold every vector twice.
-    values = bytearray()
-    repeats = 0
-    for words, vectors in _read_blocks(str(path)):
-        for word, vector in zip(words, vectors, strict=True):
-            if word in kept:
-                repeats += 1
-            else:
-                kept[word] = None
-                values += vector.tobytes()
-    if not kept:
-        raise DataError(f"{path} holds no vectors")
-    if repeats:
-        logger.warning("%s: kept the first vector of each repeated word and left out %d", path, repeats)
-    return list(kept), np.frombuffer(values, dtype=np.float32).reshape(len(kept), -1)
-
-
-def _read_blocks(path: str) -> Iterator[_Block]:
-    """Yield the words and vectors `[words, size]` of a binary or text file, in blocks."""
+    path = str(path)
     # A text file is opened twice, which is not possible with a pipe.
     if path == STANDARD_STREAM or Path(path).is_fifo():
         raise DataError(f"{path} is a pipe; name the file of vectors itself, which may be gzipped")
-    chunks = read_chunks(path)
+    selection, chunks = _Selection(megabytes, wanted), read_chunks(path)
     start = next(chunks, b"")
-    if start.startswith(_FASTTEXT_MAGIC):
-        raise DataError(f"{path} is a fastText model; name the .vec file that comes with it")
-    return _read_binary(start, chunks, path) if _is_binary(start) else _read_text(read_lines(path), path)
+    if start.startswith(fasttext.MAGIC):
+        reader = fasttext.ModelReader(chain([start], chunks), path)
+        words, vectors = reader.read(selection.room(reader.header.size), wanted)
+        selection.left_out = reader.header.words - sum(not fasttext.is_ngram(word) for word in words)
+    else:
+        if _is_binary(start):
+            blocks = _read_binary(start, chunks, path, selection)
+        else:
+            blocks = _read_text(read_lines(path), path, selection)
+        # A bytearray grows in place, where joining the blocks at the end would hold every vector twice.
+        values = bytearray()
+        for block in blocks:
+            values += block.tobytes()
+        words = list(selection.words)
+        vectors = np.frombuffer(values, dtype=np.float32).reshape(len(words), -1 if words else 0)
+    if not words:
+        raise DataError(f"{path} holds no vectors")
+    if selection.repeats:
+        message = "%s: kept the first vector of each repeated word and left out %d"
+        logger.warning(message, path, selection.repeats)
+    if selection.left_out:
+        message = "%s: left out %s rare words to fit in %g MB (+vector_embedder.megabytes=N changes this)"
+        logger.info(message, path, f"{selection.left_out:,}", megabytes)
+    return words, vectors
+
+
+class _Selection:
+    """Decides which words to keep, as they are read. The arguments are those of `read_vectors`.
+
+    Attributes:
+        words: The words that have been kept, in order.
+        repeats: The number of rows that repeated one of them.
+        left_out: The number of rows for which there was no room.
+    """
+
+    def __init__(self, megabytes: float | None, wanted: Container[str]) -> None:
+        self._megabytes, self._wanted = megabytes, wanted
+        self.words: dict[str, None] = {}
+        self.repeats = self.left_out = 0
+
+    def room(self, size: int) -> int:
+        """Return how many vectors of this size fit, which is at least one word and one n-gram."""
+        if self._megabytes is None:
+            return sys.maxsize
+        return max(2, int(min(self._megabytes * 1e6 / (2 * size + _WORD_BYTES), sys.maxsize)))
+
+    def take(self, words: Iterable[str], size: int) -> list[int]:
+        """Return the indices of those of the next `words` to keep, given the `size` of their vectors."""
+        taken, room = [], self.room(size)
+        for index, word in enumerate(words):
+            if word in self.words:
+                self.repeats += 1
+            elif len(self.words) < room or word in self._wanted:
+                self.words[word] = None
+                taken.append(index)
+            else:
+                self.left_out += 1
+        return taken
 
 
 def _is_binary(start: bytes) -> bool:
@@ -69,8 +115,10 @@ def _is_binary(start: bytes) -> bool:
     return re.search("[\x00-\x08\ufffd].", body) is not None
 
 
-def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_Block]:
-    """Yield blocks of words and vectors from a binary word2vec file, whose first chunk is `start`."""
+def _read_binary(
+    start: bytes, chunks: Iterable[bytes], path: str, selection: _Selection
+) -> Iterator[np.ndarray]:
+    """Yield blocks of the selected vectors of a binary word2vec file, whose first chunk is `start`."""
     header, _, body = start.partition(b"\n")
     count, size = map(int, header.split())
     # word2vec ends each row with a newline; gensim does not.
@@ -90,7 +138,7 @@ def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_
             raise DataError(
                 f"{path}, vector {found + bad + 1}: {words[bad]!r} has a value that is not finite"
             )
-        yield words, vectors
+        yield vectors[selection.take(words, size)]
         found, data = found + len(words), data[position:]
         if len(data) > Limits().token + 4 * size:
             raise DataError(f"{path}, vector {found + 1}: the word has no end; the file is damaged")
@@ -99,8 +147,11 @@ def _read_binary(start: bytes, chunks: Iterable[bytes], path: str) -> Iterator[_
     _check_count(count, found, f"{path}, line 1")
 
 
-def _read_text(lines: Iterable[str], path: str) -> Iterator[_Block]:
-    """Yield blocks of words and vectors from the lines of a text file, whose header line is optional."""
+def _read_text(lines: Iterable[str], path: str, selection: _Selection) -> Iterator[np.ndarray]:
+    """Yield blocks of the selected vectors of a text file, whose header line is optional.
+
+    Every row's length is checked, but only the numbers of the selected rows are parsed, as that is slow.
+    """
     rows = ((number, row) for number, line in enumerate(lines, 1) if (row := line.rstrip(" \t")))
     first = next(batches(rows, 100, lambda row: len(row[1])), [])
     if not first:
@@ -116,20 +167,21 @@ def _read_text(lines: Iterable[str], path: str) -> Iterator[_Block]:
         raise DataError(f"{location}: expected a word and then numbers, found {first[0][1][:60]!r}")
     found, remaining = 0, chain(first, rows)
     for block in batches(remaining, _BLOCK_ROWS, lambda row: len(row[1])):
-        yield _parse_block(block, size, path)
+        words, numbers = zip(*(_split_row(row, size, path, line) for line, row in block), strict=True)
+        if taken := selection.take(words, size):
+            yield _parse_block([numbers[n] for n in taken], [block[n][0] for n in taken], path)
         found += len(block)
     if header:
         _check_count(int(header[1]), found, location)
 
 
-def _parse_block(block: list[tuple[int, str]], size: int, path: str) -> _Block:
-    """Parse (line number, text) rows into their words and their vectors `[rows, size]`."""
-    words, numbers = zip(*(_split_row(row, size, path, line) for line, row in block), strict=True)
+def _parse_block(numbers: list[str], lines: list[int], path: str) -> np.ndarray:
+    """Parse rows of `numbers`, which were read at the given `lines`, as vectors `[rows, size]`."""
     if (vectors := _parse_numbers(numbers)) is not None:
-        return list(words), vectors
+        return vectors
     bad = next(index for index, row in enumerate(numbers) if _parse_numbers([row]) is None)
     value = next(value for value in numbers[bad].split(" ") if _parse_numbers([value]) is None)
-    raise DataError(f"{path}, line {block[bad][0]}: {value!r} is not a finite number")
+    raise DataError(f"{path}, line {lines[bad]}: {value!r} is not a finite number")
 
 
 def _split_row(row: str, size: int, path: str, line: int) -> tuple[str, str]:

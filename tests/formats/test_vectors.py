@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -113,7 +114,7 @@ REFUSED = [
     (binary(count=4), "line 1: the header declares 4 vectors, but the file holds 3"),
     (binary(vectors=VECTORS * np.array([[1], [np.nan], [1]])), "vector 2: 'café' has a value that is not"),
     (gzip.compress(TEXT.encode(), mtime=0)[:-12], "gzip"),
-    (b"\xba\x16\x4f\x2f\x0c\x00\x00\x00", r"fastText model.*\.vec"),
+    (b"\xba\x16\x4f\x2f\x0c\x00\x00\x00", "fastText model is cut short"),
 ]
 
 
@@ -128,3 +129,27 @@ def test_paths_that_are_no_file(tmp_path):
         read_vectors("-")
     with pytest.raises(DataError, match="absent"):
         read_vectors(tmp_path / "absent")
+
+
+@pytest.mark.parametrize("form", ["text", "binary"])
+def test_a_budget_keeps_the_first_words_and_the_wanted_ones_in_bounded_memory(tmp_path, form):
+    words = [f"w{n}" for n in range(8000)]
+    vectors = np.arange(8000, dtype=np.float32)[:, None].repeat(192, axis=1)
+    text = "".join(f"w{n}{f' {n}' * 192}\n" for n in range(8000))
+    (path := tmp_path / "vectors").write_bytes(text.encode() if form == "text" else binary(words, vectors))
+    tracemalloc.start()
+    try:
+        kept, found = read_vectors(path, megabytes=0.0041, wanted={"w3", "w7999", "w5000", "absent"})
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    rows = [*range(10), 5000, 7999]  # A word and its vector count as 400 bytes.
+    assert kept == [words[row] for row in rows]
+    np.testing.assert_array_equal(found, vectors[rows])
+    assert peak < vectors.nbytes / 3
+
+
+def test_a_row_of_the_wrong_length_is_refused_even_beyond_the_budget(tmp_path):
+    (path := tmp_path / "vectors").write_text(TEXT + "short 1 2\n", encoding="utf-8")
+    with pytest.raises(DataError, match="line 4: expected a word and 3 numbers"):
+        read_vectors(path, megabytes=0)

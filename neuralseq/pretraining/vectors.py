@@ -1,0 +1,241 @@
+"""Trains word and subword vectors on raw text, and caches them.
+
+A large text, such as Wikipedia, gives general vectors. They take minutes, so they are trained with a neutral
+tokenization and cached apart, and every labelled corpus shares them. A short second stage continues on the
+small texts, the labelled sentences and a sample of the large text, all tokenised as the corpus is.
+"""
+
+import logging
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from gensim.models import KeyedVectors
+
+from neuralseq.corpus.limits import Limits
+from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.words import fold, normal_form
+from neuralseq.errors import DataError
+from neuralseq.files import atomic_write
+from neuralseq.formats.lines import STANDARD_STREAM
+from neuralseq.formats.paths import Paths, describe, list_inputs
+from neuralseq.formats.vectors import read_vectors
+from neuralseq.options import at_least
+from neuralseq.pretraining.cache import cached, content_of, digest
+from neuralseq.pretraining.smoothing import smoothed
+from neuralseq.pretraining.text import raw_sentences
+from neuralseq.pretraining.word2vec import Settings, Weights, train_domain, train_general
+from neuralseq.tokenizer.splitter import Splitter
+
+logger = logging.getLogger(__name__)
+
+# Raise a stage's version whenever its result changes, so that older files in the cache are not used.
+_GENERAL_VERSION = 1
+_DOMAIN_VERSION = 1
+_LARGE_BYTES = 12_000_000  # About two million words.
+_SAMPLE_WORDS = 300_000  # Of each large text, in the second stage.
+_PROBE_WORDS = 20_000  # Of each text, to tell one tokenizer from another.
+_LEAST_AGREEMENT = 0.8  # The share of a tokenizer's tokens that the neutral one must find to stand in for it.
+_CLITIC_BOUNDARY = re.compile(r"(?<=\w)(?='\w{1,2}$)|(?<=\w')(?=\w{3})")
+_CACHED_TOKENS = 1 << 18
+
+_Read = Callable[[Sequence[str], Splitter], Iterator[Sentence]]
+
+
+class _Text(NamedTuple):
+    """Some `files` of raw text, with a hash of each file's `contents` and their total `size` in bytes."""
+
+    files: list[str]
+    contents: list[str]
+    size: int
+
+
+def cached_vectors(
+    paths: Paths,
+    splitter: Splitter,
+    labelled: Sequence[Sentence] = (),
+    *,
+    encoding: str | None = None,
+    limits: Limits | None = None,
+    size: int = 100,
+    seed: int = 1,
+    threads: int = 1,
+) -> Path:
+    """Return the path of a file of vectors for raw text, and train them unless they are in the cache.
+
+    Args:
+        paths: The raw text: a file, a folder, a glob pattern, or a list of these. Each item of a list is one
+            text. Small texts are taken to be closest to the domain, and count the most.
+        splitter: The tokenizer, which should follow the conventions of the labelled corpus.
+        labelled: The training sentences, whose tokens are added to the text.
+        encoding: The character encoding of the raw text. By default it is detected for each file.
+        limits: The largest sizes to accept in the raw text. None means the default limits.
+        size: The size of a vector.
+        seed: The random seed.
+        threads: The number of threads. With more than one, the result differs from one training to the next.
+    """
+    settings = Settings(
+        at_least(1, "a size", size), at_least(0, "a seed", seed), at_least(1, "a number of threads", threads)
+    )
+    read: _Read = partial(raw_sentences, encoding=encoding, limits=limits)
+    large, small = _group_by_size(paths)
+    probes = [_first_words(read(text.files, splitter), _PROBE_WORDS) for text in (*large, *small)]
+    if not any(probes):
+        raise DataError(f"{describe(paths)} holds no text")
+    common = [encoding, size, seed, threads > 1]
+
+    def make(path: Path) -> None:
+        general = _general_vectors(large, splitter, probes[: len(large)], read, settings, common)
+        sentences = [_words(sentence) for text in small for sentence in read(text.files, splitter)]
+        sentences += map(_words, labelled)
+        sample = [
+            words for text in large for words in _first_words(read(text.files, splitter), _SAMPLE_WORDS)
+        ]
+        weights = train_domain(sentences, sample, general, settings)
+        _write(path, *smoothed(weights.words, weights.counts, weights.inputs))
+
+    contents = [[text.contents for text in texts] for texts in (large, small)]
+    tokens = digest([probes, [sentence.tokens for sentence in labelled]])
+    path = cached("vectors.bin", [_GENERAL_VERSION, _DOMAIN_VERSION, contents, tokens, common], make)
+    logger.info("The vectors of %s are in %s", describe(paths), path)
+    return path
+
+
+def train_vectors(
+    paths: Paths,
+    out: str | os.PathLike[str],
+    splitter: Splitter | None = None,
+    labelled: Sequence[Sentence] = (),
+    *,
+    encoding: str | None = None,
+    limits: Limits | None = None,
+    size: int = 100,
+    seed: int = 1,
+    threads: int = 1,
+) -> None:
+    """Train vectors on raw text, and save them in word2vec's format.
+
+    The file `out` is binary if its name ends in `.bin`, and otherwise text. A further `.gz` compresses it.
+    The default `splitter` follows the conventions of `labelled`. The other arguments are those of
+    `cached_vectors`.
+    """
+    splitter = splitter or Splitter({token for sentence in labelled for token in sentence.tokens})
+    with atomic_write(out) as scratch:
+        scratch.touch()  # A folder that cannot be written to should fail before the training.
+        path = cached_vectors(
+            paths, splitter, labelled, encoding=encoding, limits=limits, size=size, seed=seed, threads=threads
+        )
+        _write(scratch, *read_vectors(path))
+
+
+def _group_by_size(paths: Paths) -> tuple[list[_Text], list[_Text]]:
+    """Return the large texts, the largest first, and the small ones. Many small texts make one large one."""
+    names = [paths] if isinstance(paths, str | os.PathLike) else paths
+    texts = sorted(map(_survey, names), key=lambda text: -text.size)
+    large = [text for text in texts if text.size > _LARGE_BYTES]
+    small = texts[len(large) :]
+    if (size := sum(text.size for text in small)) <= _LARGE_BYTES:
+        return large, small
+    files, contents = [f for text in small for f in text.files], [c for text in small for c in text.contents]
+    return [*large, _Text(files, contents, size)], []
+
+
+def _survey(name: str | os.PathLike[str]) -> _Text:
+    """List, hash and measure the files of one text."""
+    inputs = list_inputs(name)
+    files = [file for entry in inputs for file in (entry.path, *entry.companions)]
+    for file in files:
+        if file == STANDARD_STREAM or Path(file).is_fifo():
+            raise DataError(f"{file} is a pipe, and raw text is read more than once; give a file")
+    contents, sizes = zip(*map(content_of, files), strict=True)
+    return _Text([entry.path for entry in inputs], list(contents), sum(sizes))
+
+
+def _general_vectors(
+    texts: Sequence[_Text],
+    splitter: Splitter,
+    probes: Sequence[list[list[str]]],
+    read: _Read,
+    settings: Settings,
+    key: object,
+) -> Weights | None:
+    """Return the cached model of the large texts, or None if there are none.
+
+    Args:
+        texts: The large texts.
+        splitter: The corpus's tokenizer. It is used only if the neutral one finds quite different words, as
+            in a script without spaces.
+        probes: The first sentences of each text, as `splitter` tokenises them.
+        read: Yields the sentences of some files.
+        settings: The settings of the training.
+        key: The part of the cache's key that stands for the settings.
+    """
+    if not texts:
+        return None
+    neutral = Splitter()
+    expected = Counter(word for probe in probes for words in probe for word in words)
+    found: Counter[str] = Counter()
+    for text, probe in zip(texts, probes, strict=True):
+        # Twice as many sentences cover the same text, even if the two tokenizers end them differently.
+        for sentence in islice(read(text.files, neutral), 2 * len(probe)):
+            found.update(_neutral_words(sentence))
+    is_shared = (expected & found).total() >= _LEAST_AGREEMENT * expected.total()
+
+    def make(path: Path) -> None:
+        files = [file for text in texts for file in text.files]
+        words = map(_neutral_words, read(files, neutral)) if is_shared else map(_words, read(files, splitter))
+        train_general(words, path.with_suffix(".txt"), settings).save(path)
+
+    contents = [text.contents for text in texts]
+    return Weights.load(cached("general.npz", [_GENERAL_VERSION, contents, is_shared or probes, key], make))
+
+
+def _first_words(sentences: Iterable[Sentence], count: int) -> list[list[str]]:
+    """Return the words of the first sentences, which together have about `count` tokens."""
+    taken = []
+    for sentence in sentences:
+        taken.append(_words(sentence))
+        if (count := count - len(sentence)) <= 0:
+            break
+    return taken
+
+
+def _words(sentence: Sentence) -> list[str]:
+    """Return the tokens of a sentence in the form in which they are trained, without blank ones."""
+    return list(filter(None, map(_training_form, sentence.tokens)))
+
+
+def _neutral_words(sentence: Sentence) -> list[str]:
+    """Return the words of a sentence with their clitics split off, as in `Ada 's` and `l' eau`."""
+    return [word for token in sentence.tokens for word in _split_clitics(token)]
+
+
+@lru_cache(_CACHED_TOKENS)
+def _split_clitics(token: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(_training_form, _CLITIC_BOUNDARY.split(normal_form(token)))))
+
+
+@lru_cache(_CACHED_TOKENS)
+def _training_form(token: str) -> str:
+    """Return the one of a token's `forms_of` that gets a vector: case is kept, and digits become 0."""
+    word = "_".join(normal_form(token).split())
+    if " " in token:
+        word = word.lower()
+    elif any(map(str.isdigit, word)):
+        word = fold(word)
+    return sys.intern(word)
+
+
+def _write(path: Path, words: list[str], vectors: np.ndarray) -> None:
+    """Write words and their vectors [words, size] in word2vec's binary or text format, as the name says."""
+    table = KeyedVectors(vectors.shape[1])
+    table.add_vectors(words, vectors)
+    table.allocate_vecattrs(["count"], [int])  # gensim sorts by count, and equal counts keep their order.
+    table.save_word2vec_format(str(path), binary=path.name.removesuffix(".gz").endswith(".bin"))
