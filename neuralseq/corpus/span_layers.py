@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Protocol, runtime_checkable
 
 from neuralseq.corpus.notation import STANDARD, Notation, are_bare, detect_notation, standard_tags
 from neuralseq.corpus.partial import (
@@ -34,6 +35,15 @@ logger = logging.getLogger(__name__)
 # A layer with a larger share of tags that are not span tags is taken to hold plain labels, with no warning.
 _MAX_STRAY_SHARE = 0.25
 _SCHEME_SAMPLE_SIZE = 500  # About how many sentences are used to detect a layer's tag scheme.
+
+
+@runtime_checkable
+class _OffersPlainLabels(Protocol):
+    """The source of a sentence whose reader has the option `plain_labels`."""
+
+    @property
+    def plain_labels(self) -> bool:
+        """Whether the user gave the option."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,9 +108,9 @@ def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
     tags = {member for tag in written for member in candidates(tag)}
     if not all(map(is_span_tag, tags)):
         source = sentences[0].source
-        # Only the readers of `TaggedSource` let the user turn off the reading of bare labels as spans.
-        is_optional = isinstance(source, TaggedSource)
-        if isinstance(source, TaggedSource) and source.plain_labels:
+        # Bare labels are read as spans only where the user can turn that off.
+        is_optional = isinstance(source, _OffersPlainLabels)
+        if isinstance(source, _OffersPlainLabels) and source.plain_labels:
             return None
         if not detect_notation(chain.from_iterable(sequences), allows_bare=is_optional):
             return None
@@ -185,6 +195,13 @@ def _stray_tag_warning(sentences: Sequence[Sentence], layer: str) -> str | None:
     if not any(split_tag(tag)[1] for tag in span_tags):
         return None
     strays = counts.keys() - span_tags - {OUTSIDE}
+    unlabelled = [tag for tag in counts if tag in strays or not split_tag(tag)[1]]
+    has_begin = any(tag.startswith("B-") for tag in span_tags)
+    if has_begin and unlabelled == [counts.most_common(1)[0][0]] != [OUTSIDE]:
+        return (
+            f"{sentences[0].place}: layer {layer!r} has span tags and {unlabelled[0]!r}, but no O, so it is "
+            f"read as plain labels; if {unlabelled[0]!r} marks the tokens outside spans, replace it with O"
+        )
     if not strays:
         # All tags are span tags, but no single scheme has all their prefixes. Blame the rarest prefix.
         prefixes = Counter(split_tag(tag)[0] for tag in counts.elements() if tag in span_tags)

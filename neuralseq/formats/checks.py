@@ -31,6 +31,7 @@ from neuralseq.formats.json.schema import layer_of
 from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels, near_duplicates
 from neuralseq.formats.splits import Splits
 from neuralseq.formats.tables.conllu_plus import PlusSource
+from neuralseq.formats.tables.parallel import ParallelSource
 from neuralseq.formats.tables.table import TableSource
 from neuralseq.messages import UNSAFE
 
@@ -142,7 +143,7 @@ def single_label_message(layer: LayerLabels) -> str | None:
     origin = f", {origin}," if (origin := _origin(first, layer.name)) else ""
     what = "marks no spans" if label == OUTSIDE else f"is {label!r} for every {unit}"
     return (
-        f"{first.source.name if first.source else 'the training data'}: layer {layer.name!r}{origin} has "
+        f"{_file_of(first, layer.name) or 'the training data'}: layer {layer.name!r}{origin} has "
         f"only one label: it {what}, so there is nothing to learn from it"
     )
 
@@ -246,7 +247,7 @@ def _describe_target(layer: LayerLabels) -> str:
     """Return a line with a target's place in the file, its kind, and its most frequent labels."""
     first, counts = layer.sentences[0], layer.counts
     origin = _origin(first, layer.name)
-    file = PurePath(first.source.name).name if isinstance(first.source, FileSource) else None
+    file = PurePath(_file_of(first, layer.name)).name if isinstance(first.source, FileSource) else None
     where = "" if file is None else f", {origin} of {file}" if origin else f", from {file}"
     if not any(counts):
         total = sum(map(len, layer.sentences)) if layer.kind == "dependencies" else counts.total()
@@ -258,9 +259,19 @@ def _describe_target(layer: LayerLabels) -> str:
     return f"{layer.name}{where}: {counts.total():,} {layer.kind}{scheme}, {labels}: {listed}"
 
 
+def _file_of(sentence: Sentence, name: str) -> str:
+    """Return the name of the input that the layer `name` was read from, or "" if that is not known."""
+    source = sentence.source
+    if isinstance(source, ParallelSource):
+        return source.layer_files.get(name, source.name)
+    return source.name if source else ""
+
+
 def _origin(sentence: Sentence, name: str) -> str | None:
     """Return the column or field that the layer `name` was read from, or None if its format has neither."""
     source = sentence.source
+    if isinstance(source, ParallelSource):
+        return None
     if isinstance(source, TableSource) and name in (table := source.table).layers:
         numbers = [str(column + 1) for column in (table.layers[name], *table.inner.get(name, ()))]
         has_heading = table.alias and table.alias != f"column{numbers[0]}"

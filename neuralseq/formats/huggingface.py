@@ -12,11 +12,11 @@ from pathlib import Path
 from sys import intern
 from typing import TYPE_CHECKING, Any
 
-from neuralseq.corpus.dependencies import tree_error
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
+from neuralseq.formats.base import WarningCollector, check_heads
 
 if TYPE_CHECKING:
     from datasets import Dataset
@@ -47,6 +47,7 @@ def read_dataset(
     revision: str | None = None,
     columns: Mapping[str, str] | None = None,
     limits: Limits | None = None,
+    plain_labels: bool = False,
 ) -> list[Sentence]:
     """Read one split of a dataset, with one sentence for each row.
 
@@ -60,6 +61,8 @@ def read_dataset(
         columns: The dataset's column for `word`, `heads`, `relations` and each layer of tags. By default,
             every column that has one value for each token is read.
         limits: The size limits of tokens, sentences and nested tags. The limit on lines does not apply.
+        plain_labels: Whether labels without a prefix, such as `PER` beside a frequent `O`, are plain labels
+            instead of IO spans.
     """
     if columns is not None and not isinstance(columns, Mapping):
         raise ConfigError(
@@ -77,20 +80,21 @@ def read_dataset(
                 "%s: %r holds integers with no names, so the numbers are the labels", location, column
             )
 
-    sentences, limits = [], limits or Limits()
+    sentences, limits, warnings = [], limits or Limits(), WarningCollector()
     for index, words in enumerate(lists[chosen["word"]]):
         if words in ([], ["-DOCSTART-"]):
             continue
-        source = _RowSource(location, index)
+        source = _RowSource(location, index, plain_labels)
         row = {role: rows[index] for role, rows in values.items()}
         for role, column in chosen.items():
             if len(row[role]) != len(words):
                 raise DataError(f"{source}: {len(words)} tokens, but {len(row[role])} values in {column!r}")
         if others := _non_word_positions(lists, chosen, index):
             row = {role: [value for n, value in enumerate(row[role]) if n not in others] for role in row}
-        sentences.append(limits.check(_build_sentence(row, source)))
+        sentences.append(limits.check(_build_sentence(row, source, warnings)))
     if not sentences:
         raise DataError(f"{location} is empty: it holds no sentences")
+    warnings.log()
     add_spans(sentences)
     return sentences
 
@@ -247,6 +251,8 @@ def _usual_column(role: str, columns: Collection[str]) -> str | None:
 class _RowSource(Source):
     """The location of a row in a dataset. `line` is the index in `dataset[index]`, so it counts from 0."""
 
+    plain_labels: bool = False
+
     def __str__(self) -> str:
         return f"{self.name}, row {self.line}"
 
@@ -281,7 +287,7 @@ def _non_word_positions(lists: Mapping[str, Rows], chosen: Mapping[str, str], in
     return headless - {n for n, label in enumerate(labels) if label not in _NO_VALUE}
 
 
-def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource) -> Sentence:
+def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource, warnings: WarningCollector) -> Sentence:
     """Build a sentence from one row, which maps each role to its list of values."""
     for role in ("word", "tag"):
         if None in row.get(role, ()):
@@ -301,6 +307,5 @@ def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource) -> Sentenc
             if not head.removeprefix("-").isdecimal():
                 raise DataError(f"{source}: the head {head!r} is not a number")
         sentence.heads = list(map(int, heads))
-        if problem := tree_error(sentence.heads):
-            raise DataError(f"{source}: {problem}")
+        check_heads(sentence.heads, str(source), warnings)
     return sentence

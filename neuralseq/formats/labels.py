@@ -93,9 +93,15 @@ class LayerLabels:
         """
         if self.name in _OPEN_LAYERS or self.kind != "tags":
             return self.name in _OPEN_LAYERS
-        pairs = chain.from_iterable(zip(s.tokens, s.tags[self.name], strict=False) for s in self.sentences)
-        alike = [token[:2].lower() == tag[:2].lower() for token, tag in islice(pairs, _OPEN_SAMPLE)]
-        return 2 * sum(alike) > len(alike)
+        tokens = chain.from_iterable(sentence.tokens for sentence in self.sentences)
+        return are_word_forms(tokens, chain.from_iterable(s.tags[self.name] for s in self.sentences))
+
+
+def are_word_forms(tokens: Iterable[str], tags: Iterable[str]) -> bool:
+    """Return whether most of the tags begin as their tokens do, as lemmas and corrections do."""
+    pairs = islice(zip(tokens, tags, strict=False), _OPEN_SAMPLE)
+    alike = [token[:2].lower() == tag[:2].lower() for token, tag in pairs]
+    return 2 * sum(alike) > len(alike)
 
 
 def _node_labels(tree: Tree) -> Iterable[tuple[int, str]]:

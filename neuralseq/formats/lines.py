@@ -63,6 +63,12 @@ def input_name(path: str) -> str:
     return "standard input" if path == STANDARD_STREAM else path
 
 
+def setting(name: str, value: str) -> str:
+    """Return a reading option as a user types it, both as a flag and as a key of the training config."""
+    in_config = f"[{value}]" if name == "columns" else value
+    return f"--{name} {value} (in training, data.{name}={in_config})"
+
+
 def read_lines(path: str, encoding: str | None = None, limits: Limits | None = None) -> Iterator[str]:
     """Yield the lines of a file without their line ends, in one pass and in constant memory.
 
@@ -124,7 +130,7 @@ def _decoding_error(error: UnicodeDecodeError, name: str, before: str, lines: in
     line = lines + _LINE_END.sub("\n", before).count("\n") + 1
     return DataError(
         f"{name}, line {line}: byte 0x{error.object[error.start]:02X} is not valid {error.encoding}; "
-        "the file is damaged, mixes encodings or needs its encoding named"
+        f"the file is damaged or mixes encodings, or it needs {setting('encoding', 'NAME')}"
     )
 
 
@@ -250,8 +256,12 @@ def _choose_encoding(sample: bytes, name: str, declared: str | None = None) -> s
         if not is_damaged_utf8(sample):
             encoding = guess_code_page(sample)
             if encoding is None:
-                raise DataError(f"{name} is not UTF-8, nor text in an encoding that can be guessed") from None
-            logger.warning("%s is not UTF-8; read as %s (name the encoding to be sure)", name, encoding)
+                raise DataError(
+                    f"{name} is not UTF-8, nor text in an encoding that can be guessed; save it as UTF-8, "
+                    f"or give {setting('encoding', 'NAME')}"
+                ) from None
+            advice = f"to be sure, save it as UTF-8 or give {setting('encoding', encoding)}"
+            logger.warning("%s is not UTF-8; read as %s; %s", name, encoding, advice)
             return encoding
     return "utf-8"
 

@@ -11,6 +11,7 @@ from neuralseq.corpus.drawing.canvas import NAMESPACE
 from neuralseq.corpus.sentence import Sentence, checked_sentence, view_of
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.formats.lines import setting
 
 
 def to_html(sentence: Sentence) -> str:
@@ -54,7 +55,7 @@ def _refuse(name: str, file: InputFile, warnings: WarningCollector) -> Iterator[
     """Raise the `DataError` which says that the picture format `name` cannot be read."""
     raise DataError(
         f"{file.name}: the {name} format is for looking at and cannot be read; keep sentences as jsonl, "
-        "or name the format text to read this file as plain text"
+        f"or read this file as plain text with {setting('format', 'text')}"
     )
 
 

@@ -10,6 +10,7 @@ from neuralseq.formats import brackets, conllu, json, pictures, text
 from neuralseq.formats.base import Format, FormatMatch, InputFile
 from neuralseq.formats.custom import custom_formats
 from neuralseq.formats.json import label_studio
+from neuralseq.formats.lines import setting
 from neuralseq.formats.spelling import marked_errors, misspellings
 from neuralseq.formats.standoff import brat, inline, pubtator, webanno
 from neuralseq.formats.tables import (
@@ -22,6 +23,7 @@ from neuralseq.formats.tables import (
     segmented,
     slash,
 )
+from neuralseq.formats.tables.layout import is_vertical
 from neuralseq.formats.unsupported import refuse_if_unsupported
 from neuralseq.formats.writing import whole_sentence_layers
 from neuralseq.plugins import import_installed
@@ -115,28 +117,36 @@ def format_to_read(file: InputFile, *, expects_text: bool = False) -> Format:
     is_certain = matches[best.name] == FormatMatch.CERTAIN
     if expects_text and not named and file.columns is None and not (is_certain and best in _NEVER_PROSE):
         if is_certain:
-            _warn_of_guess(file, f"read as plain text, but it could be {best.name}")
+            _warn_of_guess(file, f"read as plain text, but it could be {best.name}", text.FORMAT, best)
         return text.FORMAT
+    if is_vertical(file.sample):  # Its tags would pass for XML.
+        return columns.FORMAT
     if file.columns is None and not (
         is_certain and best in (*_NEVER_PROSE, inline.FORMAT, *pictures.FORMATS)
     ):
         refuse_if_unsupported(file)
     if matches.get(misspellings.FORMAT.name) == FormatMatch.LIKELY:
-        _warn_of_guess(file, "read as misspellings, but it could be columns")
+        _warn_of_guess(
+            file, "read as misspellings, but it could be columns", misspellings.FORMAT, columns.FORMAT
+        )
         return misspellings.FORMAT
     if is_certain:
         return best
     if named:
         if matches.get(named.name) == FormatMatch.NO and any(file.first_lines):
-            _warn_of_guess(file, f"read as {named.name} for its extension, though it does not look like it")
+            _warn_of_guess(
+                file, f"read as {named.name} for its extension, though it does not look like it", named
+            )
         return named
     if file.columns is not None:
         return best if best.has_columns and matches[best.name] else columns.FORMAT
     if matches[best.name] == FormatMatch.LIKELY:
-        _warn_of_guess(file, f"read as {best.name}, but it could be plain text")
+        _warn_of_guess(file, f"read as {best.name}, but it could be plain text", best, text.FORMAT)
         return best
     if matches[best.name] == FormatMatch.POSSIBLE:
-        _warn_of_guess(file, f"read as plain text, one sentence a line, but it could be {best.name}")
+        _warn_of_guess(
+            file, f"read as plain text, one sentence a line, but it could be {best.name}", text.FORMAT, best
+        )
     return text.FORMAT
 
 
@@ -148,9 +158,16 @@ def _binary_format(file: InputFile) -> Format | None:
     return next((format for format in all_formats() if start.startswith(format.signatures)), None)
 
 
-def _warn_of_guess(file: InputFile, choice: str) -> None:
-    """Log a warning that the format was guessed. `choice` completes the sentence "<file> is ..."."""
-    logger.warning("%s is %s (name the format to be sure)", file.name, choice)
+def _warn_of_guess(file: InputFile, choice: str, *formats: Format) -> None:
+    """Log a warning that the format was guessed.
+
+    Args:
+        file: The input file.
+        choice: Completes the sentence "<file> is ...".
+        *formats: The format that was chosen, and any other that the file could have.
+    """
+    settings = " or ".join(setting("format", format.name) for format in formats)
+    logger.warning("%s is %s; name the format to be sure: %s", file.name, choice, settings)
 
 
 def format_to_write(path: str, first: Sentence | None) -> Format:

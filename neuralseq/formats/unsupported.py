@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from neuralseq.errors import DataError
 from neuralseq.formats.base import InputFile
+from neuralseq.formats.lines import setting
 
 _TO_COLUMNS = "convert it to columns, with a word and its tag on each line"
 _OTHER_XML = (
     "XML without inline elements that mark spans",
-    'convert it to JSON Lines such as {"text": "Ada left", "label": [[0, 3, "PER"]]}, or name the format xml '
-    "to read only the text between its tags",
+    'convert it to JSON Lines such as {"text": "Ada left", "label": [[0, 3, "PER"]]}, or read only the text '
+    f"between its tags with {setting('format', 'xml')}",
 )
 
 
@@ -41,8 +42,19 @@ _KNOWN = (
     ),
     _Known(
         "in the CoNLL-2009 format",
-        "keep some columns with `cut -f 2,5,9,11`, and name them with --columns word,pos,head,deprel",
+        f"keep some columns with `cut -f 2,5,9,11`, and give {setting('columns', 'word,pos,head,deprel')}",
         r"\d+(\t[^\t]+){7}(\t(\d+|_)){2}(\t[^\t]+){2}\t[Y_]\t",
+        share=0.8,
+    ),
+    _Known(
+        "CoNLL-U with a column for each predicate, as in the Universal Proposition Banks",
+        "keep the ten fields of CoNLL-U with `cut -f 1-10`",
+        r"\d+(\t[^\t]+){5}\t\d+(\t[^\t]+){2,3}\t[^\t\d][^\t]*\.\d\d?\t",
+    ),
+    _Known(
+        "a file of CRFsuite's features",
+        f"{_TO_COLUMNS}, from which the crf model computes its own features",
+        r"[^\t]+(\t[^\t]+)*?\t\w+\[-?\d\]=",
         share=0.8,
     ),
     _Known(
@@ -90,6 +102,6 @@ def refuse_if_unsupported(file: InputFile) -> None:
             matches = sum(map(bool, map(re.compile(known.line).match, lines)))
             if matches and matches >= known.share * len(lines):
                 raise DataError(
-                    f"{file.name} is {known.name}, which is not read; {known.way_out} "
-                    "(or name the format text to read it as plain text)"
+                    f"{file.name} is {known.name}, which is not read; {known.way_out}. "
+                    f"To read it as plain text, give {setting('format', 'text')}"
                 )

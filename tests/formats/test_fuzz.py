@@ -45,6 +45,11 @@ RECORDS = [
     {"text": "小林去上海", "label": {"name": {"小林": [[0, 1]]}}, "doc_id": 1},
     {"content": TEXT, "annotation": [{"label": ["PER"], "points": [{"start": 0, "end": 2, "text": "Ada"}]}]},
     {"text": TEXT, "entities": [{"startPos": 0, "endPos": 2, "entity": "PER"}], "deps": ["ROOT"]},
+    {"doc_key": "d", "sentences": [["a", "b"], ["c"]], "ner": [[[0, 1, "X"]], [[2, 2, "Y"]]]},
+    {"sentence": ["a", "b", "c"], "ner": [[0, 0, "X"], {"start": 1, "end": 1, "type": "Y"}]},
+    {"Go": [{"data": [{"text": "to "}, {"text": "Oslo", "entity": "city"}]}]},
+    {"paragraphs": [{"sentences": [{"tokens": [{"orth": "a", "ner": "U-X", "head": 0, "dep": "ROOT"}]}]}]},
+    {"tokens": ["de", "el"], "multiword_tokens": [{"start": 0, "end": 2, "text": "del"}], "document": "d"},
 ]
 SHEET = Path(__file__).with_name("user_files") / "read" / "sheet.xlsx"
 # For the formats that have two files: the name of the damaged one, and the name and text of the other.
@@ -54,6 +59,7 @@ PAIRS = {
 }
 VALID = {
     "columns": [
+        '<doc id="1">\n<s>\nAda\tNP\tAda\n<g/>\n.\tSENT\t.\n</s>\n</doc>\n',
         "-DOCSTART- -X- O\n\n# id = 1\nAda NNP B-PER\nleft VBD O\n\n# SYM O\nNew NNP I-LOC\n",
         "Bank\tB-ORG\tO\nof\tI-ORG\tO\nYork\tI-ORG\tB-LOC\n\nx\t?\tO\ny\t{B-ORG,O}\tO\n",
         "New\tB-ORG|S-LOC\nbank\tE-ORG\n \t?\n",

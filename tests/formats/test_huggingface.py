@@ -259,3 +259,14 @@ def test_limits(tmp_path):
     Dataset.from_dict({"tokens": [["a"], ["a", "b"]]}).to_parquet(tmp_path / "rows.parquet")
     with pytest.raises(DataError, match="row 1: over the limit of 1 tokens"):
         read_dataset(tmp_path / "rows.parquet", None, limits=Limits(sentence=1))
+
+
+def test_several_roots_are_read_with_a_warning(read, caplog):
+    assert read({"tokens": [["Go", "!"]], "head": [[0, 0]]})[0].heads == [0, 0]
+    assert "several roots" in caplog.text
+
+
+def test_bare_labels_are_spans_unless_they_must_stay_plain(read, tmp_path):
+    [sentence] = read({"tokens": [["Ada", "has", "left"]], "tags": [["person", "O", "O"]]})
+    assert sentence.spans == {"tag": [Span(0, 1, "person")]}
+    assert not read_dataset(tmp_path / "rows.parquet", None, plain_labels=True)[0].spans

@@ -14,7 +14,7 @@ import pytest
 from neuralseq import Limits, NeuralseqError, read, write
 from neuralseq.formats.tables.excel import displayed
 
-FILES = Path(__file__).with_name("user_files")
+FILES = Path(__file__).with_name("user_files") / "read"
 EXPECTED = [(["Ada", "'s", ","], ["B-X", "O", "O"]), (["Go", "on"], ["O", "O"])]
 
 
@@ -174,7 +174,7 @@ SAMPLES = {
     "thai_best.txt": "segmented",
     "pipe_even.iob": "slash",
     "uner_annotator_last.iob2": "columns",
-    "thai_lst20.txt": "columns",
+    "../ambiguous/thai_lst20.txt": "columns",
     "leaf_with_lemma.tbf": "trees",
     "sheet.xlsx": "excel",
 }

@@ -10,7 +10,7 @@ from neuralseq import NeuralseqError, Sentence, Span, read, score
 from neuralseq.corpus.dependencies import tree_error, with_one_root
 from neuralseq.corpus.schemes import BIO
 
-FILES = Path(__file__).with_name("user_files")
+FILES = Path(__file__).with_name("user_files") / "read"
 TEXTS = ["Mira Holt sailed to Oslo .", "The ferry left Port Ellen at noon .", "Brightwell hired Tomas ."]
 ENTITIES = [
     ("Mira Holt", "PER"),
@@ -132,13 +132,13 @@ def test_any_heading_above_span_tags_makes_a_header(file):
     ],
 )
 def test_ambiguous_columns_get_the_setting_for_each_reading(caplog, name, cause, setting, expected):
-    read(FILES / name)
+    read(FILES.with_name("ambiguous") / name)
     assert cause in caplog.text
     settings = re.findall(r"--columns (\S+) \(in training, data.columns=\[\1\]\)", caplog.text)
     assert settings[0] == setting
     assert len(settings) > 1
     caplog.clear()
-    readings = [read(FILES / name, columns=names.split(",")) for names in settings]
+    readings = [read(FILES.with_name("ambiguous") / name, columns=names.split(",")) for names in settings]
     assert [label for _, label in entities(readings[0])] == expected.split()
     assert "--columns" not in caplog.text
 

@@ -93,7 +93,7 @@ def test_what_cannot_be_learned_is_said(train, layered, tmp_path, caplog):
     with pytest.raises(NeuralseqError, match="hmm cannot learn nested spans"):
         train(tmp_path / "a", "model=hmm", f"data.train={layered}", f"data.columns=[{COLUMNS}]")
     train(tmp_path / "b", "model=hmm", f"data.train={layered}")
-    assert "give both one name" in caplog.text
+    assert "give them one name: --columns word,tag,tag,tag" in caplog.text
     record = {"tokens": list("abc"), "spans": [[0, 2, "A"], [1, 3, "A"]]}
     (tmp_path / "cross.jsonl").write_text(f"{json.dumps(record)}\n" * 3)
     with pytest.raises(NeuralseqError, match=r"line \d: .* may nest, but not cross"):

@@ -1,23 +1,31 @@
 """The `label_studio` format: the CSV export of Label Studio, with a text in each row and its spans as JSON.
 
-The columns are the keys of the tool's JSON-MIN export, so each row is converted to such a record.
+The columns are the keys of the tool's JSON-MIN export, so each row is converted to such a record. Any other
+table with a column `text` and a column of character spans, as pandas writes it, is read in the same way.
 """
 
+import ast
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar
+from warnings import catch_warnings
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.json.records import JsonSource, checked_value, read_records
-from neuralseq.formats.json.schema import Record
-from neuralseq.formats.tables.cells import MAX_TITLE_LINES, Row, read_rows
+from neuralseq.formats.json.schema import Record, parse_spans
+from neuralseq.formats.tables import csv_sentences
+from neuralseq.formats.tables.cells import DELIMITERS, MAX_TITLE_LINES, Row, read_rows, split_cells
 
 _OWN_COLUMNS = {"id", "annotation_id", "annotator", "created_at", "updated_at", "lead_time", "agreement"}
 _HEADER = re.compile(r'(?:^|([,;\t|]))[" ]*annotation[_ ]id[" ]*(?:$|([,;\t|]))', re.IGNORECASE)
-_SPANS = re.compile(r'\[\s*(\{\s*"|\]$)')
+_SPANS = re.compile(r"""\[\s*(\{\s*["']|[(\[]\s*\d+\s*,\s*\d+\s*,\s*["']|\]$)""")
+_SAMPLE_ROWS = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +36,7 @@ class LabelStudioSource(JsonSource):
 
 
 def recognise(sample: list[str]) -> FormatMatch:
-    """Return `CERTAIN` if the header has the columns that Label Studio adds."""
+    """Return `CERTAIN` if the header has the columns that Label Studio adds, or the rows have spans."""
     return FormatMatch.CERTAIN if _find_header(sample) else FormatMatch.NO
 
 
@@ -37,6 +45,31 @@ def _find_header(sample: list[str]) -> tuple[int, str] | None:
     for number, line in enumerate(sample[:MAX_TITLE_LINES], 1):
         if (found := _HEADER.search(line)) and (found[1] or found[2]) and "annotator" in line.lower():
             return number, found[1] or found[2]
+    for delimiter in DELIMITERS if sample else ():
+        if "text" in map(str.lower, split_cells(sample[0], delimiter)) and _has_spans(sample, delimiter):
+            return None if csv_sentences.recognise(sample) else (1, delimiter)
+    return None
+
+
+def _has_spans(sample: list[str], delimiter: str) -> bool:
+    """Return whether a cell in the first rows is a list of spans."""
+    with suppress(DataError):
+        for _, cells in islice(read_rows(InputFile("", sample), delimiter), _SAMPLE_ROWS):
+            lists = (_parse_list(cell) for cell in cells if _SPANS.match(cell))
+            if any(items and all(map(parse_spans, items)) for items in lists):
+                return True
+    return False
+
+
+def _parse_list(cell: str) -> list[Any] | None:
+    """Return the list that a cell holds as JSON or as a Python literal, or None if it holds neither."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(cell)
+    with (
+        suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
+        catch_warnings(action="ignore"),
+    ):
+        return json.loads(json.dumps(ast.literal_eval(cell.strip())))
     return None
 
 
@@ -81,10 +114,9 @@ def _record(row: dict[str, str], line: int, file: InputFile) -> Record:
     spans = {}
     for name, cell in row.items():
         if name != "text" and _SPANS.match(cell.strip()):
-            try:
-                spans[name] = json.loads(cell)
-            except (ValueError, RecursionError):
-                raise file.error(line, f"the column {name!r} is not valid JSON: {cell!r:.80}") from None
+            spans[name] = _parse_list(cell)
+            if spans[name] is None:
+                raise file.error(line, f"the column {name!r} is not valid JSON: {cell!r:.80}")
     others = [name for name, cell in row.items() if name not in _OWN_COLUMNS and name not in spans and cell]
     if "text" not in row and len(others) != 1:
         raise file.error(line, f"cannot tell which of the columns {others} is the text; rename it to text")

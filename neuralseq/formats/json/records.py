@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar
 
-from neuralseq.corpus.dependencies import tree_error
 from neuralseq.corpus.limits import UNLIMITED, Limits, batches
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import read_spans
@@ -14,11 +14,19 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, FileSource, Se
 from neuralseq.corpus.span import Span, can_nest
 from neuralseq.corpus.tree import Tree, escape
 from neuralseq.errors import DataError
-from neuralseq.formats.base import InputFile, WarningCollector, offsets_match
+from neuralseq.formats.base import InputFile, WarningCollector, check_heads, offsets_match
 from neuralseq.formats.brackets import BracketError, add_tree, parse_tree, unescape
 from neuralseq.formats.json.characters import MarkedRecord, parse_marked_text
-from neuralseq.formats.json.dialects import as_record, unwrap
+from neuralseq.formats.json.dialects import (
+    as_record,
+    has_inclusive_ends,
+    refuse_spacy_2,
+    unwrap,
+    with_exclusive_ends,
+)
 from neuralseq.formats.json.schema import (
+    DOCUMENT,
+    MULTIWORD_TOKENS,
     RESERVED_KEYS,
     LayerKeys,
     Record,
@@ -34,7 +42,7 @@ from neuralseq.formats.writing import check_lengths
 from neuralseq.tokenizer.splitter import BATCH_SIZE, WhitespaceSplitter
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_DOCUMENT_KEYS = ("document", "document_id", "doc_id", "doc_key")
+_DOCUMENT_KEYS = (DOCUMENT, "document_id", "doc_id", "doc_key")
 _OFFSETS_HINT = (
     "beside a list of tokens, spans count tokens, with the end exclusive; for character offsets give "
     '"text" without "tokens"'
@@ -49,12 +57,14 @@ class JsonSource(FileSource):
         text: The original text of the record.
         record: Its number in a JSON array.
         is_utf16: Whether its offsets count UTF-16 code units, and must be written back that way.
+        plain_labels: Whether the user asked that only tags in the standard notation be read as spans.
     """
 
     format: ClassVar[str] = "jsonl"
     text: str
     record: int | None = None
     is_utf16: bool = False
+    plain_labels: bool = False
 
     def __str__(self) -> str:
         return f"{self.name}, line {self.line}" + (f", record {self.record}" if self.record else "")
@@ -65,9 +75,10 @@ def read_records(
 ) -> Iterator[Sentence]:
     """Yield a sentence for each record. Records that have only raw text are tokenised in batches."""
     aligner, limits = Aligner(file, warnings), file.limits
-    entries = (
-        (record, parse_marked_text(record, source, warnings), source) for record, source in _records(values)
-    )
+    if file.plain_labels:
+        values = ((value, replace(source, plain_labels=True)) for value, source in values)
+    records = _with_exclusive_ends(_records(values), warnings)
+    entries = ((record, parse_marked_text(record, source, warnings), source) for record, source in records)
     for batch in batches(entries, BATCH_SIZE, lambda entry: len(entry[2].text)):
         aligner.check([marked for _, marked, _ in batch if marked])
         given = [_own_words(record, marked, limits) if marked else None for record, marked, _ in batch]
@@ -83,8 +94,6 @@ def read_records(
             else:
                 words, origin = next(found) if own is None else own, replace(source, is_utf16=marked.is_utf16)
                 sentence, _ = parse_text_record(record, marked, words, origin, warnings, limits)
-            names = (record.get(key) for key in _DOCUMENT_KEYS)
-            sentence.document = next((str(name) for name in names if type(name) in (str, int)), None)
             yield sentence
 
 
@@ -124,27 +133,25 @@ def _records(values: Iterable[tuple[Any, JsonSource]]) -> Iterator[tuple[Record,
                 raise DataError(
                     f'{origin}: expected an object such as {{"tokens": [...]}}, found {origin.text[:40]}'
                 )
-            _refuse_spacy_2(record, origin)
+            refuse_spacy_2(record, origin)
             yield record, origin
 
 
-def _refuse_spacy_2(record: Record, source: JsonSource) -> None:
-    """Raise a `DataError` for the training data of spaCy 2, whose heads would be misread."""
-    heads, labels = record.get("heads"), record.get("deps")
-    if isinstance(heads, list) and isinstance(labels, list):
-        roots = [n for n, label in enumerate(labels) if str(label).lower() == "root"]
-        # In spaCy, heads count from 0 and a root is its own head.
-        loops, zeros = [n for n, h in enumerate(heads) if h == n], [n for n, h in enumerate(heads) if h == 0]
-        if loops and roots == loops != zeros:
-            raise DataError(
-                f'{source}: these are the "heads" and "deps" of spaCy 2, which are not read; give "tokens", '
-                '"relations", and "heads" that count from 1 with 0 for the root, or use CoNLL-U'
-            )
-    elif isinstance(record.get("paragraphs"), list) and not record.keys() & {"text", "tokens", "words"}:
-        raise DataError(
-            f'{source}: a record of "paragraphs", as spaCy 2 has for training, is not read; give each '
-            'sentence its own record with "tokens", or use CoNLL-U'
-        )
+def _with_exclusive_ends(
+    records: Iterator[tuple[Record, JsonSource]], warnings: WarningCollector
+) -> Iterator[tuple[Record, JsonSource]]:
+    """Yield the records, converted if the first ones show that the ends of token spans are inclusive."""
+    groups = batches(records, BATCH_SIZE, lambda entry: len(entry[1].text))
+    first = next(groups, [])
+    is_inclusive = has_inclusive_ends([record for record, _ in first])
+    if is_inclusive:
+        message = "spans that end where they start show that ends are inclusive; they are made exclusive"
+        warnings.add(first[0][1].name, message)
+    for record, source in chain(first, chain.from_iterable(groups)):
+        if is_inclusive:
+            record = with_exclusive_ends(record)
+            source = replace(source, text=json.dumps(record))
+        yield record, source
 
 
 def _own_words(record: Record, marked: MarkedRecord, limits: Limits) -> Offsets | None:
@@ -185,6 +192,7 @@ def parse_token_record(
     tree = _parse_tree(record.get(TREE), source, limits)
     sentence = Sentence(_tokens(record, tree, source), source=source)
     _add_offsets(sentence, record, warnings)
+    _add_multiword_tokens(sentence, record, warnings)
     return _with_layers(sentence, LayerKeys(), record, tree, warnings, limits)
 
 
@@ -243,7 +251,9 @@ def _with_layers(
             warnings.add(
                 sentence.place, f"{keys.tags[layer]!r} and {keys.spans[layer]!r} mark different spans"
             )
-    _add_dependencies(sentence, record)
+    _add_dependencies(sentence, record, warnings)
+    names = (record.get(key) for key in _DOCUMENT_KEYS)
+    sentence.document = next((str(name) for name in names if type(name) in (str, int)), None)
     if type(label := record.get(LABEL)) in (str, int):
         sentence.label = str(label)
     if tree is not None:
@@ -268,7 +278,8 @@ def _tokens(record: Record, tree: Tree | None, source: JsonSource) -> list[str]:
     if tokens is None and tree is not None:
         return list(tree.tokens)
     if not _is_list_of(tokens, str):
-        raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string')
+        hint = f"; rename the key that holds them (the keys are {list(record)!r:.200})" * (tokens is None)
+        raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string{hint}')
     return list(tokens or ())
 
 
@@ -282,6 +293,22 @@ def _add_offsets(sentence: Sentence, record: Record, warnings: WarningCollector)
     if not offsets_match(sentence):
         warnings.add(sentence.place, '"offsets" do not match the tokens in "text", and are ignored')
         sentence.text, sentence.offsets, sentence.text_start = None, None, 0
+
+
+def _add_multiword_tokens(sentence: Sentence, record: Record, warnings: WarningCollector) -> None:
+    """Copy the record's `multiword_tokens` to the sentence, or warn if they do not fit its tokens."""
+    items = record.get(MULTIWORD_TOKENS) or []
+    spans = []
+    for item in items if isinstance(items, list) else [items]:
+        match item:
+            case {"start": int(start), "end": int(end), "text": str(form)} if (
+                0 <= start < end - 1 < len(sentence)
+            ):
+                spans.append(Span(start, end, form))
+            case _:
+                warnings.add(sentence.place, f'"{MULTIWORD_TOKENS}" do not fit the tokens, and are ignored')
+                return
+    sentence.multiword_tokens = tuple(spans)
 
 
 def _parse_tree(value: Any, source: JsonSource, limits: Limits) -> Tree | None:
@@ -355,8 +382,8 @@ def _checked_span(raw: RawSpan, sentence: Sentence) -> Span:
     return span
 
 
-def _add_dependencies(sentence: Sentence, record: Record) -> None:
-    """Copy the record's `heads` and `relations` to the sentence, and check that they form a tree."""
+def _add_dependencies(sentence: Sentence, record: Record, warnings: WarningCollector) -> None:
+    """Copy the record's `heads` and `relations` to the sentence, and check that they form trees."""
     heads, relations = record.get("heads"), record.get("relations")
     if heads is None:  # Without heads, "relations" belong to another task, such as relation extraction.
         return
@@ -364,5 +391,4 @@ def _add_dependencies(sentence: Sentence, record: Record) -> None:
         raise DataError(f'{sentence.place}: expected "heads" as whole numbers and "relations" as strings')
     sentence.heads, sentence.relations = heads, relations
     check_lengths(sentence)
-    if problem := tree_error(heads):
-        raise DataError(f"{sentence.place}: {problem}")
+    check_heads(heads, sentence.place, warnings)

@@ -12,9 +12,10 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER
 from neuralseq.formats.standoff.spans import RawSpan
 
 SPANS_SUFFIX = "_spans"
+DOCUMENT, MULTIWORD_TOKENS = "document", "multiword_tokens"
 RESERVED_KEYS = (
     *("tokens", "words", "text", "offsets", "text_start", "heads", "relations"),
-    *("confidences", "certainty", "k_best", "entropies"),
+    *("confidences", "certainty", "k_best", "entropies", MULTIWORD_TOKENS),
 )
 _DEFAULT_LAYER_KEYS = ("tags", "spans", "entities")
 _LAYER_KEY = re.compile(r"(\w+_)?(tags?|spans)|entities|ner|[ux]?pos")
@@ -72,7 +73,7 @@ def raw_text(record: Record) -> str | None:
     return next((text for text in candidates if isinstance(text, str)), None)
 
 
-def _objects(value: Any) -> list[Record]:
+def objects(value: Any) -> list[Record]:
     """Return the JSON objects in a list, or an empty list if `value` is not a list."""
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
@@ -113,7 +114,7 @@ def parse_spans(item: Any) -> list[RawSpan] | None:
 
 def _suggestions(details: Record) -> tuple[tuple[str, float], ...]:
     """Return the (text, probability) pairs under a span's `suggestions` key, skipping malformed ones."""
-    pairs = ((item.get("text"), item.get("probability")) for item in _objects(details.get("suggestions")))
+    pairs = ((item.get("text"), item.get("probability")) for item in objects(details.get("suggestions")))
     return tuple(
         (text, probability or 0.0)
         for text, probability in pairs
@@ -144,8 +145,8 @@ def task_annotations(task: Record) -> list[Record]:
 
     If there are none, the list holds the last prediction that this package wrote, if any.
     """
-    given = [item for item in _objects(task.get("annotations")) if not item.get("was_cancelled")]
-    own = [item for item in _objects(task.get("predictions")) if item.get("model_version") == _MODEL_VERSION]
+    given = [item for item in objects(task.get("annotations")) if not item.get("was_cancelled")]
+    own = [item for item in objects(task.get("predictions")) if item.get("model_version") == _MODEL_VERSION]
     return sorted(given, key=lambda item: not item.get("ground_truth")) or own[-1:]
 
 
@@ -161,7 +162,7 @@ def _is_span_region(region: Record) -> bool:
 
 def task_spans(annotation: Record) -> list[Any]:
     """Return the span regions of a Label Studio annotation, as items that `parse_spans` accepts."""
-    regions = filter(_is_span_region, _objects(annotation.get("result")))
+    regions = filter(_is_span_region, objects(annotation.get("result")))
     return [
         {**value, "score": region.get("score")} if isinstance(value := region.get("value"), dict) else region
         for region in regions
@@ -171,9 +172,9 @@ def task_spans(annotation: Record) -> list[Any]:
 def set_task_spans(task: Record, raw_spans: list[RawSpan]) -> None:
     """Replace the spans of the task's first annotation in place, or add a prediction if it has none."""
     if not task_annotations(task):
-        task["predictions"] = [*_objects(task.get("predictions")), {"model_version": _MODEL_VERSION}]
+        task["predictions"] = [*objects(task.get("predictions")), {"model_version": _MODEL_VERSION}]
     annotation = task_annotations(task)[0]
-    old = _objects(annotation.get("result"))
+    old = objects(annotation.get("result"))
     example = next(filter(_is_span_region, old), {})
     names = {"from_name": example.get("from_name", "label"), "to_name": example.get("to_name", "text")}
     annotation["result"] = [region for region in old if not _is_span_region(region)] + [
@@ -207,7 +208,7 @@ def format_spans(record: Record, key: str, raw_spans: list[RawSpan]) -> list[Any
         label = next((name for name in LABEL_KEYS if name in example), "label")
         items = [{start: m.start, end: m.end, label: m.label, "text": m.text} for m in raw_spans]
     if "id" in example:
-        _assign_ids(items, raw_spans, _objects(old))
+        _assign_ids(items, raw_spans, objects(old))
     return [
         item if raw.confidence is None else {**item, "confidence": raw.confidence}
         for item, raw in zip(items, raw_spans, strict=True)

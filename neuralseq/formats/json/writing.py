@@ -19,7 +19,15 @@ from neuralseq.formats.json import schema
 from neuralseq.formats.json.characters import MarkedRecord, parse_marked_text
 from neuralseq.formats.json.dialects import as_record
 from neuralseq.formats.json.records import JsonSource, parse_text_record, parse_token_record
-from neuralseq.formats.json.schema import RESERVED_KEYS, SPANS_SUFFIX, LayerKeys, Record, layer_of
+from neuralseq.formats.json.schema import (
+    DOCUMENT,
+    MULTIWORD_TOKENS,
+    RESERVED_KEYS,
+    SPANS_SUFFIX,
+    LayerKeys,
+    Record,
+    layer_of,
+)
 from neuralseq.formats.standoff.spans import RawSpan, utf16_offsets
 from neuralseq.formats.writing import whole_sentence_layers
 
@@ -61,6 +69,12 @@ def _update_token_record(record: Record, sentence: Sentence, original: Sentence,
     if sentence.offsets is not None:
         record |= {"text": sentence.text, "offsets": sentence.offsets}
         record |= {"text_start": sentence.text_start} if sentence.text_start else {}
+    if sentence.multiword_tokens:
+        record[MULTIWORD_TOKENS] = [
+            {"start": span.start, "end": span.end, "text": span.label} for span in sentence.multiword_tokens
+        ]
+    elif original.multiword_tokens:
+        del record[MULTIWORD_TOKENS]
     _drop_stale_layers(record, sentence, original, keys)
     for layer in _layers_with_keys(sentence):
         is_changed = layer in sentence.predicted or sentence.tokens != original.tokens
@@ -161,7 +175,10 @@ def _drop_stale_layers(record: Record, sentence: Sentence, original: Sentence, k
 
 
 def _update_other_keys(record: Record, sentence: Sentence, original: Sentence) -> None:
-    """Set or delete the record's dependencies, confidences, k-best lists, entropies, tree and label."""
+    """Set or delete the record's dependencies, confidences, k-best lists, entropies, tree and label.
+
+    The document is added if the record does not name it yet, and has no other use for the key.
+    """
     k_best = {
         layer: [{"tags": tags, "probability": probability} for tags, probability in paths]
         for layer, paths in sentence.k_best.items()
@@ -180,6 +197,8 @@ def _update_other_keys(record: Record, sentence: Sentence, original: Sentence) -
         elif old is not None:
             del record[key]
     _update_tree_and_label(record, sentence, original)
+    if sentence.document not in (None, original.document) and type(record.get(DOCUMENT, "")) in (str, int):
+        record[DOCUMENT] = sentence.document
 
 
 def _update_tree_and_label(record: Record, sentence: Sentence, original: Sentence) -> None:

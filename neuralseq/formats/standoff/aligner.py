@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.formats.base import InputFile, OffsetUnit, WarningCollector
+from neuralseq.formats.lines import setting
 from neuralseq.formats.standoff.spans import (
     MarkedText,
     Offsets,
@@ -30,7 +31,6 @@ _LONGER_THAN_A_WORD = re.compile(
 )
 _ASTRAL = re.compile("[\U00010000-\U0010ffff]")
 _LINE = re.compile("[^\r\n\ufeff][^\r\n]*")
-_UNIT_SETTING = "name the unit with --offsets {0}, or in training with data.offsets={0}"
 
 
 class Aligner:
@@ -75,12 +75,12 @@ class Aligner:
                 self._warnings.add(
                     f"{marked.source} ({first!r} in code points, {second!r} in UTF-16)",
                     "offsets after an emoji fit both as code points and as UTF-16 units, and are read as "
-                    f"code points; {_UNIT_SETTING.format('utf16')} (or code_points)",
+                    f"code points; if they are UTF-16, give {setting('offsets', 'utf16')}",
                 )
         if is_utf16:
             message = "the spans show that offsets count UTF-16 units, which are converted"
             self._warnings.add(
-                str(marked.source), f"{message}; if not, {_UNIT_SETTING.format('code_points')}"
+                str(marked.source), f"{message}; if not, give {setting('offsets', 'code_points')}"
             )
         return is_utf16
 

@@ -14,10 +14,14 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER
 from neuralseq.corpus.span import Span
 from neuralseq.errors import DataError
 from neuralseq.formats.base import HEAD, RELATION, InputFile, WarningCollector, is_number
+from neuralseq.formats.labels import are_word_forms
+from neuralseq.formats.lines import setting
 from neuralseq.formats.tables.table import LANGUAGE_PREFIX, PREDICTED_PREFIX, SKIP, WORD, Table
 
 WORD_HEADING = re.compile(r"(word|token|form)s?", re.IGNORECASE)
-LABEL_HEADING = re.compile(r"(\w+[ _])?(tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?", re.IGNORECASE)
+LABEL_HEADING = re.compile(
+    r"(\w+[ _])?((tag|label|[ux]?pos|ner|chunk|entity|bio|iob|lemma)s?|entities)", re.IGNORECASE
+)
 INDEX_HEADING = re.compile(r"#|unnamed: 0|(word|token)?[ _]?(id|index|idx|no|position)", re.IGNORECASE)
 _REMARK_HEADING = re.compile(r"(note|remark|comment|annotator|source|confidence)s?", re.IGNORECASE)
 MAX_COLUMNS = 1000
@@ -233,27 +237,26 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
 
     def naming(roles: dict[int, str]) -> str:
         """Return the option and the config setting that give the columns these names, and skip the others."""
-        names = ",".join(roles.get(n, SKIP) for n in range(len(columns)))
-        return f"--columns {names} (in training, data.columns=[{names}])"
+        return setting("columns", ",".join(roles.get(n, SKIP) for n in range(len(columns))))
 
-    def setting(*tags: int, word: int = table.word) -> str:
+    def learning(*tags: int, word: int = table.word) -> str:
         """Return the option and the config setting that make the columns `tags` the layer `tag`."""
         return naming({word: WORD} | dict.fromkeys(tags, DEFAULT_LAYER))
 
     others = [n for n in dict.fromkeys(table.layers.values()) if n != target and columns[n].has_span_tags]
     if any(4 * len(learned.spans & columns[n].spans) >= len(learned.spans) > 0 for n in others):
         return None  # The last column repeats another, as a prediction does.
-    keep = f"To keep {name(target)}, give {setting(target)}"
+    keep = f"To keep {name(target)}, give {learning(target)}"
     levels = [n for n in others if learned.labels & columns[n].labels or set(learned.values) == {OUTSIDE}]
     if levels:
         return (
             f"several columns hold span tags, and only {name(target)} is learned. If they are nested, give "
-            f"them one name: {setting(*levels, target)}. To learn {name(levels[0])} alone, give "
-            f"{setting(levels[0])}. {keep}"
+            f"them one name: {learning(*levels, target)}. To learn {name(levels[0])} alone, give "
+            f"{learning(levels[0])}. {keep}"
         )
     # Syntactic chunks before the entities are the usual layout, that of CoNLL-2003.
     if others := [n for n in others if not (learned.notation and columns[n].has_chunks)]:
-        choices = " ".join(f"To learn {name(n)}, give {setting(n)}." for n in others[:3])
+        choices = " ".join(f"To learn {name(n)}, give {learning(n)}." for n in others[:3])
         return f"{name(others[0])} holds span tags, but {name(target)} is learned. {choices} {keep}"
     if HEAD not in table.layers and (heads := [n for n in table.layers.values() if columns[n].has_heads]):
         tree = naming({table.word: WORD, heads[0]: HEAD, heads[0] + 1: RELATION})
@@ -262,7 +265,13 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
         last = table.layers[table.passed_over[0]]
         return (
             f"{name(last)} never varies within a sentence, so {name(target)} is learned. To learn "
-            f"{name(last)}, give {setting(last)}. {keep}"
+            f"{name(last)}, give {learning(last)}. {keep}"
+        )
+    tag_sets = [n for n in table.layers.values() if not are_word_forms(tokens.values, columns[n].values)]
+    if tag_sets and target not in tag_sets and not header:
+        return (
+            f"{name(target)} looks like lemmas, as in the output of TreeTagger, but is learned. To learn "
+            f"{name(tag_sets[-1])}, give {learning(tag_sets[-1])}. {keep}"
         )
     has_few_words = len(tokens.values) >= _ENOUGH_TOKENS and 2 * len(set(tokens.values)) < len(
         set(learned.values)
@@ -270,7 +279,7 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
     if has_few_words and not header:
         return (
             f"{name(table.word)} has far fewer distinct values than {name(target)}, but is read as the "
-            f"tokens. If it holds the tags, give {setting(table.word, word=target)}. {keep}"
+            f"tokens. If it holds the tags, give {learning(table.word, word=target)}. {keep}"
         )
     return None
 

@@ -1,6 +1,7 @@
 """The `columns` format of the CoNLL shared tasks: one token a line, and a blank line after each sentence.
 
-The separator, the number of columns and any header are inferred from the first lines of the file.
+The separator, the number of columns and any header are inferred from the first lines of the file. In the
+vertical files of TreeTagger and CWB, tags such as `<s>` take the place of the blank lines.
 """
 
 import re
@@ -17,10 +18,8 @@ from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.tables.column_names import Column, name_columns
 from neuralseq.formats.tables.layout import Layout, infer_layout, is_blank, is_docstart, sample_blocks
-from neuralseq.formats.tables.table import TableSource
+from neuralseq.formats.tables.table import LONGEST_LIKELY_SENTENCE, TableSource
 from neuralseq.formats.writing import align_columns, table_layers, unwritable_error, warn_empty
-
-_NEWDOC = re.compile(r"# *newdoc\b")
 
 # A line of a script without spaces is one long "word", and is a sentence rather than a token.
 _TYPICAL_TOKEN_LENGTH = 10
@@ -140,20 +139,25 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
 
     lines: list[str] = []
     rows: dict[int, list[str]] = {}  # The fields of each token, by the index of its line in `lines`.
-    start, end = 0, None
+    start, end, is_first = 0, None, True
     document = next_document = None
     for number, line in file:
-        if is_docstart(line) or _NEWDOC.match(line):
+        if layout.starts_document(line):
             next_document = f"{file.name}, line {number}"
-        if is_blank(line) or is_docstart(line):
+        if layout.ends_sentence(line):
             if rows and end is None:
-                end = len(lines) + is_blank(line)
+                end = len(lines) + (is_blank(line) or line.lstrip().startswith("</"))
+        elif layout.is_markup(line):
+            if rows and end is None and not line.rstrip().endswith("/>"):
+                warnings.add(
+                    f"{file.name}, line {number}", "an element inside a sentence is not read as a span"
+                )
         elif not layout.is_comment(line):
             # A sentence is yielded only when the next one starts, so that the last sentence of the file
             # can keep the comments and blank lines that follow it.
             if end is not None:
                 yield sentence(lines[:end])
-                lines, rows, end = lines[end:], {}, None
+                lines, rows, end, is_first = lines[end:], {}, None, False
             fields = layout.split(line, table.word)
             if len(fields) != layout.width:
                 raise file.error(
@@ -169,6 +173,9 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
                 if len(rows) > file.limits.sentence:
                     raise file.sentence_too_long_error(start, "a blank line after each sentence")
         lines.append(line)
+    if is_first and len(rows) > LONGEST_LIKELY_SENTENCE:
+        message = f"all {len(rows):,} rows form one sentence; is a blank line after each sentence missing?"
+        warnings.add(f"{file.name}, line {start}", message)
     if rows:
         yield sentence(lines)
 
@@ -196,7 +203,10 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
         file_width = file_width or width
         if width != file_width:
             raise DataError(f"{sentence.place}: {width} columns cannot follow {file_width} in one file")
-        yield "\n".join(lines) + ("\n" if is_blank(lines[-1]) else "\n\n")
+        is_ended = is_blank(lines[-1]) or (
+            isinstance(source, ColumnSource) and source.layout.is_markup(lines[-1])
+        )
+        yield "\n".join(lines) + ("\n" if is_ended else "\n\n")
 
 
 def _new_lines(sentence: Sentence, layers: list[list[str]]) -> list[str]:

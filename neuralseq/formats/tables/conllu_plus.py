@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from neuralseq.corpus.notation import PLACEHOLDERS, Notation
-from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, Sentence
+from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, DEPENDENCIES, FileSource, Sentence, Source
 from neuralseq.corpus.span_layers import TaggedSource, in_file_notation
 from neuralseq.formats import conllu
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
@@ -191,8 +191,14 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
 
 
 def _without_alias(sentence: Sentence) -> Sentence:
-    """Return the sentence without `tag` if that is the alias of a column, which gets its prediction."""
+    """Return the sentence without `tag` if that is the alias of a column, which gets its prediction.
+
+    In a sentence from another format, `tag` stops being an alias instead. It then gets a column of its own,
+    and is read back as `tag`.
+    """
     source = sentence.source
+    if isinstance(source, FileSource) and source.alias and not isinstance(source, PlusSource):
+        return replace(sentence, source=Source(source.name, source.line))
     if not isinstance(source, PlusSource) or not source.alias or DEFAULT_LAYER not in sentence.tags:
         return sentence
     tags, spans = dict(sentence.tags), {k: v for k, v in sentence.spans.items() if k != DEFAULT_LAYER}

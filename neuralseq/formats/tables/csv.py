@@ -34,7 +34,7 @@ from neuralseq.formats.tables.column_names import (
     check_width,
     name_columns,
 )
-from neuralseq.formats.tables.table import WORD, Table, TableSource
+from neuralseq.formats.tables.table import LONGEST_LIKELY_SENTENCE, WORD, Table, TableSource
 from neuralseq.formats.writing import align_columns, nonempty, table_layers
 
 _SENTENCE_HEADING = re.compile(r"(sentence|sent)[ _.-]*(#|id|idx|index|no|nr|num|number)?\.?", re.IGNORECASE)
@@ -42,7 +42,7 @@ _DOCUMENT_HEADING = re.compile(r"(document|doc)[ _.-]*(#|id|idx|index|no|nr|num|
 _ID = re.compile(r"|(s|sent|sentence)?[ _:#-]*[0-9]+", re.IGNORECASE)
 # The cells that can be read back. Reading strips whitespace from a cell, unless the cell has nothing else.
 _CELL = re.compile(f" *|(?![{BLANKS}])[^\r\n]+(?<![{BLANKS}])")
-_LONGEST_LIKELY_SENTENCE = 200
+_COMMENT = re.compile(r' *"?##+ +[^\s,;|"]')  # As in KLUE. No token has a space after its `##`.
 
 
 # The layout of a file
@@ -82,6 +82,7 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
 
     `names` are the user's column names. Like headings, they can identify the columns of ids.
     """
+    sample = _without_comments(sample)
     most_common = max(DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in sample))
     delimiter, start = _find_header(sample) or (most_common, 0)
     header = tuple(split_cells(sample[start - 1], delimiter)) if start else None
@@ -108,6 +109,11 @@ def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
     return Sheet(delimiter, width, header, start, sentence, find(_DOCUMENT_HEADING), index, rows)
 
 
+def _without_comments(lines: list[str]) -> list[str]:
+    """Return the lines with an empty one in place of each comment."""
+    return ["" if _COMMENT.match(line) else line for line in lines]
+
+
 def _find_header(sample: list[str]) -> tuple[str, int] | None:
     """Return the delimiter and the line number (from 1) of the header row, or None if there is no header."""
     for number, line in enumerate(sample[:MAX_TITLE_LINES], 1):
@@ -130,7 +136,7 @@ def _find_header(sample: list[str]) -> tuple[str, int] | None:
 def recognise(sample: list[str]) -> FormatMatch:
     """Rate how much the lines look like a spreadsheet export with one token a row."""
     sheet = infer_sheet(sample[:200])
-    lines = [line for line in sample[sheet.start : 200] if line.strip(BLANKS)]
+    lines = [line for line in _without_comments(sample[sheet.start : 200]) if line.strip(BLANKS)]
     even = sum(len(split_cells(line, sheet.delimiter)) == sheet.width for line in lines)
     if sheet.width < 2 or even < 0.6 * len(lines) or not (lines or sheet.header):
         return FormatMatch.NO
@@ -183,7 +189,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     for count, rows in enumerate(_group_rows(sheet, file)):
         numbers, lines, cells = zip(*rows, strict=True)
         source = CsvSource(file.name, numbers[0], table, sheet, title, "\n".join(lines), numbers)
-        if count == 0 and sheet.sentence is None and len(rows) > _LONGEST_LIKELY_SENTENCE:
+        if count == 0 and sheet.sentence is None and len(rows) > LONGEST_LIKELY_SENTENCE:
             warnings.add(
                 str(source), f"{len(rows):,} rows form one sentence; is a `sentence` column missing?"
             )
@@ -219,7 +225,8 @@ def _infer_table(sheet: Sheet, file: InputFile, warnings: WarningCollector) -> T
         raise file.error(
             sheet.start + 1,
             f"expected one token a row, found {columns[table.word][0][:80]!r}; a table with a sentence in "
-            "each row is the format csv_sentences, which needs a column with one tag for each word",
+            "each row needs a column with one tag for each word (the format csv_sentences), or with spans "
+            'such as [[0, 3, "PER"]]',
         )
     return table
 
@@ -239,7 +246,7 @@ def _group_rows(sheet: Sheet, file: InputFile) -> Iterator[list[tuple[int, str, 
     ids = {column: "" for column in (sheet.document, sheet.sentence) if column is not None}
     for number, line in file:
         cells = _row_cells(line, sheet)
-        if number <= sheet.start or tuple(cells) == sheet.header:
+        if number <= sheet.start or tuple(cells) == sheet.header or _COMMENT.match(line):
             continue
         if _ends_inside_quotes(line, cells):
             raise file.error(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -13,7 +13,11 @@ from neuralseq.corpus.sentence import BLANKS, split_words
 from neuralseq.formats.tables.column_names import LABEL_HEADING, WORD_HEADING, Column
 
 _DOCSTART = re.compile(f"[{BLANKS}\ufeff]*-DOCSTART-([{BLANKS}]|$)")
-_REMARK = re.compile(r"#+\s+\S")
+_HEADING = re.compile(r"###\w+:\w+\s*$")  # As in JNLPBA's `###MEDLINE:95369245`.
+_NEWDOC = re.compile(rf"# *newdoc\b|<(doc|text)[ >]|{_HEADING.pattern}")
+_MARKUP = re.compile(r"\s*<[/?!]?[\w-][^<>\t]*>\s*$")
+_BOUNDARY = re.compile(r"\s*</?(s|sent|sentence|p|head|doc|text)[ >]", re.IGNORECASE)
+_REMARK = re.compile(r'"?#+\s+\S')
 _METADATA = re.compile(r"#+ +[\w.-]+( [\w.-]+)? ?(=|: ).")
 
 
@@ -27,6 +31,14 @@ def is_docstart(line: str) -> bool:
     return "-DOCSTART-" in line and _DOCSTART.match(line) is not None
 
 
+def is_vertical(sample: Sequence[str]) -> bool:
+    """Return whether the lines are tab-separated rows between XML tags, as TreeTagger and CWB write them."""
+    if not any(line.lstrip().startswith("</") and _MARKUP.match(line) for line in sample):
+        return False
+    rows = [line.strip() for line in sample if not is_blank(line) and not _MARKUP.match(line)]
+    return 2 * sum("\t" in row and "</" not in row for row in rows) > len(rows)
+
+
 @dataclass(frozen=True)
 class Layout:
     """How the lines of a column file divide into fields.
@@ -37,6 +49,7 @@ class Layout:
         indexed: Whether the first column numbers the tokens.
         labels: The values seen in the last column. They help to distinguish a row from a comment.
         header: The headings, if the file has a header row.
+        is_vertical: Whether a line that is one XML tag, such as `<s>`, is markup and not a row.
     """
 
     separator: str
@@ -44,6 +57,20 @@ class Layout:
     indexed: bool = False
     labels: frozenset[str] = frozenset()
     header: tuple[str, ...] | None = None
+    is_vertical: bool = False
+
+    def is_markup(self, line: str) -> bool:
+        """Return whether a line is one XML tag of a vertical file."""
+        return self.is_vertical and _MARKUP.match(line) is not None
+
+    def ends_sentence(self, line: str) -> bool:
+        """Return whether a line separates sentences: a blank line, `-DOCSTART-`, or a tag such as `</s>`."""
+        return is_blank(line) or is_docstart(line) or (self.is_markup(line) and bool(_BOUNDARY.match(line)))
+
+    def starts_document(self, line: str) -> bool:
+        """Return whether a line is `-DOCSTART-`, or a comment or a tag that starts a document."""
+        is_marked = _NEWDOC.match(line) is not None and (line[0] == "#" or self.is_markup(line))
+        return is_marked or is_docstart(line)
 
     def split(self, line: str, word: int = 0) -> list[str]:
         """Split a row into fields. The result has a length other than `width` if the row is malformed.
@@ -90,9 +117,9 @@ class Layout:
         A line that starts with `#` or `#hashtag` is not one if it could be a row, even a row that lacks a
         column.
         """
-        if not line.startswith("#"):
+        if not line.startswith(("#", '"## ')):  # A spreadsheet quotes a comment that has a quotation mark.
             return False
-        if self.indexed:
+        if self.indexed or (self.width > 1 and _HEADING.match(line)):
             return True
         if self.separator == "\t" and "\t" in line:
             fields = _split_at_tabs(line)
@@ -118,18 +145,20 @@ def _split_at_tabs(line: str) -> list[str]:
     return [field.strip(" ") or field for field in fields] if " " in line else fields
 
 
-def sample_blocks(sample: Iterable[str]) -> list[list[str]]:
-    """Group lines into sentences at blank lines and `-DOCSTART-`, for inferring the layout.
+def sample_blocks(sample: Sequence[str]) -> list[list[str]]:
+    """Group lines into sentences at the lines that separate them, for inferring the layout.
 
     Lines that start with `#` may be comments, so they are left out unless there are no other lines.
     """
-    runs = groupby(sample, key=lambda line: is_blank(line) or is_docstart(line))
+    layout = Layout("\t", 1, is_vertical=is_vertical(sample))
+    kept = (line for line in sample if layout.ends_sentence(line) or not layout.is_markup(line))
+    runs = groupby(kept, key=layout.ends_sentence)
     blocks = [list(lines) for is_gap, lines in runs if not is_gap]
     certain = [rows for block in blocks if (rows := [line for line in block if not line.startswith("#")])]
     return certain or blocks
 
 
-def infer_layout(sample: Iterable[str], expected_width: int | None = None) -> Layout:
+def infer_layout(sample: Sequence[str], expected_width: int | None = None) -> Layout:
     """Return the layout that most of the rows in `sample` have.
 
     `expected_width` is the number of columns that the user named. It breaks a tie between widths.
@@ -155,7 +184,7 @@ def infer_layout(sample: Iterable[str], expected_width: int | None = None) -> La
     labels = frozenset(row[-1] for table in tables for row in table if len(row) == width > 1)
     is_index = Column([[row[0] for row in table] for table in tables]).is_index
     indexed = width > 1 and is_index and not (width == 2 and are_span_tags(labels))
-    return Layout(separator, width, indexed, labels, header)
+    return Layout(separator, width, indexed, labels, header, is_vertical(sample))
 
 
 def _is_header(rows: list[list[str]], width: int) -> bool:

@@ -5,13 +5,13 @@ Line by line, `seq.in` has the words of each sentence, `seq.out` its tags, and t
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import ClassVar
 
-from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, Sentence, split_words
+from neuralseq.corpus.sentence import BLANKS, DEFAULT_LAYER, LABEL, Sentence, split_words
 from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.tables.column_names import name_columns
@@ -23,9 +23,10 @@ _NAME = re.compile(r"(.*[._-])?(seq\.in|seq\.out|label)")
 
 @dataclass(frozen=True, slots=True)
 class ParallelSource(TableSource):
-    """The line of a sentence in the file of words."""
+    """The line of a sentence in the file of words. `layer_files` names the file of each layer."""
 
     format: ClassVar[str] = "parallel"
+    layer_files: Mapping[str, str]
 
 
 def bundle(path: Path) -> list[Path]:
@@ -50,6 +51,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     lines = islice(zip(file.sample, others[0].sample, strict=False), 200)
     sample = [list(zip(split_words(words), split_words(tags), strict=False)) for words, tags in lines]
     table = name_columns(file, 2, (WORD, DEFAULT_LAYER), sample, warnings)
+    layer_files = {LABEL: others[-1].name} | dict.fromkeys(table.layers, others[0].name)
     for first, *rest in zip_longest(file, *(other.numbered_lines() for other in others)):
         number = next(entry[0] for entry in (first, *rest) if entry)
         words, tags, *label = (entry[1].strip(BLANKS) if entry else "" for entry in (first, *rest))
@@ -61,7 +63,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         tokens, values = split_words(words), split_words(tags)
         if len(tokens) != len(values):
             raise others[0].error(number, f"{len(values)} tags for the {len(tokens)} words in {file.name}")
-        location = ParallelSource(file.name, number, table)
+        location = ParallelSource(file.name, number, table, layer_files)
         sentence = table.sentence(zip(tokens, values, strict=True), location, warnings)
         yield replace(sentence, label=label[0]) if label else sentence
 

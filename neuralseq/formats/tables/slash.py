@@ -27,6 +27,7 @@ from neuralseq.formats.writing import (
 _SLASH = "/"
 _SEPARATORS = "/|_"
 _PATH = re.compile(r"^/.|://")
+_COMPOUND_END = re.compile(r"([^/]+/\w+)\]/?\w+")
 _SAMPLE_LINES = 200
 _MAX_TAGS = 5  # On one word.
 
@@ -77,7 +78,10 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     table = name_columns(file, size + 1, None, sample, warnings)
     for number, line in file:
         rows: list[list[str]] = []
-        for item in split_words(line):
+        items = split_words(line)
+        if "]" in line and _remove_compound_brackets(items):
+            warnings.add(f"{file.name}, line {number}", "the brackets and the tag of a compound are not read")
+        for item in items:
             if len(rows) == file.limits.sentence:
                 raise file.sentence_too_long_error(number, "a line end after each sentence")
             rows.append(item.rsplit(separator, size))
@@ -85,6 +89,19 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
                 raise file.error(number, f"expected word{(separator + 'TAG') * size}, found {item!r}")
         if rows:
             yield table.sentence(rows, SlashSource(file.name, number, table, separator), warnings)
+
+
+def _remove_compound_brackets(items: list[str]) -> bool:
+    """Remove the People's Daily corpus's markup `[a/n b/n]nt` in place. Return whether there was any."""
+    opened, found = None, False
+    for position, item in enumerate(items):
+        if item.startswith("[") and not item.startswith("[/"):
+            opened = position
+        if opened is not None and (closing := _COMPOUND_END.fullmatch(item)):
+            items[position] = closing[1]
+            items[opened] = items[opened].removeprefix("[")
+            opened, found = None, True
+    return found
 
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:

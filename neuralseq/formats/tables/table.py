@@ -13,9 +13,12 @@ from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, token
 from neuralseq.corpus.span_layers import TaggedSource
 from neuralseq.errors import DataError
 from neuralseq.formats.base import HEAD, RELATION, WarningCollector, check_heads, is_number
+from neuralseq.formats.lines import setting
 
 WORD = "word"
 SKIP = "_"
+LONGEST_LIKELY_SENTENCE = 200
+"""The number of rows beyond which a first sentence suggests that the file marks no sentence boundaries."""
 PREDICTED_PREFIX = "predicted_"
 LANGUAGE_PREFIX = re.compile(r"(?:[a-z]{2,3}(?:-[a-z]+)*|simple):(?=.)")
 """The code of a Wikipedia, which starts every token of the WikiANN corpus, as in `en:Oslo`."""
@@ -69,7 +72,8 @@ class Table:
         if "" in sentence.tokens:
             warnings.add(token_location(sentence, sentence.tokens.index("")), "a token is empty")
         if len(sentence) > 2 and OUTSIDE in sentence.tokens and all(map(is_span_tag, sentence.tokens)):
-            warnings.add(str(source), "the tokens look like tags; if the word is not first, name the columns")
+            advice = f"if the word is not first, name the columns, as in {setting('columns', 'tag,word')}"
+            warnings.add(str(source), f"the tokens look like tags; {advice}")
         for name, values in tags.items():
             if "" in values:
                 raise DataError(f"{token_location(sentence, values.index(''))}: the column {name!r} is empty")
