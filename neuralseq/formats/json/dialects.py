@@ -257,7 +257,7 @@ def has_inclusive_ends(records: Sequence[Record]) -> bool:
     That is so if several of them end where they start, and none ends at the length of its sentence.
     """
     spans = [
-        (raw, len(record.get("tokens", record.get("words", ()))))
+        (raw, len(record.get("tokens") or record.get("words") or ()))
         for record in records
         for _, items in _token_spans(record)
         for item in items
