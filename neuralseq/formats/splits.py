@@ -93,7 +93,7 @@ def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | 
     shared: dict[str, Any] = {"columns": data.columns, "limits": Limits.of(data.limits)}
     names = [source] if isinstance(source, str) else source
     if data.dataset is not None:
-        version = {"name": data.name, "revision": data.revision}
+        version: dict[str, Any] = {"name": data.name, "revision": data.revision}
         sentences = [s for name in names for s in read_dataset(data.dataset, name, **version, **shared)]
     elif all(map(is_dataset, names)):
         sentences = [sentence for name in names for sentence in read_dataset(name, None, **shared)]

@@ -73,9 +73,7 @@ def test_two_workers_share_one_study(linear, forked, tmp_path):
 def test_only_the_best_meets_the_test_data_and_the_first_trial_is_the_defaults(linear, tmp_path):
     worker = linear("search.trials=3", "search.seeds=[1,2]")
     table = worker.run()
-    assert worker.study.trials[0].params == {
-        f"model.{key}": worker.config["model"][key] for key in ("l1", "l2")
-    }
+    assert worker.study.trials[0].params == {f"model.{key}": worker.config.model[key] for key in ("l1", "l2")}
     assert [(row["runs"], bool(row["test_mean"])) for row in rows(tmp_path)] == [
         ("2", True),
         ("2", False),
@@ -108,14 +106,14 @@ def test_a_killed_search_goes_on_with_the_trial_that_it_was_at(linear, forked, t
 
 def test_a_trial_that_ends_while_it_is_looked_at_is_not_run_again(linear, monkeypatch):
     first, second = linear("search.trials=1"), linear("search.trials=1")
-    trial, claim = first._next()
+    trial, claim = first._next_trial()
 
     def finishing(folder):
-        first._try(trial)
+        first._run_trial(trial)
         claim.release()
         return False
 
-    monkeypatch.setattr(search, "_is_claimed", finishing)
+    monkeypatch.setattr(search, "_is_locked", finishing)
     second.run()
     assert [trial.state.name for trial in second.study.trials] == ["COMPLETE"]
 
