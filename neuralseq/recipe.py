@@ -170,8 +170,7 @@ class Recipe:
         if encoder.pop("unless_features", False) and features:
             logger.info("The input brings tags, so there is no encoder; encoder=bilstm would add one")
             encoder = {"name": "none"}
-        # A head that sees the predictions of others must come after them.
-        heads = sorted((self._head(layer, corpus) for layer in targets), key=lambda head: "sees" in head)
+        heads = [self._head(layer, corpus) for layer in targets]
         parts = {"embedders": embedders, "encoder": encoder, "heads": heads}
         return call_checked(Network.for_corpus, "model", options | parts, corpus)
 

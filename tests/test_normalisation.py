@@ -1,6 +1,7 @@
 """Text that differs from the training data only in typography gets the same labels, and stays as typed."""
 
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import neuralseq
 from neuralseq import Sentence
 from neuralseq.corpus.words import INVISIBLE, Normaliser, normal_form
+from neuralseq.formats.sample import load_sample
 
 FILES = Path(__file__).parent / "typed_text"
 FROZEN = Path(__file__).parent / "compatibility" / "format-1"
@@ -205,3 +207,33 @@ def test_a_gazetteer_is_normalised_too(trained, file):
     names = file("Mira ’s\n", "names.txt")
     model = trained("curly_train.conll", "model=crf", f"+model.lists.names={names}")
     assert ["names", "I"] in map(list, model.description["extractor"]["feature_names"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tnt", "bilstm_crf"])
+def test_calibration_and_the_count_of_unknown_words_ignore_typography(name):
+    results = []
+    for change in (list, hyphenated):
+        model = neuralseq.load(FROZEN / name)
+        gold = [replace(sentence, tokens=change(sentence.tokens)) for sentence in load_sample("dev")[:20]]
+        model.calibrate(gold)
+        results.append((model.description, neuralseq.evaluate(model, gold)))
+    assert results[0] == results[1]
+
+
+@pytest.mark.slow
+def test_each_member_of_an_ensemble_reads_its_own_forms(trained, train, tmp_path):
+    train(tmp_path / "straight", "model=hmm", f"data.train={FILES / 'curly_train.conll'}")
+    trained("curly_train.conll", "model=hmm", "data.normalise=false", change=lambda s: s.replace("'", "’"))
+    [alone] = neuralseq.load([tmp_path / "straight"] * 2).predict(lines("curly_text.txt")[:1])
+    for sentence in neuralseq.load([tmp_path / "straight", tmp_path / "run"]).predict(
+        lines("curly_text.txt")
+    ):
+        assert sentence.confidences["tag"] == pytest.approx(alone.confidences["tag"])
+
+
+@pytest.mark.slow
+def test_a_segmenter_reads_through_invisible_characters():
+    text = "Marialeft thecity."
+    clean, typed = neuralseq.load(FROZEN / "segmenter").predict([text, text.replace("a", "a\xad")])
+    assert typed.tokens == [token.replace("a", "a\xad") for token in clean.tokens]

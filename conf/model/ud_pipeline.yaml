@@ -1,5 +1,5 @@
 # @package _global_
-# One network for every layer of a Universal Dependencies treebank: tags, features, lemmas and trees.
+# From raw text to CoNLL-U: a tokenizer, and one network for a treebank's tags, features, lemmas and trees.
 defaults:
   - /network
   - /embedders: [word, char_cnn, affix]
@@ -29,18 +29,27 @@ schedule:
   batch_tokens: 400
   tokens: 4_000_000
 
+# Changes to the settings of the model=tokenizer that is trained with the network, as in
+# +tokenizer.model.epochs=20. If it is null, or if `segmenter` is set, no tokenizer is trained.
+tokenizer: {}
+
 heads:
   upos:
     name: softmax
+    optional: true  # Whether to leave the universal tags out if the treebank has none.
   xpos:
     name: softmax
+    optional: true  # Whether to leave the language-specific tags out if the treebank has none.
   feats:
     name: features
+    optional: true  # Whether to leave the morphological features out if the treebank has none.
   lemma:
     name: lemma
+    optional: true  # Whether to leave the lemmas out if the treebank has none.
     sees: [upos, feats]  # The layers whose predictions the lemmatizer reads.
 
 parser:
+  optional: true  # Whether to leave the parser out if the treebank has no trees.
   sees: [upos, feats]  # The layers whose predictions the parser reads.
   dropout: 0.3
   # The parser's own encoder, which reads the shared encoder's states and the layers that the parser sees.

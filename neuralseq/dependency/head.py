@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neuralseq.corpus.dependencies import is_projective, tree_error
+from neuralseq.corpus.dependencies import forest_error, is_projective, with_one_root
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
 from neuralseq.nn.calibration import best_temperature, check_temperature
@@ -118,15 +118,19 @@ def _tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
 
 
 def gold_heads(sentence: Sentence) -> list[int]:
-    """Return each word's syntactic head, or raise a `DataError` if they are missing or form no tree."""
+    """Return each word's syntactic head, with several roots joined into one tree.
+
+    Raises:
+        DataError: If the heads are missing, out of range or in a cycle.
+    """
     if sentence.heads is None:
         raise DataError(f"{sentence.place}: the sentence has no dependency tree")
-    if error := tree_error(sentence.heads):
+    if error := forest_error(sentence.heads):
         raise DataError(f"{sentence.place}: {error}")
-    return sentence.heads
+    return with_one_root(sentence.heads)
 
 
 def _relations_of(sentence: Sentence) -> list[tuple[str, bool]]:
     """Return each word's relation, paired with whether the word is attached to the root."""
     relations = sentence.relations or [_UNLABELLED] * len(sentence)
-    return [(relation, head == 0) for relation, head in zip(relations, sentence.heads or [], strict=True)]
+    return [(relation, head == 0) for relation, head in zip(relations, gold_heads(sentence), strict=True)]

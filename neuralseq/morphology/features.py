@@ -13,8 +13,8 @@ from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import Sentence, token_location
 from neuralseq.errors import DataError
 from neuralseq.morphology.bundles import format_bundle, parse_bundle, sorted_bundle
-from neuralseq.morphology.calibration import UNCALIBRATED, calibrated, fit_calibration
 from neuralseq.nn.batch import Tensors
+from neuralseq.nn.calibration import UNCALIBRATED, calibrated, fit_calibration
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.registry import register
 

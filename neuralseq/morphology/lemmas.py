@@ -11,7 +11,6 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
-from neuralseq.morphology.calibration import UNCALIBRATED, calibrated, fit_calibration
 from neuralseq.morphology.candidates import (
     EVIDENCE_SIZE,
     NO_EVIDENCE,
@@ -31,6 +30,7 @@ from neuralseq.morphology.scripts import (
     recase,
 )
 from neuralseq.nn.batch import Tensors
+from neuralseq.nn.calibration import UNCALIBRATED, calibrated, fit_calibration
 from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.options import at_least

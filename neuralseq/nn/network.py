@@ -208,7 +208,7 @@ class Network(nn.Module, Model):
         with self._evaluating():
             batches = [
                 [Encoded(own, mask, [gold[i] for i in group]) for own in self.states_by_head(states, mask)]
-                for group, states, mask in self.encode(list(self.prepare_all(gold)))
+                for group, states, mask in self.encode(self.normalised(self.prepare_all(gold)))
             ]
             for index, (head, description) in enumerate(
                 zip(self.heads, self.description["heads"], strict=True)

@@ -22,6 +22,7 @@ from neuralseq.nn.embedders.characters import CharacterEmbedder, CharCNN, CharLS
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.nn.embedders.words import FeatureEmbedder, WordEmbedder
 from neuralseq.nn.encoders import CNN, GRU, BiLSTM, NoEncoder, RecurrentEncoder
+from neuralseq.nn.head_input import has_own_input
 from neuralseq.nn.network import Network
 from neuralseq.onnx_export.graph import Graph, Value
 from neuralseq.onnx_export.heads import HEADS, output_tags
@@ -87,6 +88,8 @@ def translate(network: Network) -> tuple[bytes, dict[str, Any]]:
     head: Any
     for index, (head, part) in enumerate(zip(network.heads, description["heads"], strict=True)):
         decode = _translator(HEADS, "head", head, part)
+        if has_own_input(part):
+            raise ModelError(f"cannot export the head for {head.layer!r}: it has `sees` or its own encoder")
         if head.inner is not None:
             raise ModelError(f"cannot export the head {part['name']!r}: it nests the spans of {head.layer!r}")
         tag_ids, tags = output_tags(graph, head.tagset, decode(graph, head, states, padding.mask))

@@ -8,6 +8,7 @@ from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.tokenizer.characters import JOINER
+from neuralseq.tokenizer.visible import HIDDEN
 
 _LABEL = "word"
 
@@ -65,7 +66,7 @@ def is_combining(character: str) -> bool:
 
 
 def _is_attached(before: str, character: str) -> bool:
-    """Return whether `character` belongs with the one `before` it, as a combining mark or a joiner."""
+    """Return whether `character` belongs with the one `before` it, as a mark, a joiner or invisible."""
     if before.isspace() or character.isspace():
         return False
-    return before == JOINER or is_combining(character)
+    return before == JOINER or is_combining(character) or character in HIDDEN

@@ -1,5 +1,6 @@
 """The base class of the taggers that are not neural networks."""
 
+import logging
 from abc import abstractmethod
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +18,9 @@ from neuralseq.structures.chain import Chain
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
 from neuralseq.tagging.tagset import TagSet
 
+logger = logging.getLogger(__name__)
+
+_MANY_TAGS = 500  # The time to decode grows with the square of the number of tags.
 _MAX_BATCH_SCORES = 4_000_000  # The most transition scores in a batch: tokens × states × states.
 _MAX_BATCH_TOKENS = 4096
 _CALIBRATION_BATCHES = 15  # Calibration uses about this many batches of the held-out data.
@@ -72,6 +76,11 @@ class ChainTagger(ClassicalModel):
         if nested := TagSet(**tagset).first_nested(corpus):
             raise ConfigError(
                 f"{nested.place}: {cls.name} cannot learn nested spans; choose model=bilstm_crf"
+            )
+        if (count := len(tagset["tags"])) > _MANY_TAGS:
+            logger.warning(
+                f"layer {targets[0]!r} has {count:,} tags, so {cls.name} may be very slow; "
+                "model=bilstm chooses a head that suits so many"
             )
         vocabulary = sorted({token for sentence in corpus for token in sentence.tokens})
         return {"name": cls.name, "tagset": tagset, "features": list(features), "vocabulary": vocabulary}

@@ -14,6 +14,7 @@ from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span_layers import scheme_of_prefixes, scorable_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
+from neuralseq.nn.calibration import best_temperature, check_temperature
 from neuralseq.options import at_least
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.chain.dispatch import start_fitting
@@ -25,10 +26,6 @@ THRESHOLD_TOLERANCE = 1e-6
 
 _DECODERS = ("viterbi", "beam", "marginal", "sample")
 _DEFAULT_BEAM = 5
-_TEMPERATURE_BOUNDS = (0.2, 20.0)
-# A prior that pulls the temperature towards 1. Without it, a small dev set on which the model makes no
-# mistake would make every prediction certain.
-_TEMPERATURE_PRIOR_WEIGHT = 2.0
 
 
 class ScoredBatch(NamedTuple):
@@ -79,8 +76,7 @@ class Decoding:
             at_least(1, "a beam", self.beam)
         if not 0 <= self.threshold <= 1:
             raise ConfigError(f"expected a threshold from 0 to 1, got {self.threshold}")
-        if not 0 < self.temperature < math.inf:
-            raise ConfigError(f"expected a temperature above 0, got {self.temperature}")
+        check_temperature(self.temperature)
 
     def plain(self) -> Self:
         """Return a copy of these options with no k-best list, no entropy and no threshold."""
@@ -225,22 +221,14 @@ def fit_temperature(batches: Iterable[ScoredBatch], tagset: TagSet, decoding: De
         tagset: The tags of the chains.
         decoding: The tagger's decoding options, of which only the decoder and the beam matter.
     """
-    from scipy.optimize import minimize_scalar
-
     start_fitting()
     held_out = list(batches)
 
-    def loss(log_temperature: float) -> float:
-        tempered = replace(decoding.plain(), temperature=math.exp(log_temperature))
-        outcomes = np.array(
-            [p for batch in held_out for p in _outcome_probabilities(batch, tagset, tempered)]
-        )
-        return -np.log(outcomes.clip(1e-6)).sum() + _TEMPERATURE_PRIOR_WEIGHT * log_temperature**2
+    def outcomes(temperature: float) -> np.ndarray:
+        tempered = replace(decoding.plain(), temperature=temperature)
+        return np.array([p for batch in held_out for p in _outcome_probabilities(batch, tagset, tempered)])
 
-    best = minimize_scalar(
-        loss, bounds=np.log(_TEMPERATURE_BOUNDS), method="bounded", options={"xatol": 0.02}
-    )
-    return round(math.exp(best.x), 2)
+    return best_temperature(outcomes)
 
 
 def _outcome_probabilities(batch: ScoredBatch, tagset: TagSet, decoding: Decoding) -> Iterator[float]:

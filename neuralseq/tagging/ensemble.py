@@ -111,14 +111,16 @@ class Ensemble(Model):
         states: dict[Predictor, Tensor] = {}
         for member in self.members:
             if isinstance(member, Network):
-                batch = member.batch(sentences).to(member.device)
+                batch = member.batch(member.normalised(sentences)).to(member.device)
                 mask = batch.mask
                 states.update(zip(member.heads, member.states_by_head(member(batch), mask), strict=True))
 
         def chain(tagger: Tagger) -> Chain:
             if isinstance(tagger, TagHead):
                 return tagger.chain(states[tagger], mask).tempered(tagger.decoding.temperature)
-            return tagger.score_batch(sentences).chain.tempered(tagger.decoding.temperature)
+            return tagger.score_batch(tagger.normalised(sentences)).chain.tempered(
+                tagger.decoding.temperature
+            )
 
         for predictors in self._predictors.values():
             if isinstance(first := predictors[0], Tagger):

@@ -1,6 +1,7 @@
 """The heads of neural taggers: a linear layer, followed by a softmax or a CRF."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from neuralseq.corpus.partial import candidates
+from neuralseq.corpus.partial import UNKNOWN, candidates
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.model import Description
 from neuralseq.nn.batch import Tensors
@@ -25,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 # A CRF's time grows with the square of the number of tags. Beyond this many, it rivals the encoder's.
 _MANY_TAGS = 200
+_FEATURES = re.compile(r"[^=|]+=[^=|]+(\|[^=|]+=[^=|]+)*")
 
 
 class TagHead(Head):
@@ -137,6 +139,11 @@ class SoftmaxHead(TagHead):
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return Chain(self.emissions(states), mask=mask)
 
+    @classmethod
+    def suited_to(cls, corpus: Sequence[Sentence], options: Description) -> Description:
+        """Return the settings of another head if the layer holds lemmas or morphological features."""
+        return (_morphological_head(corpus, options["layer"]) if cls is SoftmaxHead else None) or options
+
 
 @register("crf")
 class CRFHead(TagHead):
@@ -152,10 +159,12 @@ class CRFHead(TagHead):
 
     @classmethod
     def suited_to(cls, corpus: Sequence[Sentence], options: Description) -> Description:
-        """Return the settings of a softmax head if the layer has hundreds of tags that do not mark spans."""
+        """Return the settings of another head for lemmas, features, or hundreds of tags without spans."""
         layer = options["layer"]
         if cls is not CRFHead or all(layer in sentence.spans for sentence in corpus):
             return options
+        if special := _morphological_head(corpus, layer):
+            return special
         written = {tag for sentence in corpus for tag in sentence.tags.get(layer, ())}
         count = len({member for tag in written for member in candidates(tag)})
         if count <= _MANY_TAGS:
@@ -180,3 +189,14 @@ class CRFHead(TagHead):
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return self.crf(self.emissions(states), mask)
+
+
+def _morphological_head(corpus: Sequence[Sentence], layer: str) -> Description | None:
+    """Return the settings of the head for lemmas or for features like `Case=Nom`, if `layer` holds those."""
+    tags = {tag for sentence in corpus for tag in sentence.tags.get(layer, ())} - {"_", UNKNOWN}
+    has_features = bool(tags) and all(map(_FEATURES.fullmatch, tags))
+    if not has_features and layer != "lemma":
+        return None
+    name = "features" if has_features else "lemma"
+    logger.info("Layer %r gets the head %r; +heads.%s.name= chooses another", layer, name, layer)
+    return {"name": name, "layer": layer}

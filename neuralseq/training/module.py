@@ -196,7 +196,7 @@ def _diagnose_nan_loss(network: Network, batch: Batch, precision: str) -> str:
             return f"the {part['name']} embedder gives no finite vectors for {location}; {remedy}"
     states, where = network(batch), f"in the batch with {batch.sentences[0].place}"
     if states.isfinite().all():
-        for head, gold in zip(network.heads, batch.gold, strict=True):
-            if not head.loss(states, batch.mask, gold).isfinite():
+        for head, loss in zip(network.heads, network.losses(batch), strict=True):
+            if not loss.isfinite():
                 return f"the head for {head.layer!r} gives the gold labels no probability {where}; {remedy}"
     return f"the encoder overflows {where}; lower optimizer.learning_rate, or {remedy}"

@@ -10,8 +10,8 @@ import torch
 from neuralseq import Sentence
 from neuralseq.errors import DataError
 from neuralseq.morphology.bundles import format_bundle, sorted_bundle
-from neuralseq.morphology.calibration import calibrated, fit_calibration
 from neuralseq.morphology.features import FeaturesHead
+from neuralseq.nn.calibration import calibrated, fit_calibration
 
 BUNDLES = ["Case=Nom|Number=Sing"] * 2 + ["Case=Acc|Number=Plur"] * 2 + ["_", "_", "Case=Gen"]
 

@@ -89,7 +89,7 @@ class ChenManning(DependencyParser):
         if options["global_training"] and options["beam"] == 1:
             raise ConfigError("global training needs a beam; add parser.beam=8")
         arguments = super().survey(corpus, **options)
-        return {**arguments, "swap": not all(is_projective(sentence.heads or []) for sentence in corpus)}
+        return {**arguments, "swap": not all(is_projective(gold_heads(sentence)) for sentence in corpus)}
 
     def example(self, sentence: Sentence) -> Derivation:
         """Return the oracle's actions for the sentence's gold tree, with the features of each state."""
