@@ -44,6 +44,14 @@ def _sentiment(name: str, about: str, overrides: str, scores: Mapping[str, str])
     }
 
 
+def _pipeline(treebank: str, splits: str = "train dev test", overrides: str = "") -> Experiment:
+    """Return the catalogue entry of `ud_pipeline`, with its defaults, on the `splits` of a treebank."""
+    data = " ".join(f"data.{split}={CORPORA}/{treebank}/{split}.conllu" for split in splits.split())
+    rows = ("Words", "Sentences", "UPOS", "UFeats", "Lemmas", "UAS", "LAS", "MLAS", "BLEX")
+    scores = {row: f"conll18.{row}.f1" for row in rows} | {"LAS, gold tokens": "dependencies.las"}
+    return Experiment("From raw text to CoNLL-U", f"model=ud_pipeline {data} {overrides}", scores)
+
+
 _CONLL, _SPANISH, _EWT = "conll2003/*.txt", "conll2002_es/*.txt", "ud_english_ewt/*.conllu"
 _GLOVE = f"vectors={CORPORA}/glove/glove.6B.50d.txt"
 _MINILM = f"embedders.transformer.model={CORPORA}/all-MiniLM-L6-v2"
@@ -122,6 +130,11 @@ EXPERIMENTS = {
         paths=(f"{RUNS}/conll2003", *_files(_CONLL, "test")),
         imports=("onnx", "onnxruntime"),
     ),
+    "label_errors": Experiment(
+        "Finding corrupted spans by cross-validation",
+        measure="label_errors.planted_errors",
+        paths=_files(_CONLL, "train"),
+    ),
     # Spelling
     "norvig": Experiment(
         "Correcting isolated words, compared with symspellpy",
@@ -171,6 +184,25 @@ EXPERIMENTS = {
         )
         for name, treebank in (("ewt_udpipe", _EWT), ("latin_udpipe", "ud_latin_perseus/*.conllu"))
     },
+    # From raw text to CoNLL-U
+    "sequoia_pipeline": _pipeline("ud_french_sequoia"),
+    "ewt_pipeline": _pipeline("ud_english_ewt"),
+    "ewt_pipeline_glove": _pipeline("ud_english_ewt", overrides=_GLOVE),
+    "latin_pipeline": _pipeline("ud_latin_perseus", "train test"),
+    "vietnamese_pipeline": _pipeline("ud_vietnamese_vtb"),
+    "hebrew_pipeline": _pipeline("ud_ancient_hebrew_ptnk"),
+    "thai_pipeline": _pipeline("ud_thai_tud"),
+    "pipeline_speed": Experiment(
+        "The speed from text to CoNLL-U, compared with UDPipe",
+        measure="parsing.pipeline_beside_udpipe",
+        paths=(f"{RUNS}/ewt_pipeline", f"{RUNS}/pipeline_speed", *_files(_EWT)),
+        imports=("ufal",),
+    ),
+    "pipeline_memory": Experiment(
+        "The memory that the pipeline needs for long texts",
+        measure="scale.pipeline_memory",
+        paths=(f"{RUNS}/ewt_pipeline", f"{CORPORA}/wikipedia_en/text.txt.gz"),
+    ),
     # Constituency parsing
     "craft_pcfg": Experiment("Treebank grammar", "+constituency=craft", _BRACKETS),
     "craft_recursive": Experiment("Recursive parser", "+constituency=craft model=recursive", _BRACKETS),

@@ -106,9 +106,9 @@ def _test_scores(run: Path, keys: Iterable[tuple[str, str]]) -> Row:
     """Return a run's test scores as a table row. `keys` has pairs of a heading and a dotted score key."""
     row = {}
     for heading, key in keys:
-        layers = json.loads((run / "metrics.json").read_bytes())["test"]["layers"]
+        scores = json.loads((run / "metrics.json").read_bytes())["test"]
         try:
-            value = reduce(getitem, key.split("."), layers)
+            value = reduce(getitem, key.split("."), scores | scores["layers"])
         except KeyError:  # For example, a model that finds no span has no calibration error.
             row[heading] = "undefined"
         else:

@@ -100,7 +100,7 @@ def test_a_target_gets_the_head_that_suits_it(train, tmp_path, layer, head):
 
 @pytest.mark.parametrize("model", ["biaffine", "chen_manning"])
 def test_a_parser_trains_on_sentences_with_several_roots(train, tmp_path, model):
-    path = Path(__file__).parent / "formats/user_files/several_roots.conll"
+    path = Path(__file__).parent / "formats/user_files/read/several_roots.conll"
     train(tmp_path, f"model={model}", "encoder=none", f"data.train={path}", f"data.dev={path}")
     assert [
         sentence.heads.count(0) for sentence in neuralseq.load(tmp_path).predict(neuralseq.read(path))

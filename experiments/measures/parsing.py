@@ -1,15 +1,17 @@
 """Measurements of parsers and tree classifiers, and the UDPipe and NLTK baselines."""
 
 import math
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import neuralseq
 from neuralseq import Model
 from neuralseq.errors import DataError
+from neuralseq.evaluation.running_text import running_text
 
 from ..processes import Cost, Row, cost_columns
 
@@ -85,3 +87,44 @@ def _nltk_parser(model: Model) -> Any:
         for parent, children, probability in model.grammar.rules
     ]
     return nltk.ViterbiParser(nltk.PCFG(nltk.Nonterminal(model.grammar.start), rules), max_time=None)
+
+
+def pipeline_beside_udpipe(run: Path, work: Path, train: Path, test: Path) -> Iterator[Row]:
+    """Yield the words per second from a text file to a CoNLL-U file, for the pipeline in `run` and UDPipe.
+
+    The systems take turns for five rounds. Our model is loaded anew for each, so no cache has seen the text.
+    UDPipe's model is trained on `train` and kept in the folder `work`.
+    """
+    from ..peers import udpipe
+
+    if not (work / "model.udpipe").exists():
+        udpipe.train_pipeline_briefly(train, work / "model.udpipe")
+    peer, gold = udpipe.load(work / "model.udpipe"), neuralseq.read(test)
+    neuralseq.load(run).predict(running_text(neuralseq.read(train)[:200]))  # This loads the kernels.
+    with tempfile.TemporaryDirectory() as folder:
+        text, output = Path(folder, "text.txt"), Path(folder, "output.conllu")
+        text.write_text(running_text(gold), encoding="utf-8")
+
+        def ours() -> float:
+            model, started = neuralseq.load(run), time.perf_counter()
+            sentences = neuralseq.stream(text, split="sentences", splitter=model.splitter)
+            neuralseq.write(model.stream(sentences), output)
+            return time.perf_counter() - started
+
+        def theirs(beam: int) -> float:
+            started = time.perf_counter()
+            conllu = udpipe.annotate(peer, text.read_text(encoding="utf-8"), f"beam_search={beam}")
+            output.write_text(conllu, encoding="utf-8")
+            return time.perf_counter() - started
+
+        our_time, *their_times = map(
+            median, zip(*((ours(), theirs(5), theirs(1)) for _ in range(5)), strict=True)
+        )
+    words = sum(map(len, gold))
+    for name, seconds in zip(("Beam 5, its default", "Greedy"), their_times, strict=True):
+        yield {
+            "UDPipe 1's parser": name,
+            "neuralseq, words/s": f"{words / our_time:,.0f}",
+            "UDPipe 1, words/s": f"{words / seconds:,.0f}",
+            "Ratio": f"{seconds / our_time:.2f}×",
+        }

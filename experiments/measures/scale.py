@@ -1,6 +1,7 @@
 """Measurements of large jobs: time and memory as the data grows, and a hyperparameter search."""
 
 import csv
+import gzip
 import re
 import subprocess
 import tempfile
@@ -36,6 +37,19 @@ def growth(train: Path, dev: Path) -> Iterator[Row]:
                 file.writelines(" ".join(sentence.tokens) + "\n" for sentence in _copies(corpus, tokens))
             _, cost = _run("predict", folder / "1", folder / "text.txt", "--format", "text")
             yield _row("`neuralseq predict`, from raw text", tokens, cost)
+
+
+def pipeline_memory(run: Path, text: Path) -> Iterator[Row]:
+    """Yield the time and memory of the pipeline in `run`, on short and long openings of a gzipped text."""
+    for size in _TOKENS_PREDICTED:
+        with tempfile.TemporaryDirectory() as folder, gzip.open(text, "rt", encoding="utf-8") as lines:
+            words = 0
+            with (opening := Path(folder, "text.txt")).open("w", encoding="utf-8") as file:
+                while words < size and (line := lines.readline()):
+                    words += len(line.split())
+                    file.write(f"{line}\n")  # Each line is a paragraph, which a blank line ends.
+            _, cost = _run("predict", run, opening, "--split", "sentences", "--to", "conllu")
+        yield _row("`ud_pipeline`, from text to CoNLL-U", words, cost)
 
 
 def search_gain(run: Path) -> Iterator[Row]:

@@ -1,5 +1,6 @@
-"""The UDPipe 1 baseline: its dependency parser, with gold UPOS tags and its default sizes."""
+"""The UDPipe 1 baseline, with its default sizes: its parser on gold UPOS tags, and its whole pipeline."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from ufal import udpipe
@@ -13,17 +14,39 @@ from neuralseq.files import atomic_write
 
 def train(corpus: list[Sentence], path: Path, iterations: int = 10) -> None:
     """Train UDPipe's parser on the corpus for `iterations` epochs, and write the model to `path`."""
-    sentences = udpipe.Sentences()
+    parser = f"iterations={iterations};embedding_feats=0;use_gold_tags=1"
+    _train(map(for_udpipe, corpus), path, "none", "none", parser)
+
+
+def train_pipeline_briefly(treebank: Path, path: Path) -> None:
+    """Train UDPipe's tokenizer, tagger and parser for one epoch each, on a third of a CoNLL-U file.
+
+    Such a model has the size of a fully trained one in every layer, so it serves to measure speed.
+    """
+    reader, sentences = udpipe.InputFormat.newConlluInputFormat(), []
+    reader.setText(treebank.read_text(encoding="utf-8"))
+    while reader.nextSentence(sentence := udpipe.Sentence()):
+        sentences.append(sentence)
+    _train(sentences[::3], path, "epochs=1", "iterations=1", "iterations=1")
+
+
+def _train(corpus: Iterable[udpipe.Sentence], path: Path, tokenizer: str, tagger: str, parser: str) -> None:
+    """Train a model with the given options of each of its three parts, and write it to `path`."""
+    sentences, error = udpipe.Sentences(), udpipe.ProcessingError()
     for sentence in corpus:
-        sentences.push_back(for_udpipe(sentence))
-    options, error = f"iterations={iterations};embedding_feats=0;use_gold_tags=1", udpipe.ProcessingError()
+        sentences.push_back(sentence)
     trained = udpipe.Trainer.train(
-        "morphodita_parsito", sentences, udpipe.Sentences(), "none", "none", options, error
+        "morphodita_parsito", sentences, udpipe.Sentences(), tokenizer, tagger, parser, error
     )
     if error.occurred():
         raise ModelError(f"UDPipe could not train: {error.message}")
     with atomic_write(path) as scratch:
         scratch.write_bytes(trained)
+
+
+def annotate(model: udpipe.Model, text: str, parser_options: str = "") -> str:
+    """Tokenize, tag and parse running text, and return CoNLL-U."""
+    return udpipe.Pipeline(model, "tokenize", udpipe.Pipeline.DEFAULT, parser_options, "conllu").process(text)
 
 
 def load(path: Path) -> udpipe.Model:

@@ -90,7 +90,11 @@ def load_splits(
 
 def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | None) -> list[Sentence]:
     """Return the non-empty sentences of some files, or of some splits of a Hugging Face dataset."""
-    shared: dict[str, Any] = {"columns": data.columns, "limits": Limits.of(data.limits)}
+    shared: dict[str, Any] = {
+        "columns": data.columns,
+        "limits": Limits.of(data.limits),
+        "plain_labels": data.plain_labels,
+    }
     names = [source] if isinstance(source, str) else source
     if data.dataset is not None:
         version: dict[str, Any] = {"name": data.name, "revision": data.revision}
@@ -98,7 +102,7 @@ def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | 
     elif all(map(is_dataset, names)):
         sentences = [sentence for name in names for sentence in read_dataset(name, None, **shared)]
     else:
-        options = {key: getattr(data, key) for key in ("format", "encoding", "plain_labels", "offsets")}
+        options = {key: getattr(data, key) for key in ("format", "encoding", "offsets")}
         sentences = read(source, splitter=splitter, **options, **shared)
     nonempty, name = [sentence for sentence in sentences if sentence.tokens], ", ".join(names)
     if not nonempty:
