@@ -1,20 +1,26 @@
 """The interface that every model has, whether it is neural or classical."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby, repeat
+from itertools import chain, groupby, islice, repeat
 from typing import Any, Self
 
 from torch import Tensor
 
+from neuralseq.corpus.casing import casing_of
+from neuralseq.corpus.schemes import OUTSIDE, Scheme, split_tag
 from neuralseq.corpus.sentence import DEPENDENCIES, LABEL, TREE, Sentence
+from neuralseq.corpus.span_rules import SpanLayer, SpanRules
 from neuralseq.corpus.words import Normaliser
 from neuralseq.errors import ConfigError, DataError, ModelError, did_you_mean
 from neuralseq.registry import lookup, registered_names
 from neuralseq.tokenizer.splitter import Splitter
+
+logger = logging.getLogger(__name__)
 
 Input = Sentence | str | Sequence[str]
 Description = dict[str, Any]
@@ -22,6 +28,7 @@ Description = dict[str, Any]
 
 # The tokens of a stream that are held at once: enough to form batches of similar length in little memory.
 _TOKENS_IN_FLIGHT = 50_000
+_CASING_SAMPLE = 2000  # About how many tokens of a chunk show how it is cased.
 
 
 class Model(ABC):
@@ -32,6 +39,7 @@ class Model(ABC):
         targets: The layers that the model predicts.
         features: The layers that its input must have besides the tokens.
         fixable: The targets for which it respects the tags in `Sentence.fixed`.
+        rules: The phrases whose spans are fixed in every prediction, if `load` was given any.
         detects_errors: Whether its only target says which tokens are misspelt.
         finds_sentences: Whether its task is to split running text, so that it is always scored from raw text.
         reads_typed_text: Whether `annotate` gets the tokens as they were typed, and not normalised. This is
@@ -49,10 +57,12 @@ class Model(ABC):
     targets: tuple[str, ...]
     features: tuple[str, ...]
     fixable: tuple[str, ...] = ()
+    rules: SpanRules | None = None
     detects_errors = False
     finds_sentences = False
     reads_typed_text = False
     decoding_options: tuple[str, ...] = ()
+    _has_warned_of_case = False
 
     @classmethod
     @abstractmethod
@@ -81,8 +91,14 @@ class Model(ABC):
 
     def annotated(self, sentences: Sequence[Sentence]) -> list[Sentence]:
         """Annotate prepared `sentences` in normalised form, and return them with their tokens as typed."""
+        own_fixed = [sentence.fixed for sentence in sentences]
+        if self.rules is not None:
+            for sentence in sentences:
+                sentence.fixed = self.rules.fixed_tags(sentence)
         normalised = self.normalised(sentences)
         self.annotate(normalised)
+        for result, fixed in zip(normalised, own_fixed, strict=True):
+            result.fixed = fixed  # Or the rules would bind any model to which a result is passed on.
         return [
             result if result is typed else with_tokens(result, typed.tokens)
             for typed, result in zip(sentences, normalised, strict=True)
@@ -115,7 +131,8 @@ class Model(ABC):
     def as_splitter(self, name: str) -> Splitter:
         """Return a tokenizer that uses this model, if it is a segmenter. An error calls the model `name`."""
         raise ModelError(
-            f"{name} predicts {', '.join(self.targets)}, not words; train a model=segmenter or model=tokenizer"
+            f"{name} predicts {', '.join(self.targets)}, not words; "
+            "train a model=segmenter or model=tokenizer"
         )
 
     def summary(self, top: int) -> dict[str, Any]:
@@ -148,8 +165,35 @@ class Model(ABC):
 
     def stream(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """Label the `inputs` as `predict` does, but yield the sentences lazily and in constant memory."""
-        for chunk in chunks(self.prepare_all(inputs), _TOKENS_IN_FLIGHT):
+        for chunk in self.prepared_chunks(inputs, _TOKENS_IN_FLIGHT):
             yield from self.annotated(chunk)
+
+    def prepared_chunks(self, inputs: Iterable[Input] | str, tokens: int) -> Iterator[list[Sentence]]:
+        """Yield the prepared `inputs` in lists of about `tokens` tokens, and warn once about their case."""
+        for chunk in chunks(self.prepare_all(inputs), tokens):
+            if not (self._has_warned_of_case or self.reads_typed_text):
+                self._check_casing(chunk)
+            yield chunk
+
+    def _check_casing(self, sentences: Sequence[Sentence]) -> None:
+        """Log a warning if `sentences` are cased very unlike the training data."""
+        step = 1 + sum(map(len, sentences)) // _CASING_SAMPLE
+        casing = casing_of(set(chain.from_iterable(s.tokens for s in islice(sentences, 0, None, step))))
+        if casing and self._training_casing not in (None, casing):
+            self._has_warned_of_case = True
+            logger.warning(
+                "the input is %s, but the model was trained on text %s, so it may do much worse; "
+                "a neural model trained with augment.case=0.1 copes with lower case and capitals",
+                casing,
+                self._training_casing,
+            )
+
+    @cached_property
+    def _training_casing(self) -> str | None:
+        """How the training data was cased, or None if that is unclear or its case was augmented."""
+        if all(member.get("case_augmented") for member in _members(self.description)):
+            return None
+        return casing_of(words) if isinstance(words := self.vocabulary, Iterable) else None
 
     def prepare_all(self, inputs: Iterable[Input] | str) -> Iterator[Sentence]:
         """Tokenize the `inputs` of `predict` where needed, and yield each as `prepare` returns it."""
@@ -238,6 +282,21 @@ def wrap(model: Model) -> Model:
     """Return `model` inside the `Wrapper` that is registered for one of its targets, or else as it is."""
     layers = [layer for layer in model.targets if layer in registered_names(Wrapper)]
     return lookup(Wrapper, layers[0])(model) if layers else model  # type: ignore[type-abstract]
+
+
+def span_layers(model: Model) -> list[SpanLayer]:
+    """Return the layers of spans in which `model` respects fixed tags, from the tag sets that it saves."""
+    description, layers = _members(model.description)[0], []
+    for tagset in description.get("heads") or [description.get("tagset", {})]:
+        if tagset.get("scheme") and tagset["layer"] in model.fixable:
+            labels = dict.fromkeys(split_tag(tag)[1] for tag in tagset["tags"] if tag != OUTSIDE)
+            layers.append(SpanLayer(tagset["layer"], list(labels), Scheme.named(tagset["scheme"])))
+    return layers
+
+
+def _members(description: Description) -> list[Description]:
+    """Return the descriptions of an ensemble's members, or else only `description` itself."""
+    return description.get("members", [description])
 
 
 def with_tokens(sentence: Sentence, tokens: list[str]) -> Sentence:

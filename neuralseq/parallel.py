@@ -14,7 +14,7 @@ import torch
 from neuralseq import plugins
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Input, Model, chunks
+from neuralseq.model import Input, Model
 from neuralseq.saving.store import load, save
 from neuralseq.termination import exit_with_parent
 
@@ -44,7 +44,7 @@ def predict_in_parallel(model: Model, inputs: Iterable[Input] | str, *, workers:
         pool = ProcessPoolExecutor(workers, context, _start_worker, arguments)
         pending: deque[Future[list[Sentence]]] = deque()
         try:
-            for chunk in chunks(model.prepare_all(inputs), _TOKENS_PER_CHUNK):
+            for chunk in model.prepared_chunks(inputs, _TOKENS_PER_CHUNK):
                 pending.append(pool.submit(_annotate, chunk))
                 if len(pending) > 2 * workers:
                     yield from pending.popleft().result()

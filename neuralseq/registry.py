@@ -15,6 +15,7 @@ _BUILT_IN: dict[str, dict[str, list[str]]] = {
     "nn.network": {"Model": ["network"]},
     "nn.embedders.affixes": {"Embedder": ["affix"]},
     "nn.embedders.characters": {"Embedder": ["char_cnn", "char_lstm"]},
+    "nn.embedders.gazetteer": {"Embedder": ["gazetteer"]},
     "nn.embedders.lexicon": {"Embedder": ["lexicon"]},
     "nn.embedders.transformer": {"Embedder": ["transformer"]},
     "nn.embedders.vectors": {"Embedder": ["vectors"]},

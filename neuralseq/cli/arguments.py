@@ -113,6 +113,11 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "between them.",
             "FILE",
         ),
+        "rules": _option(
+            "A file of phrases whose spans are fixed. Each line has a phrase, a tab and a label. The label O "
+            "forbids a span.",
+            "FILE",
+        ),
         "threshold": _option(
             "Drop predicted spans or spelling errors whose probability is below P.", "P", type=float
         ),

@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import zipfile
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ import torch
 from safetensors import SafetensorError
 from torch import Tensor
 
+from neuralseq.corpus.span_rules import SpanRules
 from neuralseq.errors import ConfigError, ModelError
 from neuralseq.files import atomic_write
-from neuralseq.model import Model, weights_with_prefix, wrap
+from neuralseq.formats.gazetteers import read_rules
+from neuralseq.model import Model, span_layers, weights_with_prefix, wrap
 from neuralseq.registry import lookup
 
 FORMAT_VERSION = 1
@@ -26,6 +29,7 @@ _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 # The key of a carried segmenter's description. With a slash, it is also the prefix of its weights.
 _SEGMENTER = "segmenter"
+_RULES = "rules"  # The key of the label of each phrase in `Model.rules`.
 _TOKENIZER_OPTIONS = ("exceptions",)  # The options of `load` that go to a carried tokenizer.
 
 
@@ -33,7 +37,7 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
     """Save a model as a self-contained folder. The write is atomic.
 
     Args:
-        model: The model to save, together with any segmenter that it carries.
+        model: The model to save, together with any segmenter and rules that it carries.
         path: The folder to make. It must be new or empty, unless `overwrite` is true.
         overwrite: Whether to replace a model that is saved there. Other files are never replaced.
     """
@@ -44,6 +48,8 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         if not overwrite:
             raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
     document, weights = segmenter_state(model)
+    if model.rules is not None:
+        document[_RULES] = model.rules.phrases
     # Copies, because safetensors refuses weights that are tied.
     weights = {
         name: tensor.detach().to("cpu", copy=True).contiguous()
@@ -74,6 +80,7 @@ def load(
     *,
     device: str | torch.device = "cpu",
     segmenter: str | os.PathLike[str] | None = None,
+    rules: str | os.PathLike[str] | Mapping[str, str] | None = None,
     **decoding: Any,
 ) -> Model:
     """Open a saved model. No object is unpickled, and no code that the file names is run.
@@ -82,6 +89,8 @@ def load(
         path: A run folder, its `model/` folder or a `.ckpt` file. A list of these gives an ensemble.
         device: The torch device on which a neural model runs.
         segmenter: Another saved model, which finds the words of raw text for this one.
+        rules: Phrases whose spans a tagger must predict: a dict from phrase to label, or a file with a
+            phrase, a tab and a label on each line. The label `O` forbids a span. Saved rules are replaced.
         decoding: Options that override how the model decodes, such as `beam=8` or `projective=True`. The
             option `exceptions` is for a learned tokenizer, and `lemmas` for a lemmatizer.
 
@@ -95,7 +104,8 @@ def load(
         members = [load(member, device=device, segmenter=segmenter, **tokenizing) for member in path]
         ensemble = lookup(Model, "ensemble")(members, **decoding)  # type: ignore[type-abstract, call-arg]
         ensemble.splitter = members[0].splitter
-        return ensemble
+        saved = [member.rules.phrases for member in members if member.rules]
+        return _with_rules(ensemble, ChainMap(*saved) if rules is None else rules)
     location = Path(path).expanduser()
     document, weights = (
         _read_checkpoint_parts(location) if location.is_file() else _read_folder(_find_folder(location))
@@ -115,7 +125,17 @@ def load(
         model = model.to(device) if isinstance(model, torch.nn.Module) else model
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
         raise ConfigError(f"cannot use the device {device!r}: {_first_line(error)}") from None
-    return wrap(model)
+    return _with_rules(wrap(model), document.get(_RULES, {}) if rules is None else rules)
+
+
+def _with_rules(model: Model, rules: str | os.PathLike[str] | Mapping[str, str]) -> Model:
+    """Give `model` the `rules` of `load`, unless they are empty, and return it."""
+    phrases, places = read_rules(rules) if isinstance(rules, str | os.PathLike) else (rules, None)
+    if not isinstance(phrases, Mapping):
+        raise ConfigError(f"expected rules as a file or a dict from phrase to label, got {rules!r:.80}")
+    if phrases:
+        model.rules = SpanRules(phrases, span_layers(model), places)
+    return model
 
 
 def update_checkpoint(path: Path, model: Model) -> None:

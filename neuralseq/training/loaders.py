@@ -10,12 +10,15 @@ import torch
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from neuralseq.batching import group_by_length
+from neuralseq.corpus.casing import in_capitals, in_lower_case
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.errors import ConfigError
+from neuralseq.model import with_tokens
 from neuralseq.nn.batch import Batch
 from neuralseq.nn.network import Network
 
 _DEV_SENTENCES_A_STEP = 2000
+_RECASINGS = (in_lower_case, in_capitals)
 
 
 class BucketBatchSampler(Sampler[list[int]]):
@@ -69,26 +72,60 @@ class BucketBatchSampler(Sampler[list[int]]):
         return batches
 
 
+class RecasingSampler(BucketBatchSampler):
+    """Samples the same batches, but replaces some indices by those of recased copies in `PackedExamples`.
+
+    The choice depends only on the seed and the epoch, and so not on resuming or on the number of processes.
+
+    Args:
+        share: The probability that a sentence is recased in an epoch. Each of `_RECASINGS` is equally likely.
+        arguments: Those of `BucketBatchSampler`.
+    """
+
+    def __init__(self, share: float, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.probabilities = [1 - share, *[share / len(_RECASINGS)] * len(_RECASINGS)]
+
+    def __iter__(self) -> Iterator[list[int]]:
+        generator, count = np.random.default_rng([self.seed, self.epoch, 1]), len(self.lengths)
+        copies = generator.choice(len(self.probabilities), count, p=self.probabilities)
+        for batch in super().__iter__():
+            yield (batch + count * copies[batch]).tolist()
+
+
 class PackedExamples(Dataset[Batch]):
     """The training `sentences` with each head's example of them, indexed by a batch's list of indices.
 
     They are pickled end to end in one buffer, which takes a fraction of the memory of the objects, and which
     the garbage collector does not have to visit.
+
+    With a `case_share` above 0, a copy of all the sentences follows for each of `_RECASINGS`. The copies have
+    their own examples, because an example may depend on the form of a word, as that of a lemma does.
     """
 
     def __init__(self, network: Network, sentences: Sequence[Sentence], case_share: float = 0.0) -> None:
+        if case_share and any(head.detects_errors for head in network.heads):
+            raise ConfigError("augment.case cannot train an error detector, as case may be what is wrong")
         self.network, self.case_share = network, case_share
         self.lengths = array("q", map(len, sentences))
         self._buffer, self._offsets = bytearray(), array("q", [0])
         for sentence in sentences:
-            tags = {layer: sentence.tags[layer] for layer in network.features}
-            spans = {layer: sentence.spans[layer] for layer in network.hints}
-            location = sentence.source and (sentence.source.name, sentence.source.line)
-            examples = [head.example(sentence) for head in network.heads]
-            self._buffer += pickle.dumps(
-                (sentence.tokens, tags, spans, location, examples), pickle.HIGHEST_PROTOCOL
-            )
-            self._offsets.append(len(self._buffer))
+            self._pack(sentence)
+        for recase in _RECASINGS if case_share else ():
+            for sentence in sentences:
+                self._pack(with_tokens(sentence, list(map(recase, sentence.tokens))))
+
+    def _pack(self, sentence: Sentence) -> None:
+        """Append to the buffer what the embedders read of `sentence`, and each head's example of it."""
+        network = self.network
+        tags = {layer: sentence.tags[layer] for layer in network.features}
+        spans = {layer: sentence.spans[layer] for layer in network.hints}
+        location = sentence.source and (sentence.source.name, sentence.source.line)
+        examples = [head.example(sentence) for head in network.heads]
+        self._buffer += pickle.dumps(
+            (sentence.tokens, tags, spans, location, examples), pickle.HIGHEST_PROTOCOL
+        )
+        self._offsets.append(len(self._buffer))
 
     def __getitem__(self, indices: list[int]) -> Batch:
         rows = [pickle.loads(self._buffer[self._offsets[i] : self._offsets[i + 1]]) for i in indices]
@@ -103,7 +140,8 @@ def training_loader(
     examples: PackedExamples, tokens: int, seed: int, rank: int, processes: int
 ) -> DataLoader[Batch]:
     """Return a loader of this process's training batches. See `BucketBatchSampler` for the arguments."""
-    sampler = BucketBatchSampler(examples.lengths, tokens, seed, rank, processes)
+    share, arguments = examples.case_share, (examples.lengths, tokens, seed, rank, processes)
+    sampler = RecasingSampler(share, *arguments) if share else BucketBatchSampler(*arguments)
     # With no generator of its own, a loader draws from the one that dropout uses.
     return DataLoader(examples, sampler=sampler, batch_size=None, generator=torch.Generator())
 

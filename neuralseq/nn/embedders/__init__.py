@@ -7,5 +7,6 @@
 | `affixes.py`     | `affix`                     | The word's shape, prefixes and suffixes                 |
 | `vectors.py`     | `vectors`                   | Pretrained word embeddings, such as GloVe or fastText   |
 | `transformer.py` | `transformer`               | A pretrained transformer, which `pretrained.py` loads   |
+| `gazetteer.py`   | `gazetteer`                 | Matches in lists of known names                         |
 | `lexicon.py`     | `lexicon`                   | Dictionary matches, for word segmentation               |
 """
