@@ -14,7 +14,7 @@ def read_gazetteer(path: str | os.PathLike[str]) -> list[str]:
     Raises:
         DataError: If the file has no entry, or a line has several fields.
     """
-    entries = {}
+    entries: dict[str, None] = {}
     for place, fields in _rows(path):
         if len(fields) > 1:
             raise DataError(
