@@ -10,7 +10,7 @@ import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span, Tree
-from neuralseq.formats.sample import load_sample
+from neuralseq.formats.sample import load_sample, load_treebank
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.overrides import CONFIGS
 from neuralseq.training.run import score_test
@@ -19,7 +19,18 @@ from tests.encoders import save_encoder
 pytestmark = pytest.mark.slow
 
 QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
-CLASSICAL = ("most_frequent", "naive_bayes", "maxent", "hmm", "tnt", "memm", "crf", "pcfg", "noisy_channel")
+CLASSICAL = (
+    "most_frequent",
+    "naive_bayes",
+    "maxent",
+    "hmm",
+    "tnt",
+    "memm",
+    "crf",
+    "pcfg",
+    "noisy_channel",
+    "tokenizer",
+)
 CLASSIFIER = "model=tree_classifier classifier.size=16 trainer.max_epochs=8 schedule.batch_tokens=400"
 # Each model's overrides, and a floor for its dev score, which `test_learns` holds above a trivial baseline.
 MODELS = {
@@ -55,6 +66,12 @@ MODELS = {
         70,
     ),
     "segmenter": ("model=segmenter encoder.size=16 schedule.batch_tokens=600", 60),
+    "tokenizer": ("model=tokenizer model.hash_bits=14", 90),
+    "ud_pipeline": (
+        "model=ud_pipeline encoder.size=32 parser.encoder.size=16 parser.arc_size=32 "
+        "parser.relation_size=8 embedders.char_cnn.size=32 +tokenizer.model.hash_bits=14",
+        60,
+    ),
     "error_detector": ("model=error_detector encoder.size=16 channel.copies=2", 50),
     "noisy_channel": ("model=noisy_channel", 87),
 }
@@ -82,7 +99,7 @@ def sentence_for(model, tokens):
 
 def majority_baseline(model):
     """Return the dev score of giving every item the most frequent label, and attaching words to the right."""
-    dev = load_sample("dev")
+    dev = load_treebank("dev") if "lemma" in model.targets else load_sample("dev")
 
     def commonest(values):
         return Counter(values).most_common(1)[0][0]
@@ -97,7 +114,9 @@ def majority_baseline(model):
             {layer: [tag] * len(s) for layer, tag in tags.items()},
             heads=[*range(2, len(s) + 1), 0],
             relations=[relation] * len(s),
-            tree=Tree(s.tree.tokens, (Span(0, len(s), "S"), *(Span(n, n + 1, "NN") for n in range(len(s))))),
+            tree=Tree(
+                tuple(s.tokens), (Span(0, len(s), "S"), *(Span(n, n + 1, "NN") for n in range(len(s))))
+            ),
             label=label,
         )
         for s in dev
@@ -114,7 +133,7 @@ def test_learns(trained, model):
     folder, floor = trained
     metrics = json.loads((folder / "metrics.json").read_text())
     assert metrics["test"] == score_test(RunFolder(folder))
-    figures = metrics["dev"]["layers"][model.targets[0]]
+    figures = metrics["dev"]["layers"].get(model.targets[0], {})
     if "wer_before" in figures:  # The baseline corrects nothing.
         baseline = 100 - figures["wer_before"]
     elif model.detects_errors:  # The baseline calls every token wrong.
@@ -139,13 +158,13 @@ def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
     inputs = [["Maria", "left", "Lisbon"], [], ["."], long, ["ฉัน", "مرحبا", "🙂", " ", "", "x" * 500], []]
     sentences = [sentence_for(model, tokens) for tokens in inputs]
     together = model.predict(sentences)
-    is_segmenter = model.targets == ("words",)
+    is_segmenter = model.targets == ("words",) and not model.finds_sentences
     for tokens, result in zip(inputs, together, strict=True):
         assert result.text == "".join(tokens) if is_segmenter else result.tokens == tokens
     for sentence, result in zip(sentences, together, strict=True):
         [alone] = model.predict([sentence])
         assert alone == result
-        for layer in () if is_segmenter else model.targets:
+        for layer in set(model.targets) - {"words"}:
             result.require(layer, "was predicted")
         assert result.tree is None or result.tree.tokens == tuple(result.tokens)
         for layer, confidences in result.confidences.items():
@@ -173,7 +192,7 @@ def test_takes_strings_or_says_what_is_missing(model):
     if model.features:
         with pytest.raises(NeuralseqError, match="no layer 'upos', which the model takes as a feature"):
             model.predict(["Maria left"])
-    elif model.targets == ("words",):
+    elif model.targets == ("words",) or model.segmenter:
         assert "".join(model.predict(["Marialeft"])[0].tokens) == "Marialeft"
     else:
         assert model.predict(["Maria  left\u00a0it"]) == model.predict([iter(["Maria", "left\u00a0it"])])

@@ -29,6 +29,7 @@ _EXAMPLES = {
         "neuralseq inspect train.txt dev.txt test.txt",
         "neuralseq inspect runs/crf --top 5",
     ),
+    "vectors": ("neuralseq vectors news.txt.gz vectors.bin",),
     "export": ("neuralseq export runs/ner exported", 'echo "Maria left Lisbon ." | python exported/tag.py'),
 }
 
@@ -123,7 +124,8 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
         "words": _option("A file of extra words for a spelling corrector to accept, one per line.", "FILE"),
         "temperature": _option(
-            "Divide a tagger's scores by T. The default is the calibrated value; 1 means no calibration.",
+            "Divide a tagger's or a parser's scores by T. The default is the calibrated value; 1 means no "
+            "calibration.",
             "T",
             type=float,
         ),
@@ -288,6 +290,12 @@ def make_parser() -> ArgumentParser:
         default=10,
     )
     inspect("--json", **as_json)
+
+    vectors = add(commands.vectors, "TEXT OUTPUT")
+    vectors("text", "The raw text: a file, a folder, a glob in quotes, or files separated by commas.")
+    vectors("output", "The file to write, in word2vec's format. It is binary if its name ends in .bin.")
+    vectors("--size", "The size of a vector. The default is 100.", metavar="N", type=int, default=100)
+    vectors("--encoding", **_GROUPS["reading"]["encoding"])
 
     export = add(commands.export, "MODEL OUTPUT")
     export("model", _MODEL_HELP)

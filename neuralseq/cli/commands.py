@@ -20,6 +20,7 @@ from neuralseq.formats.io import Reader, read
 from neuralseq.formats.tables.table import SKIP, WORD
 from neuralseq.messages import escape_controls, recorded_warnings
 from neuralseq.morphology.entries import read_lemmas
+from neuralseq.options import at_least
 
 if TYPE_CHECKING:
     from neuralseq.model import Model
@@ -189,6 +190,20 @@ def convert(input: str, output: str, to: str | None, reading: Options) -> None:
         reading: The options of `neuralseq.read`.
     """
     write_sentences(read(_paths(input), **reading), output, to)
+
+
+def vectors(text: str, output: str, size: int, encoding: str | None) -> None:
+    """Train word and subword vectors on raw text, for use as `vectors=`.
+
+    Args:
+        text: A file, folder or glob of raw text, or several separated by commas.
+        output: The file of vectors to write.
+        size: The size of a vector.
+        encoding: The character encoding of the text, or None to detect it.
+    """
+    from neuralseq.pretraining.vectors import train_vectors
+
+    train_vectors(_paths(text), output, size=at_least(1, "a size", size), encoding=encoding)
 
 
 def inspect(

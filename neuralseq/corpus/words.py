@@ -18,6 +18,8 @@ INVISIBLE = (
 """The format characters that never change a word. The zero-width joiner and non-joiner are not among them."""
 APOSTROPHES = "’‘‚‛＇"
 """The characters that are only other ways to write the straight apostrophe or single quote."""
+NGRAM_MARK = "\x1f"
+"""The control character that marks an n-gram, as its first character, in a list or a file of words."""
 
 _STRAIGHTEN = str.maketrans(
     dict.fromkeys(APOSTROPHES, "'") | dict.fromkeys("“”„‟＂", '"') | dict.fromkeys(INVISIBLE, "")
@@ -169,6 +171,18 @@ def _parts(longest: int) -> list[tuple[str, slice]]:
     """Return the mark and the slice of each prefix and suffix of 1 to `longest` characters."""
     sizes = range(1, longest + 1)
     return [*((f"{n}<", slice(n)) for n in sizes), *((f"{n}>", slice(-n, None)) for n in sizes)]
+
+
+def ngrams_of(word: str, lengths: Iterable[int]) -> list[str]:
+    """Return the character n-grams of `<word>` that have one of the `lengths`, each after `NGRAM_MARK`."""
+    text = f"<{word}>"
+    parts = (text[start : start + n] for n in lengths for start in range(len(text) - n + 1))
+    return [NGRAM_MARK + part for part in parts if part not in ("<", ">")]
+
+
+def is_ngram(entry: str) -> bool:
+    """Return whether an entry in a list of words is an n-gram."""
+    return entry.startswith(NGRAM_MARK) and entry != NGRAM_MARK
 
 
 def forms_of(word: str) -> Iterator[str]:

@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralseq.corpus.limits import Limits
+from neuralseq.corpus.words import NGRAM_MARK, is_ngram, ngrams_of
 from neuralseq.errors import DataError
 
 MAGIC = (793712314).to_bytes(4, "little")
 """The first bytes of a fastText model."""
-NGRAM_MARK = "\x1f"
-"""The control character that marks an n-gram, as its first character, in a list or a file of words."""
 
 _NEWEST_VERSION = 12
 _END_OF_SENTENCE = "</s>"  # The one word that has no n-grams.
@@ -44,18 +43,6 @@ class Header(NamedTuple):
     lengths: range
     words: int
     labels: int
-
-
-def ngrams_of(word: str, lengths: Iterable[int]) -> list[str]:
-    """Return the character n-grams of `<word>` that have one of the `lengths`, each after `NGRAM_MARK`."""
-    text = f"<{word}>"
-    parts = (text[start : start + n] for n in lengths for start in range(len(text) - n + 1))
-    return [NGRAM_MARK + part for part in parts if part not in ("<", ">")]
-
-
-def is_ngram(entry: str) -> bool:
-    """Return whether an entry in a list of words is an n-gram."""
-    return entry.startswith(NGRAM_MARK) and entry != NGRAM_MARK
 
 
 def buckets_of(ngrams: Iterable[str], buckets: int) -> np.ndarray:

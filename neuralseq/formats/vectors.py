@@ -11,6 +11,7 @@ from statistics import mode
 import numpy as np
 
 from neuralseq.corpus.limits import Limits, batches
+from neuralseq.corpus.words import is_ngram
 from neuralseq.errors import DataError
 from neuralseq.formats import fasttext
 from neuralseq.formats.lines import STANDARD_STREAM, read_chunks, read_lines
@@ -31,7 +32,7 @@ def read_vectors(
     """Read a file of vectors, and return its words and their float32 vectors `[words, size]`.
 
     The file is streamed, so the memory needed depends only on what is kept. If a word is repeated, its first
-    vector is kept. The words of a fastText model are followed by its n-grams, as `fasttext.ngrams_of` writes
+    vector is kept. The words of a fastText model are followed by its n-grams, as `ngrams_of` writes
     them.
 
     Args:
@@ -49,7 +50,7 @@ def read_vectors(
     if start.startswith(fasttext.MAGIC):
         reader = fasttext.ModelReader(chain([start], chunks), path)
         words, vectors = reader.read(selection.room(reader.header.size), wanted)
-        selection.left_out = reader.header.words - sum(not fasttext.is_ngram(word) for word in words)
+        selection.left_out = reader.header.words - sum(not is_ngram(word) for word in words)
     else:
         if _is_binary(start):
             blocks = _read_binary(start, chunks, path, selection)

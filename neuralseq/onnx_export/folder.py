@@ -49,6 +49,10 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
         raise ModelError(f"cannot export the model {name}; only neural taggers can be exported")
     folder = Path(path).expanduser()
     _check_destination(folder, overwrite)
+    if model.rules:
+        raise ModelError(
+            "cannot export gazetteer rules; load the model with rules={} to export it without them"
+        )
     if find_spec("onnx") is None:
         raise ConfigError("exporting needs the package onnx: pip install 'neuralseq[onnx]'")
     from neuralseq.onnx_export.network import translate  # Imported late, as it needs onnx.

@@ -129,7 +129,16 @@ def _word(graph: Graph, embedder: WordEmbedder, name: str, positions: Value) -> 
 
 
 def _vectors(graph: Graph, embedder: VectorEmbedder, name: str, positions: Value) -> Value:
-    """Add a look-up of pretrained vectors, whose input `name` [words] has the id of each distinct word."""
+    """Add a look-up of pretrained vectors, whose input `name` [words] has the id of each distinct word.
+
+    If the vectors have n-grams, the input is [words, ids], padded with zeros, and each row is averaged.
+    """
+    if embedder.ngram_lengths:
+        ids = graph.input(name, "words", "ids")
+        rows = graph("Cast", graph("Gather", embedder.table, ids), to=TensorProto.FLOAT)
+        counts = graph("Max", graph("ReduceSum", graph("Min", ids, [1]), [1]), [1])
+        sums = graph("ReduceSum", rows, [1], keepdims=0)
+        return graph("Gather", graph("Div", sums, graph("Cast", counts, to=TensorProto.FLOAT)), positions)
     half_precision = graph("Gather", embedder.table, graph.input(name, "words"))
     return graph("Gather", graph("Cast", half_precision, to=TensorProto.FLOAT), positions)
 

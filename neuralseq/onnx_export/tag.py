@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
-from neuralseq.corpus.words import Normaliser, affixes_of, compose, fold, forms_of
+from neuralseq.corpus.words import Normaliser, affixes_of, compose, fold, forms_of, is_ngram, ngrams_of
 
 Layers = Mapping[str, Sequence[str]]
 UNKNOWN = 0  # The id of an out-of-vocabulary string.
@@ -36,6 +36,9 @@ class Tagger:
     def __init__(self, folder: str | Path = Path(__file__).parent) -> None:
         vocabularies = json.loads(Path(folder, "vocabularies.json").read_bytes())
         self.inputs, self.outputs = vocabularies["inputs"], vocabularies["outputs"]
+        for spec in self.inputs.values():
+            if spec["kind"] == "vectors":
+                spec["lengths"] = sorted({len(entry) - 1 for entry in filter(is_ngram, spec["numbers"])})
         self.normaliser = Normaliser(frozenset(vocabularies["vocabulary"]))
         self.features = [spec["layer"] for spec in self.inputs.values() if spec["kind"] == "feature"]
         graph = str(Path(folder, "model.onnx"))
@@ -82,6 +85,8 @@ class Tagger:
             match spec["kind"]:
                 case "word":
                     feed[name] = [get(fold(word), UNKNOWN) for word in words]
+                case "vectors" if spec["lengths"]:
+                    feed[name] = pad([vector_ids(word, known, spec["lengths"]) for word in words])
                 case "vectors":
                     feed[name] = [next((get(f) for f in forms_of(w) if f in known), UNKNOWN) for w in words]
                 case "affixes":
@@ -97,6 +102,13 @@ class Tagger:
 def are_strings(value: Any) -> bool:
     """Return whether `value` is a list or tuple of strings."""
     return isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+
+
+def vector_ids(word: str, known: Mapping[str, int], lengths: Sequence[int]) -> list[int]:
+    """Return the id of the word's first `known` form, or else those of its n-grams of the given `lengths`."""
+    if ids := [known[form] for form in forms_of(word) if form in known]:
+        return ids[:1]
+    return [known[ngram] for ngram in ngrams_of(compose(word), lengths) if ngram in known] or [UNKNOWN]
 
 
 def pad(rows: list[list[int]]) -> list[list[int]]:

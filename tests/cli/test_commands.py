@@ -9,7 +9,9 @@ import pytest
 
 import neuralseq
 from neuralseq import Sentence
+from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
+from neuralseq.formats.vectors import read_vectors
 
 ROOT = Path(__file__).parents[2]
 TINY_NETWORK = ("encoder=none", "embedders=[word]", "calibrate=false")
@@ -251,3 +253,13 @@ def test_sigterm_leaves_no_unfinished_file(tmp_path):
         process.terminate()
         assert process.wait() == 128 + signal.SIGTERM
     assert list(tmp_path.glob("out/*")) == []
+
+
+@pytest.mark.slow
+def test_vectors_are_trained_alone_and_can_be_read_back(tmp_path):
+    lines = [" ".join(sentence.tokens) for sentence in neuralseq.load_sample("train")]
+    (tmp_path / "text.txt").write_text("\n".join(lines), encoding="utf-8")
+    main(["vectors", str(tmp_path / "text.txt"), str(tmp_path / "vectors.bin"), "--size", "8"])
+    words, vectors = read_vectors(tmp_path / "vectors.bin")
+    assert "the" in words
+    assert vectors.shape == (len(words), 8)

@@ -82,3 +82,10 @@ def test_the_command_applies_rules_in_worker_processes(file, capsys):
         ["predict", str(MODELS / "hmm"), str(text), "--rules", str(rules), "--workers", "2", "--to", "slash"]
     )
     assert "flew/B-ORG from/I-ORG" in capsys.readouterr().out
+
+
+def test_a_model_with_rules_is_not_exported_without_them(tmp_path):
+    neuralseq.save(neuralseq.load(MODELS / "bilstm_crf", rules=RULES), tmp_path / "model")
+    with pytest.raises(neuralseq.NeuralseqError, match="cannot export gazetteer rules"):
+        neuralseq.export(neuralseq.load(tmp_path / "model"), tmp_path / "exported")
+    assert not neuralseq.load(tmp_path / "model", rules={}).rules

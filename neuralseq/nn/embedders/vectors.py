@@ -10,9 +10,8 @@ import torch
 from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.words import compose, forms_of
+from neuralseq.corpus.words import NGRAM_MARK, compose, forms_of, is_ngram, ngrams_of
 from neuralseq.errors import DataError
-from neuralseq.formats.fasttext import NGRAM_MARK, is_ngram, ngrams_of
 from neuralseq.formats.vectors import read_vectors
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
