@@ -68,7 +68,16 @@ def counted_phrases(tree: Tree | None, gold: Sentence) -> Iterator[Span]:
 def _scores(
     correct: int, predicted: int, gold: int, right: int, fallbacks: int, sentences: int
 ) -> dict[str, Any]:
-    """Return the scores for one row of the counts of `BracketScores`."""
+    """Return the scores for one row of the counts of `BracketScores`.
+
+    Args:
+        correct: The number of brackets that both sides have.
+        predicted: The number of predicted brackets.
+        gold: The number of gold brackets.
+        right: The number of sentences whose brackets all match.
+        fallbacks: The number of sentences that got a fallback tree in place of a parse.
+        sentences: The number of sentences.
+    """
     return {
         **precision_recall_f1(correct, predicted, gold),
         "exact_match": percent(right, sentences),

@@ -52,6 +52,7 @@ class Limits:
     depth: int = 500
 
     def __post_init__(self) -> None:
+        """Raise a `ConfigError` unless every limit is a whole number above 0."""
         for name, value in vars(self).items():
             if type(value) is not int or value < 1:
                 raise ConfigError(f"the limit {name!r} must be a whole number above 0, got {value!r}")

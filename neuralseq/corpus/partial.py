@@ -92,7 +92,7 @@ def roles(tags: Sequence[str], scheme: Scheme) -> Iterator[set[Role | None]]:
 
 @lru_cache(maxsize=4096)
 def _roles(before: tuple[str, ...], tag: str, after: tuple[str, ...], scheme: Scheme) -> list[Role | None]:
-    """Return the roles that a token with the known `tag` may have, given its neighbours.
+    """Return the roles that a token with the known `tag` may have. None is outside any span.
 
     `before` and `after` are the candidate tags of the previous and the next token. Empty means any tag.
     """

@@ -143,6 +143,7 @@ class Sentence:
         return terminal.draw(view_of(self))
 
     def _repr_html_(self) -> str:
+        """Return the drawing that a notebook shows."""
         return html.fragment(view_of(self))
 
     def __copy__(self) -> "Sentence":

@@ -149,6 +149,7 @@ class Tree:
         return f"Tree({str(self)!r})"
 
     def _repr_html_(self) -> str:
+        """Return the drawing that a notebook shows."""
         return html.fragment(View(self.tokens, tree=tree_view(self)))
 
 

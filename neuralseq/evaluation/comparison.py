@@ -53,6 +53,8 @@ def compare(
     """
     if samples < 1:
         raise ConfigError(f"expected at least one bootstrap sample, got {samples}")
+    if seed < 0:
+        raise ConfigError(f"expected a seed of at least 0, got {seed}")
     layers = named_layers(target)
     gold, first, second = align(layers, gold, first=first, second=second)
     options = ScoringConfig(punctuation=punctuation, subtypes=subtypes)
@@ -80,7 +82,10 @@ def _compare(
     samples: int,
     seed: int,
 ) -> dict[str, Any]:
-    """Return one layer's entry in the result of `compare`, for two `systems` under one `metric`."""
+    """Return the scores of two `systems` under one `metric`, with the interval and p-value of their gap.
+
+    The result is one layer's entry in that of `compare`, which explains the other arguments.
+    """
     first, second = (_resampler(metric, system, gold) for system in systems)
     differences = np.concatenate([second(w) - first(w) for w in _bootstrap_counts(len(gold), samples, seed)])
     [before], [after] = (scores(np.ones((1, len(gold)))).tolist() for scores in (first, second))

@@ -55,7 +55,10 @@ class _Analysis(NamedTuple):
 
 
 def _same(*fields: str) -> Callable[[_Analysis, _Analysis], bool]:
-    """Return a test of whether a gold and a predicted word agree in `fields`. No gold lemma means any."""
+    """Return a test of whether a gold and a predicted word agree in `fields`.
+
+    A gold lemma of `_` agrees with any lemma.
+    """
 
     def agrees(truth: _Analysis, guess: _Analysis) -> bool:
         for field in fields:

@@ -17,13 +17,15 @@ from neuralseq.evaluation.outcomes import Outcome
 class SentenceMetric(Metric):
     """A metric that keeps only integer counts, so that batches and processes add up exactly.
 
-    A subclass sets `headline`, and implements `count` and `scores`.
+    A subclass sets `headline`, and implements `count` and `scores`. To sum real numbers, count them in a
+    small unit, such as thousandths.
 
     Args:
         shape: The shape of the array of counts.
 
     Attributes:
-        headline: The key of the score by which models are compared.
+        headline: The key of the score by which models are compared. Training and sweeps keep the model
+            with the highest, so an error, such as the mean absolute error, must be negated.
         labels_are_classes: Whether the labels are a closed set, for which a confusion matrix makes sense.
         scores_spans: Whether the counts join those of other layers of spans, in `all_spans`.
     """
@@ -37,11 +39,13 @@ class SentenceMetric(Metric):
 
     def __init__(self, *shape: int) -> None:
         super().__init__()
+        if not self.higher_is_better:
+            raise ValueError(f"{type(self).__name__}: the highest headline score is the best; negate it")
         self.add_state("counts", torch.zeros(shape, dtype=torch.long), dist_reduce_fx="sum")
 
     @abstractmethod
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        """Add the counts of one sentence to the array `counts`, in place."""
+        """Add the counts of one sentence to the integer array `counts`, in place."""
 
     @abstractmethod
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
@@ -77,7 +81,7 @@ def percent(part: int, whole: int) -> float:
 
 
 def precision_recall_f1(correct: int, predicted: int, gold: int) -> dict[str, Any]:
-    """Return precision, recall and F1 in percent, with the three counts that they come from."""
+    """Return precision, recall and F1 in percent, with the `correct`, `predicted` and `gold` counts."""
     return {
         "precision": percent(correct, predicted),
         "recall": percent(correct, gold),

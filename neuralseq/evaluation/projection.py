@@ -87,7 +87,7 @@ def on_aligned_words(alignment: Alignment, layers: Sequence[str]) -> Projection:
 
 
 def _gather(words: Sequence[tuple[Sentence, int]], layers: Sequence[str]) -> Sentence:
-    """Return a sentence of `words`, each a sentence and a position, with their tags and arcs in `layers`."""
+    """Build a sentence from `words`, which are (sentence, position) pairs, keeping their `layers`."""
     first = words[0][0]
     result = Sentence([s.tokens[n] for s, n in words], source=first.source, predicted=first.predicted)
     for layer in layers:

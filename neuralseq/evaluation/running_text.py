@@ -1,15 +1,12 @@
 """The raw text of a labelled corpus, as the input of a model that finds its own sentences and tokens."""
 
-import re
 from collections.abc import Iterable
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.formats.conllu import ConlluSource, token_id
+from neuralseq.formats.conllu import ConlluSource, starts_paragraph, token_id
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.surface import surface_tokens
-
-_NEW_PARAGRAPH = re.compile(r"^# *new(par|doc)\b", re.MULTILINE)
 
 
 def running_text(sentences: Iterable[Sentence]) -> str:
@@ -30,8 +27,7 @@ def running_text(sentences: Iterable[Sentence]) -> str:
 
 def _separator(before: Sentence, after: Sentence) -> str:
     """Return the text between two consecutive sentences."""
-    is_marked = isinstance(after.source, ConlluSource) and _NEW_PARAGRAPH.search(after.source.block)
-    if is_marked or before.document != after.document:
+    if starts_paragraph(after) or before.document != after.document:
         return "\n\n"
     if isinstance(before.source, ConlluSource):
         return "" if token_id(surface_tokens(before)[-1]) in before.source.unspaced else " "

@@ -218,7 +218,16 @@ def assess(
     options: ScoringConfig,
     raw_text: bool,
 ) -> Assessment:
-    """Score `layers`, or by default those that both sides have. The other arguments are those of `score`."""
+    """Score a system as `score` does, and also return what the error analysis needs.
+
+    Args:
+        gold: The labelled sentences.
+        predicted: The system's sentences.
+        layers: The layers to score. If it is empty, the default of `score` applies.
+        vocabulary: The words of the training data, if they are known.
+        options: The user's options for scoring.
+        raw_text: Whether to add the CoNLL 2018 table even if the two sides have the same tokens.
+    """
     if not isinstance(raw_text, bool):
         raise ConfigError(f"raw_text: expected True or False, got {raw_text!r:.80}")
     gold = with_blank_fields(list(filter(None, checked_sentences(gold, "gold"))))
@@ -247,7 +256,7 @@ def assess(
 def _assess_projection(
     sides: Projection, layers: Sequence[str], vocabulary: Container[str] | None, options: ScoringConfig
 ) -> tuple[Scores, _Metrics]:
-    """Return the first two parts of the `Assessment` of sentences that have the same tokens."""
+    """Score two `sides` that have the same tokens. Return the `scores` and `layers` of an `Assessment`."""
     scorer = scorer_for(sides.gold, sides.predicted, layers, vocabulary, options)
     scores = scorer.score_corpus(sides.predicted, sides.gold)
     return scores, {layer: (metrics[0], sides) for layer, metrics in scorer.metrics.items()}
@@ -261,7 +270,11 @@ def _assess_aligned(
     vocabulary: Container[str] | None,
     options: ScoringConfig,
 ) -> tuple[Scores, _Metrics]:
-    """Return the first two parts of the `Assessment` of two different tokenizations of a text."""
+    """Score two tokenizations of a text. Return the `scores` and `layers` of an `Assessment`.
+
+    Tags and arcs are scored on the words of the `alignment`, and spans by their characters. Trees and
+    sentence labels are left out, with a warning. The other arguments are those of `assess`.
+    """
     layers = [layer for layer in layers or _shared_layers(gold, predicted) if layer != WORDS]
     if whole := [layer for layer in layers if layer in (TREE, LABEL)]:
         logger.warning(
@@ -300,7 +313,10 @@ def scorer_for(
     vocabulary: Container[str] | None,
     options: ScoringConfig,
 ) -> Scorer:
-    """Return a `Scorer` for aligned sentences. With no `layers`, it scores those that both sides have."""
+    """Return a `Scorer` for `gold` and `predicted` sentences that have the same tokens.
+
+    It warns if a layer's tags suggest the wrong column or scheme. The arguments are those of `assess`.
+    """
     if not (layers := layers or _shared_layers(gold, predicted)):
         ours, theirs = (", ".join(_layers_of(side)) or "none" for side in (gold, predicted))
         raise DataError(

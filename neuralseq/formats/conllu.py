@@ -50,6 +50,7 @@ _ESCAPED = re.compile(r"\\[\\pstrn]")
 NO_SPACE = "SpaceAfter=No"
 _TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
 _NEWDOC = re.compile(r"^# *newdoc(?:[ _]id *= *(.*\S))?(?: |$)", re.MULTILINE)
+_NEW_PARAGRAPH = re.compile(r"^# *new(par|doc)\b", re.MULTILINE)
 _GLOBAL_COLUMNS = re.compile(r"\ufeff?# *global\.columns *=(.*)")
 _RANGE = re.compile(r"^([0-9]{1,9})-([0-9]{1,9})\t([^\t]*)", re.MULTILINE)
 
@@ -88,6 +89,11 @@ class ConlluSource(FileSource):
     def rows(self) -> list[list[str]]:
         """The fields of each line. A comment is one field."""
         return [[line] if line.startswith("#") else line.split("\t") for line in self.block.split("\n")]
+
+
+def starts_paragraph(sentence: Sentence) -> bool:
+    """Return whether `sentence` was read from CoNLL-U with a comment `# newpar` or `# newdoc`."""
+    return isinstance(sentence.source, ConlluSource) and bool(_NEW_PARAGRAPH.search(sentence.source.block))
 
 
 def recognise(sample: list[str]) -> FormatMatch:

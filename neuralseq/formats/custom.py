@@ -32,6 +32,7 @@ class CustomSource(FileSource):
 
     @property
     def format(self) -> str:  # type: ignore[override]
+        """The name under which the plugin registered its format."""
         return self.format_name
 
 

@@ -288,7 +288,7 @@ def _non_word_positions(lists: Mapping[str, Rows], chosen: Mapping[str, str], in
 
 
 def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource, warnings: WarningCollector) -> Sentence:
-    """Build a sentence from one row, which maps each role to its list of values."""
+    """Build a sentence from one row, which has a list for `word`, `heads`, `relations` and each layer."""
     for role in ("word", "tag"):
         if None in row.get(role, ()):
             raise DataError(f"{source}: {role} {row[role].index(None) + 1} is null")

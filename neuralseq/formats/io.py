@@ -53,6 +53,7 @@ class Reader:
     expects_text: bool = False
 
     def __post_init__(self) -> None:
+        """Raise a `ConfigError` if an option is unknown, of the wrong type or at odds with another."""
         if isinstance(self.columns, str):
             raise ConfigError(f"columns: expected a list such as ['word', 'tag'], got {self.columns!r}")
         if not isinstance(self.limits, Limits | None):

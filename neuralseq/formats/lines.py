@@ -145,6 +145,7 @@ def _split_lines(text: str) -> tuple[list[str], str]:
 
 
 def _binary_file_error(name: str) -> DataError:
+    """Return the error that says that the file `name` is not text."""
     return DataError(f"{name} is a binary file, not text")
 
 
@@ -302,6 +303,7 @@ def guess_code_page(sample: bytes) -> str | None:
 
 
 def _non_ascii_words(sample: bytes) -> list[bytes]:
+    """Return the words of the undecoded `sample` that have a byte outside ASCII."""
     return [word for word in _WORD.findall(sample) if not word.isascii()]
 
 

@@ -71,7 +71,10 @@ def _lines(file: InputFile) -> Iterator[_Line]:
 
 
 def _untokenised(line: _Line, file: InputFile, keeps_spacing: bool) -> Sentence:
-    """Return a sentence that has the text of `line` and no tokens yet, after checking the size limits."""
+    """Return a sentence that has the text of `line` and no tokens yet, after checking the size limits.
+
+    With `keeps_spacing`, the line is to be split only at whitespace, and is written back unchanged.
+    """
     source = TextSource(file.name, line.number, keeps_spacing)
     file.limits.check_text(line.text, source)
     return Sentence([], text=line.text, text_start=line.start, source=source)

@@ -6,7 +6,6 @@
 - `candidates`: the lemmas that a word may have, from the training data's dictionary and by analogy.
 - `lemmas`: the head that chooses among them.
 - `entries`: a user's own lemmas, and the file that lists them.
-- `calibration`: Platt scaling of the confidences of both heads.
 - `metrics`: the accuracy of bundles and of lemmas, and the F1 of each feature.
 """
 

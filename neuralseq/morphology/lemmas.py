@@ -145,7 +145,12 @@ class LemmaHead(Head):
         return casings, choices
 
     def _choices(self, position: int, word: str, lemma: str) -> list[Choice]:
-        """Return the choices that a token of the folded `word` and `lemma` would pose if it were new text."""
+        """Return the training examples for the token at `position`, with the folded `word` and `lemma`.
+
+        The candidates are found as if this token were not in the training data and, for a rare word, also as
+        if the word were not. A frequent word with one lemma gives no example, nor do candidates that lack
+        the gold lemma.
+        """
         frequencies = self.finder.frequencies.get(word, {})
         tokens = frequencies.get(lemma, 0)
         if not tokens or (tokens > _FREQUENT and len(frequencies) == 1):

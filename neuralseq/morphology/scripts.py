@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
+from neuralseq.corpus.casing import in_lower_case
 from neuralseq.corpus.partial import UNKNOWN
 
 NO_LEMMA = "_"
@@ -156,6 +157,6 @@ def recase(lemma: str, word: str, casing: str) -> str:
         ['iphone', 'Iphone', 'IPHONE', 'iPhone']
     """
     if casing == "copy":
-        shared = shared_start(lemma, word.replace(_DOTTED_I, "i").lower())
+        shared = shared_start(lemma, in_lower_case(word))
         return word[:shared] + lemma[shared:]
     return lemma if casing == "lower" else lemma.capitalize() if casing == "title" else lemma.upper()

@@ -219,12 +219,17 @@ def _neutral_words(sentence: Sentence) -> list[str]:
 
 @lru_cache(_CACHED_TOKENS)
 def _split_clitics(token: str) -> tuple[str, ...]:
+    """Return the training forms of the parts of `token`, which is split at the apostrophe of a clitic."""
     return tuple(filter(None, map(_training_form, _CLITIC_BOUNDARY.split(normal_form(token)))))
 
 
 @lru_cache(_CACHED_TOKENS)
 def _training_form(token: str) -> str:
-    """Return the one of a token's `forms_of` that gets a vector: case is kept, and digits become 0."""
+    """Return the form under which `token` gets a vector, which is one of `corpus.words.forms_of`.
+
+    Case is kept, except that a token with digits is folded, and one with spaces is put in lower case and
+    joined with `_`.
+    """
     word = "_".join(normal_form(token).split())
     if " " in token:
         word = word.lower()

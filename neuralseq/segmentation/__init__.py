@@ -1,5 +1,16 @@
-"""Finding the words of raw text with a trained model.
+"""Finding the words of raw text with a trained model. `task` says how both models are trained and scored.
 
-`segmenter` wraps any tagger of characters as a word segmenter. `tokenizer` also finds sentences and multiword
-tokens, from the labels of the tagger in `boundaries`. `task` says how both are trained and scored.
+`model=segmenter` finds only words, with any tagger of characters:
+
+- `characters`: converting between words and spans of characters.
+- `segmenter`: the wrapper that turns the tagger's spans into tokens.
+
+`model=tokenizer` also finds sentences and multiword tokens, with a log-linear model of its own:
+
+- `labels`: what can end after a grapheme. Start here.
+- `graphemes` and `features`: text as arrays, and the features that are computed from them.
+- `boundaries`: the tagger that predicts the labels.
+- `tokenizer`: the wrapper that turns the labels into sentences of words.
+- `multiword` and `exceptions`: expanding multiword tokens, and the user's own rules.
+- `paragraphs` and `fitting`: the training text, and the training of the weights.
 """

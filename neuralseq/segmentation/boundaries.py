@@ -94,7 +94,7 @@ class BoundaryTagger(ClassicalModel):
         dropout: Annotated[float, Expected("a number from 0 to 0.9", (int, float), 0, 0.9)],
         hash_bits: Annotated[int, Expected("a whole number from 8 to 26", (int,), 8, 26)],
     ) -> Self:
-        """Return a tagger that is trained on the text of `corpus`, with the settings of `model=tokenizer`."""
+        """Return a tagger trained on the text of `corpus`. `fitting.fit_weights` explains the settings."""
         from neuralseq.segmentation.fitting import fit_weights, word_counts  # These import Numba.
 
         tokens = [token for example in examples_of(corpus) for token in example.tokens]

@@ -46,7 +46,7 @@ def as_characters(sentence: Sentence) -> Sentence:
     return characters
 
 
-def word_offsets(characters: Sentence) -> Iterator[tuple[int, int]]:
+def tagged_words(characters: Sentence) -> Iterator[tuple[int, int]]:
     """Yield the (start, end) offsets of the words that the layer `words` marks in `characters`.
 
     Characters outside every span become words too, so that only white space is ever left out.

@@ -61,7 +61,7 @@ def _add(exceptions: dict[str, list[str]], string: str, pieces: list[str]) -> st
 
 
 def _joins_up(string: str, pieces: list[str]) -> bool:
-    """Return whether `pieces` spell the plain `string`, apart from spaces."""
+    """Return whether `pieces` spell `string`, apart from spaces. `string` is a result of `plain`."""
     return plain("".join(pieces)).replace(" ", "") == string.replace(" ", "")
 
 
@@ -121,7 +121,7 @@ class Exceptions:
             done = end
 
     def _candidates(self, graphemes: Graphemes) -> Iterator[tuple[int, int]]:
-        """Yield the ranges of items that have the hash of an exception, and do not cut into a run."""
+        """Yield the (start, end) items of each possible match: an exception's hash, over whole runs."""
         if not self._hashes:
             return
         substrings = SubstringHashes(graphemes.letters)

@@ -3,6 +3,25 @@
 A feature is a conjunction of attributes, hashed to a row of the weights (the hashing trick). A template names
 the attributes, each with an optional offset. For example, `letter-1 letter` is the bigram that ends at the
 grapheme. A model saves its templates, so attributes may be added, but never changed.
+
+A *run* is a string of letters and digits in a script that has spaces, or any other single grapheme. An offset
+counts graphemes for the first row below, and runs for the rows from `word` on. The others take no offset.
+
+| Attribute                        | Value                                                                |
+|----------------------------------|----------------------------------------------------------------------|
+| `letter`, `base`, `shape`        | The grapheme in lower case; without its combining marks; its `Shape` |
+| `gap`                            | Whether a paragraph break, a space, a new run or neither is next     |
+| `head`, `tail`                   | The run up to and including the grapheme, and the rest of it         |
+| `ending`, `starting`, `crossing` | The length and frequency of the longest training word that does so   |
+| `chunk`                          | Which of `@/.:` the text between the nearest spaces has              |
+| `word`, `suffix`                 | The run, and its last two graphemes                                  |
+| `form`                           | Its first and last shape, any space before it, and if it is short    |
+| `tag`, `case`                    | Its usual tag and case in the training data. A mark is its own tag   |
+| `since_stop`, `until_stop`       | Its distance from the last and the next stop or paragraph break      |
+| `opener`                         | The first run after the last stop or paragraph break                 |
+| `brackets`                       | Whether a bracket was opened shortly before, and is still open       |
+
+The endings `_bases`, `_tag` and `_length` select that property of a stretch of text.
 """
 
 import re
@@ -203,7 +222,15 @@ class _Attributes(dict[str, Hashes]):
 def _matches(
     letters: SubstringHashes, size: int, at: Integers, following: Integers, lexicon: Lexicon
 ) -> dict[str, np.ndarray]:
-    """Describe the longest training words that end at each of `at`, start at `following`, or cover both."""
+    """Return the attributes `ending`, `starting` and `crossing`, each also with `_length` and `_tag`.
+
+    Args:
+        letters: The hashes of the text's substrings.
+        size: The number of items in the text.
+        at: [visible], the index of each visible grapheme. A word ends at it, or goes on after it.
+        following: [visible], the index of the next item that is not a space. A word starts at it.
+        lexicon: The training words.
+    """
     lengths, rows = np.zeros((2, 3, size), np.int64)
     for length in range(1, min(_LONGEST_MATCH, size) + 1):
         found = lexicon.find(letters.of_length(length))
@@ -221,7 +248,7 @@ def _matches(
 def _runs(
     graphemes: Graphemes, letters: SubstringHashes, starts: Integers, ends: Integers, lexicon: Lexicon
 ) -> dict[str, np.ndarray]:
-    """Describe each run of graphemes, given the `starts` and `ends` of the runs."""
+    """Return each attribute of runs, [runs], by name. `starts` and `ends` are the runs' edges."""
     shapes = graphemes.shapes.astype(np.int64)
     first, words = shapes[starts], letters.between(starts, ends)
     entries = lexicon.entries[lexicon.find(words)]

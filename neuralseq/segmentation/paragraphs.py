@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.formats.conllu import ConlluSource, token_id
+from neuralseq.formats.conllu import ConlluSource, starts_paragraph, token_id
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.surface import surface_tokens
 from neuralseq.segmentation.graphemes import Integers, Shape, shape_of
 from neuralseq.segmentation.labels import MULTIWORD_END, SENTENCE_END, TOKEN_END, WORD_END
 from neuralseq.segmentation.multiword import split_points
 
-_NEW_PARAGRAPH = re.compile(r"^# *new(par|doc)\b", re.MULTILINE)
 _ENCLITIC = re.compile(r"n['’]t|['’][^\W\d_]{1,2}", re.IGNORECASE)
 _PROCLITIC = re.compile(r"[^\W\d_]{1,2}['’]")
 _PARAGRAPH = "\n\n"
@@ -57,10 +56,8 @@ def examples_of(corpus: Sequence[Sentence]) -> list[Example]:
     """Return the sentences of `corpus` as they are written, without any that are blank."""
     examples, document = [], None
     for sentence in corpus:
-        source = sentence.source
-        is_marked = isinstance(source, ConlluSource) and bool(_NEW_PARAGRAPH.search(source.block))
         if tokens := _without_blanks(_written_tokens(sentence)):
-            examples.append(Example(tokens, is_marked or sentence.document != document))
+            examples.append(Example(tokens, starts_paragraph(sentence) or sentence.document != document))
         document = sentence.document
     return examples
 
@@ -133,7 +130,7 @@ def varied(examples: Sequence[Example], generator: random.Random) -> Iterator[Ex
     """Yield the sentences of a passage, with random changes that real text has and the corpus may lack."""
     if generator.random() < _SHUFFLED:
         examples = generator.sample(examples, len(examples))
-    for original, starts_paragraph in examples:
+    for original, is_first in examples:
         tokens = list(original)
         if generator.random() < _TYPESET:
             tokens = typeset(tokens)
@@ -146,15 +143,15 @@ def varied(examples: Sequence[Example], generator: random.Random) -> Iterator[Ex
         # Thai has a space between sentences, although its treebanks put SpaceAfter=No there.
         if generator.random() < _SPACE_AFTER or shape_of(tokens[-1].form[-1]) == Shape.UNSPACED:
             tokens[-1] = tokens[-1].spaced()
-        yield Example(tokens, starts_paragraph or generator.random() < _BREAK_BEFORE)
+        yield Example(tokens, is_first or generator.random() < _BREAK_BEFORE)
 
 
 def labelled_text(examples: Sequence[Example]) -> tuple[str, Integers]:
     """Return the running text of `examples`, and the label at each offset, [characters + 1]."""
     labels: dict[int, int] = {}
     pieces, offset = [], 0
-    for tokens, starts_paragraph in examples:
-        if starts_paragraph:
+    for tokens, is_first in examples:
+        if is_first:
             pieces.append(_PARAGRAPH)
             offset += len(_PARAGRAPH)
         for form, has_space, words in tokens:

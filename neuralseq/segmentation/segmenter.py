@@ -4,9 +4,9 @@ from collections.abc import Container, Sequence
 
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.formats.offsets import with_offsets
-from neuralseq.model import Input, Model, Wrapper
+from neuralseq.model import Input, Wrapper
 from neuralseq.registry import register
-from neuralseq.segmentation.characters import as_characters, characters_of, word_offsets
+from neuralseq.segmentation.characters import as_characters, characters_of, tagged_words
 from neuralseq.tokenizer.splitter import Splitter
 
 
@@ -42,7 +42,7 @@ class Segmenter(Wrapper):
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
         """Return the (start, end) character offsets of the words in each of the `texts`."""
-        return [list(word_offsets(tagged)) for tagged in self.inner.stream(map(characters_of, texts))]
+        return [list(tagged_words(tagged)) for tagged in self.inner.stream(map(characters_of, texts))]
 
 
 class LearnedSplitter(Splitter):
@@ -54,8 +54,3 @@ class LearnedSplitter(Splitter):
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
         return self.segmenter.words(texts)
-
-
-def segmenter_of(model: Model) -> Segmenter | None:
-    """The one that `model` carries."""
-    return model.splitter.segmenter if isinstance(model.splitter, LearnedSplitter) else None

@@ -22,6 +22,7 @@ class SegmenterRecipe(Recipe):
 
     @classmethod
     def applies_to(cls, config: Config) -> bool:
+        """Return whether a tagger is to learn `words`. Raise a `ConfigError` if other layers are named."""
         if WORDS in config.target and (
             {*config.target, *config.heads} != {WORDS} or config.features or config.segmenter
         ):
@@ -41,6 +42,7 @@ class TokenizerRecipe(Recipe):
 
     @classmethod
     def applies_to(cls, config: Config) -> bool:
+        """Return whether the run trains `model=tokenizer`."""
         return config.model.get("name") == "tokenizer"
 
     def read_splits(self) -> Splits:

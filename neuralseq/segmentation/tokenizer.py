@@ -58,14 +58,14 @@ class Tokenizer(Wrapper):
 
 
 class TokenizerSplitter(StreamingSplitter):
-    """The `Splitter` interface of a learned tokenizer, which is its `segmenter`."""
+    """Splits raw text with the learned tokenizer `segmenter`, behind the interface of a `Splitter`."""
 
     def __init__(self, segmenter: Tokenizer) -> None:
         super().__init__()
         self.segmenter, self._tagger = segmenter, segmenter.inner
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
-        """Return the offsets of the words of each text. Words that share a multiword token's give it once."""
+        """Return the offsets of each text's words. Offsets that several words share are listed once."""
         return [list(dict.fromkeys(sentence.offsets or ())) for sentence in self.tokenise(texts)]
 
     def sentences(self, text: str) -> list[tuple[int, int]]:

@@ -179,7 +179,10 @@ def _sum_to_one(weights: ndarray) -> ndarray:
 def _kernel_arguments(
     typed: EncodedWords, typed_indices: ndarray, intended: EncodedWords, intended_indices: ndarray
 ) -> tuple[ndarray, ndarray, ndarray, ndarray, int]:
-    """Return what `pair_probabilities` takes after its table, for the pairs of words at the given indices."""
+    """Return the arguments of `pair_probabilities` that follow its table, for some pairs of words.
+
+    Pair `n` is the word `typed_indices[n]` of `typed` and the word `intended_indices[n]` of `intended`.
+    """
     ranges, typed_ranges = intended.ranges(intended_indices), typed.ranges(typed_indices)
     max_length = max(int((side[:, 1] - side[:, 0]).max(initial=0)) for side in (ranges, typed_ranges))
     return intended.characters, ranges, typed.characters, typed_ranges, max_length

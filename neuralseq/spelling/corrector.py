@@ -84,6 +84,7 @@ class CorrectorOptions:
     detector_weight: float | None = None
 
     def __post_init__(self) -> None:
+        """Raise a `ConfigError` if the order, the text weight or a fixed weight is out of range."""
         if self.order not in (1, 2):
             raise ConfigError(f"expected an order of 1 or 2, got {self.order}")
         if self.text_weight >= 1:

@@ -55,6 +55,7 @@ class ScoreWeights:
     detector_weight: float = 0.5
 
     def __post_init__(self) -> None:
+        """Raise a `ConfigError` if a weight is not finite or is out of range."""
         for name, value in asdict(self).items():
             if not math.isfinite(value):
                 raise ConfigError(f"expected a finite {name}, got {value}")

@@ -83,6 +83,7 @@ class CorrectorRecipe(_SpellingRecipe):
 
     @classmethod
     def applies_to(cls, config: Config) -> bool:
+        """Return whether the run trains `model=noisy_channel`."""
         return config.model["name"] == "noisy_channel"
 
     def checked_splits(self) -> Splits:
@@ -142,6 +143,7 @@ class DetectorRecipe(_SpellingRecipe):
 
     @classmethod
     def applies_to(cls, config: Config) -> bool:
+        """Return whether the config has `channel` settings, and its model is not the corrector."""
         return config.channel is not None and not CorrectorRecipe.applies_to(config)
 
     def read_splits(self) -> Splits:

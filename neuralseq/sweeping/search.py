@@ -13,14 +13,14 @@ from typing import Any, cast
 import optuna
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, OmegaConf
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from neuralseq.config import without_added_settings
-from neuralseq.errors import ConfigError
+from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.files import remove, write_json
 from neuralseq.sweeping.grid import attempt
-from neuralseq.sweeping.space import admits, distributions
 from neuralseq.sweeping.table import Outcome, best_model, publish, rank
 from neuralseq.training.folder import RunFolder, input_digests, refuse_pipes, result_affecting_settings
 from neuralseq.training.run import read_data, resolve, run, score_test
@@ -47,7 +47,7 @@ class Search:
                 "a search cannot be combined with data.folds; search first and then cross-validate the best "
                 "settings, or compare settings in a grid with -m"
             )
-        self.space = distributions(self.options.space, self.config.settings)
+        self.space = _distributions(self.options.space, self.config.settings)
         if not self.space:
             raise ConfigError("search.space is empty")
         if self.config.overwrite or RunFolder(self.folder).config.exists():
@@ -103,7 +103,7 @@ class Search:
             study.set_user_attr("inputs", inputs)
             given = {key: OmegaConf.select(self.settings, key) for key in self.space}
             study.enqueue_trial(
-                {key: value for key, value in given.items() if admits(self.space[key], value)}
+                {key: value for key, value in given.items() if _admits(self.space[key], value)}
             )
         elif different := [key for key in saved if saved[key] != own.get(key)]:
             raise ConfigError(
@@ -197,13 +197,63 @@ class Search:
         return publish(rows, self.folder)
 
     def _score_best(self, outcomes: Sequence[Outcome]) -> None:
-        """Add a test score to the `outcomes` of the best trial, computing each only once."""
+        """Score the best trial's runs on the test data, and add the scores to their `outcomes`.
+
+        A run's scores are kept in its `test.json`, so a later worker does not compute them again.
+        """
         for outcome in outcomes:
             kept = Path(outcome.folder) / "test.json"
             if not kept.exists() and (scores := score_test(RunFolder(Path(outcome.folder)))):
                 write_json(kept, scores)
             if kept.exists():
                 outcome.scores["test"] = json.loads(kept.read_bytes())["score"]
+
+
+def _distributions(space: dict[str, Any], config: Any, prefix: str = "") -> dict[str, BaseDistribution]:
+    """Return the Optuna distribution of each searched setting, by its dotted key.
+
+    Args:
+        space: The search space. It is nested like the config, with a list of choices or a range at each leaf.
+            A leaf that is None is left out.
+        config: The matching part of the config. A key that it does not have raises a `ConfigError`.
+        prefix: The dotted key of that part, with a final dot, or "" at the top level.
+    """
+    found: dict[str, BaseDistribution] = {}
+    for name, value in space.items():
+        key, known = prefix + name, config if isinstance(config, dict) else {}
+        if value is None:
+            continue
+        if name not in known:
+            raise ConfigError(
+                f"the search space has {key}, which this model does not have; {did_you_mean(name, known)}"
+            )
+        if isinstance(value, dict) and "low" not in value:
+            found |= _distributions(value, config[name], f"{key}.")
+        else:
+            found[key] = _distribution(key, value)
+    return found
+
+
+def _distribution(key: str, value: Any) -> BaseDistribution:
+    """Return the distribution for the setting `key`, from a list of choices or a `low` and `high` range."""
+    try:
+        if isinstance(value, list) and not any(isinstance(item, list | dict) for item in value):
+            return CategoricalDistribution(value)
+        is_whole = isinstance(value["low"], int) and isinstance(value["high"], int)
+        return (IntDistribution if is_whole else FloatDistribution)(**value)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ConfigError(
+            f"expected search.space.{key} as a list of plain values, or as low, high and log or step; "
+            f"got {value!r} ({error})"
+        ) from None
+
+
+def _admits(distribution: BaseDistribution, value: Any) -> bool:
+    """Return whether `value` is one of the distribution's choices, or lies within its range."""
+    if isinstance(distribution, CategoricalDistribution):
+        return value in distribution.choices
+    assert isinstance(distribution, IntDistribution | FloatDistribution)
+    return isinstance(value, int | float) and distribution.low <= value <= distribution.high
 
 
 def _without_password(message: str, url: str) -> str:

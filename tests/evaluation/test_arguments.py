@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from neuralseq import NeuralseqError, Sentence, compare, evaluate, read, score, stream, write, write_report
+from neuralseq.tagging.metrics import Accuracy
 
 GOLD = [Sentence(["Ada", "left", "Rome"], {"tag": ["B-PER", "O", "B-LOC"], "pos": ["N", "V", "N"]})]
 GUESS = [Sentence(GOLD[0].tokens, {"tag": ["B-PER", "O", "O"], "pos": ["N", "V", "V"]})]
@@ -49,3 +50,16 @@ def test_streamed_and_handmade_sentences_score_as_those_that_were_read(tmp_path)
 def test_a_wrong_argument_is_named(call, message):
     with pytest.raises(NeuralseqError, match=message):
         call()
+
+
+def test_a_negative_seed_is_refused():
+    with pytest.raises(NeuralseqError, match="a seed of at least 0, got -1"):
+        compare(GOLD, GUESS, GOLD, seed=-1)
+
+
+def test_a_metric_whose_lowest_score_is_best_is_refused():
+    class ErrorRate(Accuracy):
+        higher_is_better = False
+
+    with pytest.raises(ValueError, match=r"ErrorRate.*negate"):
+        ErrorRate("tag", None)

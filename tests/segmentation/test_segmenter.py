@@ -9,7 +9,7 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span
 from neuralseq.cli.main import main
-from neuralseq.segmentation.characters import as_characters, characters_of, word_offsets
+from neuralseq.segmentation.characters import as_characters, characters_of, tagged_words
 
 pytestmark = pytest.mark.slow
 
@@ -89,7 +89,7 @@ def test_no_character_is_lost_whatever_the_tagger_says():
         characters.spans["words"] = [
             Span(a, b, "word") for a, b in zip(edges[::2], edges[1::2], strict=False)
         ]
-        words = [text[start:end] for start, end in word_offsets(characters)]
+        words = [text[start:end] for start, end in tagged_words(characters)]
         assert "".join("".join(words).split()) == "".join(text.split())
         assert all(word == word.strip() != "" for word in words)
 

@@ -76,7 +76,7 @@ class TreeClassifier(Head):
         return np.array(rows, np.int32)
 
     def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
-        """Return the concatenated examples as `nodes` [nodes, 4]."""
+        """Return `nodes` [nodes, 4]: the start, split, end and class of all the sentences' nodes."""
         return {"nodes": torch.from_numpy(np.concatenate(examples)).long()}
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:

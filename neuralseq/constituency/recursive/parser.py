@@ -101,6 +101,7 @@ class RecursiveParser(ConstituencyParser):
         return self.labels.restrict(self.classifier(hidden), is_root)
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
+        """Return the sum of the terms of `losses`, as a scalar."""
         return self.losses(states, mask, gold).sum()
 
     def losses(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:

@@ -169,6 +169,7 @@ class _Reader:
         return tag.key in self.names.inline or (tag.key in self.names.closed and bool(is_among_text))
 
     def _is_inside(self, names: set[str]) -> bool:
+        """Return whether one of the open blocks is an element with one of these `names`."""
         return any(block.key in names for block in self._blocks)
 
     def _add(self, text: str) -> None:
@@ -216,10 +217,12 @@ class _Reader:
             self._check_depth()
 
     def _check_depth(self) -> None:
+        """Raise a `DataError` if more elements are open than the limit `depth` allows."""
         if len(self._blocks) + len(self._open) > self._file.limits.depth:
             raise self._file.error(self._line, self._file.limits.excess("depth"))
 
     def _warn(self, message: str, example: str = "") -> None:
+        """Add a warning at the current line, which quotes the start of any `example`."""
         self._warnings.add(f"{self._file.name}, line {self._line}{example and f', {example:.40}'}", message)
 
 

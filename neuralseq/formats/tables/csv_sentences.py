@@ -117,7 +117,7 @@ def infer_layout(sample: list[str]) -> RowLayout | None:
 
 
 def _layout_of(records: list[Row], delimiter: str, is_quoted: bool) -> RowLayout | None:
-    """Return the layout of these first rows, or None if they are not sentences."""
+    """Return the layout of a file's first `records`, or None if they do not hold a sentence each."""
     header = None
     for n, (_, cells) in enumerate(records[:MAX_TITLE_LINES]):
         has_label = len(cells) > 1 and any(map(LABEL_HEADING.fullmatch, cells))

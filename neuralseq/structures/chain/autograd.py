@@ -44,6 +44,7 @@ class _FromPosterior(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, posterior: Posterior, tags: Tensor | None, *potentials: Tensor) -> Tensor:
+        """Return the log-probability [batch] of `tags`, or the log-partition if `tags` is None."""
         emissions, transitions, start, end, lengths = potentials
         padding = torch.arange(emissions.shape[1], device=emissions.device) >= lengths[:, None]
         last, result = (lengths[:, None] - 1).clamp_min_(0), posterior.log_partition

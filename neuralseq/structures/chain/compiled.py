@@ -103,6 +103,7 @@ class _KernelFunction(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, tags: Tensor | None, *potentials: Tensor) -> Tensor:
+        """Return the log-probability [batch] of `tags`, or the log-partition if `tags` is None."""
         arrays = _arrays(potentials)
         sums = ForwardBackward(*arrays)
         result = sums.log_partition.astype(arrays[0].dtype)

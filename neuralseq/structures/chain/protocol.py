@@ -39,17 +39,20 @@ class Backend(Protocol):
     def count_tokens(self, mask: Tensor) -> tuple[Tensor, bool]:
         """Return the rows' lengths [batch], and whether `mask` [batch, time] may have a hole."""
 
-    def log_partition(self, potentials: Potentials) -> Tensor: ...
+    def log_partition(self, potentials: Potentials) -> Tensor:
+        """Return the log-sum of the scores of all tag sequences, [batch]."""
 
     def log_prob(self, potentials: Potentials, tags: Tensor) -> Tensor:
         """Return the log-probability [batch] of `tags` [batch, time]. Raise if a tag is out of range."""
 
-    def marginals(self, potentials: Potentials) -> Tensor: ...
+    def marginals(self, potentials: Potentials) -> Tensor:
+        """Return the probability of each tag at each position, [batch, time, tags]."""
 
     def messages(self, potentials: Potentials) -> tuple[Tensor, Tensor]:
         """Return the `forward` and `backward` fields of `Messages`."""
 
-    def argmax(self, potentials: Potentials) -> Tensor: ...
+    def argmax(self, potentials: Potentials) -> Tensor:
+        """Return the best tag sequences, [batch, time]."""
 
 
 def can_read(tensor: Tensor) -> bool:
