@@ -17,6 +17,13 @@ model:
 # To name the head of one target, add a setting such as +heads.upos.name=softmax.
 choose_heads: true
 
+# A trained network to fine-tune, as its run folder. The new model has its architecture and its tokenizer.
+init: null
+# A trained model to imitate (knowledge distillation), as its run folder. A list of folders is an ensemble.
+teacher: null
+# The maximum number of tokens of `data.unlabelled` that a teacher labels. The smallest texts come first.
+teacher_tokens: 300_000
+
 # Gazetteers to use as features, each a name and a file with one entry a line: +gazetteers.city=cities.txt.
 gazetteers: {}
 

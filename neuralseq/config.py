@@ -31,6 +31,11 @@ ADDED_SETTINGS = (
     "data.fold",
     "augment",
     "gazetteers",
+    "data.unlabelled",
+    "data.annotated",
+    "init",
+    "teacher",
+    "teacher_tokens",
 )
 """The keys that the first release did not have. Leaving such a key out must give the earlier behaviour."""
 
@@ -66,6 +71,8 @@ class DataConfig:
     offsets: Name = None
     folds: int | None = None
     fold: int | None = None
+    unlabelled: Files = None
+    annotated: Names = field(default_factory=list)
     errors: Names = field(default_factory=list)
     bigrams: Name = None
 
@@ -168,6 +175,9 @@ class Config:
     heads: Options = field(default_factory=dict)
     choose_heads: bool = False
     gazetteers: Options = field(default_factory=dict)
+    init: Name = None
+    teacher: Names = field(default_factory=list)
+    teacher_tokens: int = 0
     augment: AugmentConfig = field(default_factory=AugmentConfig)
     tokenizer: Annotated[
         dict[str, Any] | None, Expected("a group of settings, or null", (dict, NoneType))

@@ -4,10 +4,13 @@
 """
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
 
 from neuralseq.config import Config
+from neuralseq.corpus.annotated import AnnotatedLabels
+from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, TREE, Sentence
 from neuralseq.corpus.words import normal_form
@@ -15,13 +18,23 @@ from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.checks import check_training_data
 from neuralseq.formats.sample import TREEBANK_LAYERS, load_sample, load_treebank
 from neuralseq.formats.splits import Splits, load_splits
-from neuralseq.model import ClassicalModel, Description, Model, with_tokens
+from neuralseq.model import ClassicalModel, Description, Model, Wrapper, span_layers, with_tokens
+from neuralseq.nn.growth import grow
 from neuralseq.nn.network import Network
 from neuralseq.nn.parts import Head
+from neuralseq.nn.soft_labels import SoftSentence
 from neuralseq.options import call_checked
+from neuralseq.pretraining.teacher import choose_text, completed, smallest_first, taught, with_enough_gold
+from neuralseq.pretraining.text import raw_sentences
 from neuralseq.registry import lookup, registered_classes
+from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
+
+_CONLLU_TAGS = ("upos", "xpos", "feats", "lemma")
+
+Load = Callable[[Any], Model]
+"""A function that opens a saved model, or a list of them as an ensemble."""
 
 
 class Prepared(NamedTuple):
@@ -47,14 +60,23 @@ class Recipe:
 
     Attributes:
         layers: The task's layers that are not tags, each with the `model=` choices that can learn it.
-        splitter: The tokenizer of the config's `segmenter`, if it has one.
+        splitter: The tokenizer of the config's `segmenter`, or else one that its `init` or `teacher` carries.
+        initial: The network that the config's `init` names, if it has one.
+        teacher: The model that the config's `teacher` names, if it has one.
     """
 
     layers: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self, config: Config, load: Callable[[str], Model]) -> None:
+    def __init__(self, config: Config, load: Load) -> None:
         self.config, self.load = config, load
         self.splitter = load(config.segmenter).as_splitter(config.segmenter) if config.segmenter else None
+        _check_sources(config)
+        self.initial = _initial_network(config.init, load) if config.init else None
+        teachers = config.teacher
+        self.teacher = _unwrapped(load(teachers if teachers[1:] else teachers[0])) if teachers else None
+        for model in (self.initial, self.teacher):
+            if self.splitter is None and model is not None and model.segmenter is not None:
+                self.splitter = model.splitter
 
     @classmethod
     def applies_to(cls, config: Config) -> bool:
@@ -90,7 +112,15 @@ class Recipe:
         check_training_data(learned, targets)
         if self.config.data.normalise:
             learned = learned.map(_in_normal_form)
-        model = self.build(learned.train, targets, features)
+        others = self._taught(learned, targets, features) if self.teacher else []
+        if self.initial is None:
+            model = self.build([*learned.train, *others] if others else learned.train, targets, features)
+        else:
+            model = grow(self.initial, [*learned.train, *others])
+        if annotated := annotated_labels(self.config, model):
+            learned = _completed(model, learned, annotated)
+        if others:
+            learned = replace(learned, train=with_enough_gold(learned.train, others))
         if self.config.data.normalise:
             model.description["normalised"] = True
         if self.config.augment.case:
@@ -98,6 +128,44 @@ class Recipe:
         if isinstance(self.config.data.columns, list):
             model.description["columns"] = self.config.data.columns
         return Prepared(model, learned, splits)
+
+    def _taught(self, splits: Splits, targets: Sequence[str], features: Sequence[str]) -> Sequence[Sentence]:
+        """Return the training sentences and the raw text, as the teacher labels them."""
+        config, teacher = self.config, self.teacher
+        assert teacher is not None
+        name = f"the teacher {', '.join(config.teacher)}"
+        if missing := [layer for layer in targets if layer not in teacher.targets]:
+            raise ConfigError(f"{name} predicts {', '.join(teacher.targets)}, but not {missing[0]!r}")
+        needed = [*teacher.features, *(layer for layer in features if layer not in teacher.targets)]
+        if needed and config.data.unlabelled:
+            raise ConfigError(f"raw text lacks the feature {needed[0]!r}, and {name} does not predict it")
+        _check_teacher_labels(name, teacher, splits.train, targets)
+        raw: Iterable[Sentence] = ()
+        if config.data.unlabelled:
+            texts = smallest_first(config.data.unlabelled)
+            raw = raw_sentences(texts, self._raw_splitter(splits.train), **self._reading)
+            raw = map(_in_normal_form, raw) if config.data.normalise else raw
+        text = choose_text(splits.train, raw, [*splits.dev, *splits.test], config.teacher_tokens)
+        return taught(teacher, text)
+
+    def _raw_splitter(self, labelled: Sequence[Sentence]) -> Splitter:
+        """Return the tokenizer for `data.unlabelled`, which follows the conventions of `labelled`."""
+        return self.splitter or Splitter({token for sentence in labelled for token in sentence.tokens})
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        """The options with which `data.unlabelled` is read."""
+        return {"encoding": self.config.data.encoding, "limits": Limits.of(self.config.data.limits)}
+
+    def _vectors(self, corpus: Sequence[Sentence]) -> str | None:
+        """Return the file of word vectors: that of the config, or else one trained on `data.unlabelled`."""
+        config = self.config
+        if config.vectors or not config.data.unlabelled:
+            return config.vectors
+        from neuralseq.pretraining.vectors import cached_vectors  # Late, as gensim is slow to import.
+
+        gold = [sentence for sentence in corpus if not isinstance(sentence, SoftSentence)]
+        return str(cached_vectors(config.data.unlabelled, self._raw_splitter(gold), gold, **self._reading))
 
     def choose_layers(self, splits: Splits) -> tuple[list[str], list[str]]:
         """Return the target layers and the feature layers, after checking that all the data has them."""
@@ -124,6 +192,7 @@ class Recipe:
                     )
             self.check_sentence(sentence, [*targets, *config.features])
         splits.require(targets, "is the target")
+        splits.require(self.initial.targets if self.initial else (), "the model of init predicts")
         splits.require(config.features, "is named in features")
         _check_features(config.features, targets, splits.train)
         return targets, config.features
@@ -160,11 +229,13 @@ class Recipe:
         if issubclass(kind, ClassicalModel):
             if config.settings.get("heads"):
                 raise ConfigError(f"{config.model['name']} is not a network, so it has no heads to choose")
-            options |= {"vectors": config.vectors} if config.vectors else {}
+            options |= {"vectors": vectors} if (vectors := self._vectors(corpus)) else {}
             return call_checked(kind.fit, config.model["name"], options, corpus, targets, features)
         embedders = [embedder for embedder in config.embedders.values() if embedder is not None]
         embedders += [config.feature_embedder | {"layer": layer} for layer in features]
-        embedders += [config.vector_embedder | {"path": config.vectors}] if config.vectors else []
+        embedders += (
+            [config.vector_embedder | {"path": vectors}] if (vectors := self._vectors(corpus)) else []
+        )
         embedders += [{"name": "gazetteer", "files": config.gazetteers}] if config.gazetteers else []
         encoder = dict(config.encoder)
         if encoder.pop("unless_features", False) and features:
@@ -183,10 +254,85 @@ class Recipe:
         return lookup(Head, options["name"]).suited_to(corpus, options)
 
 
-def choose_recipe(config: Config, load: Callable[[str], Model]) -> Recipe:
+def choose_recipe(config: Config, load: Load) -> Recipe:
     """Return the first registered recipe that applies to `config`, or else the plain `Recipe`."""
+    if config.init:
+        config = _with_layers_of(_initial_network(config.init, load), config)
     kind = next((kind for kind in registered_classes(Recipe) if kind.applies_to(config)), Recipe)
     return kind(config, load)
+
+
+def annotated_labels(config: Config, model: Model) -> AnnotatedLabels | None:
+    """Return which of the model's labels the data marks, or None if it marks them all."""
+    if not config.data.annotated:
+        return None
+    return AnnotatedLabels(config.data.annotated, {each.name: each.labels for each in span_layers(model)})
+
+
+def _check_sources(config: Config) -> None:
+    """Refuse `init`, `teacher`, `data.annotated` and `data.unlabelled` where they would have no effect."""
+    name, data = config.model["name"], config.data
+    if data.annotated and not config.init:
+        raise ConfigError("data.annotated needs init=, the model that knows the other labels")
+    if name != "network" and (config.init or config.teacher):
+        raise ConfigError(f"{name} is not a network, so it takes no init or teacher; choose model=bilstm_crf")
+    if data.unlabelled and name != "network" and not getattr(lookup(Model, name), "takes_vectors", False):
+        raise ConfigError(f"{name} cannot learn from data.unlabelled; choose a network, or model=crf")
+    if data.unlabelled and not config.teacher and (config.init or config.vectors):
+        reason = "init= keeps its model's embedders" if config.init else "vectors= is given"
+        logger.warning("data.unlabelled is not used, as %s and there is no teacher=", reason)
+
+
+def _unwrapped(model: Model) -> Model:
+    """Return the model that works on the form in which sentences are learned, such as their characters."""
+    return model.inner if isinstance(model, Wrapper) else model
+
+
+def _initial_network(path: str, load: Load) -> Network:
+    """Open the saved model that `init` names, which must be a network."""
+    if not isinstance(model := _unwrapped(load(path)), Network):
+        raise ConfigError(
+            f"init needs a network, but {path} is {model.description['name']}; try teacher={path}"
+        )
+    return model
+
+
+def _with_layers_of(network: Network, config: Config) -> Config:
+    """Return `config` with the targets, heads and features of the `network` that it fine-tunes."""
+    for key, own in (("target", network.targets), ("features", network.features)):
+        if other := [layer for layer in getattr(config, key) if layer not in own]:
+            raise ConfigError(f"{config.init} has no {other[0]!r} in its {key}, and init cannot add a layer")
+    if added := [key for key in ("vectors", "gazetteers") if getattr(config, key)]:
+        raise ConfigError(f"init keeps the embedders of {config.init}, so leave {added[0]} out")
+    logger.info("Fine-tuning %s, whose embedders, encoder, heads and dropout are kept", config.init)
+    # A CoNLL-U sentence may lack an optional layer. That the data has it at all is checked later.
+    heads = {h["layer"]: h | {"optional": h["layer"] in _CONLLU_TAGS} for h in network.description["heads"]}
+    return replace(config, target=list(heads), heads=heads, features=list(network.features))
+
+
+def _completed(model: Model, splits: Splits, annotated: AnnotatedLabels) -> Splits:
+    """Return the splits with the model's labels wherever the training and dev data leave them unknown."""
+    if any(head.get("nested") and head["layer"] in annotated.others for head in model.description["heads"]):
+        raise ConfigError("data.annotated cannot be used with nested spans")
+    logger.info("The model supplies the labels that the data does not mark")
+    pairs = zip(splits.dev, annotated.are_partial(splits.dev), strict=True)
+    partial = [sentence for sentence, is_partial in pairs if is_partial]
+    answers = dict(zip(map(id, partial), completed(model, partial, annotated), strict=True))
+    dev = [answers.get(id(sentence), sentence) for sentence in splits.dev]
+    return Splits(list(completed(model, splits.train, annotated)), dev, splits.test)
+
+
+def _check_teacher_labels(
+    name: str, teacher: Model, gold: Sequence[Sentence], targets: Sequence[str]
+) -> None:
+    """Refuse a teacher that disagrees with `gold` on which layers are spans, and warn if it lacks a label."""
+    known = {each.name: each.labels for each in span_layers(teacher)}
+    for layer in (layer for layer in targets if layer in teacher.fixable):
+        if (layer in known) != all(layer in sentence.spans for sentence in gold):
+            raise ConfigError(f"layer {layer!r} has spans in only one of {name} and the training data")
+        labels = {span.label for sentence in gold for span in sentence.spans.get(layer, ())}
+        if layer in known and (lacking := sorted(labels.difference(known[layer]))):
+            logger.warning("%s lacks %s, and will teach the model to overlook it", name, ", ".join(lacking))
 
 
 def _is_learned(layer: str, head: Description, splits: Splits) -> bool:

@@ -14,6 +14,8 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.dependency.head import DependencyParser, Parses, gold_heads
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.biaffine import BiaffineScorer
+from neuralseq.nn.soft_labels import Correction, collate_corrections, marginals_of
+from neuralseq.nn.vocabulary import Rows
 from neuralseq.registry import register
 from neuralseq.structures.spanning_tree import SpanningTree
 
@@ -71,13 +73,20 @@ class Biaffine(DependencyParser):
         )
         self.distance_bias = nn.Parameter(torch.zeros(2 * _MAX_DISTANCE + 1))
 
-    def example(self, sentence: Sentence) -> np.ndarray:
-        """Return [2, words]: each word's syntactic head, and the index of its relation."""
-        return np.array([gold_heads(sentence), self.relation_numbers(sentence)], np.int32)
+    def named_rows(self) -> dict[str, Rows]:
+        return {"pairs.label_form.weight": Rows(self.relations.keys, bias=-1)}
 
-    def collate(self, examples: Sequence[np.ndarray]) -> Tensors:
+    def example(self, sentence: Sentence) -> tuple[np.ndarray, Correction | None]:
+        """Return each word's syntactic head and relation number, [2, words], and any soft labels."""
+        arcs = np.array([gold_heads(sentence), self.relation_numbers(sentence)], np.int32)
+        marginals = marginals_of(sentence, self.layer)
+        return arcs, None if marginals is None else Correction.between(marginals, arcs[0, :, None])
+
+    def collate(self, examples: Sequence[tuple[np.ndarray, Correction | None]]) -> Tensors:
         """Return the syntactic `heads` and the `relations` of a batch, each padded to [batch, time]."""
-        return {"heads": pad([heads for heads, _ in examples]), "relations": pad([r for _, r in examples])}
+        arcs, soft = zip(*examples, strict=True)
+        heads, relations = (pad(rows) for rows in zip(*arcs, strict=True))
+        return {"heads": heads, "relations": relations, **collate_corrections(soft)}
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
         """Return the negative log-likelihood of the gold arcs and their relations, summed over the batch."""
@@ -86,6 +95,8 @@ class Biaffine(DependencyParser):
             arc_loss = -trees.log_prob(gold["heads"]).sum()
         else:
             arc_loss = cross_entropy(trees.scores[mask], gold["heads"][mask], reduction="sum")
+        if "soft_parts" in gold:
+            arc_loss = arc_loss - (trees.scores[tuple(gold["soft_parts"])] * gold["soft_weights"]).sum()
         relations = self._score_relations(as_child, as_head, gold["heads"])
         return arc_loss + cross_entropy(relations[mask], gold["relations"][mask], reduction="sum")
 
@@ -124,7 +135,8 @@ class Biaffine(DependencyParser):
         heads = (trees.projective_argmax if projective else trees.argmax).clamp_min(0)
         relations = _mean([parser._score_relations(child, head, heads) for parser, _, child, head in scored])
         probabilities = trees.marginals.gather(2, heads[..., None])[..., 0]
-        return Parses(*(each[mask].numpy(force=True) for each in (heads, relations.argmax(2), probabilities)))
+        arcs = [each[mask].numpy(force=True) for each in (heads, relations.argmax(2), probabilities)]
+        return Parses(arcs[0], arcs[1], arcs[2], trees.marginals)
 
     def _score_arcs(self, states: Tensor, mask: Tensor) -> tuple[SpanningTree, Tensor, Tensor]:
         """Score every possible arc, from the encoder's `states` [batch, time, input_size] and their `mask`.

@@ -15,7 +15,8 @@ from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
 from neuralseq.nn.calibration import best_temperature, check_temperature
 from neuralseq.nn.parts import Encoded, Head
-from neuralseq.nn.vocabulary import RootedLabels
+from neuralseq.nn.soft_labels import NEGLIGIBLE, Marginals, SoftSentence, write_marginals
+from neuralseq.nn.vocabulary import RootedLabels, extended
 
 logger = logging.getLogger(__name__)
 
@@ -30,11 +31,13 @@ class Parses(NamedTuple):
         heads: [words], each word's syntactic head, counted from 1 in its sentence; 0 is the root.
         relations: [words], each word's relation, as an index in the parser's `relations`.
         probabilities: [words], the probability of each word's arc, before calibration.
+        marginals: [batch, word, head], the probability of every arc, if the parser knows it.
     """
 
     heads: np.ndarray
     relations: np.ndarray
     probabilities: np.ndarray
+    marginals: Tensor | None = None
 
 
 class DependencyParser(Head):
@@ -68,6 +71,10 @@ class DependencyParser(Head):
             "root_relations": sorted(relation for relation, is_root in arcs if is_root),
         }
 
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        found = self.survey(corpus, **arguments)
+        return {key: extended(arguments[key], found[key]) for key in ("inner_relations", "root_relations")}
+
     def relation_numbers(self, sentence: Sentence) -> list[int]:
         """Return the index in `self.relations` of each word's gold relation."""
         return [self.relations.number(*arc) for arc in _relations_of(sentence)]
@@ -87,6 +94,10 @@ class DependencyParser(Head):
         for sentence, (start, end) in zip(sentences, bounds, strict=True):
             sentence.heads, sentence.relations = heads[start:end], relations[start:end]
             sentence.confidences[DEPENDENCIES] = confidences[start:end]
+        if parses.marginals is not None and isinstance(sentences[0], SoftSentence):
+            is_likely = parses.marginals.cpu() >= NEGLIGIBLE
+            arcs, probabilities = is_likely.nonzero().numpy(), parses.marginals.cpu()[is_likely].numpy()
+            write_marginals(sentences, self.layer, arcs[:, 0], Marginals(arcs[:, 1:], probabilities))
 
     def annotate_empty(self, sentence: Sentence) -> None:
         sentence.heads, sentence.relations, sentence.confidences[DEPENDENCIES] = [], [], []

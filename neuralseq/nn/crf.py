@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.schemes import Scheme, is_span_tag
+from neuralseq.nn.vocabulary import Rows
 from neuralseq.structures.chain import Chain
 
 
@@ -114,6 +115,12 @@ class CRF(nn.Module):
 
     def extra_repr(self) -> str:
         return f"num_tags={self.num_tags}"
+
+
+def crf_rows(layer: str, tags: Sequence[str]) -> dict[str, Rows]:
+    """Return the `Rows` of the weights of the `CRF` called `layer`, which has these `tags`."""
+    ends = {f"{layer}.{end}_transitions": Rows(tags) for end in ("start", "end")}
+    return {f"{layer}.transitions": Rows(tags, dims=(0, 1)), **ends}
 
 
 def _constrain(scores: Tensor, allowed: Tensor | None) -> Tensor:

@@ -16,6 +16,7 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, NeuralseqError
 from neuralseq.model import Description
 from neuralseq.nn.batch import Tensors, Text
+from neuralseq.nn.vocabulary import Rows
 from neuralseq.options import call_checked
 from neuralseq.registry import lookup
 
@@ -48,6 +49,21 @@ class Part(nn.Module):
             the part is loaded.
         """
         return options
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        """Return those of the part's arguments that new training data extends, for fine-tuning with `init`.
+
+        By default there are none. A part whose weights grow with these arguments also defines `named_rows`.
+
+        Args:
+            corpus: The new training sentences.
+            arguments: The arguments with which this part was built.
+        """
+        return {}
+
+    def named_rows(self) -> dict[str, Rows]:
+        """Return the names of the rows of each weight that can grow, by its key in `state_dict`."""
+        return {}
 
 
 class Embedder(Part):

@@ -1,9 +1,9 @@
 """Mappings from strings and labels to integer ids."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import repeat
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -13,6 +13,36 @@ UNKNOWN = 0
 """The id of every out-of-vocabulary (OOV) string."""
 
 Label = TypeVar("Label", bound=Hashable)
+
+
+class Rows(NamedTuple):
+    """The meaning of a weight's rows, by which they are kept when a vocabulary or a label set grows.
+
+    Attributes:
+        names: A name for each row. A new row starts as a copy of the row named None, which stands for all
+            unknown entries, or else as the mean of the old rows.
+        dims: The dimensions of the weight that have these rows.
+        bias: The index, within a row, of a bias on the label's score. It starts low in a new row.
+    """
+
+    names: Sequence[Hashable]
+    dims: tuple[int, ...] = (0,)
+    bias: int | None = None
+
+
+def label_rows(layer: str, labels: Sequence[Hashable]) -> dict[str, Rows]:
+    """Return the `Rows` of the weights of the `nn.Linear` called `layer`, which scores `labels`."""
+    return {f"{layer}.weight": Rows(labels), f"{layer}.bias": Rows(labels, bias=0)}
+
+
+def extended(old: Iterable[str], new: Iterable[str]) -> list[str]:
+    """Return the `old` entries, followed by those of the `new` entries that are not among them."""
+    return list(dict.fromkeys([*old, *new]))
+
+
+def added_counts(old: Mapping[str, int], new: Mapping[str, int]) -> dict[str, int]:
+    """Return the sums of two tables of counts, with the `old` entries first."""
+    return dict(Counter(old) + Counter(new))
 
 
 class Vocabulary:
@@ -36,6 +66,11 @@ class Vocabulary:
     def encode(self, entries: Iterable[str]) -> list[int]:
         """Return the id of each string in `entries`."""
         return list(map(self._ids.get, entries, repeat(UNKNOWN)))
+
+    @property
+    def rows(self) -> Rows:
+        """The rows of an embedding table for this vocabulary."""
+        return Rows([None, *self._ids])
 
 
 def count_frequent(entries: Iterable[str], min_count: int = 1) -> dict[str, int]:
@@ -87,6 +122,11 @@ class RootedLabels(Generic[Label]):
 
     def __getitem__(self, index: int) -> Label:
         return self._labels[index]
+
+    @property
+    def keys(self) -> list[tuple[Label, bool]]:
+        """Each id's label, paired with whether the id is for the root."""
+        return list(self._ids)
 
     def named(self, ids: Iterable[int]) -> list[Label]:
         """Return the label for each of `ids`."""

@@ -39,11 +39,13 @@ class ChainTagger(ClassicalModel):
     Attributes:
         name: The model's registered name.
         takes_features: Whether the model can read other layers of its input, such as part-of-speech tags.
+        takes_vectors: Whether `fit` accepts the path of a file of word `vectors`.
         states_are_tags: Whether the chain has one state for each tag, as in a first-order model.
     """
 
     name: ClassVar[str]
     takes_features: ClassVar[bool] = False
+    takes_vectors: ClassVar[bool] = False
     states_are_tags: ClassVar[bool] = True
     decoding_options = DECODING_OPTIONS
 

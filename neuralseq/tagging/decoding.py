@@ -15,10 +15,12 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span_layers import scheme_of_prefixes, scorable_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.nn.calibration import best_temperature, check_temperature
+from neuralseq.nn.soft_labels import SoftSentence
 from neuralseq.options import at_least
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.chain.dispatch import start_fitting
 from neuralseq.structures.chain.spans import span_probabilities
+from neuralseq.tagging.soft_tags import add_marginals
 from neuralseq.tagging.tagset import TagSet, pad_allowed
 
 THRESHOLD_TOLERANCE = 1e-6
@@ -109,6 +111,8 @@ class Decoding:
         for sentence, row, values in rows:
             length = len(sentence.tokens)
             sentence.tags[layer], sentence.confidences[layer] = row[:length], values[:length]
+        if isinstance(sentences[0], SoftSentence):
+            add_marginals(sentences, chain, tags, tagset)
         if self.k_best:
             _add_k_best(batch, tagset, self.k_best)
         if self.entropy:

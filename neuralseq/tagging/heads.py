@@ -11,15 +11,20 @@ from torch import Tensor, nn
 
 from neuralseq.corpus.partial import UNKNOWN, candidates
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import DataError
 from neuralseq.model import Description
 from neuralseq.nn.batch import Tensors
-from neuralseq.nn.crf import CRF
+from neuralseq.nn.crf import CRF, crf_rows
 from neuralseq.nn.parts import Encoded, Head
+from neuralseq.nn.soft_labels import Correction, collate_corrections, marginals_of
+from neuralseq.nn.vocabulary import Rows, extended, label_rows
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
+from neuralseq.structures.chain.edges import edge_scores
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
 from neuralseq.tagging.nested import InnerExample, InnerSpans
+from neuralseq.tagging.soft_tags import correction
 from neuralseq.tagging.tagset import TagSet, collate_gold, negative_log_likelihood
 
 logger = logging.getLogger(__name__)
@@ -28,12 +33,14 @@ logger = logging.getLogger(__name__)
 _MANY_TAGS = 200
 _FEATURES = re.compile(r"[^=|]+=[^=|]+(\|[^=|]+=[^=|]+)*")
 
+_Example = tuple[np.ndarray, Sequence[InnerExample], Correction | None]
+
 
 class TagHead(Head):
     """The base class of heads that give each token a tag, as in part-of-speech or named entity tagging.
 
     A subclass implements `chain`, and passes on the constructor's arguments that are not its own. It inherits
-    the loss, partial annotation, every decoder, calibration and nested spans.
+    the loss, partial annotation, distillation, every decoder, calibration and nested spans.
 
     Args:
         input_size: The size of the encoder's states.
@@ -90,6 +97,20 @@ class TagHead(Head):
         arguments = TagSet.survey(corpus, options["layer"], options.get("scheme", "bio"))
         return {**options, **arguments, "nested": TagSet(**arguments).first_nested(corpus) is not None}
 
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        """Return the tags with those of `corpus` added, after checking that they are of the same kind."""
+        found = TagSet.survey(corpus, self.layer, self.scheme or "bio")
+        if found["scheme"] != self.scheme:
+            old, new = ("spans", "plain tags") if self.scheme else ("plain tags", "spans")
+            raise DataError(f"{corpus[0].place}: layer {self.layer!r} has {new}, but the model learned {old}")
+        if not self.inner and (nested := TagSet(**found).first_nested(corpus)):
+            raise DataError(f"{nested.place}: a model of flat spans cannot grow into one of nested spans")
+        return found | {"tags": extended(self.tags, found["tags"])}
+
+    def named_rows(self) -> dict[str, Rows]:
+        inner = self.inner.named_rows() if self.inner else {}
+        return label_rows("emissions", self.tags) | {f"inner.{name}": rows for name, rows in inner.items()}
+
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         """Return the distribution over the tag sequences of a batch.
 
@@ -103,17 +124,26 @@ class TagHead(Head):
         """Return the marginal probability of each tag at each token, `[batch, time, tags]`."""
         return self.chain(states, mask).marginals
 
-    def example(self, sentence: Sentence) -> tuple[np.ndarray, Sequence[InnerExample]]:
-        """Return a sentence's gold tags as numbers and, in a nested head, an example for each span."""
-        return self.tagset.encode_partial(sentence), self.inner.example(sentence) if self.inner else ()
+    def example(self, sentence: Sentence) -> _Example:
+        """Return the gold tags as numbers, a nested head's example for each span, and any soft labels."""
+        gold, marginals = self.tagset.encode_partial(sentence), marginals_of(sentence, self.layer)
+        inner = self.inner.example(sentence) if self.inner else ()
+        return gold, inner, None if marginals is None else correction(marginals, gold, self.tagset)
 
-    def collate(self, examples: Sequence[tuple[np.ndarray, list[InnerExample]]]) -> Tensors:
-        outer, inner = zip(*examples, strict=True)
+    def collate(self, examples: Sequence[_Example]) -> Tensors:
+        outer, inner, soft = zip(*examples, strict=True)
         tags = collate_gold(outer, len(self.tagset))
-        return {"tags": tags, **(self.inner.collate(inner) if self.inner else {})}
+        return {
+            "tags": tags,
+            **(self.inner.collate(inner) if self.inner else {}),
+            **collate_corrections(soft),
+        }
 
     def loss(self, states: Tensor, mask: Tensor, gold: Tensors) -> Tensor:
-        loss = negative_log_likelihood(self.chain(states, mask), gold["tags"])
+        chain = self.chain(states, mask)
+        loss = negative_log_likelihood(chain, gold["tags"])
+        if "soft_parts" in gold:
+            loss = loss - (edge_scores(chain, gold["soft_parts"]) * gold["soft_weights"]).sum()
         return loss + self.inner.loss(states, gold) if self.inner else loss
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
@@ -186,6 +216,9 @@ class CRFHead(TagHead):
                 f"++heads.{layer}.name=softmax is faster"
             )
         return arguments
+
+    def named_rows(self) -> dict[str, Rows]:
+        return super().named_rows() | crf_rows("crf", self.tags)
 
     def chain(self, states: Tensor, mask: Tensor) -> Chain:
         return self.crf(self.emissions(states), mask)

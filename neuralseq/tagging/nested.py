@@ -13,7 +13,8 @@ from neuralseq.corpus.schemes import BIO, OUTSIDE, unstack
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span, in_order
 from neuralseq.nn.batch import Tensors
-from neuralseq.nn.crf import CRF
+from neuralseq.nn.crf import CRF, crf_rows
+from neuralseq.nn.vocabulary import Rows, label_rows
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.decoding import THRESHOLD_TOLERANCE, Decoding, ScoredBatch
 from neuralseq.tagging.tagset import TagSet
@@ -53,6 +54,11 @@ class InnerSpans(nn.Module):
         self.parent_tags = nn.Embedding(len(tagset), _HIDDEN_SIZE)
         self.emissions = nn.Linear(_HIDDEN_SIZE, len(tagset))
         self.crf = CRF.for_scheme(tagset.tags, tagset.scheme.name)
+
+    def named_rows(self) -> dict[str, Rows]:
+        """Return the rows of the weights that grow with the tags, as `Part.named_rows` does."""
+        tags = self.tagset.tags
+        return {"parent_tags.weight": Rows(tags), **label_rows("emissions", tags), **crf_rows("crf", tags)}
 
     def example(self, sentence: Sentence) -> list[InnerExample]:
         """Return a training example for every gold span of the sentence, even one with nothing inside."""

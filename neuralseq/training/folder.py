@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 # These keys say how and where a run is started. They do not affect its result.
 _LAUNCH_KEYS = ("out", "resume", "overwrite", "logger", "search")
 _PLACEMENT_KEYS = ("accelerator", "devices", "num_nodes", "enable_progress_bar")  # Keys of `trainer`.
-_LEARNED_FROM = ("train", "dev", "errors", "bigrams")
+_LEARNED_FROM = ("train", "dev", "errors", "bigrams", "unlabelled")
 _REPLACED = "replaced-run-"
 
 
@@ -193,15 +193,26 @@ def result_affecting_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 def input_digests(config: Config) -> dict[str, str]:
     """Return the SHA-256 digest of each file that a run learns from. A pipe has none."""
-    found = {}
+    paths = [str(path) for run in (config.init, *config.teacher) if run for path in _weight_files(run)]
+    paths += map(str, config.gazetteers.values())
     for name in _named_inputs(config, *_LEARNED_FROM):
         # A name that stands for no file may be a split of a dataset, and reading will report any other.
         with suppress(DataError):
-            for path in [name] if config.data.dataset else input_files(name, config.data.format):
-                if Path(path).is_file():
-                    with Path(path).open("rb") as file:
-                        found[path] = hashlib.file_digest(file, "sha256").hexdigest()
+            is_raw = name in _names(config.data.unlabelled)
+            is_split = config.data.dataset and not is_raw
+            paths += [name] if is_split else input_files(name, None if is_raw else config.data.format)
+    found = {}
+    for path in paths:
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                found[path] = hashlib.file_digest(file, "sha256").hexdigest()
     return found
+
+
+def _weight_files(model: str) -> list[Path]:
+    """Return the files that may hold the weights of a saved `model`, in any form that `load` takes."""
+    path = Path(model).expanduser()
+    return [path, *path.glob("*.safetensors"), *path.glob("model/*.safetensors")]
 
 
 def refuse_pipes(config: Config, reader: str) -> None:
@@ -214,4 +225,9 @@ def refuse_pipes(config: Config, reader: str) -> None:
 def _named_inputs(config: Config, *data_keys: str) -> list[str]:
     """Return the file of vectors and the files that the given keys of `config.data` name."""
     named = [config.vectors, *(getattr(config.data, key) for key in data_keys)]
-    return [str(name) for each in named for name in (each if isinstance(each, list) else [each]) if name]
+    return [name for each in named for name in _names(each)]
+
+
+def _names(setting: str | list[str] | None) -> list[str]:
+    """Return the names in a setting that holds none, one or a list."""
+    return [str(name) for name in (setting if isinstance(setting, list) else [setting]) if name]

@@ -18,13 +18,13 @@ from pytorch_lightning import seed_everything
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.evaluation.scorer import evaluate
+from neuralseq.evaluation.scorer import evaluate, predictions, score
 from neuralseq.formats.splits import Splits
 from neuralseq.messages import show_messages
 from neuralseq.model import Model, wrap
 from neuralseq.nn.network import Network
 from neuralseq.plugins import import_plugins
-from neuralseq.recipe import Recipe, choose_recipe
+from neuralseq.recipe import Recipe, annotated_labels, choose_recipe
 from neuralseq.saving.store import load, save, update_checkpoint
 from neuralseq.training.fit import Observer, devices_to_start, fit_network
 from neuralseq.training.folder import RunFolder, refuse_pipes
@@ -114,7 +114,7 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
     """Fit, calibrate, save and score the model in this process. The arguments are those of `run`."""
     folder, started = RunFolder(Path(config.out)), time.perf_counter()
     recipe = _recipe(config)
-    tokenizer_settings = _tokenizer_settings(config, folder)
+    tokenizer_settings = None if recipe.splitter else _tokenizer_settings(config, folder)
     seed_everything(config.seed, verbose=False)
     model, training_splits, splits = recipe.prepare()
     if recipe.splitter is not None:
@@ -127,7 +127,8 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
         return
     # There is no best checkpoint for a classical model, or if validation was never reached.
     model = load(folder.best) if folder.best.exists() else wrap(model)
-    if config.calibrate and splits.dev:
+    annotated = annotated_labels(config, model)
+    if config.calibrate and splits.dev and not (annotated and any(annotated.are_partial(splits.dev))):
         model.calibrate(splits.dev)
     if tokenizer_settings is not None:
         logger.info("Training the tokenizer")
@@ -147,6 +148,13 @@ def _train_and_score(config: Config, observer: Observer | None = None, *, scores
 
 def _scores(model: Model, gold: Sequence[Sentence], config: Config) -> dict[str, Any]:
     """Return the scores on the gold tokens, with the table from raw text if the run has its own tokenizer."""
+    annotated = annotated_labels(config, model)
+    if annotated and any(are_partial := annotated.are_partial(gold)):
+        logger.info("Only %s is scored where the data has no other label", ", ".join(config.data.annotated))
+        gold, predicted, layers = predictions(model, gold)
+        pairs = zip(predicted, are_partial, strict=True)
+        predicted = [annotated.only_marked(sentence) if partial else sentence for sentence, partial in pairs]
+        return score(gold, predicted, target=layers, vocabulary=model.normaliser, **asdict(config.scoring))
     scores = evaluate(model, gold, **asdict(config.scoring))
     if config.tokenizer is not None:
         scores["conll18"] = evaluate(model, gold, raw_text=True)["conll18"]
@@ -158,10 +166,11 @@ def _tokenizer_settings(config: Config, folder: RunFolder) -> DictConfig | None:
 
     They are those of `model=tokenizer` with the same data and seed, changed by the group `tokenizer`.
     """
-    if config.tokenizer is None or config.segmenter:
+    if config.tokenizer is None:
         return None
     refuse_pipes(config, "a run that also trains a tokenizer")
     shared = {key: config.settings[key] for key in ("data", "seed", "plugins", "resume")}
+    shared["data"] = {key: value for key, value in shared["data"].items() if key != "unlabelled"}
     settings = compose_settings(["model=tokenizer"])
     with open_dict(settings):
         settings.merge_with(shared, config.tokenizer, {"out": str(folder.tokenizer)})

@@ -27,6 +27,7 @@ from neuralseq.dependency.transition.scorer import StateScorer
 from neuralseq.dependency.transition.search import ScorerArrays, parse, search
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors
+from neuralseq.nn.vocabulary import Rows, label_rows
 from neuralseq.options import at_least, call_checked
 from neuralseq.registry import register
 
@@ -90,6 +91,15 @@ class ChenManning(DependencyParser):
             raise ConfigError("global training needs a beam; add parser.beam=8")
         arguments = super().survey(corpus, **options)
         return {**arguments, "swap": not all(is_projective(gold_heads(sentence)) for sentence in corpus)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        swap = arguments["swap"] or not all(is_projective(gold_heads(sentence)) for sentence in corpus)
+        return super().grown(corpus, arguments) | {"swap": swap}
+
+    def named_rows(self) -> dict[str, Rows]:
+        relations = self.relations.keys
+        actions = [(kind, relations[number]) for kind, number in self._action_numbers]
+        return {"scorer.relations": Rows(relations), **label_rows("scorer.output", actions)}
 
     def example(self, sentence: Sentence) -> Derivation:
         """Return the oracle's actions for the sentence's gold tree, with the features of each state."""

@@ -12,7 +12,7 @@ from neuralseq.corpus.words import affixes_of
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, WordCache, count_frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Rows, Vocabulary, WordCache, count_frequent, extended
 from neuralseq.registry import register
 
 
@@ -53,6 +53,12 @@ class AffixEmbedder(Embedder):
         words = dict.fromkeys(token for sentence in corpus for token in sentence.tokens)
         counts = count_frequent((affix for word in words for affix in affixes_of(word, longest)), min_count)
         return {**options, "longest": longest, "affixes": list(counts)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"affixes": extended(arguments["affixes"], self.survey(corpus, **arguments)["affixes"])}
+
+    def named_rows(self) -> dict[str, Rows]:
+        return {"embedding.weight": self.vocabulary.rows}
 
     def encode(self, text: Text) -> Tensors:
         # The cache helps only in training, as prediction passes each distinct word once.

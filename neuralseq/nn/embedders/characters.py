@@ -12,7 +12,7 @@ from neuralseq.corpus.words import compose
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.encoders import run_rnn_float32
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, count_frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Rows, Vocabulary, count_frequent, extended
 from neuralseq.registry import register
 
 _BEGIN, _END = "<word>", "</word>"  # The markers of a word's boundaries.
@@ -46,6 +46,12 @@ class CharacterEmbedder(Embedder):
         """
         characters = (c for sentence in corpus for token in sentence.tokens for c in compose(token))
         return {**options, "characters": list(count_frequent(characters, min_count=2))}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"characters": extended(arguments["characters"], self.survey(corpus)["characters"])}
+
+    def named_rows(self) -> dict[str, Rows]:
+        return {"embedding.weight": self.vocabulary.rows}
 
     def encode(self, text: Text) -> Tensors:
         """Return the character ids of the distinct words of `text`, each word between two boundary markers.

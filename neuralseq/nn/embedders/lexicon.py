@@ -11,7 +11,7 @@ from neuralseq.corpus.words import fold
 from neuralseq.errors import ConfigError
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import Vocabulary, count_frequent
+from neuralseq.nn.vocabulary import Vocabulary, added_counts, count_frequent
 from neuralseq.registry import register
 
 _LENGTH_BUCKETS, _FREQUENCY_BUCKETS = 8, 6
@@ -53,6 +53,9 @@ class LexiconEmbedder(Embedder):
             "".join(map(fold, s.tokens[span.start : span.end])) for s in corpus for span in s.spans[WORDS]
         )
         return {**options, "counts": count_frequent(words)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"counts": added_counts(arguments["counts"], self.survey(corpus)["counts"])}
 
     def encode(self, text: Text) -> Tensors:
         """Find every run of characters in `text` that is a known word, and return `forward`'s arguments."""

@@ -13,7 +13,7 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import fold
 from neuralseq.nn.batch import Tensors, Text
 from neuralseq.nn.parts import Embedder
-from neuralseq.nn.vocabulary import UNKNOWN, Vocabulary, count_frequent
+from neuralseq.nn.vocabulary import UNKNOWN, Rows, Vocabulary, added_counts, count_frequent, extended
 from neuralseq.registry import register
 
 
@@ -47,6 +47,12 @@ class WordEmbedder(Embedder):
     def survey(cls, corpus: Sequence[Sentence], *, min_count: int = 1, **options: Any) -> dict[str, Any]:
         """Add `counts` to the options: the frequencies of the words seen `min_count` times or more."""
         return {**options, "counts": count_frequent((fold(t) for s in corpus for t in s.tokens), min_count)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"counts": added_counts(arguments["counts"], self.survey(corpus)["counts"])}
+
+    def named_rows(self) -> dict[str, Rows]:
+        return {"embedding.weight": self.vocabulary.rows}
 
     def encode(self, text: Text) -> Tensors:
         ids = np.array(self.vocabulary.encode(map(fold, text.words)))
@@ -123,6 +129,12 @@ class FeatureEmbedder(Embedder):
         """Add `tags` to the options: every tag that the input layer has in `corpus`."""
         counts = count_frequent(tag for sentence in corpus for tag in sentence.tags[options["layer"]])
         return {**options, "tags": list(counts)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"tags": extended(arguments["tags"], self.survey(corpus, **arguments)["tags"])}
+
+    def named_rows(self) -> dict[str, Rows]:
+        return {"embedding.weight": self.vocabulary.rows}
 
     def encode(self, text: Text) -> Tensors:
         return {"tags": pad([self.vocabulary.encode(s.tags[self.features[0]]) for s in text.sentences])}

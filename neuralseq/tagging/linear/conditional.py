@@ -32,7 +32,7 @@ class ConditionalTagger(LinearTagger):
     Its subclasses differ in what they normalise over: one token's tags, or the sentence's tag sequences.
     """
 
-    takes_features = True
+    takes_features = takes_vectors = True
     _sees_previous_tag: ClassVar[bool] = True
     _learns_partial_tags: ClassVar[bool] = False
     _decoding_defaults: ClassVar[dict[str, Any]] = {}

@@ -217,7 +217,7 @@ class NaiveBayes(LinearTagger):
     """A naive Bayes classifier of each token: given the tag, the templates' values are independent."""
 
     name = "naive_bayes"
-    takes_features = True
+    takes_features = takes_vectors = True
 
     @classmethod
     def fit(  # type: ignore[override]
