@@ -10,7 +10,7 @@ defaults:
 
 model:
   embedder_dropout: 0.1
-  input_dropout: 0.3
+  input_dropout: 0.33
   output_dropout: 0.33
 
 embedders:
@@ -25,9 +25,14 @@ embedders:
 encoder:
   size: 160
 
+optimizer:
+  learning_rate: 0.007
+  beta2: 0.95
+
 schedule:
   batch_tokens: 400
-  tokens: 4_000_000
+  tokens: 5_000_000
+  max_epochs: 60
 
 # Changes to the settings of the model=tokenizer that is trained with the network, as in
 # +tokenizer.model.epochs=20. If it is null, or if `segmenter` is set, no tokenizer is trained.
