@@ -14,7 +14,7 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, NeuralseqError
 from neuralseq.model import Description
 from neuralseq.nn.network import Network
-from neuralseq.nn.parts import Embedder, Head, Part
+from neuralseq.nn.parts import Head, Part
 from neuralseq.nn.vocabulary import Rows
 
 logger = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def grow(old: Network, corpus: Sequence[Sentence]) -> Network:
     return new
 
 
-def _grown(part: Embedder | Head, description: Description, corpus: Sequence[Sentence]) -> Description:
+def _grown(part: Part, description: Description, corpus: Sequence[Sentence]) -> Description:
     """Return the `description` of a part, with what `corpus` adds to its arguments."""
     arguments = {key: value for key, value in description.items() if key != "name"}
     return description | part.grown(corpus, arguments)
