@@ -55,6 +55,8 @@ def _pipeline(treebank: str, splits: str = "train dev test", overrides: str = ""
 _CONLL, _SPANISH, _EWT = "conll2003/*.txt", "conll2002_es/*.txt", "ud_english_ewt/*.conllu"
 _GLOVE = f"vectors={CORPORA}/glove/glove.6B.50d.txt"
 _MINILM = f"embedders.transformer.model={CORPORA}/all-MiniLM-L6-v2"
+_FEW = "+tagging=conll2003_1k"
+_RAW = f"data.unlabelled=[{CORPORA}/conll2003_1k/unlabelled.txt,{CORPORA}/wikipedia_en/text.txt.gz]"
 
 _F1, _UPOS = {"F1": "tag.f1"}, {"UPOS": "upos.accuracy"}
 _NESTED = _F1 | {"Outer spans": "tag.outer.f1", "Inner spans": "tag.inner.f1"}
@@ -134,6 +136,31 @@ EXPERIMENTS = {
         "Finding corrupted spans by cross-validation",
         measure="label_errors.planted_errors",
         paths=_files(_CONLL, "train"),
+    ),
+    # Few labels
+    "conll2003_1k_raw": Experiment("Named entities from 1,006 sentences and raw text", f"{_FEW} {_RAW}", _F1),
+    "conll2003_1k_frozen": Experiment(
+        "The same sentences, with a frozen MiniLM",
+        f"{_FEW} model=transformer_crf {_MINILM}",
+        _F1,
+        imports=("transformers",),
+    ),
+    "conll2003_1k_tuned": Experiment(
+        "The same sentences, with a fine-tuned MiniLM",
+        f"{_FEW} model=transformer_crf {_MINILM} embedders.transformer.frozen=false "
+        "embedders.transformer.learning_rate=1e-4 trainer.max_epochs=8 schedule.batch_tokens=300",
+        _F1,
+        imports=("transformers",),
+    ),
+    "conll2003_1k_student": Experiment(
+        "A BiLSTM-CRF that learns from both MiniLM models",
+        f"{_FEW} {_RAW} teacher=[{RUNS}/conll2003_1k_frozen,{RUNS}/conll2003_1k_tuned] "
+        "teacher_tokens=190000 trainer.max_epochs=8",
+        _F1,
+        imports=("transformers",),
+    ),
+    "new_label": Experiment(
+        "Learning a new label", measure="new_label.learn_locations", paths=_files(_CONLL)
     ),
     # Spelling
     "norvig": Experiment(

@@ -1,5 +1,6 @@
 from . import constituency as constituency
 from . import dependency as dependency
+from . import morphology as morphology
 from . import nn as nn
 from . import tagging as tagging
 from . import training as training

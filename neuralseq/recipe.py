@@ -270,13 +270,15 @@ def annotated_labels(config: Config, model: Model) -> AnnotatedLabels | None:
 
 
 def _check_sources(config: Config) -> None:
-    """Refuse `init`, `teacher`, `data.annotated` and `data.unlabelled` where they would have no effect."""
+    """Refuse settings such as `init`, `teacher` and `data.unlabelled` where they would have no effect."""
     name, data = config.model["name"], config.data
     kind = lookup(Model, name)  # type: ignore[type-abstract]
     if data.annotated and not config.init:
         raise ConfigError("data.annotated needs init=, the model that knows the other labels")
     if not issubclass(kind, Network) and (config.init or config.teacher):
         raise ConfigError(f"{name} is not a network, so it takes no init or teacher; choose model=bilstm_crf")
+    if not issubclass(kind, Network) and (config.gazetteers or config.augment.case):
+        raise ConfigError(f"only a network takes gazetteers and augment; for {name}, see model.lists")
     if data.unlabelled and not (issubclass(kind, Network) or getattr(kind, "takes_vectors", False)):
         raise ConfigError(f"{name} cannot learn from data.unlabelled; choose a network, or model=crf")
     if data.unlabelled and not config.teacher and (config.init or config.vectors):

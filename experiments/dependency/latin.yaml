@@ -6,4 +6,5 @@ defaults:
 data:
   train: ${oc.env:NEURALSEQ_CORPORA}/ud_latin_perseus/train.conllu
   test: ${oc.env:NEURALSEQ_CORPORA}/ud_latin_perseus/test.conllu
+  by_document: false  # The dev set is a random tenth of the training sentences.
 features: [upos]

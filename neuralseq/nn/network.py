@@ -127,6 +127,7 @@ class Network(nn.Module, Model):
 
     @property
     def device(self) -> torch.device:
+        """The device that holds the network's parameters."""
         return next(self.parameters()).device
 
     @property

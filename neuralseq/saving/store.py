@@ -129,7 +129,7 @@ def load(
 
 
 def _with_rules(model: Model, rules: str | os.PathLike[str] | Mapping[str, str]) -> Model:
-    """Give `model` the `rules` of `load`, unless they are empty, and return it."""
+    """Attach span `rules`, from a file or a dict of phrases and labels, to `model`, and return the model."""
     phrases, places = read_rules(rules) if isinstance(rules, str | os.PathLike) else (rules, None)
     if not isinstance(phrases, Mapping):
         raise ConfigError(f"expected rules as a file or a dict from phrase to label, got {rules!r:.80}")

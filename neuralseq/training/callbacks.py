@@ -47,6 +47,7 @@ class RecentAverage(WeightAveraging):
         super().__init__(use_buffers=False, multi_avg_fn=update)
 
     def should_update(self, step_idx: int | None = None, epoch_idx: int | None = None) -> bool:
+        """Return whether to update the average after this step, which is done every few steps."""
         return step_idx is not None and step_idx % self._STEPS_BETWEEN_UPDATES == 0
 
 
@@ -78,6 +79,8 @@ class MovableCheckpoint(ModelCheckpoint):
     """A `ModelCheckpoint` that keeps its best score when the run folder has moved. Lightning's forgets it."""
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Restore the callback's state, with each saved path moved to the present checkpoint folder."""
+
         def moved(path: str) -> str:
             return path and str(Path(str(self.dirpath), Path(path).name))
 
@@ -111,6 +114,7 @@ class LearningCurves(Callback):
         self._started = time.perf_counter()
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Record and log the epoch's loss and dev score, and tell the observer."""
         loss, score = (float(trainer.callback_metrics.get(key, "nan")) for key in (TRAIN_LOSS, DEV_SCORE))
         seconds = time.perf_counter() - self._started
         self.epochs.append({"loss": loss, "score": score})

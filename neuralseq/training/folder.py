@@ -36,6 +36,7 @@ class RunFolder:
 
     @property
     def config(self) -> Path:
+        """The file with the resolved settings of the run."""
         return self.path / "config.yaml"
 
     @property
@@ -50,10 +51,12 @@ class RunFolder:
 
     @property
     def model(self) -> Path:
+        """The folder of the saved model."""
         return self.path / "model"
 
     @property
     def checkpoints(self) -> Path:
+        """The folder of Lightning's checkpoints."""
         return self.path / "checkpoints"
 
     @property
@@ -73,6 +76,7 @@ class RunFolder:
 
     @property
     def logs(self) -> Path:
+        """The folder of the logger's files."""
         return self.path / "logs"
 
     @property
@@ -223,8 +227,8 @@ def refuse_pipes(config: Config, reader: str) -> None:
 
 
 def _named_inputs(config: Config, *data_keys: str) -> list[str]:
-    """Return the file of vectors and the files that the given keys of `config.data` name."""
-    named = [config.vectors, *(getattr(config.data, key) for key in data_keys)]
+    """Return the vectors, the gazetteers, and the files that the given keys of `config.data` name."""
+    named = [config.vectors, *config.gazetteers.values(), *(getattr(config.data, key) for key in data_keys)]
     return [name for each in named for name in _names(each)]
 
 

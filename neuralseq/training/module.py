@@ -92,6 +92,7 @@ class NetworkModule(LightningModule):
         return self.network.predict(inputs)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        """Move a training `batch` to `device`. A dev batch is a list of sentences, and stays as it is."""
         return batch.to(device) if isinstance(batch, Batch) else batch
 
     def on_fit_start(self) -> None:
@@ -108,6 +109,7 @@ class NetworkModule(LightningModule):
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: str | None = None,
     ) -> None:
+        """Clip the total norm of the gradients to `gradient_clip_val`, sparse gradients included."""
         if gradient_clip_algorithm == "value":
             raise ConfigError(
                 "gradients are clipped by their norm; leave trainer.gradient_clip_algorithm out"
@@ -116,6 +118,7 @@ class NetworkModule(LightningModule):
             clip_norm(self.parameters(), gradient_clip_val)
 
     def on_train_epoch_start(self) -> None:
+        """Seed torch for this epoch and process, so that a resumed run draws the same dropout masks."""
         # Checkpoints hold no random state, so each epoch takes its own from the seed.
         sequence = np.random.SeedSequence([self.hparams["seed"], self.current_epoch])
         torch.manual_seed(sequence.generate_state(self.trainer.world_size)[self.global_rank])
@@ -141,6 +144,7 @@ class NetworkModule(LightningModule):
         self.scorer.update(self.network.predict(gold), gold)
 
     def on_validation_epoch_end(self) -> None:
+        """Log the dev scores of the epoch, and reset the scorer."""
         assert self.scorer is not None
         scores = self.scorer.compute()
         self.scorer.reset()

@@ -17,6 +17,7 @@ class SparseAdamW(torch.optim.AdamW):
     """
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Update the tables with sparse gradients, then all other parameters. Return the `closure`'s loss."""
         loss = closure() if closure is not None else None
         with torch.no_grad():
             for group in self.param_groups:

@@ -13,6 +13,7 @@ import torch
 
 import neuralseq
 from neuralseq import Sentence, Span
+from neuralseq.corpus.words import ngrams_of
 from neuralseq.saving.store import FORMAT_VERSION
 from tests.compatibility.predictions import predictions_of
 from tests.encoders import save_encoder
@@ -53,6 +54,10 @@ MODELS = {
     "tree_classifier": f"model=tree_classifier {QUICK} {WORD} {AFFIX} classifier.size=6",
     "latent_trees": f"model=tree_classifier {QUICK} {WORD} {AFFIX} classifier.size=6 "
     "classifier.latent=true classifier.composition=plain",
+    "tokenizer": "model=tokenizer model.hash_bits=10",
+    "ud_pipeline": f"model=ud_pipeline {USUAL} parser.encoder.size=6 parser.arc_size=8 parser.relation_size=4 "
+    "+heads.lemma.size=4 +tokenizer.model.hash_bits=10",
+    "gazetteer": f"+gazetteers.places={{scratch}}/places.txt vectors={{scratch}}/subwords.txt {USUAL}",
     "error_detector": f"model=error_detector {USUAL} channel.copies=1",
     "noisy_channel": "model=noisy_channel model.detector={scratch}/error_detector",
 }
@@ -62,6 +67,9 @@ def write_inputs(scratch):
     train = neuralseq.load_sample("train")
     words = sorted({token.lower() for sentence in train[:40] for token in sentence.tokens})
     (scratch / "vectors.txt").write_text("".join(f"{w} {len(w)} {ord(w[-1]) % 5}\n" for w in words))
+    ngrams = sorted({ngram for word in words[:40] for ngram in ngrams_of(word, [3])})
+    rows = (f"{entry} {len(entry)} {ord(entry[-1]) % 5}\n" for entry in words + ngrams)
+    (scratch / "subwords.txt").write_text("".join(rows))
     (scratch / "places.txt").write_text("Lisbon\nNew York\n")
     save_encoder("bert", scratch / "encoder")
 
@@ -87,6 +95,10 @@ def main():
             made[name] = scratch / name / "model"
         made["ensemble"] = scratch / "ensemble"
         neuralseq.save(neuralseq.load([made["naive_bayes"], made["cnn"]]), made["ensemble"])
+        made["rules"] = scratch / "rules"
+        neuralseq.save(
+            neuralseq.load(made["gazetteer"], rules={"Friday": "LOC", "Maria": "O"}), made["rules"]
+        )
         made["checkpoint.ckpt"] = without_paths(scratch / "bilstm/checkpoints/best.ckpt")
         folder.mkdir(exist_ok=True)
         for name, source in made.items():

@@ -28,7 +28,16 @@ def anchors_of(page):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_block_names_its_language(page):
     """A command in a block with no language would never be run."""
-    assert {kind for kind, _ in blocks_of(page)} <= {"python", "sh", "text", "yaml", "toml", "json", "output"}
+    assert {kind for kind, _ in blocks_of(page)} <= {
+        "python",
+        "py",
+        "sh",
+        "text",
+        "yaml",
+        "toml",
+        "json",
+        "output",
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

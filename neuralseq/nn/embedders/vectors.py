@@ -55,7 +55,6 @@ class VectorEmbedder(Embedder):
         *,
         scale: float = 1.0,
         megabytes: float | None = 128,
-        keep: Sequence[str] = (),
         **options: Any,
     ) -> dict[str, Any]:
         """Read the file of vectors, and return the constructor's arguments.
@@ -64,13 +63,11 @@ class VectorEmbedder(Embedder):
             corpus: The training sentences, whose words are always kept. The file must cover some of them.
             scale: The standard deviation to which the vectors are scaled.
             megabytes: The space for the file's most frequent words and n-grams. None keeps the whole file.
-            keep: Further words that are always kept, such as those of the dev data.
             **options: The other settings, which must include the `path` of the file.
         """
         path = options.pop("path")
         check_value(float | None, megabytes, "the megabytes of vectors")
-        check_value(Sequence[str], keep, "the keep of vectors")
-        tokens = {*map(str, keep), *(token for sentence in corpus for token in sentence.tokens)}
+        tokens = {token for sentence in corpus for token in sentence.tokens}
         wanted = {form for token in tokens for form in forms_of(token)}
         words, array = read_vectors(path, megabytes=megabytes, wanted=wanted)
         _report_coverage(path, Vocabulary(words), corpus)
