@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 
+from neuralseq.corpus.words import normal_form
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.lines import input_name, read_lines
 
@@ -43,7 +44,7 @@ def read_lemmas(path: str | os.PathLike[str]) -> list[list[str]]:
 
 
 def index_entries(entries: Entries) -> dict[tuple[str, str | None], str]:
-    """Return the lemma of each pair of a word and a tag. The tag None stands for any tag.
+    """Return the lemma of each pair of a word in normal form and a tag. The tag None stands for any tag.
 
     Raises:
         ConfigError: If `entries` are not plain data of the right form, which could be saved with a model.
@@ -59,7 +60,7 @@ def index_entries(entries: Entries) -> dict[tuple[str, str | None], str]:
             raise ConfigError(
                 f"expected each of lemmas to be [word, lemma] or [word, upos, lemma], got {entry!r:.80}"
             )
-        index[entry[0], entry[1] if len(entry) == 3 else None] = entry[-1]
+        index[normal_form(entry[0]), entry[1] if len(entry) == 3 else None] = entry[-1]
     return index
 
 

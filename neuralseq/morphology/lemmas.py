@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.words import normal_form
 from neuralseq.errors import DataError
 from neuralseq.morphology.candidates import (
     EVIDENCE_SIZE,
@@ -202,7 +203,7 @@ class LemmaHead(Head):
         answers = list(map(self.unambiguous.get, zip(words, predicted, strict=False)))
         if self.entries:
             for position, (word, tag) in enumerate(zip(words, tags or repeat(None), strict=False)):
-                for form in (word,) if position else (word, word.lower()):
+                for form in map(normal_form, (word,) if position else (word, word.lower())):
                     if lemma := self.entries.get((form, tag)) or self.entries.get((form, None)):
                         answers[position] = lemma, 1.0
                         break

@@ -119,3 +119,9 @@ def test_a_model_learns_lemmas_and_keeps_a_users_entries(train, tmp_path, overri
     pairs = (pair for s in predicted for pair in zip(s.tokens, s.tags["lemma"], strict=True))
     assert {lemma for word, lemma in pairs if word == "the"} == {"THE"}
     assert all(0 < value <= 1 for s in predicted for value in s.confidences["lemma"])
+
+
+@pytest.mark.parametrize("entry", ["l'été", "l’e\u0301te\u0301"])
+def test_a_users_entry_matches_in_any_typography(entry):
+    words = ["L’été", "l'été", "l’e\u0301te\u0301", "l'é\xadté"]
+    assert predict(head_for(SAW, lemmas={entry: "summer"}), words) == ["summer"] * 4
