@@ -14,7 +14,7 @@ BATCH_SIZE = 256
 """The number of texts to pass to `Splitter.words` in one call."""
 
 # A chunk is a run of characters between spaces. A no-break space does not end it.
-_CHUNK = re.compile("[^ \t-\r\u1680\u2000-\u2006\u2008-\u200b\u205f\u3000]+")
+_CHUNK = re.compile("[^ \t-\r\x1c-\x1f\u1680\u2000-\u2006\u2008-\u200b\u205f\u3000]+")
 _TRIMMED = re.compile(r"[^\s\u200b](?:.*[^\s\u200b])?", re.DOTALL)
 # A period or comma with whitespace on both sides, unless it is part of a spaced ellipsis (". . .").
 _DETACHED_MARK = re.compile(r"[.,](?<!\S.)(?!\S)(?<!\. \.)(?! \.)", re.ASCII)

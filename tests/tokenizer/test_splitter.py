@@ -104,3 +104,9 @@ def test_a_subclass_is_given_batches_lazily():
 def test_one_string_is_not_taken_for_many_texts(method):
     with pytest.raises(DataError, match="put it in a list"):
         method("Ada left")
+
+
+@pytest.mark.parametrize("separator", "\x1c\x1d\x1e\x1f")
+def test_an_ascii_separator_is_whitespace(separator):
+    [sentence] = Splitter().tokenise([f"one{separator}two {separator} three"])
+    assert sentence.tokens == ["one", "two", "three"]
