@@ -20,6 +20,7 @@ from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, check_heads
 from neuralseq.formats.brackets import preterminals
 from neuralseq.formats.surface import gaps_after, standard_form, surface_tokens
+from neuralseq.formats.text import TextSource
 from neuralseq.formats.writing import (
     check_writable,
     nonempty,
@@ -92,7 +93,9 @@ class ConlluSource(FileSource):
 
 
 def starts_paragraph(sentence: Sentence) -> bool:
-    """Return whether `sentence` was read from CoNLL-U with a comment `# newpar` or `# newdoc`."""
+    """Return whether `sentence` starts a paragraph of running text, or has `# newpar` or `# newdoc`."""
+    if isinstance(sentence.source, TextSource):
+        return sentence.source.starts_paragraph
     return isinstance(sentence.source, ConlluSource) and bool(_NEW_PARAGRAPH.search(sentence.source.block))
 
 
@@ -251,18 +254,36 @@ def _parse_heads(
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the lines of each sentence: its original lines with the current layers, or else new lines."""
-    for number, sentence in nonempty(sentences, warnings, "conllu"):
-        yield "".join("\t".join(row) + "\n" for row in filled_rows(sentence, number, warnings)) + "\n"
+    for heading, sentence in with_headings(sentences, warnings, "conllu"):
+        yield "".join("\t".join(row) + "\n" for row in filled_rows(sentence, heading, warnings)) + "\n"
+
+
+def with_headings(
+    sentences: Iterable[Sentence], warnings: WarningCollector, format: str
+) -> Iterator[tuple[list[str], Sentence]]:
+    """Yield each sentence that has tokens, after the comments that give its place in the output.
+
+    These are `# sent_id` and, for raw text, `# newdoc` and `# newpar`. `format` is named in warnings.
+    """
+    document = None
+    for number, sentence in nonempty(sentences, warnings, format):
+        heading = []
+        if sentence.text is not None and sentence.document and sentence.document != document:
+            heading.append(f"# newdoc id = {standard_form(sentence.document)}")
+        if isinstance(sentence.source, TextSource) and sentence.source.starts_paragraph:
+            heading.append("# newpar")
+        document = sentence.document
+        yield [*heading, f"# sent_id = {number}"], sentence
 
 
 def filled_rows(
-    sentence: Sentence, number: int, warnings: WarningCollector, extra: Sequence[str] = ()
+    sentence: Sentence, heading: list[str], warnings: WarningCollector, extra: Sequence[str] = ()
 ) -> list[list[str]]:
     """Return the fields of each line of a sentence, with its current layers. A comment is one field.
 
     Args:
         sentence: The sentence to write.
-        number: Its `sent_id`, if it has no original lines.
+        heading: Its comments from `with_headings`, which are used if it has no original lines.
         warnings: Receives a warning for whatever is left out or changed.
         extra: The layers that get a field of their own after MISC, as in CoNLL-U Plus.
     """
@@ -270,7 +291,7 @@ def filled_rows(
     warn_dropped(sentence, whole_sentence_layers(sentence), warnings, "conllu")
     rows = _original_rows(sentence)
     if rows is None:
-        rows = _new_rows(sentence, number)
+        rows = [*([comment] for comment in heading), *_new_rows(sentence)]
         sentence = _in_standard_form(sentence, warnings)
     width = _WIDTH + len(extra)
     rows = [row if len(row) == 1 else (row + [ABSENT] * len(extra))[:width] for row in rows]
@@ -323,11 +344,12 @@ def _original_rows(sentence: Sentence) -> list[list[str]] | None:
     return rows if len(_word_rows(rows)) == len(sentence) else None
 
 
-def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
-    """Return the comments, multiword tokens and unfilled word rows of a sentence with `sent_id` `number`."""
+def _new_rows(sentence: Sentence) -> list[list[str]]:
+    """Return the comment `# text`, the multiword tokens and the unfilled word rows of a sentence."""
     tokens = surface_tokens(sentence)
+    last_gap = "" if isinstance(sentence.source, TextSource) and sentence.source.touches_next else " "
     rows, text = [], []
-    for token, gap in zip(tokens, [*gaps_after(sentence, tokens), " "], strict=True):
+    for token, gap in zip(tokens, [*gaps_after(sentence, tokens), last_gap], strict=True):
         form = token.label if sentence.text is None else standard_form(token.label)
         if not _FIELD.fullmatch(form):
             raise unwritable_error(form, sentence, token.start, "conllu")
@@ -335,7 +357,7 @@ def _new_rows(sentence: Sentence, number: int) -> list[list[str]]:
         if token.end - token.start > 1:
             rows += [[str(word + 1), *[ABSENT] * (_WIDTH - 1)] for word in range(token.start, token.end)]
         text += [form, unicodedata.normalize("NFC", gap)]
-    return [[f"# sent_id = {number}"], [f"# text = {''.join(text[:-1])}"], *rows]
+    return [[f"# text = {''.join(text[:-1])}"], *rows]
 
 
 def token_id(token: Span) -> str:

@@ -16,7 +16,7 @@ from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
 from neuralseq.files import atomic_write
 from neuralseq.formats.base import OFFSET_UNITS, Format, InputFile, OffsetUnit, WarningCollector
-from neuralseq.formats.lines import STANDARD_STREAM
+from neuralseq.formats.lines import STANDARD_STREAM, setting
 from neuralseq.formats.paths import Paths, describe, list_inputs
 from neuralseq.formats.pictures import for_standard_output
 from neuralseq.formats.registry import format_named, format_to_read, format_to_write
@@ -105,6 +105,9 @@ class Reader:
             chosen = chosen or format_to_read(file, expects_text=self.expects_text)
             if self.columns is not None and not chosen.has_columns:
                 warnings.add(file.name, f"the names of columns are ignored in the {chosen.name} format")
+            if self.split and chosen.has_columns and name is None and self.columns is None:
+                hint = f"if it is plain text, give {setting('format', 'text')}"
+                warnings.add(file.name, f"this file is read as {chosen.name}, so it is not split; {hint}")
             if chosen.name != (first_format := first_format or chosen.name):
                 warnings.add(
                     file.name, f"this file is read as {chosen.name}, but the first as {first_format}"

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, pairwise
 from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
@@ -17,6 +17,7 @@ from neuralseq.tokenizer.splitter import Splitter, WhitespaceSplitter
 
 WRITABLE_WORD = re.compile(f"[^{BLANKS}\r\n]+")
 _BLANK = re.compile(f"[{BLANKS}\r\n]")
+_PARAGRAPH_SEPARATOR = re.compile("\u2029")
 _BUFFER_CHARACTERS = 1 << 16
 
 
@@ -25,10 +26,14 @@ class TextSource(FileSource):
     """The location of a sentence in a plain text file.
 
     `keeps_spacing` is true if the line was split only at whitespace. It is then written back unchanged.
+    In running text, `starts_paragraph` is true for the first sentence of a paragraph, and `touches_next` is
+    true if nothing stands between the sentence and the next one, as is usual in Chinese.
     """
 
     format: ClassVar[str] = "text"
     keeps_spacing: bool = False
+    starts_paragraph: bool = False
+    touches_next: bool = False
 
 
 class StreamingSplitter(Splitter, ABC):
@@ -55,9 +60,17 @@ def recognise(sample: list[str]) -> FormatMatch:
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield tokenised sentences with character offsets. By default, tokens are split at whitespace."""
     splitter = file.splitter or WhitespaceSplitter()
-    if file.is_running_text and isinstance(splitter, StreamingSplitter):
-        return _streamed(file, splitter)
-    lines = _running_text(file, splitter, warnings) if file.is_running_text else _lines(file)
+    if not file.is_running_text:
+        return _tokenised(_lines(file), file, splitter)
+    breaks = deque([0])
+    lines = _noting_breaks(_lines(file), breaks)
+    if isinstance(splitter, StreamingSplitter):
+        return _with_layout(_streamed(lines, file, splitter), breaks)
+    return _with_layout(_tokenised(_running_text(lines, file, splitter, warnings), file, splitter), breaks)
+
+
+def _tokenised(lines: Iterable[_Line], file: InputFile, splitter: Splitter) -> Iterator[Sentence]:
+    """Yield one tokenised sentence for each of `lines`."""
     keeps_spacing = isinstance(splitter, WhitespaceSplitter)
     return splitter.fill(_untokenised(line, file, keeps_spacing) for line in lines)
 
@@ -80,12 +93,44 @@ def _untokenised(line: _Line, file: InputFile, keeps_spacing: bool) -> Sentence:
     return Sentence([], text=line.text, text_start=line.start, source=source)
 
 
-def _streamed(file: InputFile, splitter: StreamingSplitter) -> Iterator[Sentence]:
+def _noting_breaks(lines: Iterable[_Line], breaks: deque[int]) -> Iterator[_Line]:
+    """Yield `lines`, and append to `breaks` the offset of each paragraph break in them."""
+    follows_text = False
+    for line in lines:
+        if has_text := bool(line.text.strip()):
+            breaks.extend(line.start + mark.start() for mark in _PARAGRAPH_SEPARATOR.finditer(line.text))
+        elif follows_text:
+            breaks.append(line.start)
+        follows_text = has_text
+        yield line
+
+
+def _with_layout(sentences: Iterable[Sentence], breaks: deque[int]) -> Iterator[Sentence]:
+    """Yield the sentences of running text, each with what stands before and after it in its `source`.
+
+    `breaks` has the offsets of the paragraph breaks that have been read so far. They are removed once passed.
+    """
+    previous_end = 0
+    for sentence, following in pairwise(chain(sentences, [None])):
+        assert sentence is not None
+        assert isinstance(sentence.source, TextSource)
+        starts_paragraph = False
+        while breaks and breaks[0] <= sentence.text_start:
+            starts_paragraph |= breaks.popleft() >= previous_end
+        previous_end = sentence.text_start + len(sentence.text or "")
+        touches_next = following is not None and following.text_start == previous_end
+        sentence.source = replace(
+            sentence.source, starts_paragraph=starts_paragraph, touches_next=touches_next
+        )
+        yield sentence
+
+
+def _streamed(lines: Iterable[_Line], file: InputFile, splitter: StreamingSplitter) -> Iterator[Sentence]:
     """Yield the sentences that `splitter` finds in the file's running text, each with its first line."""
     ahead: deque[tuple[int, int]] = deque()  # The offset and number of each line that has been read ahead.
 
     def pieces() -> Iterator[str]:
-        for line in _lines(file):
+        for line in lines:
             if line.text.strip():
                 ahead.append((line.start, line.number))
             yield line.text
@@ -100,13 +145,15 @@ def _streamed(file: InputFile, splitter: StreamingSplitter) -> Iterator[Sentence
         yield sentence
 
 
-def _running_text(file: InputFile, splitter: Splitter, warnings: WarningCollector) -> Iterator[_Line]:
+def _running_text(
+    lines: Iterable[_Line], file: InputFile, splitter: Splitter, warnings: WarningCollector
+) -> Iterator[_Line]:
     """Yield the sentences of running text, in which a blank line ends a paragraph.
 
     A long paragraph is split in parts, to bound the memory. The last sentence of a part may continue in the
     next part, so it is kept and split again.
     """
-    for _, paragraph in groupby(_lines(file), key=lambda line: not line.text.strip()):
+    for _, paragraph in groupby(lines, key=lambda line: not line.text.strip()):
         held: list[_Line] = []
         for line in paragraph:
             held.append(line)

@@ -17,7 +17,6 @@ from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollec
 from neuralseq.formats.conllu import ABSENT, FIELDS, ConlluSource, declared_columns
 from neuralseq.formats.tables.column_names import sample_columns
 from neuralseq.formats.tables.layout import sample_blocks
-from neuralseq.formats.writing import nonempty
 
 _NAMESPACE = "NEURALSEQ:"
 _OWN_COLUMN = re.compile(r"([a-z0-9_]+:)?[a-z0-9_]+")
@@ -160,12 +159,12 @@ def _rearranged_lines(file: InputFile, names: tuple[str, ...]) -> Iterator[tuple
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the declaration of the columns, which the first sentence decides, and then each sentence."""
     names: list[str] = []
-    for number, sentence in nonempty(sentences, warnings, "conllup"):
+    for heading, sentence in conllu.with_headings(sentences, warnings, "conllup"):
         sentence = _without_alias(in_file_notation(sentence))
         is_first = not names
         names = names or _column_names(sentence)
         order = [*FIELDS, *_own(names)]
-        rows = conllu.filled_rows(sentence, number, warnings, list(map(_layer, _own(names))))
+        rows = conllu.filled_rows(sentence, heading, warnings, list(map(_layer, _own(names))))
         filled = {
             name
             for row in rows
