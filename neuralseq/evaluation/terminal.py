@@ -3,12 +3,14 @@
 from typing import Any
 
 from neuralseq.corpus.drawing.text import display_width, escape_controls
+from neuralseq.corpus.sentence import WORDS
 from neuralseq.evaluation.comparison import Comparison
 from neuralseq.evaluation.conll18 import CONLL18, Table
 from neuralseq.evaluation.scorer import Scores
 
 COLUMNS = ("precision", "recall", "f1", "gold", "predicted")
 CONLL18_COLUMNS = ("precision", "recall", "f1", "aligned_accuracy")
+_SEGMENTATION_ROWS = ("Tokens", "Sentences", "Words")
 CONLL18_HEADING = "from raw text (CoNLL 2018)"
 
 
@@ -16,7 +18,10 @@ def describe(scores: Scores) -> str:
     """Return the result of `score` as text: a table for each layer, and then the CoNLL 2018 table if any."""
     lines = [line for name, figures in sections(scores).items() for line in _layer_lines(name, figures)]
     if CONLL18 in scores:
-        lines += [*filter(None, [alignment_note(scores)]), *_conll18_lines(scores[CONLL18])]
+        table = scores[CONLL18]
+        if set(scores["layers"]) <= {WORDS}:  # The other rows would score columns that nothing predicted.
+            table = {name: table[name] for name in _SEGMENTATION_ROWS}
+        lines += [*filter(None, [alignment_note(scores)]), *_conll18_lines(table)]
     return "\n".join(lines)
 
 

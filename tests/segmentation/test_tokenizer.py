@@ -11,6 +11,7 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.cli.main import main
+from neuralseq.evaluation.terminal import describe
 from neuralseq.segmentation import boundaries, tokenizer
 
 pytestmark = pytest.mark.slow
@@ -204,3 +205,14 @@ def test_learns_from_columns_with_no_text_and_no_spaces(train, file, tmp_path):
 def test_wrong_settings_are_refused(train, tmp_path, setting, message):
     with pytest.raises(NeuralseqError, match=message):
         train(tmp_path / "run", "model=tokenizer", setting)
+
+
+def test_the_paragraphs_of_a_file_are_marked(model, file):
+    sentences = neuralseq.read(file(TEXT + "\u2029Le vin"), split="sentences", splitter=model.splitter)
+    assert [s.source.starts_paragraph for s in sentences] == [True, False, False, False, True, True]
+
+
+def test_a_tokenizer_is_not_shown_scores_for_tags_and_trees(model, file):
+    gold = neuralseq.read(file(conllu(["Le", "vin"]), "gold.conllu"))
+    shown = describe(neuralseq.evaluate(model, gold, raw_text=True))
+    assert [line.split()[0] for line in shown.splitlines()[-3:]] == ["Tokens", "Sentences", "Words"]
