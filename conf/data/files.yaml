@@ -11,7 +11,7 @@ test: null
 # Raw text to learn from as well: a file, a folder, a glob or a list of these. Word vectors are trained on it,
 # and a `teacher` labels it.
 unlabelled: null
-# With `init`, the only span labels that the data marks, such as [LOC]. The model keeps its other labels.
+# The only span labels that the data marks, such as [LOC]. The model of `init` keeps its other labels.
 annotated: null
 # The share of the training data to hold out as dev data when `data.dev` is null.
 held_out: 0.1

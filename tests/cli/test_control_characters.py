@@ -107,7 +107,9 @@ def test_an_error_spells_out_a_file_name(capsys, arguments):
     assert r"no\x1b[1m\nfile" in capsys.readouterr().err
 
 
-def test_a_log_message_is_one_line(capsys):
+def test_a_log_message_is_one_line(capsys, monkeypatch):
+    # pytest-xdist cannot send a captured log record that holds a lone surrogate.
+    monkeypatch.setattr(logging.getLogger("neuralseq"), "propagate", False)
     with show_messages():
         logging.getLogger("neuralseq.any").warning("%s", "a\n\x1b\udcff")
     assert capsys.readouterr().err == "warning: a\\n\\x1b\\udcff\n"
