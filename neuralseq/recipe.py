@@ -109,7 +109,7 @@ class Recipe:
         splits = self.read_splits()
         learned = self.training_form(splits)
         targets, features = self.choose_layers(learned)
-        check_training_data(learned, targets)
+        check_training_data(learned, targets, warn=self.config.data.train is not None)
         if self.config.data.normalise:
             learned = learned.map(_in_normal_form)
         others = self._taught(learned, targets, features) if self.teacher else []

@@ -65,13 +65,16 @@ _CONLLU_COLUMNS = {
 }
 
 
-def check_training_data(splits: Splits, targets: Sequence[str], *, quiet: bool = False) -> None:
+def check_training_data(
+    splits: Splits, targets: Sequence[str], *, quiet: bool = False, warn: bool = True
+) -> None:
     """Log what a run is about to learn, and warn of anything in the data that looks wrong.
 
     Args:
         splits: The sentences in the form that the model learns from. They all have the target layers.
         targets: The layers to learn.
         quiet: Whether to log nothing, and only raise the errors.
+        warn: Whether to warn of problems. A user cannot fix those of the packaged sample.
 
     Raises:
         DataError: If a target has only one label.
@@ -91,7 +94,8 @@ def check_training_data(splits: Splits, targets: Sequence[str], *, quiet: bool =
     for layer in layers:
         logger.info("  %s", _describe_target(layer))
     logger.info("  Example: %s", _example(layers))
-    for message in chain(constant.values(), (message for _, message in find_problems(splits, layers))):
+    problems = (message for _, message in find_problems(splits, layers))
+    for message in chain(constant.values(), problems) if warn else ():
         logger.warning("%s", message)
 
 

@@ -231,7 +231,7 @@ def unicode_encoding(start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > max(len(start) / 50, 10 * min(even, odd)):
+    if max(even, odd) > max(len(start) / 50, 10 * min(even, odd), 1):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from torch import Tensor, nn
 
 from neuralseq.corpus.partial import UNKNOWN, candidates
@@ -16,14 +15,14 @@ from neuralseq.model import Description
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.crf import CRF, crf_rows
 from neuralseq.nn.parts import Encoded, Head
-from neuralseq.nn.soft_labels import Correction, collate_corrections, marginals_of
+from neuralseq.nn.soft_labels import collate_corrections, marginals_of
 from neuralseq.nn.vocabulary import Rows, extended, label_rows
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.structures.chain.edges import edge_scores
 from neuralseq.tagging.decoding import DECODING_OPTIONS, Decoding, ScoredBatch, fit_temperature
-from neuralseq.tagging.nested import InnerExample, InnerSpans
+from neuralseq.tagging.nested import InnerSpans
 from neuralseq.tagging.soft_tags import correction
 from neuralseq.tagging.tagset import TagSet, collate_gold, negative_log_likelihood
 
@@ -33,7 +32,7 @@ logger = logging.getLogger(__name__)
 _MANY_TAGS = 200
 _FEATURES = re.compile(r"[^=|]+=[^=|]+(\|[^=|]+=[^=|]+)*")
 
-_Example = tuple[np.ndarray, Sequence[InnerExample], Correction | None]
+_Example = tuple[Any, ...]
 
 
 class TagHead(Head):
@@ -128,10 +127,11 @@ class TagHead(Head):
         """Return the gold tags as numbers, a nested head's example for each span, and any soft labels."""
         gold, marginals = self.tagset.encode_partial(sentence), marginals_of(sentence, self.layer)
         inner = self.inner.example(sentence) if self.inner else ()
-        return gold, inner, None if marginals is None else correction(marginals, gold, self.tagset)
+        return (gold, inner) if marginals is None else (gold, inner, correction(marginals, gold, self.tagset))
 
     def collate(self, examples: Sequence[_Example]) -> Tensors:
-        outer, inner, soft = zip(*examples, strict=True)
+        # An example without soft labels is a pair, which a user's subclass may rely on.
+        outer, inner, soft = zip(*((*example, None)[:3] for example in examples), strict=True)
         tags = collate_gold(outer, len(self.tagset))
         return {
             "tags": tags,

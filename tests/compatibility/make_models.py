@@ -55,8 +55,8 @@ MODELS = {
     "latent_trees": f"model=tree_classifier {QUICK} {WORD} {AFFIX} classifier.size=6 "
     "classifier.latent=true classifier.composition=plain",
     "tokenizer": "model=tokenizer model.hash_bits=10",
-    "ud_pipeline": f"model=ud_pipeline {USUAL} parser.encoder.size=6 parser.arc_size=8 parser.relation_size=4 "
-    "+heads.lemma.size=4 +tokenizer.model.hash_bits=10",
+    "ud_pipeline": f"model=ud_pipeline {USUAL} parser.encoder.size=6 parser.arc_size=8 "
+    "parser.relation_size=4 +heads.lemma.size=4 +tokenizer.model.hash_bits=10",
     "gazetteer": f"+gazetteers.places={{scratch}}/places.txt vectors={{scratch}}/subwords.txt {USUAL}",
     "error_detector": f"model=error_detector {USUAL} channel.copies=1",
     "noisy_channel": "model=noisy_channel model.detector={scratch}/error_detector",

@@ -50,10 +50,10 @@ def test_learns_negation_at_every_node_and_classifies_plain_text(train, tmp_path
 @pytest.mark.slow
 def test_latent_trees_have_no_node_accuracy(train, tmp_path):
     """The same words have two shapes, so no tree that is made from the words alone can follow both."""
-    (tmp_path / "trees.txt").write_text("(1 (1 (2 a) (1 fine)) (2 film))\n(1 (2 a) (1 (1 fine) (2 film)))\n")
+    (tmp_path / "trees.txt").write_text("(1 (1 (2 a) (1 fine)) (2 film))\n(0 (2 a) (1 (1 fine) (2 film)))\n")
     data = (f"data.{split}={tmp_path}/trees.txt" for split in ("train", "dev"))
     metrics = train(tmp_path / "run", "model=tree_classifier", "classifier.latent=true", *data)
-    assert metrics["dev"]["layers"]["label"] == {"accuracy": 100, "sentences": 2}
+    assert metrics["dev"]["layers"]["label"] == {"accuracy": 50, "sentences": 2}
 
 
 @torch.no_grad()

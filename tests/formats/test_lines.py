@@ -86,3 +86,8 @@ def test_a_named_encoding_is_obeyed_in_silence(lines, caplog):
 def test_refusals(lines, content, encoding, message):
     with pytest.raises(DataError, match=f"data.txt.*{message}"):
         lines(content, encoding)
+
+
+def test_one_nul_in_a_tiny_file_does_not_make_it_utf16(file):
+    with pytest.raises(DataError, match="binary|NUL"):
+        list(read_lines(str(file(b"one\0two three\n"))))
