@@ -98,7 +98,7 @@ class Model(ABC):
         normalised = self.normalised(sentences)
         self.annotate(normalised)
         for result, fixed in zip(normalised, own_fixed, strict=True):
-            result.fixed = fixed  # Or the rules would bind any model to which a result is passed on.
+            result.fixed = fixed  # The rules must not bind a model to which the result is passed on.
         return [
             result if result is typed else with_tokens(result, typed.tokens)
             for typed, result in zip(sentences, normalised, strict=True)

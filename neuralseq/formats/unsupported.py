@@ -91,7 +91,7 @@ _KNOWN = (
     _Known(*_OTHER_XML, "<.*>$", share=0.8, first=r"<\w[^<>]*>$"),
     _Known("RDF in the NIF format", _TO_COLUMNS, r"@prefix\s+nif:"),
 )
-_MOST_CHARACTERS = 2000  # Of each line.
+_MOST_CHARACTERS = 2000  # Only this many characters of each line are examined.
 
 
 def refuse_if_unsupported(file: InputFile) -> None:

@@ -40,8 +40,8 @@ logger = logging.getLogger(__name__)
 _GENERAL_VERSION = 1
 _DOMAIN_VERSION = 1
 _LARGE_BYTES = 12_000_000  # About two million words.
-_SAMPLE_WORDS = 300_000  # Of each large text, in the second stage.
-_PROBE_WORDS = 20_000  # Of each text, to tell one tokenizer from another.
+_SAMPLE_WORDS = 300_000  # The second stage also reads this many words of each large text.
+_PROBE_WORDS = 20_000  # Tokenizers are told apart by this many words of each text.
 _LEAST_AGREEMENT = 0.8  # The share of a tokenizer's tokens that the neutral one must find to stand in for it.
 _CLITIC_BOUNDARY = re.compile(r"(?<=\w)(?='\w{1,2}$)|(?<=\w')(?=\w{3})")
 _CACHED_TOKENS = 1 << 18

@@ -13,7 +13,7 @@ _ONE_CHARACTER = re.compile(_CHARACTER)
 # What a corpus of characters may still keep whole: Latin words and numbers, in ASCII or in full width.
 _RUNS = (rf"(?:[A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\u024f\uff21-\uff3a\uff41-\uff5a]{MARK}*+)++", r"\d++")
 _MIN_LETTERS = 10  # Fewer distinct letters are the symbols of a toy model, and no evidence.
-_MAX_LONGER_SHARE = 0.05  # Of the distinct tokens in scripts without case, the share that may be longer.
+_MAX_LONGER_SHARE = 0.05  # The share of distinct uncased tokens that may have several characters.
 
 
 class CharacterRules:

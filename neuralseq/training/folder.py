@@ -123,7 +123,10 @@ class RunFolder:
     def as_begun(self, config: Config) -> Config:
         """Return `config` without the settings that are newer than the run which it resumes, if any."""
         saved = self._saved_config() if config.resume else None
-        return Config.from_settings(without_added_settings(config.settings, saved)) if saved else config
+        if saved is None or (settings := without_added_settings(config.settings, saved)) == config.settings:
+            return config
+        logger.info("An earlier release began this run, so the settings added since then do not apply to it")
+        return Config.from_settings(settings)
 
     def check(self, config: Config) -> None:
         """Refuse a run that would replace anything unasked, or would resume with other settings or data."""

@@ -84,7 +84,7 @@ def run(
             try:
                 _train_and_score(config, observer, scores_test=scores_test)
             finally:
-                destroy_process_group()  # Or the other nodes would wait for one that has failed.
+                destroy_process_group()  # Otherwise the other nodes would wait for one that has failed.
         return json.loads(folder.metrics.read_bytes()) if is_main else {}
 
 

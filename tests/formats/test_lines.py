@@ -89,5 +89,5 @@ def test_refusals(lines, content, encoding, message):
 
 
 def test_one_nul_in_a_tiny_file_does_not_make_it_utf16(file):
-    with pytest.raises(DataError, match="binary|NUL"):
+    with pytest.raises(DataError, match=r"binary|NUL"):
         list(read_lines(str(file(b"one\0two three\n"))))
