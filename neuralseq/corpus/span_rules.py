@@ -30,14 +30,17 @@ class SpanRules:
     Args:
         phrases: The label of each phrase. A phrase matches only text that has its capitals.
         layers: The model's layers of spans.
-        places: The file and line of each phrase, for error messages.
+        locations: The file and line of each phrase, for error messages.
 
     Raises:
         ConfigError: If the model predicts no spans, or lacks a label.
     """
 
     def __init__(
-        self, phrases: Mapping[str, str], layers: Sequence[SpanLayer], places: Mapping[str, str] | None = None
+        self,
+        phrases: Mapping[str, str],
+        layers: Sequence[SpanLayer],
+        locations: Mapping[str, str] | None = None,
     ) -> None:
         if not layers:
             raise ConfigError("rules need a tagger of spans, such as named entities; this model is not one")
@@ -47,7 +50,7 @@ class SpanRules:
                 raise ConfigError(f"rules: expected a phrase and a label, got {phrase!r:.80}: {label!r:.80}")
             if label not in known:
                 raise ConfigError(
-                    f"{(places or {}).get(phrase, 'rules')}: the model has no label {label!r}, "
+                    f"{(locations or {}).get(phrase, 'rules')}: the model has no label {label!r}, "
                     f"which is given for {phrase!r:.80}; {did_you_mean(label, list(known))}"
                 )
         self.phrases, used = dict(phrases), set(phrases.values())

@@ -114,20 +114,20 @@ def _check_same_text(gold: Tokenization, predicted: Tokenization) -> None:
         return sentence.place, word.position + 1, form
 
     if offset == shorter:
-        place, number, form = token(predicted if offset == len(gold.text) else gold)
+        location, number, form = token(predicted if offset == len(gold.text) else gold)
         sizes = len(predicted.sentences), len(gold.sentences)
         counts = "; there are {} predicted sentences, but {} gold ones".format(*sizes) * (
             sizes[0] != sizes[1]
         )
         if offset == len(gold.text):
-            raise DataError(f"{place}: token {number} is {form!r}, but the gold text has ended{counts}")
+            raise DataError(f"{location}: token {number} is {form!r}, but the gold text has ended{counts}")
         raise DataError(
-            f"the predicted text ends early: token {number} is missing, but {form!r} in {place}{counts}"
+            f"the predicted text ends early: token {number} is missing, but {form!r} in {location}{counts}"
         )
-    (place, number, found), (gold_place, _, expected) = token(predicted), token(gold)
+    (location, number, found), (gold_location, _, expected) = token(predicted), token(gold)
     raise DataError(
-        f"{place}: token {number} is {found!r}, but {expected!r} in {gold_place}; the two sides must have "
-        f"the same text, and the next character is {predicted.text[offset]!r}, but {gold.text[offset]!r} "
+        f"{location}: token {number} is {found!r}, but {expected!r} in {gold_location}; the two sides "
+        f"must have the same text, and the next character is {predicted.text[offset]!r}, but {gold.text[offset]!r} "
         "is expected"
     )
 

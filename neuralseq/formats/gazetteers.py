@@ -15,10 +15,10 @@ def read_gazetteer(path: str | os.PathLike[str]) -> list[str]:
         DataError: If the file has no entry, or a line has several fields.
     """
     entries: dict[str, None] = {}
-    for place, fields in _rows(path):
+    for location, fields in _rows(path):
         if len(fields) > 1:
             raise DataError(
-                f"{place}: expected one word or phrase, got {len(fields)} fields with tabs between them; "
+                f"{location}: expected one word or phrase, got {len(fields)} fields with tabs between them; "
                 "give a file for each kind of name"
             )
         entries[fields[0]] = None
@@ -37,20 +37,21 @@ def read_rules(path: str | os.PathLike[str]) -> tuple[dict[str, str], dict[str, 
         DataError: If the file is empty, a line is not a rule, or a phrase has two labels.
     """
     labels: dict[str, str] = {}
-    places: dict[str, str] = {}
-    for place, fields in _rows(path):
+    locations: dict[str, str] = {}
+    for location, fields in _rows(path):
         if len(fields) == 1 and fields[0].startswith("#"):
             continue
         if len(fields) != 2:
             line = "\t".join(fields)
-            raise DataError(f"{place}: expected a phrase, a tab and a label, got {line!r:.80}")
+            raise DataError(f"{location}: expected a phrase, a tab and a label, got {line!r:.80}")
         phrase, label = normal_form(fields[0]), fields[1]
-        places.setdefault(phrase, place)
+        locations.setdefault(phrase, location)
         if (earlier := labels.setdefault(phrase, label)) != label:
             raise DataError(
-                f"{place}: {phrase!r:.80} has the label {label!r} here, but {earlier!r} in {places[phrase]}"
+                f"{location}: {phrase!r:.80} has the label {label!r} here, "
+                f"but {earlier!r} in {locations[phrase]}"
             )
-    return labels, places
+    return labels, locations
 
 
 def _rows(path: str | os.PathLike[str]) -> Iterator[tuple[str, list[str]]]:

@@ -200,10 +200,10 @@ class CandidateFinder:
     def _from_relatives(self, word: str) -> dict[str, tuple[int, int, int]]:
         """Return the lemmas of the other words that share the longest start with `word`, with evidence."""
         _, _, _, by_stem, by_lengths, by_ending, *_ = self.numbers.values()
-        place, shortest_stem = bisect_left(self.words, word), word[: max(_MIN_STEM, len(word) - _MAX_ENDING)]
+        index, shortest_stem = bisect_left(self.words, word), word[: max(_MIN_STEM, len(word) - _MAX_ENDING)]
         near = [
             (-shared_start(word, other), len(other), other)
-            for other in self.words[max(place - _RELATIVES, 0) : place + _RELATIVES + 1]
+            for other in self.words[max(index - _RELATIVES, 0) : index + _RELATIVES + 1]
             if other.startswith(shortest_stem) and other != word
         ]
         found: dict[str, tuple[int, int, int]] = {}

@@ -24,7 +24,7 @@ def read_lemmas(path: str | os.PathLike[str]) -> list[list[str]]:
     for number, line in enumerate(read_lines(os.fspath(path)), start=1):
         if not line.strip() or (line.startswith("#") and "\t" not in line):
             continue
-        place, fields = (
+        location, fields = (
             f"{input_name(os.fspath(path))}, line {number}",
             [f.strip(" ") for f in line.split("\t")],
         )
@@ -32,13 +32,13 @@ def read_lemmas(path: str | os.PathLike[str]) -> list[list[str]]:
             del fields[1]
         if not _is_entry(fields):
             raise DataError(
-                f"{place}: expected a word, an optional UPOS tag and a lemma, with tabs between them, "
+                f"{location}: expected a word, an optional UPOS tag and a lemma, with tabs between them, "
                 f"got {line!r:.80}"
             )
         *key, lemma = fields
         if (earlier := entries.setdefault(tuple(key), lemma)) != lemma:
             raise DataError(
-                f"{place}: {key[0]!r} has the lemma {lemma!r} here, but {earlier!r} on an earlier line"
+                f"{location}: {key[0]!r} has the lemma {lemma!r} here, but {earlier!r} on an earlier line"
             )
     return [[*key, lemma] for key, lemma in entries.items()]
 

@@ -218,20 +218,20 @@ class LemmaHead(Head):
         return found
 
     def _choose(
-        self, states: Tensor, sentences: Sequence[Sentence], places: list[tuple[int, int]]
+        self, states: Tensor, sentences: Sequence[Sentence], indices: list[tuple[int, int]]
     ) -> tuple[list[str], list[float]]:
         """Return the best candidate lemma of some tokens, and its probability before calibration.
 
         Args:
             states: [batch, time, input_size].
             sentences: The sentences of the batch.
-            places: The row and the position of each token.
+            indices: The row and the position of each token.
         """
-        if not places:
+        if not indices:
             return [], []
-        words = [sentences[row].tokens[position] for row, position in places]
+        words = [sentences[row].tokens[position] for row, position in indices]
         found = list(map(self._candidates, words))
-        states = states[torch.tensor(places, device=states.device).unbind(1)]
+        states = states[torch.tensor(indices, device=states.device).unbind(1)]
         joined = _join_evidence([candidates.evidence for candidates in found])
         scores = self._scores(states, joined["evidence"].to(states.device), joined["sizes"].to(states.device))
         probabilities, best = scores.softmax(1).max(1)
@@ -243,12 +243,12 @@ class LemmaHead(Head):
 
     def annotate(self, states: Tensor, mask: Tensor, sentences: Sequence[Sentence]) -> None:
         answers: list[list[Any]] = list(map(self._look_up, sentences))
-        places = [
+        indices = [
             (row, n) for row, listed in enumerate(answers) for n, answer in enumerate(listed) if not answer
         ]
-        lemmas, probabilities = self._choose(states, sentences, places)
+        lemmas, probabilities = self._choose(states, sentences, indices)
         confidences = calibrated(probabilities, self.calibration).tolist()
-        for (row, position), lemma, confidence in zip(places, lemmas, confidences, strict=True):
+        for (row, position), lemma, confidence in zip(indices, lemmas, confidences, strict=True):
             answers[row][position] = lemma, confidence
         for sentence, listed in zip(sentences, answers, strict=True):
             sentence.tags[self.layer], sentence.confidences[self.layer] = map(list, zip(*listed, strict=True))

@@ -130,11 +130,11 @@ def load(
 
 def _with_rules(model: Model, rules: str | os.PathLike[str] | Mapping[str, str]) -> Model:
     """Attach span `rules`, from a file or a dict of phrases and labels, to `model`, and return the model."""
-    phrases, places = read_rules(rules) if isinstance(rules, str | os.PathLike) else (rules, None)
+    phrases, locations = read_rules(rules) if isinstance(rules, str | os.PathLike) else (rules, None)
     if not isinstance(phrases, Mapping):
         raise ConfigError(f"expected rules as a file or a dict from phrase to label, got {rules!r:.80}")
     if phrases:
-        model.rules = SpanRules(phrases, span_layers(model), places)
+        model.rules = SpanRules(phrases, span_layers(model), locations)
     return model
 
 

@@ -152,8 +152,8 @@ class Lexicon:
         """Return the row of `entries` for each of the `hashes`, which is 0 for an unknown word."""
         rows = np.zeros(len(hashes), np.int64)
         likely = np.flatnonzero(self._filter[_top_bits(hashes, _FILTER_BITS)])
-        places = self.keys.searchsorted(hashes[likely]).clip(max=len(self.keys) - 1)
-        rows[likely] = np.where(self.keys[places] == hashes[likely], places + 1, 0)
+        indices = self.keys.searchsorted(hashes[likely]).clip(max=len(self.keys) - 1)
+        rows[likely] = np.where(self.keys[indices] == hashes[likely], indices + 1, 0)
         return rows
 
 
@@ -235,11 +235,11 @@ def _matches(
     for length in range(1, min(_LONGEST_MATCH, size) + 1):
         found = lexicon.find(letters.of_length(length))
         first = np.flatnonzero(found)[:, None]
-        for side, places in enumerate((first + length - 1, first, first + np.arange(length - 1))):
-            lengths[side, places], rows[side, places] = length, found[first]
+        for side, indices in enumerate((first + length - 1, first, first + np.arange(length - 1))):
+            lengths[side, indices], rows[side, indices] = length, found[first]
     attributes = {}
-    for side, (name, places) in enumerate({"ending": at, "starting": following, "crossing": at}.items()):
-        longest, entries = lengths[side, places].clip(max=8), lexicon.entries[rows[side, places]]
+    for side, (name, indices) in enumerate({"ending": at, "starting": following, "crossing": at}.items()):
+        longest, entries = lengths[side, indices].clip(max=8), lexicon.entries[rows[side, indices]]
         attributes[name] = longest * 8 + entries[:, _FREQUENCY]
         attributes |= {f"{name}_length": longest, f"{name}_tag": entries[:, _TAG]}
     return attributes
