@@ -127,8 +127,8 @@ def _check_same_text(gold: Tokenization, predicted: Tokenization) -> None:
     (location, number, found), (gold_location, _, expected) = token(predicted), token(gold)
     raise DataError(
         f"{location}: token {number} is {found!r}, but {expected!r} in {gold_location}; the two sides "
-        f"must have the same text, and the next character is {predicted.text[offset]!r}, but {gold.text[offset]!r} "
-        "is expected"
+        f"must have the same text, and the next character is {predicted.text[offset]!r}, "
+        f"but {gold.text[offset]!r} is expected"
     )
 
 
