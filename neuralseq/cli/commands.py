@@ -62,6 +62,10 @@ def predict(
         to = "jsonl"
     if workers != 1 and loading.get("device", "cpu") != "cpu":
         raise ConfigError("workers run on the CPU; leave out --device or --workers")
+    # torch keeps oneDNN's state for a thousand shapes of batch. Over a long text, in which shapes seldom
+    # repeat, that grows to hundreds of MB.
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "0")
+    os.environ.setdefault("LRU_CACHE_CAPACITY", "1")
     loaded = _load(model, **loading)
     sentences = Reader(
         usual_columns=loaded.usual_columns,
