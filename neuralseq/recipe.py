@@ -57,21 +57,20 @@ class Recipe:
     Args:
         config: The settings of the run.
         load: Opens a saved model that the config names, such as its segmenter.
+        initial: The network that the config's `init` names, if it has one.
 
     Attributes:
         layers: The task's layers that are not tags, each with the `model=` choices that can learn it.
         splitter: The tokenizer of the config's `segmenter`, or else one that its `init` or `teacher` carries.
-        initial: The network that the config's `init` names, if it has one.
         teacher: The model that the config's `teacher` names, if it has one.
     """
 
     layers: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self, config: Config, load: Load) -> None:
-        self.config, self.load = config, load
+    def __init__(self, config: Config, load: Load, initial: Network | None = None) -> None:
+        self.config, self.load, self.initial = config, load, initial
         self.splitter = load(config.segmenter).as_splitter(config.segmenter) if config.segmenter else None
         _check_sources(config)
-        self.initial = _initial_network(config.init, load) if config.init else None
         teachers = config.teacher
         self.teacher = _unwrapped(load(teachers if teachers[1:] else teachers[0])) if teachers else None
         for model in (self.initial, self.teacher):
@@ -256,10 +255,11 @@ class Recipe:
 
 def choose_recipe(config: Config, load: Load) -> Recipe:
     """Return the first registered recipe that applies to `config`, or else the plain `Recipe`."""
-    if config.init:
-        config = _with_layers_of(_initial_network(config.init, load), config)
+    initial = _initial_network(config.init, load) if config.init else None
+    if initial is not None:
+        config = _with_layers_of(initial, config)
     kind = next((kind for kind in registered_classes(Recipe) if kind.applies_to(config)), Recipe)
-    return kind(config, load)
+    return kind(config, load, initial)
 
 
 def annotated_labels(config: Config, model: Model) -> AnnotatedLabels | None:
