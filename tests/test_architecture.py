@@ -54,7 +54,7 @@ def test_the_table_has_everything(rows):
 
 def test_imports_run_downward(imports, rows):
     # The package itself offers names from every row, so only what stands above them all may import it.
-    order = {"__main__": -1, **rows, "": rows["cli"] + 0.5}
+    order = {"__main__": -1, **rows, "": rows["serving"] + 0.5}
     upward = [
         (module, other)
         for module, others in imports.items()

@@ -32,6 +32,10 @@ _EXAMPLES = {
     ),
     "vectors": ("neuralseq vectors news.txt.gz vectors.bin",),
     "export": ("neuralseq export runs/ner exported", 'echo "Maria left Lisbon ." | python exported/tag.py'),
+    "serve": (
+        "neuralseq serve runs/ner",
+        "neuralseq serve entities=runs/ner parser=runs/biaffine --port 8080",
+    ),
     "doctor": ("neuralseq doctor", "neuralseq doctor --compile"),
 }
 
@@ -68,6 +72,8 @@ def _option(help: str, metavar: str | None = None, **settings: Any) -> dict[str,
     return {"help": help, **({"metavar": metavar} if metavar else {}), **settings}
 
 
+# A flag that is None unless it is given, so that the default of the Python function applies.
+_SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
 # The options that several commands share, by group. A command receives each group as one dictionary, which
 # holds only the options that the user gave.
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
@@ -86,8 +92,7 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         ),
         "plain-labels": _option(
             "Read labels without a prefix, such as PER beside a frequent O, as plain labels, not as spans.",
-            action="store_const",
-            const=True,
+            **_SWITCH,
         ),
         "offsets": _option(
             "The unit of the character offsets in the input: %(choices)s. By default it is detected.",
@@ -151,8 +156,7 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "raw-text": _option(
             "Score from raw text, and print the CoNLL 2018 table. A model then finds the sentences and "
             "tokens itself.",
-            action="store_const",
-            const=True,
+            **_SWITCH,
         ),
         "punctuation": _option(
             "Whether the attachment scores UAS and LAS count punctuation. By default they do.",
@@ -239,27 +243,7 @@ def make_parser() -> ArgumentParser:
     )
     predict("-o --output", "The file to write. The default is standard output.", default="-")
     predict("--to", **to)
-    predict(
-        "--head-words",
-        "A lexicalised PCFG adds each phrase's head word to its label, as in NP=soup.",
-        dest="loading.head_words",
-        action="store_const",
-        const=True,
-    )
-    predict(
-        "--k-best",
-        "Also output each sentence's K best tag sequences. The output is then JSON Lines.",
-        dest="loading.k_best",
-        metavar="K",
-        type=int,
-    )
-    predict(
-        "--entropy",
-        "Also output the entropy over each sentence's tag sequences. The output is then JSON Lines.",
-        dest="loading.entropy",
-        action="store_const",
-        const=True,
-    )
+    _add_output_options(predict)
     predict("--workers", "The number of processes that predict.", metavar="N", type=int, default=1)
     predict("--fixed", "Keep the input's own tags, and predict only those that are `?`.", action="store_true")
     predict(
@@ -316,6 +300,57 @@ def make_parser() -> ArgumentParser:
     export("output", "The folder to create for the exported model.")
     export("--overwrite", "Replace an earlier export in the folder OUTPUT.", action="store_true")
 
+    serve = add(commands.serve, "MODEL [MODEL ...]", "loading")
+    serve(
+        "models",
+        f"{_MODELS_HELP} A request calls a model by the name of its folder, or by NAME if it is given as "
+        "NAME=MODEL.",
+        metavar="MODEL",
+        nargs="+",
+    )
+    serve(
+        "--host",
+        "The address to listen on. The default is 127.0.0.1, which only this machine can reach.",
+        metavar="ADDRESS",
+        default="127.0.0.1",
+    )
+    serve(
+        "--port",
+        "The port. The default is 8000, and 0 picks a free one.",
+        metavar="N",
+        type=int,
+        default=8000,
+    )
+    serve(
+        "--token",
+        "A bearer token that requests must send. The default is the environment variable NEURALSEQ_TOKEN, "
+        "which other users of the machine cannot see.",
+    )
+    serve(
+        "--max-body",
+        "Refuse a larger request with status 413. The default is 1000000.",
+        metavar="BYTES",
+        type=int,
+        default=1_000_000,
+    )
+    serve(
+        "--max-queue",
+        "Refuse a request with status 503 while N others are in progress. The default is 128.",
+        metavar="N",
+        type=int,
+        default=128,
+    )
+    serve(
+        "--limit",
+        "Set a limit on the characters in a token or the tokens in a sentence. The defaults are token=20000 "
+        "and sentence=1000.",
+        metavar="NAME=N",
+        type=_limit,
+        action="append",
+    )
+    serve("--plugins", **_PLUGINS)
+    _add_output_options(serve)
+
     doctor = add(commands.doctor, "")
     doctor(
         "--compile",
@@ -325,8 +360,30 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
+def _add_output_options(add: Callable[..., None]) -> None:
+    """Add the options of `load` that put more into a prediction, to the command that `add` stands for."""
+    for flag, help, settings in (
+        (
+            "head-words",
+            "A lexicalised PCFG adds each phrase's head word to its label, as in NP=soup.",
+            _SWITCH,
+        ),
+        (
+            "k-best",
+            "Also output each sentence's K best tag sequences. The output is then JSON Lines.",
+            {"metavar": "K", "type": int},
+        ),
+        (
+            "entropy",
+            "Also output the entropy over each sentence's tag sequences. The output is then JSON Lines.",
+            _SWITCH,
+        ),
+    ):
+        add(f"--{flag}", help, dest=f"loading.{flag.replace('-', '_')}", **settings)
+
+
 def _add_argument(parser: ArgumentParser, names: str, help: str, **settings: Any) -> None:
     """Add an argument under the space-separated `names`. The help shows a positional one in capitals."""
     if not names.startswith("-"):
-        settings["metavar"] = names.upper()
+        settings.setdefault("metavar", names.upper())
     parser.add_argument(*names.split(), help=help, **settings)

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import neuralseq
 from neuralseq.cli.output import show_result, write_sentences
+from neuralseq.cli.process import tune_for_prediction
 from neuralseq.corpus.sentence import CORRECTION, Sentence, with_fixed_tags
 from neuralseq.errors import ConfigError
+from neuralseq.extras import needs_extra
 from neuralseq.files import expand_home
 from neuralseq.formats import summary
 from neuralseq.formats.counts import read_words
@@ -65,10 +67,7 @@ def predict(
         to = "jsonl"
     if workers != 1 and loading.get("device", "cpu") != "cpu":
         raise ConfigError("workers run on the CPU; leave out --device or --workers")
-    # torch keeps oneDNN's state for a thousand shapes of batch. Over a long text, in which shapes seldom
-    # repeat, that grows to hundreds of MB.
-    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "0")
-    os.environ.setdefault("LRU_CACHE_CAPACITY", "1")
+    tune_for_prediction()
     loaded = _load(model, **loading)
     sentences = Reader(
         usual_columns=loaded.usual_columns,
@@ -185,6 +184,36 @@ def export(model: str, output: str, overwrite: bool) -> None:
         overwrite: Whether to replace an earlier export in that folder.
     """
     neuralseq.export(_load(model), output, overwrite=overwrite)
+
+
+def serve(
+    models: list[str],
+    host: str,
+    port: int,
+    token: str | None,
+    max_body: int,
+    max_queue: int,
+    limit: list[tuple[str, int]] | None,
+    loading: Options,
+) -> None:
+    """Serve trained models over HTTP, with a page on which to try them.
+
+    Args:
+        models: Each is a model as `predict` takes it, optionally after a name and `=`.
+        host: The address to listen on.
+        port: The port to listen on, or 0 for any free port.
+        token: The bearer token that requests must send, or None to take it from the environment.
+        max_body: The largest request, in bytes.
+        max_queue: The most requests that may be in progress.
+        limit: The names and values of the `Limits` that the user set.
+        loading: The options of `neuralseq.load`, for every model.
+    """
+    with needs_extra("serve", "neuralseq serve"):
+        from neuralseq.serving import server
+
+    tune_for_prediction()
+    settings = server.Settings.of(host, port, token, max_body, max_queue, dict(limit or ()))
+    server.serve(models, partial(_load, **loading), settings)
 
 
 def convert(input: str, output: str, to: str | None, reading: Options) -> None:

@@ -1,4 +1,4 @@
-"""Settings of the whole process that make training faster. Only the command makes them, never the library."""
+"""Process-wide settings for training and prediction. Only the commands make them, never the library."""
 
 import ctypes
 import gc
@@ -26,3 +26,13 @@ def tune_for_training() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         libc.mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+
+
+def tune_for_prediction() -> None:
+    """Keep the memory flat over a long run of predictions. This must be called before torch is imported.
+
+    torch keeps oneDNN's state for a thousand shapes of batch. When shapes seldom repeat, that grows to
+    hundreds of MB.
+    """
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "0")
+    os.environ.setdefault("LRU_CACHE_CAPACITY", "1")

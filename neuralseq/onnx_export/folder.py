@@ -14,7 +14,8 @@ from pathlib import Path
 
 from neuralseq.corpus import words
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, ModelError
+from neuralseq.errors import ModelError
+from neuralseq.extras import needs_extra
 from neuralseq.files import atomic_write
 from neuralseq.model import Model
 from neuralseq.nn.network import Network
@@ -55,9 +56,8 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
         raise ModelError(
             "cannot export gazetteer rules; load the model with rules={} to export it without them"
         )
-    if find_spec("onnx") is None:
-        raise ConfigError("exporting needs the package onnx: pip install 'neuralseq[onnx]'")
-    from neuralseq.onnx_export.network import translate  # Imported late, as it needs onnx.
+    with needs_extra("onnx", "exporting"):
+        from neuralseq.onnx_export.network import translate
 
     graph, vocabularies = translate(model)
     if type(model.splitter) is not Splitter:

@@ -248,7 +248,7 @@ def test_loading_is_silent(folders, capfd):
 
 def test_the_missing_extra_is_named(folders, monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
-    with pytest.raises(NeuralseqError, match=r"neuralseq\[transformers\]"):
+    with pytest.raises(NeuralseqError, match=r"pip install .\.\[transformers\]"):
         build(folders / "bert")
 
 

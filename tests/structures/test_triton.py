@@ -93,5 +93,5 @@ def test_what_does_not_fit_is_refused(shape, message):
 def test_without_triton_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "triton", None)
     monkeypatch.delitem(sys.modules, "neuralseq.structures.chain.triton", raising=False)
-    with pytest.raises(ModuleNotFoundError, match=r"neuralseq\[triton\]"):
+    with pytest.raises(ModuleNotFoundError, match=r"pip install '\.\[triton\]'"):
         Chain(torch.zeros(1, 2, 3), torch.zeros(3, 3), backend="triton")

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from neuralseq.errors import ConfigError, NeuralseqError
+from neuralseq.extras import needs_extra
 
 # These config keys name code or files to load, or say where and when the encoder was read.
 _UNSAFE_KEYS = ("auto_map", "custom_pipelines", "transformers_weights", "transformers_version")
@@ -166,10 +167,8 @@ def _transformers() -> Iterator[Any]:
 
     The import is late because it takes seconds, and because the package is optional.
     """
-    try:
+    with needs_extra("transformers", "a pretrained transformer"):
         import transformers
-    except ImportError as error:
-        raise ConfigError(f"install the extra: pip install 'neuralseq[transformers]' ({error})") from None
     log = transformers.logging
     verbosity, bars = log.get_verbosity(), log.is_progress_bar_enabled()
     log.set_verbosity_error()

@@ -5,16 +5,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from neuralseq.extras import needs_extra
 from neuralseq.structures.chain import autograd, protocol, reference, vectorised
 from neuralseq.structures.chain.autograd import Posterior
 from neuralseq.structures.chain.protocol import Potentials, check_tags, needs_gradient
 
-try:
+with needs_extra("triton", "the triton backend, which runs only on Linux,"):
     from triton import JITFunction, next_power_of_2
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "the triton backend needs Triton, which runs on Linux: pip install 'neuralseq[triton]'", name="triton"
-    ) from error
 
 from neuralseq.structures.chain import triton_kernels as kernels
 

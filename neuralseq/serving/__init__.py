@@ -1,0 +1,1 @@
+"""The HTTP service of `neuralseq serve`. It needs the extra `serve`."""
