@@ -247,6 +247,5 @@ def test_missing_packages_are_named(tmp_path, monkeypatch, caplog):
     for module in ("graph", "heads", "network"):
         monkeypatch.delitem(sys.modules, f"neuralseq.onnx_export.{module}")
     runpy.run_path(sys.modules[export.__module__].__file__)  # `export` can be imported without onnx.
-    monkeypatch.delitem(sys.modules, "neuralseq.onnx_export.network", raising=False)
     with pytest.raises(NeuralseqError, match=r"pip install .\.\[onnx\]"):
         export(network(), tmp_path / "out")
