@@ -26,6 +26,7 @@ from neuralseq.formats.tables.table import SKIP, WORD
 from neuralseq.messages import escape_controls, recorded_warnings, show, show_messages
 from neuralseq.morphology.entries import read_lemmas
 from neuralseq.options import at_least
+from neuralseq.serving.settings import Settings
 
 if TYPE_CHECKING:
     from neuralseq.model import Model
@@ -208,11 +209,10 @@ def serve(
         limit: The names and values of the `Limits` that the user set.
         loading: The options of `neuralseq.load`, for every model.
     """
+    settings = Settings.of(host, port, token, max_body, max_queue, dict(limit or ()))
+    tune_for_prediction()
     with needs_extra("serve", "neuralseq serve"):
         from neuralseq.serving import server
-
-    tune_for_prediction()
-    settings = server.Settings.of(host, port, token, max_body, max_queue, dict(limit or ()))
     server.serve(models, partial(_load, **loading), settings)
 
 
