@@ -2,15 +2,17 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from hashlib import sha256
 from importlib.resources import files
 from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response, Security
+from fastapi.exception_handlers import http_exception_handler
 from fastapi.responses import HTMLResponse
 from fastapi.security import HTTPBearer
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 import neuralseq
 from neuralseq.errors import NeuralseqError, did_you_mean
@@ -32,7 +34,7 @@ _REFUSALS = {
 }
 
 
-def make_app(models: Mapping[str, Model], settings: Settings) -> FastAPI:
+def make_app(models: Mapping[str, Model], settings: Settings) -> ASGIApp:
     """Return the ASGI application that serves `models` under their names.
 
     A request can only choose among these names, so it can never make the service open a path.
@@ -91,7 +93,26 @@ def make_app(models: Mapping[str, Model], settings: Settings) -> FastAPI:
         """Return the page on which to try the models."""
         return HTMLResponse(page, headers=page_headers)
 
-    return app
+    return _with_shortcut(app, "/predict", predict)
+
+
+def _with_shortcut(app: ASGIApp, path: str, endpoint: Callable[[Request], Awaitable[Response]]) -> ASGIApp:
+    """Return `app`, except that a POST to `path` goes straight to the `endpoint` that `app` has for it.
+
+    FastAPI's middleware, routing and dependencies take as long as tagging a sentence in a batch does.
+    """
+
+    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST" or scope["path"] != path:
+            return await app(scope, receive, send)
+        request = Request(scope, receive)
+        try:
+            response = await endpoint(request)
+        except HTTPException as error:
+            response = await http_exception_handler(request, error)
+        await response(scope, receive, send)
+
+    return dispatch
 
 
 def _model_name(query: Query, models: Mapping[str, Model]) -> str:

@@ -92,7 +92,7 @@ class Record(_Documented):
     """Each token's dependency relation."""
     confidences: dict[str, list[float]] | None = None
     """For each predicted layer, the probability of each token's label, or of the sentence's one label."""
-    certainty: float
+    certainty: float | None = None
     """The lowest confidence in the sentence."""
 
 

@@ -37,7 +37,14 @@ def serve(arguments: Sequence[str], load: Callable[[str], Model], settings: Sett
         for model in models.values():
             warm_up(model)
         # There is no access log, which would cost more than tagging a sentence does.
-        config = uvicorn.Config(make_app(models, settings), log_level="warning", access_log=False, ws="none")
+        config = uvicorn.Config(
+            make_app(models, settings),
+            log_level="warning",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+        )
         server = uvicorn.Server(config)
         gc.freeze()  # A full collection would visit every object of the libraries, and stall all requests.
         # After shutting down, uvicorn sends itself the signal again. With this handler, the status is then 0.
