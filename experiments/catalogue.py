@@ -196,7 +196,7 @@ EXPERIMENTS = {
     ),
     "case": Experiment(
         "Named entities in lower case and in capitals",
-        measure="few_labels.recased",
+        measure="tagging.recased",
         paths=(f"{RUNS}/conll2003", *_files(_CONLL, "test")),
     ),
     "new_label": Experiment(
@@ -249,13 +249,13 @@ EXPERIMENTS = {
         "The classical taggers' accuracy and speed, compared with NLTK's HMM",
         measure="tagging.ladder",
         paths=_files(_EWT),
-        imports=("nltk", "pycrfsuite"),
+        imports=("nltk",),
     ),
     "crfsuite": Experiment(
         "The feature CRF's F1 and speed, compared with CRFsuite",
         measure="tagging.beside_crfsuite",
         paths=(*_files(_CONLL), *_files(_SPANISH)),
-        imports=("nltk", "pycrfsuite"),
+        imports=("pycrfsuite",),
     ),
     # Dependency parsing
     "ewt_greedy": Experiment("Greedy transition parser", "+dependency=ewt_greedy", _ARCS),
@@ -292,7 +292,7 @@ EXPERIMENTS = {
     "pipeline_memory": Experiment(
         "The memory that the pipeline needs for long texts",
         measure="scale.pipeline_memory",
-        paths=(f"{RUNS}/ewt_pipeline", f"{CORPORA}/wikipedia_en/text.txt.gz"),
+        paths=(f"{RUNS}/ewt_pipeline", _WIKIPEDIA),
     ),
     # Constituency parsing
     "craft_pcfg": Experiment("Treebank grammar", _GRAMMAR, _BRACKETS),
@@ -338,8 +338,8 @@ EXPERIMENTS = {
         imports=("torchcrf", "transformers"),
     ),
     "cyk": Experiment(
-        "CYK's speed, compared with NLTK's",
-        measure="parsing.cyk_beside_nltk",
+        "The speed of the CKY parser, compared with NLTK's",
+        measure="grammars.cky_beside_nltk",
         paths=_files("craft_const/*.tree", "dev"),
         imports=("nltk",),
     ),

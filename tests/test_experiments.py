@@ -58,11 +58,10 @@ def test_whatever_a_user_does_not_bring_is_made():
     assert prerequisites("holbrook_with_detector") == ["holbrook_quick_detector"]
 
 
-def test_every_measuring_function_and_benchmark_exists():
+def test_every_benchmark_exists():
     """The sources are searched, because importing some of them needs libraries that may be missing."""
-    measures = [f"measures/{each.measure}".split(".") for each in EXPERIMENTS.values() if each.measure]
-    for module, function in [*measures, *((f"speed/{name}", each) for name, each in BENCHMARKS.values())]:
-        assert f"\ndef {function}(" in (CONFIGS / f"{module}.py").read_text(encoding="utf-8")
+    for module, function in BENCHMARKS.values():
+        assert f"\ndef {function}(" in (CONFIGS / "speed" / f"{module}.py").read_text(encoding="utf-8")
 
 
 def test_the_results_and_the_catalogue_have_the_same_names():
@@ -92,7 +91,7 @@ def test_the_list_says_what_each_needs(capsys):
 
 def test_a_figure_is_trained_from_derived_data_and_then_reused(folder, monkeypatch, capfd):
     name = "conll2003_half"
-    overrides = f"{EXPERIMENTS[name].overrides} trainer.max_epochs=1 encoder.size=8"
+    overrides = f"{EXPERIMENTS[name].overrides} model=crf model.iterations=2"
     monkeypatch.setitem(EXPERIMENTS, name, replace(EXPERIMENTS[name], overrides=overrides))
     for variable, value in thread_limits(1).items():  # `main` sets these, and this restores them.
         monkeypatch.setenv(variable, value)
@@ -141,7 +140,7 @@ def test_the_folder_of_corpora_must_be_named(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("name", [name for name, experiment in EXPERIMENTS.items() if experiment.measure])
-def test_a_measure_is_given_as_many_paths_as_it_takes(name):
+def test_a_measuring_function_exists_and_takes_its_paths(name):
     module, function = EXPERIMENTS[name].measure.split(".")
     source = (ROOT / "experiments" / "measures" / f"{module}.py").read_text(encoding="utf-8")
     [arguments] = (node.args for node in ast.parse(source).body if getattr(node, "name", "") == function)

@@ -1,13 +1,12 @@
-"""Measurements of what raw text adds to a few labelled sentences, and of tagging text without its case."""
+"""Measurement of what raw text adds to a few labelled sentences."""
 
 import json
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
-from neuralseq import Sentence, evaluate, load, read, write
+from neuralseq import Sentence, read, write
 
 from ..processes import Row, run_neuralseq
 
@@ -31,11 +30,3 @@ def gain_from_raw_text(train: Path, dev: Path, test: Path) -> Iterator[Row]:
             cost = run_neuralseq("train", *data, *settings, f"out={out}", stdout=subprocess.DEVNULL)
             scores = json.loads((out / "metrics.json").read_bytes())
             yield {"Data": run, "F1": f"{scores['test']['score']:.2f}", "Time": f"{cost.seconds:.0f} s"}
-
-
-def recased(run: Path, test: Path) -> Iterator[Row]:
-    """Yield a tagger's F1 on a file as it is written, in lower case and in capitals."""
-    model, gold = load(run), read(test)
-    for name, recase in (("As written", str), ("Lower case", str.lower), ("Capitals", str.upper)):
-        sentences = [replace(sentence, tokens=list(map(recase, sentence.tokens))) for sentence in gold]
-        yield {"Text": name, "F1": f"{evaluate(model, sentences)['score']:.2f}"}

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from neuralseq import Sentence, load, read, score
+from neuralseq import Sentence, load, read, score, write
 from neuralseq.corpus.schemes import BIO
 
 from ..processes import Row, run_neuralseq
@@ -42,9 +42,7 @@ def _write_corpora(train: Path, dev: Path, folder: Path) -> None:
         ("old", sentences[_SENTENCES:], _LABEL.__ne__),
         ("dev", read(dev), _LABEL.__ne__),
     ):
-        rows = (zip(s.tokens, s.tags["tag"], strict=True) for s in _with_labels(chosen, keeps))
-        text = "\n".join("".join(f"{token} {tag}\n" for token, tag in row) for row in rows)
-        (folder / f"{name}.txt").write_text(text, encoding="utf-8")
+        write(_with_labels(chosen, keeps), folder / f"{name}.txt", format="columns")
 
 
 def _scores(run: Path, path: Path) -> Row:

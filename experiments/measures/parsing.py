@@ -1,21 +1,15 @@
-"""Measurements of parsers and tree classifiers, and the UDPipe and NLTK baselines."""
+"""Measurements of dependency parsers, the pipeline and tree classifiers, and the UDPipe baseline."""
 
-import math
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean, median
-from typing import Any
 
 import neuralseq
-from neuralseq import Model
-from neuralseq.errors import DataError
 from neuralseq.evaluation.running_text import running_text
 
 from ..processes import Cost, Row, cost_columns
-
-_LENGTHS = (8, 12, 16)
 
 
 def udpipe_scores(run: Path, train: Path, test: Path) -> Iterator[Row]:
@@ -65,54 +59,6 @@ def induced_trees(run: Path, test: Path) -> Iterator[Row]:
             "UAS": f"{100 * fmean(directed):.2f}",
             "Undirected": f"{100 * fmean(undirected):.2f}",
         }
-
-
-def cyk_beside_nltk(trees: Path) -> Iterator[Row]:
-    """Yield the times of our CYK (CKY) parser and of NLTK's `ViterbiParser`, with one treebank grammar.
-
-    NLTK cannot parse out-of-vocabulary words, so the sentences come from the treebank `trees` itself.
-    """
-    corpus = neuralseq.read(trees)
-    plain = {"parents": 0, "tag_parents": 0, "siblings": 1, "smoothing": 0}
-    model = neuralseq.constituency.PCFG.fit(
-        corpus, ["pos", "tree"], [], grammar=None, max_length=150, **plain
-    )
-    peer = _nltk_parser(model)
-    model.parses(corpus[:1], 1)  # Load the compiled kernels before anything is timed.
-    for length in _LENGTHS:
-        tokens = next((sentence.tokens for sentence in corpus if len(sentence) == length), None)
-        if tokens is None:
-            raise DataError(f"{trees} has no sentence of {length} words")
-        started = time.perf_counter()
-        theirs = next(peer.parse(tokens))
-        halfway = time.perf_counter()
-        [[(_, score)]] = model.parses([tokens], 1)
-        peer_seconds, our_seconds = halfway - started, time.perf_counter() - halfway
-        if not math.isclose(score, math.log(theirs.prob()), rel_tol=1e-6):
-            raise AssertionError(f"the best trees' probabilities differ on {tokens}")
-        yield {
-            "Words": str(length),
-            "NLTK": f"{peer_seconds:.1f} s",
-            "neuralseq": f"{1000 * our_seconds:.1f} ms",
-            "Ratio": f"{peer_seconds / our_seconds:,.0f}×",
-        }
-
-
-def _nltk_parser(model: Model) -> Any:
-    """Return an NLTK `ViterbiParser` with the grammar of a `pcfg` model."""
-    import nltk
-
-    from neuralseq.constituency.pcfg.grammar import Word
-
-    rules = [
-        nltk.ProbabilisticProduction(
-            nltk.Nonterminal(parent),
-            [child.text if isinstance(child, Word) else nltk.Nonterminal(child) for child in children],
-            prob=probability,
-        )
-        for parent, children, probability in model.grammar.rules
-    ]
-    return nltk.ViterbiParser(nltk.PCFG(nltk.Nonterminal(model.grammar.start), rules), max_time=None)
 
 
 def pipeline_beside_udpipe(run: Path, work: Path, train: Path, test: Path) -> Iterator[Row]:

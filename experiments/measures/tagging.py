@@ -1,4 +1,4 @@
-"""Measurements of taggers: the classical models, the CRFsuite and NLTK baselines, and ONNX export."""
+"""Measurements of taggers: the classical models, the CRFsuite and NLTK baselines, case, and ONNX export."""
 
 import json
 import statistics
@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,14 @@ def beside_crfsuite(*paths: Path) -> Iterator[Row]:
     }
     for name, train, test in corpus_pairs(paths):
         yield from ({"Corpus": name} | row for row in _compare(fits, {"F1": "f1"}, train, test))
+
+
+def recased(run: Path, test: Path) -> Iterator[Row]:
+    """Yield a tagger's F1 on a file as it is written, in lower case and in capitals."""
+    model, gold = neuralseq.load(run), neuralseq.read(test)
+    for name, recase in (("As written", str), ("Lower case", str.lower), ("Capitals", str.upper)):
+        sentences = [replace(sentence, tokens=list(map(recase, sentence.tokens))) for sentence in gold]
+        yield {"Text": name, "F1": f"{neuralseq.evaluate(model, sentences)['score']:.2f}"}
 
 
 def onnx_agreement(run: Path, test: Path) -> Iterator[Row]:

@@ -48,22 +48,10 @@ def fit(corpus: list[Sentence], layer: str, extract: Extractor) -> Tagger:
 
 
 def features(tokens: list[str]) -> list[list[str]]:
-    """Return 18 features for each token: a bias, the word, nearby words and shapes, prefixes and suffixes."""
-    lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
-    shapes = ["<s>", *map(_shape, tokens), "</s>"]
-    rows = []
-    for i, token in enumerate(tokens):
-        row = ["bias", f"word={token}"]
-        row += [f"{offset}={lower[i + 2 + offset]}" for offset in range(-2, 3)]
-        row += [f"shape{offset}={shapes[i + 1 + offset]}" for offset in range(-1, 2)]
-        row += [f"p{size}={lower[i + 2][:size]}" for size in range(1, 5)]
-        row += [f"s{size}={lower[i + 2][-size:]}" for size in range(1, 5)]
-        rows.append(row)
-    return rows
+    """Return 18 features for each token: a bias, the word, nearby words and shapes, prefixes and suffixes.
 
-
-def unrolled_features(tokens: list[str]) -> list[list[str]]:
-    """Return the same features as `features`, but faster, because the inner loops are unrolled."""
+    The loops over offsets and lengths are unrolled, because the benchmarks include the time that this takes.
+    """
     lower = ["<s>", "<s>", *map(str.lower, tokens), "</s>", "</s>"]
     shapes = ["<s>", *map(_shape, tokens), "</s>"]
     return [

@@ -1,13 +1,9 @@
 # @package _global_
 # The Stanford Sentiment Treebank from sentence labels alone, with latent trees and GloVe 6B 50d.
 defaults:
-  - override /model: tree_classifier
+  - sst_tree_lstm
+  - _self_
 
-data:
-  train: ${oc.env:NEURALSEQ_CORPORA}/sst/train.txt
-  dev: ${oc.env:NEURALSEQ_CORPORA}/sst/dev.txt
-  test: ${oc.env:NEURALSEQ_CORPORA}/sst/test.txt
-vectors: ???
 classifier:
   latent: true
   size: 64

@@ -51,10 +51,10 @@ def workloads(bench: Bench) -> Iterator[Workload]:
 
 def load_crfsuite(bench: Bench) -> Callable[[], Tagger]:
     """Return a function that loads CRFsuite with unrolled feature extraction. It is trained if necessary."""
-    from ..peers.crfsuite import load, train, unrolled_features
+    from ..peers.crfsuite import features, load, train
 
-    path = bench.model("crfsuite", partial(train, corpus(TRAIN), LAYER, unrolled_features))
-    return partial(load, path, unrolled_features)
+    path = bench.model("crfsuite", partial(train, corpus(TRAIN), LAYER, features))
+    return partial(load, path, features)
 
 
 def load_spacy() -> Tagger:

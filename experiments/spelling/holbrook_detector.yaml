@@ -1,5 +1,5 @@
 # @package _global_
-# A detector for Holbrook's corpus, from web text with injected errors.
+# A detector for Holbrook's corpus, from web text with synthetic errors.
 defaults:
   - override /model: error_detector
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# The first stage of the neural corrector for Holbrook's corpus: web text with injected errors.
+# The first stage of the neural corrector for Holbrook's corpus: web text with synthetic errors.
 defaults:
   - override /model: seq2seq_speller
   - _self_

@@ -54,3 +54,9 @@ def test_the_readme_or_the_index_of_the_reference_links_to_every_page():
     indexes = [ROOT / "README.md", ROOT / "docs/reference/README.md"]
     linked = {path for index in indexes for path, _ in links_of(index)}
     assert [name_of(page) for page in PAGES[1:] if page.resolve() not in linked] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_package_is_never_installed_by_its_name(page):
+    """It is not on PyPI, where the name could belong to somebody else."""
+    assert not re.search(r"""pip install (-\S+ )*['"]?neuralseq(?!\S* @)""", page.read_text(encoding="utf-8"))
