@@ -7,13 +7,12 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from neuralseq.corpus.dependencies import forest_error, is_projective, with_one_root
 from neuralseq.corpus.sentence import DEPENDENCIES, Sentence
 from neuralseq.errors import DataError
-from neuralseq.nn.calibration import best_temperature, check_temperature
+from neuralseq.nn.calibration import best_temperature, calibrated, check_temperature
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.nn.soft_labels import NEGLIGIBLE, Marginals, SoftSentence, write_marginals
 from neuralseq.nn.vocabulary import RootedLabels, extended
@@ -21,7 +20,6 @@ from neuralseq.nn.vocabulary import RootedLabels, extended
 logger = logging.getLogger(__name__)
 
 _UNLABELLED = "_"  # The relation of every arc in a treebank that has no relations.
-_LEAST_DOUBT = 1e-6  # A probability is kept this far from 0 and 1, so that its log-odds are finite.
 
 
 class Parses(NamedTuple):
@@ -122,10 +120,7 @@ class DependencyParser(Head):
 
 def _tempered(probabilities: np.ndarray, temperature: float) -> np.ndarray:
     """Return `probabilities` with their log-odds divided by `temperature`."""
-    if temperature == 1:
-        return probabilities
-    log_odds = torch.from_numpy(probabilities).double().logit(eps=_LEAST_DOUBT)
-    return (log_odds / temperature).sigmoid().numpy()
+    return probabilities if temperature == 1 else calibrated(probabilities, (1 / temperature, 0.0))
 
 
 def gold_heads(sentence: Sentence) -> list[int]:

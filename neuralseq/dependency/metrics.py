@@ -35,9 +35,8 @@ class AttachmentScores(SentenceMetric):
     headline = "las"
 
     def __init__(self, options: ScoringConfig) -> None:
-        super().__init__(
-            5
-        )  # Words with the right head, with the right arc, and in all; right and all sentences.
+        # The words with the right head, with the right arc, and in all; then the right and all sentences.
+        super().__init__(5)
         self.options = options
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:

@@ -9,7 +9,7 @@ Start with `corrector`, which joins these parts, and `fitting`, which learns the
 - `error_model` is P(typed | intended). It mixes the edits of letters in `channel` with those of `substrings`.
 - `language` is the lexicon and the bigram model, P(intended).
 - `lattice` gives the scores of all the candidates to a `Chain`, which finds the best sentence.
-- `context` adds the scores of `trigrams`, which need a `second_order` chain, and of the classifier of
+- `context` adds the scores of `trigrams`, which need a second-order chain, and of the classifier of
   `confusions`. Both learn from a `token_stream`.
 
 `speller` is the head of the neural corrector, and `encoder_decoder` spells its words. `detector` is the head

@@ -5,7 +5,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy import ndarray
@@ -32,6 +32,12 @@ class Candidates(NamedTuple):
     first: ndarray
     last: ndarray
     channel: ndarray
+
+    @classmethod
+    def empty(cls, words: int, columns: int, unknown_id: int) -> Self:
+        """Return arrays of shape `[words, columns]` that hold no candidate yet."""
+        first, last = np.full((2, words, columns), unknown_id)
+        return cls(first, last, np.full((words, columns), -np.inf))
 
 
 class _Scored(NamedTuple):
@@ -67,8 +73,7 @@ class CandidateGenerator:
             queries: The typed words, as keys. A word is never its own candidate.
             count: The number of single words to keep for each query.
         """
-        shape, unknown = (len(queries), count + 1), self.language.unknown_id
-        found = Candidates(np.full(shape, unknown), np.full(shape, unknown), np.full(shape, -np.inf))
+        found = Candidates.empty(len(queries), count + 1, self.language.unknown_id)
         for start in range(0, len(queries), _QUERIES_PER_BATCH):
             rows = slice(start, start + _QUERIES_PER_BATCH)
             batch = Candidates(*(array[rows] for array in found))

@@ -12,9 +12,9 @@ from numpy import ndarray
 from neuralseq.spelling.confusions import ConfusionClassifier
 from neuralseq.spelling.language import LanguageModel
 from neuralseq.spelling.lattice import AS_TYPED, MERGE_END, SPLIT, ScoreWeights, WordLattice
-from neuralseq.spelling.second_order import Triples
 from neuralseq.spelling.token_stream import BREAK, FIRST_WORD, UNKNOWN
 from neuralseq.spelling.trigrams import TrigramModel
+from neuralseq.tagging.second_order import Triples
 
 _TRIGRAM_STATES = 6  # The number of each token's states that the trigram model scores.
 

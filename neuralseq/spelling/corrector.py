@@ -4,19 +4,20 @@ from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from neuralseq.batching import subsample
+from neuralseq.config import Share
 from neuralseq.corpus.corrections import error_probabilities
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError
 from neuralseq.model import Description, Model, rebuild, weights_with_prefix
-from neuralseq.options import call_checked
+from neuralseq.options import Expected, call_checked, check_value
 from neuralseq.registry import register
 from neuralseq.segmentation.segmenter import LearnedSplitter
 from neuralseq.spelling.candidates import CandidateGenerator
@@ -34,14 +35,15 @@ from neuralseq.spelling.lattice import (
     ScoreWeights,
     WordLattice,
 )
-from neuralseq.spelling.tokens import normalise
+from neuralseq.spelling.tokens import MAX_SUGGESTIONS, normalise
 from neuralseq.spelling.trigrams import TrigramModel
 from neuralseq.tokenizer.splitter import Splitter
 
+# Memory grows with the square of the number of candidates.
+CandidateCount = Annotated[int, Expected("a whole number from 1 to 100", (int,), minimum=1, maximum=100)]
+
 WEIGHT_NAMES = tuple(field.name for field in fields(ScoreWeights))
 _DETECTOR_PREFIX = "detector/"
-_MAX_SUGGESTIONS = 5
-_MAX_CANDIDATES = 100  # Memory grows with the square of the number of candidates.
 
 _TUNING_GRIDS = {
     "lm_weight": (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.4),
@@ -88,7 +90,8 @@ class NoisyChannel(Model):
         values = {name: description[name] for name in WEIGHT_NAMES if name in description}
         self.score_weights = call_checked(ScoreWeights, "noisy_channel", values)
         self.threshold, candidates = description["threshold"], description["candidates"]
-        call_checked(check_search, "noisy_channel", {"threshold": self.threshold, "candidates": candidates})
+        check_value(Share, self.threshold, "the threshold of noisy_channel")
+        check_value(CandidateCount, candidates, "the candidates of noisy_channel")
         language = LanguageModel(
             description["vocabulary"],
             weights["word_counts"].numpy(),
@@ -148,9 +151,8 @@ class NoisyChannel(Model):
             "bigram_counts": language.bigram_counts,
         }
         for part, model in context._asdict().items():
-            arrays |= (
-                {} if model is None else {f"{part}/{name}": array for name, array in model.arrays.items()}
-            )
+            if model is not None:
+                arrays |= {f"{part}/{name}": array for name, array in model.arrays.items()}
         weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
         if detector is not None:
             weights |= {_DETECTOR_PREFIX + name: tensor for name, tensor in detector.weights().items()}
@@ -187,21 +189,21 @@ class NoisyChannel(Model):
                     total -= len(set(range(*span)) - wrong_positions[n])
             return total
 
-        names = [
-            name for name in (_TUNING_GRIDS if is_text else ["lm_weight", "split_odds"]) if name not in fixed
-        ]
-        parts = {
-            "detector": self.detector,
-            "trigram": self.context.trigrams,
-            "confusion": self.context.confusions,
-        }
-        missing = tuple(prefix for prefix, part in parts.items() if part is None)
-        names = [name for name in names if not name.startswith(missing)]
+        names = [name for name in self._tunable_weights(is_text) if name not in fixed]
         best = self.score_weights
         for name in names * _TUNING_ROUNDS:
             best = max([best, *(replace(best, **{name: value}) for value in _TUNING_GRIDS[name])], key=gain)
         self.score_weights = best
         self.description.update(asdict(best))
+
+    def _tunable_weights(self, is_text: bool) -> list[str]:
+        """Return the names of the weights that running text can tune, or else a list of misspellings can."""
+        if not is_text:
+            return ["lm_weight", "split_odds"]
+        trigrams, confusions = self.context
+        parts = {"detector_": self.detector, "trigram_": trigrams, "confusion_": confusions}
+        missing = tuple(prefix for prefix, part in parts.items() if part is None)
+        return [name for name in _TUNING_GRIDS if not name.startswith(missing)]
 
     @classmethod
     def restore(cls, description: Description, weights: Mapping[str, Tensor]) -> Self:
@@ -279,7 +281,7 @@ class NoisyChannel(Model):
         alternatives = () if change.state == MERGE_START else range(1 - len(marginals), MERGE_START)
         ranked = [state for state in alternatives if state != change.state and marginals[state]]
         ranked.sort(key=marginals.__getitem__, reverse=True)
-        states = [change.state, *ranked[: _MAX_SUGGESTIONS - 1]]
+        states = [change.state, *ranked[: MAX_SUGGESTIONS - 1]]
         texts = self._replacements(sentence, change, states)
         suggestions = tuple(zip(texts, map(marginals.__getitem__, states), strict=True))
         return sentence.span(change.start, change.end, *suggestions[0], suggestions=suggestions)
@@ -288,11 +290,3 @@ class NoisyChannel(Model):
 def _arrays(prefix: str, weights: Mapping[str, Tensor]) -> dict[str, np.ndarray]:
     """Return the weights whose names start with `prefix` as arrays, with the prefix removed."""
     return {name: tensor.numpy() for name, tensor in weights_with_prefix(prefix, weights).items()}
-
-
-def check_search(*, threshold: float, candidates: int) -> None:
-    """Raise a `ConfigError` if one of these two decoding options is out of range."""
-    if threshold > 1:
-        raise ConfigError(f"expected a threshold from 0 to 1, got {threshold}")
-    if not 1 <= candidates <= _MAX_CANDIDATES:
-        raise ConfigError(f"expected from 1 to {_MAX_CANDIDATES} candidates, got {candidates}")

@@ -48,13 +48,15 @@ class PrefixTree:
 
     def following(self, prefix: str) -> str:
         """Return each character that may follow `prefix`, once. `END` is among them after a whole word."""
-        own = self._next.get(prefix, "")
-        if " " in prefix:  # This is a word that has a space in it, or two words.
-            first, _, rest = prefix.rpartition(" ")
-            own += self._next.get(rest, "") if END in self._next.get(first, "") else ""
-        elif END in own:
-            own += " "
-        return "".join(dict.fromkeys(own))
+        found = self._next.get(prefix, "") + (" " if self._is_word(prefix) else "")
+        # A word may itself have spaces, so any space of the prefix may be the one between two words.
+        for cut, character in enumerate(prefix):
+            if character == " " and self._is_word(prefix[:cut]):
+                found += self._next.get(prefix[cut + 1 :], "")
+        return "".join(dict.fromkeys(found))
+
+    def _is_word(self, text: str) -> bool:
+        return END in self._next.get(text, "")
 
 
 class _Memory(NamedTuple):
@@ -142,10 +144,8 @@ class EncoderDecoder(nn.Module):
             previous = torch.tensor([[ord(prefix[-1:] or END)] for prefix in prefixes], device=device)
             generated, copied, state = self._decode(own, previous, len(prefixes[0]), state)
             following = list(map(lexicon.following, prefixes))
-            parents, characters = (
-                np.repeat(np.arange(len(prefixes)), list(map(len, following))),
-                "".join(following),
-            )
+            parents = np.repeat(np.arange(len(prefixes)), list(map(len, following)))
+            characters = "".join(following)
             codes = torch.tensor(list(map(ord, characters)), device=device)
             generated = generated[parents, 0, self._ids(codes)]
             steps = _log_probs(generated, copied[parents, 0], own.codes[parents], codes)
@@ -154,11 +154,8 @@ class EncoderDecoder(nn.Module):
             live = [n for n in best.tolist() if characters[n] != END]
             for n in set(best.tolist()).difference(live):
                 found[owners[n]].append((prefixes[parents[n]], float(np.exp(scores[n]))))
-            owners, scores, state = (
-                owners[live],
-                scores[live],
-                (state[0][:, parents[live]], state[1][:, parents[live]]),
-            )
+            owners, scores = owners[live], scores[live]
+            state = state[0][:, parents[live]], state[1][:, parents[live]]
             prefixes = [prefixes[parents[n]] + characters[n] for n in live]
         return [sorted(words, key=lambda pair: -pair[1])[:beam] for words in found]
 

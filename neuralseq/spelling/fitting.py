@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from neuralseq.config import ChannelConfig
+from neuralseq.config import ChannelConfig, Share
 from neuralseq.corpus.corrections import corrected_tokens
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
@@ -17,7 +17,7 @@ from neuralseq.spelling.candidates import CandidateGenerator
 from neuralseq.spelling.confusions import ConfusionClassifier, find_confusions
 from neuralseq.spelling.context import Context
 from neuralseq.spelling.correctable import capitals_mark_names
-from neuralseq.spelling.corrector import WEIGHT_NAMES, NoisyChannel, check_search
+from neuralseq.spelling.corrector import WEIGHT_NAMES, CandidateCount, NoisyChannel
 from neuralseq.spelling.error_model import ErrorModel
 from neuralseq.spelling.language import LanguageModel, NgramCounts, count_ngrams
 from neuralseq.spelling.lattice import ScoreWeights
@@ -59,8 +59,8 @@ class CorrectorOptions:
     text_weight: float
     words: str | None
     detector: str | None
-    candidates: int
-    threshold: float
+    candidates: CandidateCount
+    threshold: Share
     edit_length: int = 1
     confusion_sets: str | None = None
     confusion_words: int = 0
@@ -81,7 +81,6 @@ class CorrectorOptions:
             raise ConfigError(f"expected an order of 1, 2 or 3, got {self.order}")
         if not 1 <= self.edit_length <= MAX_EDIT_LENGTH:
             raise ConfigError(f"expected an edit_length from 1 to {MAX_EDIT_LENGTH}, got {self.edit_length}")
-        check_search(threshold=self.threshold, candidates=self.candidates)
         if self.text_weight >= 1:
             raise ConfigError(f"expected a text_weight below 1, got {self.text_weight}")
         ScoreWeights(**self.fixed_weights)  # This checks their ranges.
@@ -130,13 +129,11 @@ def fit_corrector(
     counts = data.counts.at_least(options.min_count)
     if data.raw is not None:
         counts = counts.with_lexicon_of(data.raw.word_counts())
-    language = LanguageModel.fit(
-        counts.interpolated(count_ngrams(marked), options.text_weight), options.order
-    )
+    counts = counts.interpolated(count_ngrams(marked), options.text_weight)
+    language = LanguageModel.fit(counts, options.order)
     sets = _in_lexicon(data.confusion_sets, language)
-    errors = fit_errors(language, [*data.errors, *data.text], channel, options.edit_length).with_confusions(
-        sets
-    )
+    errors = fit_errors(language, [*data.errors, *data.text], channel, options.edit_length)
+    errors = errors.with_confusions(sets)
 
     own = TokenStream.of(corrected_tokens(sentence) for sentence in [*data.text, *marked] if sentence.tokens)
     shares = [(data.raw, 1 - options.text_weight), (own, options.text_weight if data.raw else 1.0)]

@@ -24,9 +24,9 @@ from neuralseq.errors import ConfigError
 from neuralseq.spelling.candidates import CandidateGenerator, Candidates
 from neuralseq.spelling.correctable import CorrectableTokens
 from neuralseq.spelling.language import LetterTrigramModel
-from neuralseq.spelling.second_order import SecondOrderChain, Triples
 from neuralseq.spelling.tokens import NormalisedToken, normalise
 from neuralseq.structures.chain import Chain
+from neuralseq.tagging.second_order import SecondOrderChain, Triples
 
 AS_TYPED, SPLIT, MERGE_START, MERGE_END = 0, -3, -2, -1
 _TRANSITIONS_PER_BATCH = 8192 * 12**2  # This is 8,192 tokens with the default of 8 candidates, or 12 states.
@@ -242,11 +242,10 @@ class LatticeBuilder:
 
     def _word_table(self, keys: Sequence[str]) -> _WordTable:
         """Return the candidates and the spelling log-probability of each distinct word among `keys`."""
-        queries, unknown = list(dict.fromkeys(keys)), self.language.unknown_id
+        queries = list(dict.fromkeys(keys))
         found = self.generator.generate(queries, self.candidates)
         # The table adds row 0, the state `AS_TYPED`, and the two states of a merge.
-        shape = len(queries) + 1, self.candidates + 4
-        states = Candidates(np.full(shape, unknown), np.full(shape, unknown), np.full(shape, -np.inf))
+        states = Candidates.empty(len(queries) + 1, self.candidates + 4, self.language.unknown_id)
         for array, values in zip(states, found, strict=True):
             array[1:, 1:MERGE_START] = values
         rows = {key: row for row, key in enumerate(queries, 1)}

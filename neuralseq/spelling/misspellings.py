@@ -40,23 +40,27 @@ def fit_errors(
             letters, in which a misspelling counts as often as it occurs.
     """
     counts = _count_misspellings(errors, language.dotless_i)
-    letters = prior = Channel.from_keyboards(Alphabet.from_words(language.words), settings.keyboards)
+    prior = Channel.from_keyboards(Alphabet.from_words(language.words), settings.keyboards)
     paired = {pair: float(count) for pair, count in counts.items() if pair[1]}
     unpaired = {typed: count for (typed, intended), count in counts.items() if not intended}
     logger.info(f"Learning the channel from {len(paired):,} pairs and {len(unpaired):,} other misspellings")
-    pairs = [
-        (*pair, weight) for pair, weight in (share_of_word(paired) if edit_length > 1 else paired).items()
-    ]
-    generator = CandidateGenerator(language, ErrorModel(prior)) if unpaired else None
-    for iteration in range(1 + settings.iterations * bool(unpaired)):
-        examples = pairs
-        if iteration and generator:
+    weights = share_of_word(paired) if edit_length > 1 else paired
+    examples = [(typed, intended, weight) for (typed, intended), weight in weights.items()]
+    letters = _fitted(prior, examples)
+    if unpaired:
+        generator = CandidateGenerator(language, ErrorModel(letters))
+        for _ in range(settings.iterations):
+            letters = _fitted(prior, examples + _expected_pairs(generator, unpaired))
             generator.errors = ErrorModel(letters)
-            examples = pairs + _expected_pairs(generator, unpaired)
-        if examples:
-            typed, intended, weights = zip(*examples, strict=True)
-            letters = prior.fit(typed, intended, np.array(weights))
     return ErrorModel.fit(letters, prior, paired, edit_length) if edit_length > 1 else ErrorModel(letters)
+
+
+def _fitted(prior: Channel, examples: Sequence[tuple[str, str, float]]) -> Channel:
+    """Return `prior` fitted to `examples`, each a misspelling, its intended word and a weight."""
+    if not examples:
+        return prior
+    typed, intended, weights = zip(*examples, strict=True)
+    return prior.fit(typed, intended, np.array(weights))
 
 
 def _count_misspellings(sentences: Iterable[Sentence], dotless_i: bool) -> dict[tuple[str, str], int]:
@@ -99,26 +103,32 @@ def inject_errors(
     generator, result = np.random.default_rng(seed), []
     dotless_i = has_dotless_i(token for sentence in sentences for token in sentence.tokens)
     known: dict[str, list[str]] = {}
-    for typed, intended in ((typed, word) for typed, words in errors.known.items() for word in words):
-        known.setdefault(intended, []).append(typed)
+    for misspelling, words in errors.known.items():
+        for word in words:
+            known.setdefault(word, []).append(misspelling)
     for sentence in sentences:
         tokens, spans = corrected_tokens(sentence), []
         lengths = np.array([len(token) if by_length else 1 for token in tokens])
         rates = rate * (lengths * len(tokens) / max(lengths.sum(), 1))
         for position in np.flatnonzero(generator.random(len(tokens)) < rates).tolist():
             token = normalise(tokens[position], dotless_i)
-            for _ in range(_MAX_DRAWS * (len(token.key) > 1)):
-                forms = known.get(token.key, ())
-                is_known = bool(forms) and generator.random() < len(forms) / (len(forms) + _UNSEEN_FORMS)
-                typed = (
-                    forms[generator.integers(len(forms))]
-                    if is_known
-                    else errors.letters.sample(token.key, generator)
-                )
-                is_one_word = typed.count(" ") == token.key.count(" ") and normalise(typed).key == typed != ""
-                if is_one_word and (is_known or 0 < DamerauLevenshtein.distance(typed, token.key) <= 2):
-                    spans.append(Span(position, position + 1, tokens[position]))
-                    tokens[position] = token.with_word(typed)
-                    break
+            if typed := _draw_misspelling(token.key, known.get(token.key, ()), errors.letters, generator):
+                spans.append(Span(position, position + 1, tokens[position]))
+                tokens[position] = token.with_word(typed)
         result.append(with_offsets(Sentence(tokens, spans={CORRECTION: spans})))
     return result
+
+
+def _draw_misspelling(
+    word: str, known: Sequence[str], channel: Channel, generator: np.random.Generator
+) -> str | None:
+    """Return one of a word's `known` misspellings, or a new one from `channel`, or None if none is found."""
+    if len(word) < 2:
+        return None
+    for _ in range(_MAX_DRAWS):
+        is_known = bool(known) and generator.random() < len(known) / (len(known) + _UNSEEN_FORMS)
+        typed = known[int(generator.integers(len(known)))] if is_known else channel.sample(word, generator)
+        is_one_word = typed.count(" ") == word.count(" ") and normalise(typed).key == typed != ""
+        if is_one_word and (is_known or 0 < DamerauLevenshtein.distance(typed, word) <= 2):
+            return typed
+    return None

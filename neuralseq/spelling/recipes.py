@@ -52,10 +52,16 @@ class _SpellingRecipe(Recipe):
         return self.config.channel
 
     def read_text(self, *, with_train: bool = True) -> Splits:
-        """Read the splits and check their corrections. Without `with_train`, the training split is empty."""
+        """Read the splits and check their corrections. Without `with_train`, the training split is empty.
+
+        In a split that marks any errors, a sentence without the layer `correction` is taken to be correct.
+        """
         data = self.config.data if with_train else replace(self.config.data, train=None)
         splits = load_splits(data, self.config.seed, self.splitter or Splitter(), needs_train=with_train)
-        check_corrections([*splits.train, *splits.dev, *splits.test])
+        for split in filter(_has_marked_errors, (splits.train, splits.dev, splits.test)):
+            check_corrections(split)
+            for sentence in split:
+                sentence.spans.setdefault(CORRECTION, [])
         return splits
 
     def read_errors(self) -> list[Sentence]:
@@ -226,9 +232,8 @@ class DetectorRecipe(_SpellingRecipe):
                 return getattr(splits, name)
             return [with_error_tags(s, layer) for s in self.with_errors(splits, name, errors, copies)]
 
-        return Splits(
-            tagged("train", self.copies(splits.train, _MAX_DETECTOR_COPIES)), tagged("dev"), tagged("test")
-        )
+        copies = self.copies(splits.train, _MAX_DETECTOR_COPIES)
+        return Splits(tagged("train", copies), tagged("dev"), tagged("test"))
 
 
 def _read_error_file(path: str, data: DataConfig) -> list[Sentence]:

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from neuralseq.batching import pad
+from neuralseq.config import Share
 from neuralseq.corpus.corrections import corrected_tokens
 from neuralseq.corpus.sentence import CORRECTION, Sentence
 from neuralseq.corpus.span import Span
@@ -19,14 +20,16 @@ from neuralseq.errors import ConfigError, DataError
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.nn.vocabulary import Rows, added_counts, count_frequent, extended
+from neuralseq.options import Expected
 from neuralseq.registry import register
 from neuralseq.spelling.correctable import CorrectableTokens, TitleSplitter, capitals_mark_names
 from neuralseq.spelling.encoder_decoder import EncoderDecoder, PrefixTree, code_rows
-from neuralseq.spelling.tokens import has_dotless_i, normalise
+from neuralseq.spelling.language import count_ngrams
+from neuralseq.spelling.tokens import MAX_SUGGESTIONS, NormalisedToken, has_dotless_i, normalise
+
+Beam = Annotated[int, Expected("a whole number from 1 to 100", (int,), minimum=1, maximum=100)]
 
 _FREQUENCY_BANDS = 8  # One for the tokens that are not words, one for unknown words, and then powers of 3.
-_MAX_BEAM = 100
-_MAX_SUGGESTIONS = 5
 _LEAST_THRESHOLD = 0.1  # Calibration tries no lower threshold.
 
 
@@ -76,16 +79,12 @@ class SpellerHead(Head):
         names_have_capitals: bool,
         character_size: int,
         size: int,
-        beam: int,
-        threshold: float,
+        beam: Beam,
+        threshold: Share,
     ) -> None:
         super().__init__()
         if layer != CORRECTION:
             raise ConfigError(f"the head speller learns the layer {CORRECTION!r}, not {layer!r}")
-        if threshold > 1:
-            raise ConfigError(f"expected a threshold from 0 to 1, got {threshold}")
-        if not 1 <= beam <= _MAX_BEAM:
-            raise ConfigError(f"expected a beam from 1 to {_MAX_BEAM}, got {beam}")
         self.layer, self.lexicon, self.beam, self.threshold = layer, lexicon, beam, threshold
         self._dotless_i = has_dotless_i(lexicon)
         self._correctable = CorrectableTokens(lexicon, protected=(), names_have_capitals=names_have_capitals)
@@ -98,14 +97,13 @@ class SpellerHead(Head):
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         """Add the lexicon and its characters to the options. A repeated sentence is counted once."""
-        text = dict.fromkeys(tuple(corrected_tokens(sentence)) for sentence in corpus)
-        tokens = [token for sentence in text for token in sentence]
-        dotless_i = has_dotless_i(tokens)
-        lexicon = count_frequent(key for token in tokens if (key := normalise(token, dotless_i).key))
+        distinct = dict.fromkeys(tuple(corrected_tokens(sentence)) for sentence in corpus)
+        text = [Sentence(list(tokens)) for tokens in distinct]
+        lexicon = dict(Counter(count_ngrams(text).words).most_common())
         if not lexicon:
             raise DataError(f"{corpus[0].place}: the training data has no words")
         characters = extended(" ", count_frequent("".join(lexicon), min_count=2))
-        has_names = capitals_mark_names(Sentence(list(sentence)) for sentence in text)
+        has_names = capitals_mark_names(text)
         return {**options, "lexicon": lexicon, "characters": characters, "names_have_capitals": has_names}
 
     def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
@@ -191,20 +189,21 @@ class SpellerHead(Head):
         ]
         if not cells:
             return
-        typed, (rows, times) = [tokens[row][time] for row, time in cells], map(list, zip(*cells, strict=True))
-        found = self.rewriter.search(
-            [token.key for token in typed], states[rows, times], self._prefix_tree, self.beam
-        )
-        for (row, time), token, words in zip(cells, typed, found, strict=True):
-            offered = [
-                (token.with_word(word), wrong[row][time] * p) for word, p in words if word != token.key
-            ]
+        keys = [tokens[row][time].key for row, time in cells]
+        rows, times = map(list, zip(*cells, strict=True))
+        found = self.rewriter.search(keys, states[rows, times], self._prefix_tree, self.beam)
+        for (row, time), words in zip(cells, found, strict=True):
+            sentence, token = sentences[row], self._as_typed(sentences[row], time)
+            others = [(word, wrong[row][time] * p) for word, p in words if word != token.key]
+            offered = tuple((token.with_word(word), p) for word, p in others[:MAX_SUGGESTIONS])
             if offered and offered[0][1] >= self.threshold:
-                suggestions = tuple(offered[:_MAX_SUGGESTIONS])
-                yield (
-                    sentences[row],
-                    sentences[row].span(time, time + 1, *offered[0], suggestions=suggestions),
-                )
+                yield sentence, sentence.span(time, time + 1, *offered[0], suggestions=offered)
+
+    def _as_typed(self, sentence: Sentence, position: int) -> NormalisedToken:
+        """Return a token with the typography of the raw text, as a network's tokens are in normal form."""
+        token = normalise(sentence.tokens[position], self._dotless_i)
+        typed = normalise(sentence.text_of(Span(position, position + 1, "")), self._dotless_i)
+        return typed if typed.key == token.key else token
 
     def annotate_empty(self, sentence: Sentence) -> None:
         sentence.spans[CORRECTION], sentence.confidences[CORRECTION] = [], []
@@ -231,7 +230,6 @@ def _gain(change: Span, gold: Sentence) -> int:
     """Return 1 if `change` fixes an error of `gold`, 0 if it replaces it by another, and else -1."""
     for error in gold.spans.get(CORRECTION, ()):
         if error.start <= change.start < error.end:
-            return int(
-                replace(error, label=error.label.casefold()) == replace(change, label=change.label.casefold())
-            )
+            has_same_tokens = (error.start, error.end) == (change.start, change.end)
+            return int(has_same_tokens and error.label.casefold() == change.label.casefold())
     return -1

@@ -79,7 +79,7 @@ class TokenStream:
 
     @cached_property
     def keys(self) -> list[str]:
-        """Return the key of each of the `types`, which is empty unless it is a word."""
+        """The key of each of the `types`, which is empty unless it is a word."""
         dotless_i = has_dotless_i(self.types)
         return [normalise(token, dotless_i).key for token in self.types]
 

@@ -12,6 +12,9 @@ import numpy as np
 from neuralseq.corpus.words import APOSTROPHES, INVISIBLE, compose, normal_form
 
 MAX_WORD_LENGTH = 40
+"""A longer token is not a word, and so is never corrected."""
+MAX_SUGGESTIONS = 5
+"""The most words that a corrector offers for one token."""
 BOUNDARY, RARE_LETTER = 0, 1
 """The letter ids of the start or end of a word, and of every character that is not in the alphabet."""
 

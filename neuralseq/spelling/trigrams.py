@@ -36,9 +36,8 @@ class _Level(NamedTuple):
     def fit(cls, ngrams: ndarray, counts: ndarray, size: int) -> Self:
         """Return the level of sorted `ngrams` with their `counts`, over a vocabulary of `size` ids."""
         rows = np.cumsum(np.diff(ngrams // size, prepend=-1) > 0) - 1
-        probabilities = (counts - _discounts(counts)[counts.clip(max=3) - 1]) / np.bincount(rows, counts)[
-            rows
-        ]
+        discounted = counts - _discounts(counts)[counts.clip(max=3) - 1]
+        probabilities = discounted / np.bincount(rows, counts)[rows]
         is_kept = counts > (np.sort(counts)[-_MAX_NGRAMS - 1] if len(counts) > _MAX_NGRAMS else 0)
         ngrams, probabilities = ngrams[is_kept], probabilities[is_kept]
         histories, rows = np.unique(ngrams // size, return_inverse=True)

@@ -5,7 +5,10 @@ and chunking. Every tagger turns a batch of sentences into a `Chain` of scores, 
 
 - `tagset`: the tags of a layer and their numbers, and the conversion between spans and tags.
 - `decoding`: from a `Chain` to tags, spans and confidences; temperature scaling.
+- `fast_decoding`: the default decoding of a neural tagger as one kernel.
+- `second_order`: scores of three tokens in a row, as a `Chain` over pairs of states.
 - `heads`, `nested`: the softmax and CRF heads of neural taggers, and nested named entities.
+- `soft_tags`: a teacher's distribution over tags as a student's target, for distillation.
 - `classical`: the base class of the taggers in `markov/` (HMM, TnT) and `linear/` (MaxEnt, MEMM, CRF).
 - `suffixes`: the suffix model for out-of-vocabulary words.
 - `ensemble`: several taggers that decode together.

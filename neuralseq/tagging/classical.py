@@ -11,7 +11,7 @@ from torch import Tensor
 
 from neuralseq.batching import nonempty_batches, subsample
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError
+from neuralseq.errors import ConfigError, DataError
 from neuralseq.model import ClassicalModel, Description, Input
 from neuralseq.options import call_checked
 from neuralseq.structures.chain import Chain
@@ -118,7 +118,9 @@ class ChainTagger(ClassicalModel):
         Args:
             inputs: A batch of sentences, each a list of tokens, a string or a `Sentence`.
         """
-        batch = self.score_batch(self.normalised(self.prepare_all(inputs)))
+        if not (sentences := self.normalised(self.prepare_all(inputs))):
+            raise DataError("expected at least one sentence")
+        batch = self.score_batch(sentences)
         if batch.state_tags is not None:
             raise ConfigError(f"the states of {self.name} are not tags; use load(k_best=...)")
         return batch.chain

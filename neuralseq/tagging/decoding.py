@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neuralseq.config import Share
 from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
@@ -70,7 +71,7 @@ class Decoding:
     beam: int | None = None
     k_best: int = 0
     entropy: bool = False
-    threshold: float = 0.0
+    threshold: Share = 0.0
     temperature: float = 1.0
 
     def __post_init__(self) -> None:
@@ -78,8 +79,6 @@ class Decoding:
             raise ConfigError(f"unknown decoder {self.decoder!r}; {did_you_mean(self.decoder, _DECODERS)}")
         if self.beam is not None:
             at_least(1, "a beam", self.beam)
-        if not 0 <= self.threshold <= 1:
-            raise ConfigError(f"expected a threshold from 0 to 1, got {self.threshold}")
         check_temperature(self.temperature)
 
     def plain(self) -> Self:
@@ -88,20 +87,11 @@ class Decoding:
 
     def is_default_for(self, sentences: Sequence[Sentence]) -> bool:
         """Return whether a batch needs only its best paths and their confidences, with nothing added."""
-        if (
-            self.decoder not in (None, "viterbi")
-            or self.beam
-            or self.k_best
-            or self.entropy
-            or self.threshold
-        ):
+        is_viterbi = self.decoder in (None, "viterbi") and not self.beam
+        if not is_viterbi or self.k_best or self.entropy or self.threshold:
             return False
-        first = sentences[0]
-        return not (
-            isinstance(first, SoftSentence)
-            or first._label_scores is not None
-            or any(s.fixed for s in sentences)
-        )
+        needs_marginals = isinstance(sentences[0], SoftSentence) or sentences[0]._label_scores is not None
+        return not (needs_marginals or any(sentence.fixed for sentence in sentences))
 
     def annotate(self, batch: ScoredBatch, tagset: TagSet) -> None:
         """Decode a batch, and write the tags, spans and confidences into its sentences.

@@ -55,6 +55,7 @@ class Ensemble(Model):
         by_member = [_predictors(member, number) for number, member in enumerate(members, 1)]
         for number, predictors in enumerate(by_member[1:], 2):
             _check_same_labels(by_member[0], predictors, number)
+            _check_same_schemes(by_member[0], predictors, number)
         self._predictors = {layer: [each[layer] for each in by_member] for layer in self.targets}
 
         taken = {name for predictor in by_member[0].values() for name in predictor.decoding_options}
@@ -93,13 +94,18 @@ class Ensemble(Model):
     @torch.no_grad()
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         for sentence in sentences:
-            for first, *_ in () if sentence.tokens else self._predictors.values():
-                if isinstance(first, Tagger):
-                    self.decoding.annotate_empty(first.tagset, sentence)
-                else:
-                    first.annotate_empty(sentence)
+            if not sentence.tokens:
+                self._annotate_empty(sentence)
         for indices in nonempty_batches(list(map(len, sentences)), self._batch_tokens):
             self._annotate_batch([sentences[index] for index in indices])
+
+    def _annotate_empty(self, sentence: Sentence) -> None:
+        """Write every layer into a sentence that has no tokens."""
+        for first, *_ in self._predictors.values():
+            if isinstance(first, Tagger):
+                self.decoding.annotate_empty(first.tagset, sentence)
+            else:
+                first.annotate_empty(sentence)
 
     @property
     def _batch_tokens(self) -> int:
@@ -121,10 +127,10 @@ class Ensemble(Model):
 
         def chain(tagger: Tagger) -> Chain:
             if isinstance(tagger, TagHead):
-                return tagger.chain(states[tagger], mask).tempered(tagger.decoding.temperature)
-            return tagger.score_batch(tagger.normalised(sentences)).chain.tempered(
-                tagger.decoding.temperature
-            )
+                own = tagger.chain(states[tagger], mask)
+            else:
+                own = tagger.score_batch(tagger.normalised(sentences)).chain
+            return own.tempered(tagger.decoding.temperature)
 
         for predictors in self._predictors.values():
             if isinstance(first := predictors[0], Tagger):
@@ -185,4 +191,18 @@ def _check_same_labels(first: Mapping[str, Predictor], other: Mapping[str, Predi
             raise ConfigError(
                 f"model {number} has other layers or tags than the first, starting with {layer!r}; "
                 "an ensemble needs the same targets, kinds of head, labels and tag scheme"
+            )
+
+
+def _check_same_schemes(first: Mapping[str, Predictor], other: Mapping[str, Predictor], number: int) -> None:
+    """Warn if member `number`, `other`, means something else by the tags of the `first`, as IOB1 and BIO do.
+
+    It is not an error, because such an ensemble may have been saved, and must still load.
+    """
+    for layer in first:
+        schemes = [each.tagset.scheme for each in (first[layer], other[layer]) if isinstance(each, Tagger)]
+        if len(names := {scheme.name for scheme in schemes if scheme}) > 1:
+            logger.warning(
+                f"models 1 and {number} learned {layer!r} in the tag schemes {' and '.join(sorted(names))}, "
+                "which contradict each other, so the ensemble may find no spans"
             )

@@ -126,7 +126,8 @@ class SpanScores(SentenceMetric):
     def _spans(self, sentence: Sentence, scheme: Scheme) -> tuple[set[Span], set[Span]]:
         """Return the sentence's spans as conlleval reads them, and those well formed in `scheme`."""
         if self.layer not in sentence.tags:
-            return set(sentence.spans.get(self.layer, ())), set(sentence.spans.get(self.layer, ()))
+            spans = set(sentence.spans.get(self.layer, ()))
+            return spans, spans
         tags = sentence.tags[self.layer]
         return set(read_spans(tags)), set(scheme.read_strictly(tags))
 
@@ -157,9 +158,9 @@ class SpanScores(SentenceMetric):
                 if span.confidence is not None:
                     confidences.append(span.confidence)
                     correct.append(span in true)
-        return (
-            {"calibration_error": round(100 * calibration_error(confidences, correct), 4)} if correct else {}
-        )
+        if not correct:
+            return {}
+        return {"calibration_error": round(100 * calibration_error(confidences, correct), 4)}
 
     def outcomes(self, predicted: Sentence, gold: Sentence) -> Iterable[Outcome]:
         return match_spans(*scorable_spans(predicted, gold, self.layer))

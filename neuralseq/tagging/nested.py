@@ -104,9 +104,8 @@ class InnerSpans(nn.Module):
             for group in group_by_length(range(len(pieces)), list(map(len, pieces)), _BATCH_TOKENS):
                 inputs = self._inputs([parents[n] for n in group])
                 inputs = {name: rows[:-1].to(states.device) for name, rows in inputs.items()}
-                plain.annotate(
-                    ScoredBatch([pieces[n] for n in group], self._chain(states, inputs)), self.tagset
-                )
+                batch = ScoredBatch([pieces[n] for n in group], self._chain(states, inputs))
+                plain.annotate(batch, self.tagset)
             found = [
                 (row, span)
                 for (row, parent), piece in zip(parents, pieces, strict=True)
@@ -136,12 +135,13 @@ class InnerSpans(nn.Module):
             `rows`, `[spans + 1]`: the index of each span's sentence. Then, each `[spans + 1, longest]`:
             the `positions` of its tokens, the `parent_tags` that mark the span itself, and the mask `inside`.
         """
+        inside = length_mask([*(span.end - span.start for _, span in parents), 1])
+        inside[-1] = False
         return {
             "rows": torch.tensor([*(row for row, _ in parents), 0]),
             "positions": pad([*(range(span.start, span.end) for _, span in parents), [0]]),
             "parent_tags": pad([*(self._path(span, [span]) for _, span in parents), [0]]),
-            "inside": length_mask([*(span.end - span.start for _, span in parents), 1])
-            & (torch.arange(len(parents) + 1) < len(parents))[:, None],
+            "inside": inside,
         }
 
     def _chain(self, states: Tensor, inputs: Tensors) -> Chain:

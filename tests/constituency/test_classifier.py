@@ -37,7 +37,7 @@ def test_learns_negation_at_every_node_and_classifies_plain_text(train, tmp_path
         *settings.split(),
         f"classifier.composition={composition}",
         f"data.train={treebank}",
-        "trainer.max_epochs=6",
+        "trainer.max_epochs=4",
     )
     assert metrics["dev"]["layers"]["label"]["node_accuracy"] == metrics["dev"]["score"] == 100
 
@@ -55,6 +55,12 @@ def test_latent_trees_have_no_node_accuracy(train, tmp_path):
     data = (f"data.{split}={tmp_path}/trees.txt" for split in ("train", "dev"))
     metrics = train(tmp_path / "run", "model=tree_classifier", "classifier.latent=true", *data)
     assert metrics["dev"]["layers"]["label"] == {"accuracy": 50, "sentences": 2}
+
+
+def test_a_head_that_lacks_its_settings_is_named(train, tmp_path):
+    (tmp_path / "trees.txt").write_text("(1 (2 a) (1 gem))\n(0 (2 a) (0 bore))\n" * 3)
+    with pytest.raises(ConfigError, match=r"cannot build .*tree_classifier.* missing"):
+        train(tmp_path / "run", "+heads.label.name=tree_classifier", f"data.train={tmp_path}/trees.txt")
 
 
 def test_pooling_needs_latent_trees():

@@ -91,8 +91,8 @@ def test_the_margin_is_against_the_best_wrong_tree():
 @pytest.fixture(scope="module")
 def models(train, tmp_path_factory):
     folder = tmp_path_factory.mktemp("rerank")
-    quick = "encoder.size=32 encoder.layers=1 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
-    train(folder / "recursive", "model=recursive", *quick.split(), "trainer.max_epochs=2")
+    quick = "encoder.size=16 encoder.layers=1 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
+    train(folder / "recursive", "model=recursive", *quick.split())
     train(folder / "pcfg", "model=pcfg")
     return neuralseq.load(folder / "recursive"), neuralseq.load(folder / "pcfg")
 

@@ -9,12 +9,9 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.corpus.dependencies import is_projective, tree_error
 from neuralseq.dependency.biaffine import Biaffine
-from neuralseq.formats.sample import load_sample
 from neuralseq.nn.network import Network
 from neuralseq.nn.parts import Encoded
 from neuralseq.tagging.ensemble import Ensemble
-
-pytestmark = pytest.mark.slow
 
 CORPUS = [
     Sentence(
@@ -94,7 +91,7 @@ def test_an_ensemble_of_pipelines_writes_every_layer_and_is_saved_whole(tmp_path
         )
 
 
-def test_what_cannot_be_averaged_is_refused(train, tmp_path):
+def test_other_labels_and_unknown_options_are_refused():
     other = [Sentence(["a", "b"], heads=[2, 0], relations=["other", "root"])]
     with pytest.raises(NeuralseqError, match=r"model 2 has other .* 'dependencies'"):
         Ensemble([network(0, BIAFFINE), network(0, BIAFFINE, corpus=other)])
@@ -102,9 +99,6 @@ def test_what_cannot_be_averaged_is_refused(train, tmp_path):
         Ensemble([network(0, BIAFFINE)], beam=2)
     with pytest.raises(NeuralseqError, match="no decoding option 'projective'"):
         Ensemble([network(0, UPOS)], projective=True)
-    train(tmp_path, "model=chen_manning", "encoder.size=8")
-    with pytest.raises(NeuralseqError, match=r"model 1 cannot join .* chen_manning cannot be averaged"):
-        neuralseq.load([tmp_path, tmp_path])
 
 
 @torch.no_grad()
@@ -123,16 +117,3 @@ def test_calibration_finds_the_temperature_at_which_the_arcs_are_correct():
         Sentence(TOKENS, heads=row) for row in heads.where(is_correct, (heads + 1) % 5).view(-1, 4).tolist()
     ]
     assert parser.calibrate([Encoded(states, mask, gold)])["temperature"] == pytest.approx(3, rel=0.12)
-
-
-@pytest.mark.parametrize("name", ["biaffine", "chen_manning"])
-def test_a_run_saves_a_temperature_that_changes_only_the_confidences(name, train, tmp_path):
-    train(tmp_path, f"model={name}", "encoder.size=8", "target=dependencies")
-    dev = load_sample("dev")
-    calibrated, raw = (
-        neuralseq.load(tmp_path, **options).predict(dev) for options in ({}, {"temperature": 1})
-    )
-    assert [(s.heads, s.relations) for s in calibrated] == [(s.heads, s.relations) for s in raw]
-    assert [s.confidences for s in calibrated] != [s.confidences for s in raw]
-    with pytest.raises(NeuralseqError, match="temperature above 0"):
-        neuralseq.load(tmp_path, temperature=0)

@@ -84,6 +84,29 @@ def test_decoding_can_be_changed_on_loading(parser, tmp_path):
         neuralseq.load(parser, **{other: 1})
 
 
+def test_a_run_saves_a_temperature_that_changes_only_the_confidences(parser):
+    dev = load_sample("dev")
+    calibrated, raw = (neuralseq.load(parser, **options).predict(dev) for options in ({}, {"temperature": 1}))
+    assert [(s.heads, s.relations) for s in calibrated] == [(s.heads, s.relations) for s in raw]
+    assert [s.confidences["dependencies"] for s in calibrated] != [s.confidences["dependencies"] for s in raw]
+    with pytest.raises(NeuralseqError, match="temperature above 0"):
+        neuralseq.load(parser, temperature=0)
+
+
+def test_only_the_graph_based_parser_joins_an_ensemble(parser):
+    if parser.name == "biaffine":
+        dev = load_sample("dev")[:10]
+        assert neuralseq.load([parser, parser]).predict(dev) == neuralseq.load(parser).predict(dev)
+    else:
+        with pytest.raises(NeuralseqError, match=r"model 1 cannot join .* chen_manning cannot be averaged"):
+            neuralseq.load([parser, parser])
+
+
+def test_a_head_that_lacks_its_settings_is_named(train, tmp_path):
+    with pytest.raises(NeuralseqError, match=r"cannot build .*chen_manning.* missing"):
+        train(tmp_path, "+heads.dependencies.name=chen_manning")
+
+
 @pytest.mark.parametrize(
     "model", ["model=chen_manning", "model=biaffine", "model=biaffine parser.global_training=true"]
 )
@@ -92,10 +115,10 @@ def test_crossing_arcs_are_counted_and_learned_without_tags(train, tmp_path, cap
     heads = [2, 4, 4, 0, 7, 7, 2, 4]
     relations = ["det", "nsubj", "aux", "root", "case", "det", "nmod", "obl"]
     treebank = tmp_path / "train.conllu"
-    neuralseq.write([Sentence(tokens, heads=heads, relations=relations)] * 100, treebank)
+    neuralseq.write([Sentence(tokens, heads=heads, relations=relations)] * 50, treebank)
     schedule = "schedule.batch_tokens=50", "trainer.max_epochs=3"
     with caplog.at_level(logging.INFO, "neuralseq"):
         train(tmp_path / "run", *model.split(), f"data.train={treebank}", *SMALL, *schedule)
-    assert "90 of the training trees (100.0%) are non-projective" in caplog.text
+    assert "45 of the training trees (100.0%) are non-projective" in caplog.text
     [parsed] = neuralseq.load(tmp_path / "run").predict([tokens])
     assert (parsed.layers, parsed.heads, parsed.relations) == (["dependencies"], heads, relations)

@@ -12,8 +12,8 @@ from neuralseq import NeuralseqError
 from neuralseq.formats.counts import read_word_sets
 from neuralseq.spelling import fitting, trigrams
 from neuralseq.spelling.confusions import ConfusionClassifier
-from neuralseq.spelling.second_order import SecondOrderChain, Triples
 from neuralseq.spelling.trigrams import TrigramModel
+from neuralseq.tagging.second_order import SecondOrderChain, Triples
 
 
 def test_kneser_ney_on_a_worked_example():

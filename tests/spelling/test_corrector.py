@@ -8,7 +8,7 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError
 from neuralseq.cli.main import main
-from neuralseq.spelling.recipes import DetectorRecipe
+from neuralseq.spelling.recipes import CorrectorRecipe, DetectorRecipe, SpellerRecipe
 from neuralseq.training.run import resolve
 
 TEXT = """we had a piece of cake and some tea
@@ -134,9 +134,8 @@ def test_where_all_nouns_have_capitals_they_are_corrected_too(train, tmp_path):
 def detector(train, tmp_path_factory):
     folder = tmp_path_factory.mktemp("detector")
     quick = "trainer.max_epochs=2 channel.copies=3 optimizer.learning_rate=0.02 encoder.size=16"
-    figures = train(folder, "model=error_detector", "schedule.batch_tokens=200", *quick.split())["dev"][
-        "layers"
-    ]["tag"]
+    metrics = train(folder, "model=error_detector", "schedule.batch_tokens=200", *quick.split())
+    figures = metrics["dev"]["layers"]["tag"]
     assert figures["f05"] > 30
     assert figures["gini"] > 60
     return folder
@@ -152,16 +151,12 @@ def test_the_detector_flags_what_passes_its_threshold(detector):
 
 @pytest.mark.slow
 def test_two_stages(detector, train, tmp_path):
-    figures = train(tmp_path, "model=noisy_channel", f"model.detector={detector}")["dev"]["layers"][
-        "correction"
-    ]
+    metrics = train(tmp_path, "model=noisy_channel", f"model.detector={detector}")
+    figures = metrics["dev"]["layers"]["correction"]
     assert figures["wer_after"] < 0.7 * figures["wer_before"]
-    assert (
-        neuralseq.load(tmp_path, detector_threshold=0).predict(["teh company"])[0].corrected == "the company"
-    )
-    assert (
-        neuralseq.load(tmp_path, detector_threshold=1).predict(["teh company"])[0].corrected == "teh company"
-    )
+    for threshold, expected in ((0, "the company"), (1, "teh company")):
+        [sentence] = neuralseq.load(tmp_path, detector_threshold=threshold).predict(["teh company"])
+        assert sentence.corrected == expected
     with pytest.raises(NeuralseqError, match="not a model=error_detector"):
         train(tmp_path / "again", "model=noisy_channel", f"model.detector={tmp_path}")
 
@@ -181,6 +176,22 @@ def test_the_detector_learns_labelled_tokens_and_names_other_labels(train, tmp_p
         NeuralseqError, match=r"'c' \(correct\) and 'i' \(incorrect\), but layer 'tag' has 0, 1"
     ):
         train(tmp_path / "b", *quick, f"data.train={tmp_path}/bad.tsv")
+
+
+@pytest.mark.parametrize(
+    ("name", "recipe"),
+    [
+        ("noisy_channel", CorrectorRecipe),
+        ("seq2seq_speller", SpellerRecipe),
+        ("error_detector", DetectorRecipe),
+    ],
+)
+def test_an_unmarked_sentence_among_marked_ones_is_correct(settings, file, tmp_path, name, recipe):
+    marked = {"tokens": ["teh", "cake"], "correction_spans": [{"start": 0, "end": 1, "label": "the"}]}
+    path = file(f"{json.dumps(marked)}\n{json.dumps({'tokens': ['a', 'cake']})}\n", "text.jsonl")
+    config = resolve(settings(tmp_path / "run", f"model={name}", f"data.train={path}", f"data.dev={path}"))
+    dev = recipe(config, neuralseq.load).prepare().splits.dev
+    assert [sentence.spans["correction"] for sentence in dev] == [[neuralseq.Span(0, 1, "the")], []]
 
 
 def test_a_detector_with_no_errors_in_dev_is_warned_of(settings, tmp_path, caplog):

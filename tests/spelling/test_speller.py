@@ -6,6 +6,7 @@ import torch
 import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.corpus.span import Span
+from neuralseq.nn.network import Network
 from neuralseq.nn.parts import Encoded
 from neuralseq.spelling.encoder_decoder import EncoderDecoder, PrefixTree, code_rows
 from neuralseq.spelling.speller import SpellerHead
@@ -22,8 +23,9 @@ def network():
     return EncoderDecoder([" ", "a", "b"], context_size=3, character_size=4, size=6).requires_grad_(False)
 
 
-def test_a_wide_beam_finds_every_word_with_the_probability_of_teacher_forcing(network):
-    words, typed, context = ["a", "ab", "bé"], ["abb", "é"], torch.randn(2, 3)
+@pytest.mark.parametrize("words", [["a", "ab", "bé"], ["a", "b é"]])
+def test_a_wide_beam_finds_every_word_with_the_probability_of_teacher_forcing(network, words):
+    typed, context = ["abb", "é"], torch.randn(2, 3)
     allowed = [*words, *(f"{first} {second}" for first in words for second in words)]
     for n, found in enumerate(network.search(typed, context, PrefixTree(words), beam=50)):
         rows = code_rows([typed[n]] * len(allowed)), context[n].expand(len(allowed), -1), code_rows(allowed)
@@ -58,6 +60,20 @@ def test_calibration_chooses_the_threshold_with_the_fewest_wrong_words(monkeypat
     assert head.calibrate([Encoded(None, None, [gold])]) == {"threshold": pytest.approx(threshold)}
 
 
+def test_a_correction_keeps_the_apostrophe_of_the_text():
+    sizes = {"character_size": 2, "size": 2, "beam": 1, "threshold": 0}
+    model = Network.for_corpus(
+        [Sentence(["can't"], spans={"correction": []})],
+        embedders=[{"name": "word", "size": 2, "dropout": 0.0}],
+        encoder={"name": "none"},
+        heads=[{"name": "speller", "layer": "correction", **sizes}],
+        embedder_dropout=0.0,
+        input_dropout=0.0,
+        output_dropout=0.0,
+    )
+    assert set(model.eval().predict(["cna’t"])[0].corrected.split()) == {"can’t"}
+
+
 @pytest.mark.slow
 def test_is_trained_on_synthetic_errors_and_fine_tuned_on_real_ones(train, tmp_path):
     quick = QUICK.split()
@@ -79,5 +95,5 @@ def test_is_trained_on_synthetic_errors_and_fine_tuned_on_real_ones(train, tmp_p
     [sentence] = neuralseq.load(tmp_path / "first").predict("We like Prof. Kitchn.")
     assert sentence.corrected == "We like Prof. Kitchn."
     assert corrected("second", "we like the fassad") == "we like the façade"
-    with pytest.raises(NeuralseqError, match="expected a beam from 1 to 100"):
+    with pytest.raises(NeuralseqError, match="beam of speller to be a whole number from 1 to 100"):
         neuralseq.load(tmp_path / "first", beam=0)

@@ -113,7 +113,7 @@ def test_a_threshold_drops_spans_and_their_tags(run):
     for before, after in zip(every, kept, strict=True):
         assert after.spans["tag"] == [span for span in before.spans["tag"] if span.confidence >= 0.7]
         assert read_spans(after.tags["tag"]) == after.spans["tag"]
-    with pytest.raises(neuralseq.NeuralseqError, match="threshold from 0 to 1"):
+    with pytest.raises(neuralseq.NeuralseqError, match="threshold of the head to be a number from 0 to 1"):
         neuralseq.load(run, threshold=70)
 
 

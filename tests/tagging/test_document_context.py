@@ -13,6 +13,9 @@ from neuralseq.document_context import _logistic_regression, _mentions, passages
 from neuralseq.errors import ConfigError
 
 NAMES = ["Ford", "Morgan", "Kent", "Dell", "Boeing", "Wells", "Chase", "Marks"]
+NETWORK = (
+    "bilstm_crf encoder.size=16 optimizer.learning_rate=0.03 schedule.batch_tokens=60 trainer.max_epochs=6"
+)
 
 
 def document(name, label):
@@ -40,7 +43,7 @@ def corpus(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module", params=["crf", "tnt", "bilstm_crf trainer.max_epochs=40"])
+@pytest.fixture(scope="module", params=["crf", "tnt", NETWORK], ids=["crf", "tnt", "bilstm_crf"])
 def run(request, corpus, tmp_path_factory):
     out = tmp_path_factory.mktemp("run")
     settings = f"model={request.param} data.train={corpus} data.dev={corpus} document_context=true out={out}"

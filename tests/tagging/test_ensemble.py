@@ -6,9 +6,11 @@ import pytest
 import torch
 
 import neuralseq
-from neuralseq import NeuralseqError, parallel
+from neuralseq import NeuralseqError, Sentence, Span, parallel
 from neuralseq.cli.main import main
 from neuralseq.formats.sample import load_sample
+from neuralseq.tagging import HMMTagger
+from neuralseq.tagging.ensemble import Ensemble
 
 pytestmark = pytest.mark.slow
 
@@ -55,6 +57,15 @@ def test_what_cannot_be_averaged_is_refused(members, run, train, tmp_path):
     train(tmp_path, "model=tnt", "target=upos")
     with pytest.raises(NeuralseqError, match="model 2 cannot join"):
         neuralseq.load([members[0], tmp_path])
+
+
+def test_tag_schemes_that_share_their_tags_but_not_their_meaning_are_warned_of(caplog):
+    bio = HMMTagger.fit([Sentence(["Ada"], spans={"tag": [Span(0, 1, "PER")]})], ["tag"], [])
+    tagset = bio.description["tagset"] | {"scheme": "iob1"}
+    iob1 = HMMTagger(bio.description | {"tagset": tagset}, bio.weights())
+    for other, is_warned in ((bio, False), (iob1, True)):
+        Ensemble([bio, other])
+        assert ("tag schemes bio and iob1" in caplog.text) == is_warned
 
 
 def test_workers_keep_the_order_and_read_only_a_little_ahead(run, monkeypatch):

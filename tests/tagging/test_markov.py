@@ -39,6 +39,10 @@ def test_i_eat_chinese(tmp_path):
     assert math.exp(model.log_likelihood(text)) == pytest.approx(0.03544794)
     with pytest.raises(NeuralseqError, match="no word 'Thai'"):
         model.predict(["I eat Thai"])
+    with pytest.raises(NeuralseqError, match="3 tokens, but 2 tags"):
+        model.log_joint(text, "NX")
+    with pytest.raises(NeuralseqError, match="at least one sentence"):
+        model.chain([])
 
 
 def test_counting_with_and_without_smoothing():
@@ -158,6 +162,12 @@ def test_tables_that_are_no_distributions_are_refused():
 def test_observations_that_are_no_symbols_are_refused(sequence):
     with pytest.raises(ValueError, match="whole numbers from 0 to 1"):
         HMM([1], [[1]], Categorical([[0.5, 0.5]])).chain([sequence])
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_reading_that_is_not_finite_is_refused(value):
+    with pytest.raises(NeuralseqError, match="finite numbers"):
+        HMM([1], [[1]], Gaussian([[0]], [[[1]]])).chain([[[0.0], [value]]])
 
 
 def test_an_empty_sequence_may_come_first():

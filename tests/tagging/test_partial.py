@@ -70,7 +70,7 @@ def half_hidden(tmp_path_factory):
     "overrides",
     [
         "model=crf model.iterations=30",
-        "trainer.max_epochs=6 schedule.batch_tokens=150 optimizer.learning_rate=0.02 encoder.size=32",
+        "trainer.max_epochs=4 schedule.batch_tokens=150 optimizer.learning_rate=0.02 encoder.size=16",
     ],
 )
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """The lexicon of a latent grammar, which divides a word among the subsymbols of its tag."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
@@ -21,11 +21,11 @@ def classes(word: str) -> tuple[str, str, str]:
     return "", f"{form} ", f"{form} {fold(word)[-2:]}"
 
 
-def entries(grammar: XBarGrammar) -> Iterator[tuple[int, str]]:
-    """Yield the treebank's pairs of a tag's symbol and a word, in the order of a lexicon's rows."""
-    for word in sorted(grammar.word_counts):
-        for tag in sorted(grammar.word_counts[word]):
-            yield grammar.tags[tag], word
+def entries(grammar: XBarGrammar) -> dict[tuple[int, str], int]:
+    """Return the row that a lexicon has for each of the treebank's pairs of a tag's symbol and a word."""
+    counts = grammar.word_counts
+    pairs = ((grammar.tags[tag], word) for word in sorted(counts) for tag in sorted(counts[word]))
+    return {pair: row for row, pair in enumerate(pairs)}
 
 
 class SubsymbolLexicon:
@@ -40,15 +40,14 @@ class SubsymbolLexicon:
     """
 
     def __init__(self, grammar: XBarGrammar, counts: ndarray) -> None:
-        self._words = grammar.word_counts
-        self._rows = {entry: row for row, entry in enumerate(entries(grammar))}
+        self._words, self._rows = grammar.word_counts, entries(grammar)
         self.totals = np.zeros((len(grammar.symbols), counts.shape[1]))
         np.add.at(self.totals, [tag for tag, _ in self._rows], counts)
         self._class_rows: dict[tuple[int, str], int] = {}
         members = [
             (self._class_rows.setdefault((tag, name), len(self._class_rows)), row)
             for (tag, word), row in self._rows.items()
-            if sum(self._words[word].values()) <= RARE
+            if grammar.frequencies[word] <= RARE
             for name in classes(word)
         ]
         groups, rows = np.array(members, int).reshape(-1, 2).T

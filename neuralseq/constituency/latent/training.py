@@ -80,7 +80,7 @@ class Trainer:
 
     def word_counts(self) -> ndarray:
         """Return the expected counts of the lexicon's `entries`, [entries, subsymbols]."""
-        rows = {entry: row for row, entry in enumerate(entries(self._xbar))}
+        rows = entries(self._xbar)
         counts = np.zeros((len(rows), self.grammar.paths.shape[1]), np.float32)
         for ((items, _, leaves), tokens), scores in zip(self._treebank, self._scores(), strict=True):
             own = [rows[entry] for entry in zip(items[leaves, 0].tolist(), tokens, strict=True)]
@@ -118,12 +118,8 @@ class Trainer:
 
 def _terminals(xbar: XBarGrammar) -> dict[str, tuple[str, ...]]:
     """Return what each word is during EM: `(word,)`, or for a rare word its classes that are large enough."""
-    frequencies = {word: sum(tags.values()) for word, tags in xbar.word_counts.items()}
+    frequencies = xbar.frequencies
     rare = {word: classes(word) for word, frequency in frequencies.items() if frequency <= RARE}
     sizes = Counter(name for word, names in rare.items() for name in names * frequencies[word])
-    return {
-        word: tuple(name for name in rare[word] if sizes[name] >= _SMALLEST_CLASS)
-        if word in rare
-        else (word,)
-        for word in frequencies
-    }
+    large = {word: tuple(name for name in rare[word] if sizes[name] >= _SMALLEST_CLASS) for word in rare}
+    return {word: large.get(word, (word,)) for word in frequencies}

@@ -104,9 +104,9 @@ class LexicalisedPCFG(XBarParser):
             _BEAM,
         )
         derivation = forest.derivation(chosen)
-        return (
-            self._with_heads(tokens, derivation) if self.head_words else self._xbar.tree(tokens, derivation)
-        )
+        if self.head_words:
+            return self._with_heads(tokens, derivation)
+        return self._xbar.tree(tokens, derivation)
 
     def _with_heads(self, tokens: Sequence[str], derivation: Forest) -> Tree:
         """Return the tree of `derivation`, with each phrase's head word added to its label."""
@@ -126,8 +126,8 @@ class LexicalisedPCFG(XBarParser):
 def _frequent_words(xbar: XBarGrammar) -> list[str]:
     """Return the folded words that are frequent enough for events to depend on them."""
     frequencies: Counter[str] = Counter()
-    for word, tags in xbar.word_counts.items():
-        frequencies[fold(word)] += sum(tags.values())
+    for word, frequency in xbar.frequencies.items():
+        frequencies[fold(word)] += frequency
     return [word for word, frequency in frequencies.items() if frequency > _RARE]
 
 

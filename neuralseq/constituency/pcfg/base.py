@@ -67,8 +67,9 @@ class XBarParser(GrammarParser):
 
     def __init__(self, description: Description) -> None:
         super().__init__(description)
-        self._xbar = XBarGrammar.from_json(description["xbar"])
-        self._lexicon = self._xbar.lexicon(description["tag_smoothing"], Suffixes(**description["suffixes"]))
+        self._xbar = xbar = XBarGrammar.from_json(description["xbar"])
+        labels, suffixes = [symbol.label for symbol in xbar.symbols], Suffixes(**description["suffixes"])
+        self._lexicon = Lexicon(xbar.word_counts, xbar.tags, labels, description["tag_smoothing"], suffixes)
 
     @staticmethod
     def describe(xbar: XBarGrammar, targets: Sequence[str], features: Sequence[str]) -> Description:

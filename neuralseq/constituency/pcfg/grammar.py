@@ -84,9 +84,8 @@ class Grammar:
         tokens: list[str] = []
         opened: list[tuple[int, str | None]] = []  # Each node's start and label.
         ends: dict[int, int] = {}
-        pending: list[str | Word | int] = [
-            self.start
-        ]  # An integer closes the node with that index in `opened`.
+        # An integer closes the node with that index in `opened`.
+        pending: list[str | Word | int] = [self.start]
         while pending:
             piece = pending.pop()
             if isinstance(piece, Word):

@@ -131,20 +131,23 @@ class PCFG(GrammarParser):
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         unsolved = []
         for sentence in sentences:
-            if self._is_pruned(sentence) and (
-                items := self._search.best(self._leaves(sentence), self.pruning)
-            ):
+            if items := self._pruned_derivation(sentence):
                 self.write(sentence, self._tree(sentence, items))
             else:
                 unsolved.append(sentence)
         for sentence, parses in zip(unsolved, self.parses(unsolved, 1), strict=True):
             self.write(sentence, parses[0][0] if parses else None)
 
-    def _is_pruned(self, sentence: Sentence) -> bool:
-        """Return whether to search coarse to fine: with a treebank's grammar, where CKY would be slow."""
+    def _pruned_derivation(self, sentence: Sentence) -> list[Item] | None:
+        """Return the best derivation of the coarse-to-fine search, or None if the sentence is left to CKY.
+
+        That search is tried only with a treebank's grammar, and only where CKY would be slow.
+        """
         is_slow = len(sentence) ** 3 * len(self._numbered.rules.binary) > _EXHAUSTIVE_WORK
         can_prune = self.pruning > 0 and bool(self.description["word_counts"])
-        return can_prune and is_slow and len(sentence) <= self.max_length
+        if can_prune and is_slow and len(sentence) <= self.max_length:
+            return self._search.best(self._leaves(sentence), self.pruning)
+        return None
 
     @cached_property
     def _search(self) -> PrunedSearch:

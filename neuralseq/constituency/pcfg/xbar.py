@@ -14,14 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuralseq.constituency.binary import check_preterminals
-from neuralseq.constituency.pcfg.treebank import Counts, Lexicon
+from neuralseq.constituency.pcfg.treebank import Counts
 from neuralseq.corpus.head_rules import head_child
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.structures.chart.forest import ABSENT, IDENTITY, Forest
 from neuralseq.structures.chart.pruning import CoarseGrammar
-from neuralseq.tagging.suffixes import Suffixes
 
 # The kinds of symbol, in the order of their numbers. Binarisation adds the parts of a phrase: one that has
 # just gained a child on the right, and one that has just gained a child on the left.
@@ -104,15 +103,15 @@ class XBarGrammar:
         return {label: number for number, (kind, label) in enumerate(self.symbols) if kind == TAG}
 
     @cached_property
+    def frequencies(self) -> dict[str, int]:
+        """How often each word was seen, with any tag."""
+        return {word: sum(tags.values()) for word, tags in self.word_counts.items()}
+
+    @cached_property
     def coarse(self) -> CoarseGrammar:
         """The grammar with relative frequencies, for pruning."""
         parents, counts = self.table[:, 0], np.array(self.counts)
         return CoarseGrammar(len(self.symbols), self.table, counts / np.bincount(parents, counts)[parents])
-
-    def lexicon(self, smoothing: float, suffixes: Suffixes) -> Lexicon:
-        """Return the estimate of P(word | tag). The arguments are those of `Lexicon`."""
-        labels = [symbol.label for symbol in self.symbols]
-        return Lexicon(self.word_counts, self.tags, labels, smoothing, suffixes)
 
     def tree(self, tokens: Sequence[str], derivation: Forest) -> Tree:
         """Return the tree of one `derivation` of `tokens`, with the binarisation undone."""

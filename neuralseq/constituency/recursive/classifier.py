@@ -73,7 +73,7 @@ class TreeClassifier(SentenceClassifier):
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         """Return `options` with the classes that occur in `corpus`."""
-        trees = (_labelled_tree(sentence, options["latent"]) for sentence in corpus)
+        trees = (_labelled_tree(sentence, options.get("latent", False)) for sentence in corpus)
         labels = {label for tree in trees for node in tree for label in node.labels}
         return {**options, "labels": sorted(labels)}
 

@@ -91,14 +91,12 @@ class ChenManning(DependencyParser):
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
         """Return `options` with the relations in `corpus`, and `swap` if it has a non-projective tree."""
-        if options["global_training"] and options["beam"] == 1:
+        if options.get("global_training") and options.get("beam") == 1:
             raise ConfigError("global training needs a beam; add parser.beam=8")
-        arguments = super().survey(corpus, **options)
-        return {**arguments, "swap": not all(is_projective(gold_heads(sentence)) for sentence in corpus)}
+        return super().survey(corpus, **options) | {"swap": _needs_swap(corpus)}
 
     def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
-        swap = arguments["swap"] or not all(is_projective(gold_heads(sentence)) for sentence in corpus)
-        return super().grown(corpus, arguments) | {"swap": swap}
+        return super().grown(corpus, arguments) | {"swap": arguments["swap"] or _needs_swap(corpus)}
 
     def named_rows(self) -> dict[str, Rows]:
         relations = self.relations.keys
@@ -189,6 +187,11 @@ class ChenManning(DependencyParser):
         """Return the derivation that `actions` [steps] make on a sentence of `length` words."""
         features, legal, _, _ = replay(length, self.action_table[actions])
         return Derivation(actions, features.astype(np.int32), legal)
+
+
+def _needs_swap(corpus: Sequence[Sentence]) -> bool:
+    """Return whether `corpus` has a non-projective tree, which cannot be built without the swap action."""
+    return not all(is_projective(gold_heads(sentence)) for sentence in corpus)
 
 
 def _concatenate(derivations: Sequence[Derivation], offsets: np.ndarray) -> Tensors:

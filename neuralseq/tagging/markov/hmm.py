@@ -103,6 +103,8 @@ class Gaussian:
         size = self.means.shape[1]
         if observations.shape[1:] != (size,):
             raise ValueError(f"expected observations [time, {size}], got {list(observations.shape)}")
+        if not observations.isfinite().all():
+            raise DataError("expected observations that are finite numbers, got NaN or infinity")
         offsets = observations - self.means[:, None]
         whitened = torch.linalg.solve_triangular(self._cholesky, offsets.mT, upper=False)
         log_normalisers = self._cholesky.diagonal(dim1=1, dim2=2).log().sum(1) + size / 2 * math.log(math.tau)

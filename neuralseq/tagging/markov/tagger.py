@@ -149,8 +149,10 @@ class HMMTagger(ChainTagger):
         known = self.tagset.tags
         if unknown := [tag for tag in tags if tag not in known]:
             raise DataError(f"unknown tag {unknown[0]!r}; {did_you_mean(unknown[0], known)}")
-        observations = self._observations(self.normalised([self.prepare(text)]))
-        return self.hmm.log_joint(observations, [known.index(t) for t in tags])
+        [sentence] = self.normalised([self.prepare(text)])
+        if len(tags) != len(sentence):
+            raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(tags)} tags")
+        return self.hmm.log_joint(self._observations([sentence]), list(map(known.index, tags)))
 
     def sample(self, n: int, *, seed: int | None = None, length: int | None = None) -> list[Sentence]:
         """Draw tagged sentences from the model.
@@ -251,10 +253,8 @@ def _count_tags(
     states = np.concatenate([[boundary], *(np.append(path, boundary) for path in paths)])
     bigrams = np.zeros((boundary + 1, boundary + 1))
     np.add.at(bigrams, (states[:-1], states[1:]), 1)
-    counts, valid = (
-        torch.from_numpy(bigrams) + smoothing,
-        TransitionRows.of(tagset.transition_penalties.exp()),
-    )
+    counts = torch.from_numpy(bigrams) + smoothing
+    valid = TransitionRows.of(tagset.transition_penalties.exp())
     return counts[-1, :-1] * valid.start, counts[:-1, :-1] * valid.transitions, counts[:-1, -1] * valid.end
 
 
@@ -287,8 +287,6 @@ def _fit_gaussian(vectors: Tensor, tags: np.ndarray, num_tags: int) -> Gaussian:
 
     A tag that never occurs gets the first vector as its mean, and the identity as its covariance.
     """
-    means, covariances = (
-        vectors[:1].expand(num_tags, -1),
-        torch.eye(vectors.shape[1]).expand(num_tags, -1, -1),
-    )
+    means = vectors[:1].expand(num_tags, -1)
+    covariances = torch.eye(vectors.shape[1]).expand(num_tags, -1, -1)
     return Gaussian(means, covariances).refit(vectors, torch.eye(num_tags, dtype=torch.float64)[tags])

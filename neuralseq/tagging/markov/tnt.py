@@ -17,6 +17,7 @@ from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.decoding import ScoredBatch, fixed_tag_mask
 from neuralseq.tagging.markov.hmm import relative_frequencies
+from neuralseq.tagging.second_order import pair_transitions
 from neuralseq.tagging.suffixes import Suffixes, SuffixModel
 from neuralseq.tagging.tagset import TagSet, TransitionRows
 
@@ -112,22 +113,17 @@ class TnT(ChainTagger):
         # By Bayes' rule, P(word | tag) is P(tag | word) / P(tag), up to a factor that all the tags share.
         emissions = (probabilities / self._tag_counts[third]).log().float()
 
-        # A transition leads from the state (first, second) to (second, third). Any transition between two
-        # states that disagree on `second` is forbidden.
+        # A transition leads from the state (first, second) to (second, third).
         contexts = (first[..., None] * (boundary + 1) + second[..., None, :]) * (boundary + 1)
         trigrams = self._log_trigrams.take(contexts[..., None] + third[..., None, None, :])
-        transitions = trigrams.new_full((*mask.shape, width**2, width**2), -torch.inf)
-        transitions.view(*trigrams.shape, width).diagonal(dim1=3, dim2=4).copy_(trigrams.mT)
         scores = emissions[:, :, None].repeat(1, 1, width, 1)
         scores[:, 0, 0] += trigrams[:, 0, 0, 0]
         scores[:, 0, 1:] = -torch.inf  # Before the first word there is one candidate only, the boundary.
         rows, last = torch.arange(len(mask)), mask.sum(1) - 1
-        scores[rows, last] += self._log_trigrams[
-            second[rows, last, :, None], third[rows, last, None], boundary
-        ]
-        return ScoredBatch(
-            sentences, Chain(scores.flatten(2), transitions, mask=mask), third.repeat(1, 1, width)
-        )
+        ending = self._log_trigrams[..., boundary]
+        scores[rows, last] += ending[second[rows, last, :, None], third[rows, last, None]]
+        chain = Chain(scores.flatten(2), pair_transitions(trigrams), mask=mask)
+        return ScoredBatch(sentences, chain, third.repeat(1, 1, width))
 
     def _tag_probabilities(self, words: Sequence[str]) -> np.ndarray:
         """Return P(tag | word), `[words, tags]`: each word's tag counts, smoothed with a guess."""

@@ -8,6 +8,20 @@ from torch import Tensor
 from neuralseq.structures.chain import Chain
 
 
+def pair_transitions(triples: Tensor) -> Tensor:
+    """Return the transitions between pairs of states, `[batch, time, states², states²]`.
+
+    The pair (i, j) leads to the pair (j, k) with the score `triples[..., i, j, k]`, and to no other pair.
+
+    Args:
+        triples: `[batch, time, states, states, states]`, the score of each three states in a row.
+    """
+    size = triples.shape[-1]
+    transitions = triples.new_full((*triples.shape, size), -torch.inf)
+    transitions.diagonal(dim1=3, dim2=4).copy_(triples.mT)
+    return transitions.view(*triples.shape[:2], size**2, size**2)
+
+
 class Triples(NamedTuple):
     """The few states of each token that a second-order chain keeps, and the score of each three in a row.
 
@@ -35,16 +49,12 @@ class SecondOrderChain:
 
     def __init__(self, emissions: Tensor, transitions: Tensor, triples: Triples, mask: Tensor) -> None:
         self._states, self._shape, self._mask = triples.states, emissions.shape, mask
-        states, kept = triples.states, triples.states.shape[2]
-        steps = transitions.take_along_dim(states.roll(1, 1)[..., None], 2).take_along_dim(
-            states[:, :, None], 3
-        )
+        states = triples.states
+        from_kept = transitions.take_along_dim(states.roll(1, 1)[..., None], 2)
+        steps = from_kept.take_along_dim(states[:, :, None], 3)
         steps[:, 0], steps[:, 0, 0] = -torch.inf, triples.scores[:, 0, 0, 0]
         pairs = steps + emissions.gather(2, states)[:, :, None]
-        # The pair (i, j) leads to the pair (j, k), and to no pair that starts with another state.
-        links = emissions.new_full((*states.shape, kept, kept, kept), -torch.inf)
-        links.diagonal(dim1=3, dim2=4).copy_(triples.scores.mT)
-        self._chain = Chain(pairs.flatten(2), links.view(*mask.shape, kept**2, kept**2), mask=mask)
+        self._chain = Chain(pairs.flatten(2), pair_transitions(triples.scores), mask=mask)
 
     @property
     def argmax(self) -> Tensor:
