@@ -84,7 +84,8 @@ def test_only_the_layers_of_the_treebank_are_learned_and_a_run_can_be_replaced(t
     sentences = [replace(s, tags={"upos": s.tags["upos"]}) for s in load_treebank("dev")]
     sentences[0].tags["xpos"] = load_treebank("dev")[0].tags["xpos"]  # A layer that one sentence has.
     neuralseq.write(sentences, tmp_path / "train.conllu")
-    overrides = (*SMALL, f"data.train={tmp_path}/train.conllu", f"data.dev={tmp_path}/train.conllu")
+    data = (f"data.{split}={tmp_path}/train.conllu" for split in ("train", "dev"))
+    overrides = (*SMALL, *data, "+tokenizer.model.epochs=1")
     first = train(tmp_path / "run", *overrides)
     assert neuralseq.load(tmp_path / "run").targets == ("upos", "xpos", "dependencies")
     (tmp_path / "run/metrics.json").unlink()
@@ -92,16 +93,16 @@ def test_only_the_layers_of_the_treebank_are_learned_and_a_run_can_be_replaced(t
     assert train(tmp_path / "run", *overrides, "overwrite=true")["dev"] == first["dev"]
 
 
-@pytest.mark.parametrize(("layer", "head"), [("lemma", "lemma"), ("feats", "features"), ("xpos", "crf")])
-def test_a_target_gets_the_head_that_suits_it(train, tmp_path, layer, head):
-    train(tmp_path, f"target={layer}", "encoder=none", "trainer.max_steps=1", "calibrate=false")
-    assert [each["name"] for each in neuralseq.load(tmp_path).description["heads"]] == [head]
+def test_each_target_gets_the_head_that_suits_it(train, tmp_path):
+    quick = ("embedders=[word]", "encoder=none", "trainer.max_steps=1", "calibrate=false")
+    train(tmp_path, "target=[lemma,feats,xpos]", *quick)
+    heads = {head["layer"]: head["name"] for head in neuralseq.load(tmp_path).description["heads"]}
+    assert heads == {"lemma": "lemma", "feats": "features", "xpos": "crf"}
 
 
 @pytest.mark.parametrize("model", ["biaffine", "chen_manning"])
 def test_a_parser_trains_on_sentences_with_several_roots(train, tmp_path, model):
     path = Path(__file__).parent / "formats/user_files/read/several_roots.conll"
     train(tmp_path, f"model={model}", "encoder=none", f"data.train={path}", f"data.dev={path}")
-    assert [
-        sentence.heads.count(0) for sentence in neuralseq.load(tmp_path).predict(neuralseq.read(path))
-    ] == [1, 1]
+    predicted = neuralseq.load(tmp_path).predict(neuralseq.read(path))
+    assert [sentence.heads.count(0) for sentence in predicted] == [1, 1]

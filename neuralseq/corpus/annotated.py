@@ -42,10 +42,9 @@ class AnnotatedLabels:
         for layer, others in self.others.items():
             unmarked = "{" + ",".join(BIO.tags(others)) + "}"
             certain = BIO.write(sentence.spans[layer], len(sentence))
-            partial[layer] = [
-                tag if tag != OUTSIDE else unmarked if written == OUTSIDE else UNKNOWN
-                for tag, written in zip(certain, sentence.tags.get(layer, certain), strict=True)
-            ]
+            # Outside the certain spans, a token is tagged `O`, or else it is in a span that is in doubt.
+            outside = [unmarked if tag == OUTSIDE else UNKNOWN for tag in sentence.tags.get(layer, certain)]
+            partial[layer] = [a if a != OUTSIDE else b for a, b in zip(certain, outside, strict=True)]
         return partial
 
     def are_partial(self, gold: Sequence[Sentence]) -> list[bool]:

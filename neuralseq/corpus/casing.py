@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from neuralseq.corpus.words import compose
 
 LOWER, CAPITALS, MIXED = "in lower case", "in capitals", "in mixed case"
-
-FEWEST_WORDS = 100  # Fewer distinct words than this say too little about the case of a text.
+"""The results of `casing_of`, in the words that a message uses."""
+FEWEST_WORDS = 100
+"""The number of distinct words that it takes to tell the case of a text."""
 
 
 def in_lower_case(token: str) -> str:

@@ -83,13 +83,16 @@ class Gazetteer:
 def _key(text: str) -> str:
     """Return `text` in normal form, without case and whitespace. Turkish `İ` and `ı` count as `i`."""
     text = "".join(text.split())
-    return (
-        text.lower() if text.isascii() else normal_form(text).replace("İ", "i").replace("ı", "i").casefold()
-    )
+    if text.isascii():
+        return text.lower()
+    return normal_form(text).replace("İ", "i").replace("ı", "i").casefold()
 
 
 def _best_match(entries: Sequence[str], tokens: Sequence[str], start: int, end: int) -> Match | None:
-    """Return the match of `tokens[start:end]` with the closest in case of `entries`, which have their key."""
+    """Match `tokens[start:end]` with one of the `entries` that have the same key, or else return None.
+
+    Of the entries whose word breaks fit, the one that shares the most capitals with the tokens is chosen.
+    """
     words = normal_form(" ".join(tokens[start:end])).split()
     text, best, most = "".join(words), None, -2
     for entry in entries:

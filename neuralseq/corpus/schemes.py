@@ -29,10 +29,10 @@ def split_tag(tag: str) -> tuple[str, str]:
 def is_span_tag(tag: str) -> bool:
     """Return whether `tag` is `O`, a prefix of any scheme with an optional label, or a stack of such tags."""
     if STACK in tag:
-        levels = tag.split(STACK)
-        if all(map(is_span_tag, levels)):
+        parts = tag.split(STACK)
+        if all(map(is_span_tag, parts)):
             return True
-        if any(level in ("", "?", "_") or level[0] == "{" for level in levels):
+        if any(part in ("", "?", "_") or part[0] == "{" for part in parts):
             return False  # This is a malformed stack of tags, not one label that contains a bar.
     prefix, label = split_tag(tag)
     return tag == OUTSIDE or (prefix in _PREFIXES and (tag == prefix or bool(label.strip("-"))))
@@ -50,10 +50,10 @@ def unstack(tags: Sequence[str]) -> list[Sequence[str]]:
 
     The tags may be in any notation, and the result is in the standard one.
     """
-    return _levels(standard_tags(tags))
+    return _unstack_standard(standard_tags(tags))
 
 
-def _levels(tags: Sequence[str]) -> list[Sequence[str]]:
+def _unstack_standard(tags: Sequence[str]) -> list[Sequence[str]]:
     """Do the work of `unstack` for tags in the standard notation."""
     if STACK not in "".join(tags):
         return [tags]
@@ -130,6 +130,16 @@ class Scheme:
         if name not in SCHEMES:
             raise ConfigError(f"unknown tag scheme {name!r}; {did_you_mean(name, SCHEMES)}")
         return SCHEMES[name]
+
+    @property
+    def prefixes(self) -> set[str]:
+        """The prefixes that the scheme's tags have, without `O`."""
+        return {self.adjacent or self.first, self.first, self.middle, self.last, self.single}
+
+    @property
+    def marks_starts(self) -> bool:
+        """Whether every span opens with a prefix of its own. In IO and IOB1, a span may open with `I`."""
+        return self.first != self.middle
 
     def write(self, spans: Iterable[Span], length: int) -> list[str]:
         """Return the tags of a sentence of `length` tokens with these spans, which may nest but not cross."""
@@ -219,12 +229,12 @@ def detect_scheme(sequences: Iterable[Sequence[str]], others: Iterable[str] = ()
         sequences: The tags of each sentence, in the standard notation.
         others: More tags whose prefixes the scheme must have. Their spans are not counted.
     """
-    sequences = [row for sequence in sequences for row in _levels(sequence)]
-    tags = {tag for sequence in sequences for tag in sequence}.union(*_levels(list(others)))
+    sequences = [row for sequence in sequences for row in _unstack_standard(sequence)]
+    tags = {tag for sequence in sequences for tag in sequence}.union(*_unstack_standard(list(others)))
     if not tags or not all(map(is_span_tag, tags)):
         return None
     prefixes = {split_tag(tag)[0] for tag in tags} - {OUTSIDE}
-    candidates = [s for s in (BIO, IO, IOB1, BIOES, BILOU, BMES) if prefixes <= set(s.tags([""]))]
+    candidates = [s for s in (BIO, IO, IOB1, BIOES, BILOU, BMES) if prefixes <= s.prefixes]
     if len(candidates) <= 1:
         return candidates[0] if candidates else None
     marked = [sequence for sequence in sequences if any(tag != OUTSIDE for tag in sequence)]

@@ -172,7 +172,7 @@ class Sentence:
 
     def text_of(self, span: Span) -> str:
         """Return the text that `span` covers: the raw text if known, or else its tokens joined by spaces."""
-        if self.text is None or self.offsets is None:
+        if self.text is None or self.offsets is None or span.start == span.end:
             return " ".join(self.tokens[span.start : span.end])
         first, last = self.offsets[span.start][0], self.offsets[span.end - 1][1]
         return self.text[first - self.text_start : last - self.text_start]
@@ -236,9 +236,10 @@ class Sentence:
             raise DataError(
                 f"{self.place}: no layer {layer!r}, which {purpose}; {did_you_mean(layer, self.layers)}"
             )
-        labels = self.heads if layer == DEPENDENCIES else self.tags.get(layer)
-        if labels is not None and len(labels) != len(self.tokens):
-            raise DataError(f"{self.place}: {len(self)} tokens, but {len(labels)} labels in layer {layer!r}")
+        rows = (self.heads, self.relations or None) if layer == DEPENDENCIES else (self.tags.get(layer),)
+        for row in rows:
+            if row is not None and len(row) != len(self.tokens):
+                raise DataError(f"{self.place}: {len(self)} tokens, but {len(row)} labels in layer {layer!r}")
 
 
 def join_tokens(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:

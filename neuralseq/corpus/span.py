@@ -36,8 +36,10 @@ class Span:
     suggestions: tuple[tuple[str, float], ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
-        values = ((name, getattr(self, name)) for name in self.__slots__)
-        return f"Span({', '.join(f'{name}={value!r}' for name, value in values if value not in (None, ()))})"
+        values = {name: getattr(self, name) for name in self.__slots__}
+        values["suggestions"] = self.suggestions or None
+        shown = (f"{name}={value!r}" for name, value in values.items() if value is not None)
+        return f"Span({', '.join(shown)})"
 
 
 def levels(spans: Iterable[Span]) -> list[list[Span]]:

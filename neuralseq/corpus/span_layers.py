@@ -108,11 +108,11 @@ def layer_scheme(sentences: Sequence[Sentence], layer: str) -> Scheme | None:
     tags = {member for tag in written for member in candidates(tag)}
     if not all(map(is_span_tag, tags)):
         source = sentences[0].source
-        # Bare labels are read as spans only where the user can turn that off.
-        is_optional = isinstance(source, _OffersPlainLabels)
         if isinstance(source, _OffersPlainLabels) and source.plain_labels:
             return None
-        if not detect_notation(chain.from_iterable(sequences), allows_bare=is_optional):
+        # Bare labels are read as spans only where the user can turn that off.
+        allows_bare = isinstance(source, _OffersPlainLabels)
+        if not detect_notation(chain.from_iterable(sequences), allows_bare=allows_bare):
             return None
         sequences, tags = [list(standard_tags(row)) for row in sequences], set(standard_tags(list(tags)))
     marked = [row for row in sequences if row.count(OUTSIDE) < len(row)]

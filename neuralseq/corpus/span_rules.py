@@ -86,7 +86,7 @@ class SpanRules:
         free, every = {n for n, tag in enumerate(tags) if tag == UNKNOWN}, scheme.tags(layer.labels)
         for span in spans:
             joining = {span.end: [tag for tag in every if continues(tags[span.end - 1], tag)]}
-            if layer.scheme.first == layer.scheme.middle:  # IO and IOB1 do not mark where a span starts.
+            if not layer.scheme.marks_starts:
                 joining = dict.fromkeys((span.start - 1, span.end), scheme.tags([span.label])[1:])
             for n in free.intersection(joining):
                 options = [tag for tag in candidates(tags[n]) or every if tag not in joining[n]]

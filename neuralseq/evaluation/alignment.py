@@ -115,10 +115,8 @@ def _check_same_text(gold: Tokenization, predicted: Tokenization) -> None:
 
     if offset == shorter:
         location, number, form = token(predicted if offset == len(gold.text) else gold)
-        sizes = len(predicted.sentences), len(gold.sentences)
-        counts = "; there are {} predicted sentences, but {} gold ones".format(*sizes) * (
-            sizes[0] != sizes[1]
-        )
+        theirs, ours = len(predicted.sentences), len(gold.sentences)
+        counts = f"; there are {theirs} predicted sentences, but {ours} gold ones" if theirs != ours else ""
         if offset == len(gold.text):
             raise DataError(f"{location}: token {number} is {form!r}, but the gold text has ended{counts}")
         raise DataError(

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from scipy import sparse
 from neuralseq.config import ScoringConfig
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.evaluation.evaluator import align
+from neuralseq.evaluation.evaluator import align, scorable
 from neuralseq.evaluation.metric import SentenceMetric
 from neuralseq.evaluation.scorer import named_layers, scorer_for
 
 logger = logging.getLogger(__name__)
 
 Comparison = dict[str, Any]
+"""The result of `compare`."""
 
 _FEWEST_SENTENCES = 30
 _DRAWS_AT_ONCE = 1 << 21
@@ -51,12 +53,13 @@ def compare(
         a two-sided `p_value`. The p-value is twice the share of samples in which the better system does not
         lead, so it agrees with the interval.
     """
-    if samples < 1:
-        raise ConfigError(f"expected at least one bootstrap sample, got {samples}")
-    if seed < 0:
-        raise ConfigError(f"expected a seed of at least 0, got {seed}")
+    if not isinstance(samples, Integral) or samples < 1:
+        raise ConfigError(f"expected at least one bootstrap sample, as a whole number, got {samples!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise ConfigError(f"expected a seed of at least 0, got {seed!r}")
     layers = named_layers(target)
-    gold, first, second = align(layers, gold, first=first, second=second)
+    sides = [scorable(gold, "gold"), scorable(first, "first"), scorable(second, "second")]
+    gold, first, second = align(layers, sides)
     options = ScoringConfig(punctuation=punctuation, subtypes=subtypes)
     # One scorer for both, so that their counts have the same labels at the same indices.
     scorer = scorer_for([*gold, *gold], [*first, *second], layers, None, options)

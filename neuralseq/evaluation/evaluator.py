@@ -78,19 +78,21 @@ def tags_of(sentences: Sequence[Sentence], layer: str) -> set[str]:
     return {tag for sentence in sentences for tag in sentence.tags.get(layer, ())}
 
 
-def align(layers: Sequence[str], gold: Iterable[Sentence], **systems: Iterable[Sentence]) -> list[Corpus]:
-    """Return the gold sentences and then each system's, without empty sentences and with the same tokens.
+def scorable(sentences: Iterable[Sentence], argument: str) -> Corpus:
+    """Return a caller's non-empty `sentences`, ready to be scored. An error message calls them `argument`."""
+    return with_blank_fields(list(filter(None, checked_sentences(sentences, argument))))
+
+
+def align(layers: Sequence[str], sides: list[Corpus]) -> list[Corpus]:
+    """Return the `sides` with the same tokens, and with spans for the gold tags that mark them.
 
     Args:
         layers: The layers that the caller asked to score, which may be none.
-        gold: The gold sentences.
-        systems: Each system's sentences, under the name that an error message gives them.
+        sides: The gold sentences, and then each system's, as `scorable` returns them.
 
     Raises:
         DataError: If the tokens differ in a way that no task allows.
     """
-    named = {"gold": gold, **systems}
-    sides = [list(filter(None, checked_sentences(side, name))) for name, side in named.items()]
     if len(set(map(len, sides))) == 1:
         for evaluator in evaluators():
             sides = evaluator.align(sides, layers)

@@ -13,6 +13,8 @@ from torchmetrics import Metric
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.evaluation.outcomes import Outcome
 
+_BINS = 10  # The number of equal parts into which a reliability diagram divides the confidences.
+
 
 class SentenceMetric(Metric):
     """A metric that keeps only integer counts, so that batches and processes add up exactly.
@@ -108,34 +110,31 @@ class Bin(NamedTuple):
     accuracy: float
 
 
-def reliability(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> list[Bin]:
+def reliability(confidences: ArrayLike, correct: ArrayLike) -> list[Bin]:
     """Return the non-empty bins of a reliability diagram, from the least confident.
 
     Args:
         confidences: The probability that the model gave to each prediction, [predictions].
         correct: Whether each prediction was correct, [predictions].
-        bins: The number of equal parts into which the range from 0 to 1 is divided.
     """
     values, hits = np.asarray(confidences, dtype=float), np.asarray(correct, dtype=bool)
     if values.shape != hits.shape:
         raise ValueError(f"expected an outcome for each of {values.size} confidences, got {hits.size}")
-    if bins < 1:
-        raise ValueError(f"expected at least one bin, got {bins}")
     # Only the inner edges count, so that 0, and a probability rounded to just over 1, have a bin too.
-    indices = np.searchsorted(np.arange(1, bins) / bins, values)
+    indices = np.searchsorted(np.arange(1, _BINS) / _BINS, values)
     nonempty = []
     for index in np.unique(indices).tolist():
         members = indices == index
         confidence, accuracy = values[members].mean().item(), hits[members].mean().item()
-        nonempty.append(Bin(index / bins, (index + 1) / bins, int(members.sum()), confidence, accuracy))
+        nonempty.append(Bin(index / _BINS, (index + 1) / _BINS, int(members.sum()), confidence, accuracy))
     return nonempty
 
 
-def calibration_error(confidences: ArrayLike, correct: ArrayLike, bins: int = 10) -> float:
+def calibration_error(confidences: ArrayLike, correct: ArrayLike) -> float:
     """Return the expected calibration error (Naeini et al. 2015), from 0 to 1; 0 if there is no data.
 
     It is the gap between confidence and accuracy, averaged over the bins of `reliability` by their size.
     """
-    nonempty = reliability(confidences, correct, bins)
+    nonempty = reliability(confidences, correct)
     gaps = sum(bin_.size * abs(bin_.confidence - bin_.accuracy) for bin_ in nonempty)
     return gaps / sum(bin_.size for bin_ in nonempty) if nonempty else 0.0

@@ -87,13 +87,9 @@ def match_spans(guesses: Iterable[Span], truths: Iterable[Span]) -> list[Outcome
     )
     for is_shifted, is_mislabelled, _, i, j in candidates:
         if i in spurious and j in missed:
-            kind = (
-                OutcomeKind.TYPE
-                if not is_shifted
-                else OutcomeKind.BOTH
-                if is_mislabelled
-                else OutcomeKind.BOUNDARY
-            )
+            kind = OutcomeKind.TYPE
+            if is_shifted:
+                kind = OutcomeKind.BOTH if is_mislabelled else OutcomeKind.BOUNDARY
             outcomes.append(Outcome(kind, spurious.pop(i), missed.pop(j)))
     outcomes += [Outcome(OutcomeKind.SPURIOUS, guess, None) for guess in spurious.values()]
     return outcomes + [Outcome(OutcomeKind.MISSED, None, truth) for truth in missed.values()]
@@ -106,7 +102,8 @@ def _order(span: Span) -> tuple[int, int, str]:
 
 def _overlap(a: Span, b: Span) -> float:
     """Return the intersection over union of two spans. It is 0 or less if they do not overlap."""
-    return (min(a.end, b.end) - max(a.start, b.start)) / (max(a.end, b.end) - min(a.start, b.start))
+    union = max(a.end, b.end) - min(a.start, b.start)
+    return (min(a.end, b.end) - max(a.start, b.start)) / union if union else 0.0
 
 
 def label_outcome(guess: Span, label: str) -> Outcome:

@@ -45,13 +45,10 @@ class Projection:
             kept = origins[sentence][1]
             return span and replace(span, start=kept[span.start], end=kept[span.end - 1] + 1)
 
-        return (
-            [
-                replace(o, guess=moved(o.guess, o.sentence), truth=moved(o.truth, o.sentence))
-                for o in outcomes
-            ],
-            [sentence for sentence, _ in origins],
-        )
+        placed = [
+            replace(o, guess=moved(o.guess, o.sentence), truth=moved(o.truth, o.sentence)) for o in outcomes
+        ]
+        return placed, [sentence for sentence, _ in origins]
 
 
 def on_aligned_words(alignment: Alignment, layers: Sequence[str]) -> Projection:
@@ -66,10 +63,10 @@ def on_aligned_words(alignment: Alignment, layers: Sequence[str]) -> Projection:
     def head(truth: Word, guess: Word) -> int:
         """Return the predicted head of a word as a position in its gold sentence, counted from 1."""
         number = (predicted.sentences[guess.sentence].heads or [])[guess.position]
+        if number == 0:
+            return 0
         parent = gold_words.get((guess.sentence, number))
-        return number and (
-            parent.position + 1 if parent and parent.sentence == truth.sentence else _ELSEWHERE
-        )
+        return parent.position + 1 if parent and parent.sentence == truth.sentence else _ELSEWHERE
 
     truths, guesses, origins = [], [], []
     for index, group in groupby(pairs, key=lambda pair: pair[0].sentence):
@@ -110,10 +107,8 @@ def on_characters(alignment: Alignment, layers: Sequence[str]) -> Projection:
     gold_extents, predicted_extents = _extents(gold), _extents(predicted)
     cuts = sorted({0, *(end for side in (gold_extents, predicted_extents) for _, end in side.values())})
     pieces = [gold.text[start:end] for start, end in pairwise(cuts)]
-    ends = [
-        0,
-        *(bisect_left(cuts, end) for end in sorted({*gold.sentence_ends} & {*predicted.sentence_ends})),
-    ]
+    shared_ends = sorted({*gold.sentence_ends} & {*predicted.sentence_ends})
+    ends = [0, *(bisect_left(cuts, end) for end in shared_ends)]  # These count pieces, not characters.
     truths, guesses = [], []
     for start, end in pairwise(ends):
         source = gold.sentences[gold.words[gold.word_at(cuts[start])].sentence].source

@@ -20,6 +20,7 @@ from neuralseq.evaluation.evaluator import (
     ScoringData,
     align,
     evaluators,
+    scorable,
     tags_of,
     with_blank_fields,
     with_spans,
@@ -138,7 +139,9 @@ def evaluate(
     Returns:
         The scores, in the form that `score` returns.
     """
-    raw_text = raw_text or getattr(model, "finds_sentences", False)  # `predictions` refuses a wrong type.
+    if not isinstance(model, Model):
+        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
+    raw_text = raw_text or model.finds_sentences
     gold, predicted, layers = predictions(model, gold, raw_text=raw_text)
     return score(
         gold,
@@ -155,8 +158,6 @@ def predictions(
     model: Model, gold: Iterable[Sentence], *, raw_text: bool = False
 ) -> tuple[list[Sentence], list[Sentence], list[str]]:
     """Run `model` on `gold` or its raw text. Return the gold sentences, predictions and layers to score."""
-    if not isinstance(model, Model):
-        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
     gold = list(checked_sentences(gold, "gold"))
     targets = list(model.targets)
     if raw_text:
@@ -230,11 +231,10 @@ def assess(
     """
     if not isinstance(raw_text, bool):
         raise ConfigError(f"raw_text: expected True or False, got {raw_text!r:.80}")
-    gold = with_blank_fields(list(filter(None, checked_sentences(gold, "gold"))))
-    predicted = with_blank_fields(list(filter(None, checked_sentences(predicted, "predicted"))))
+    gold, predicted = scorable(gold, "gold"), scorable(predicted, "predicted")
     alignment = Alignment(gold, predicted) if raw_text else None
     try:
-        truths, guesses = align(layers, gold, predicted=predicted)
+        truths, guesses = align(layers, [gold, predicted])
         same_tokens = Projection(truths, guesses)
     except DataError:  # If the texts differ too, `Alignment` raises a more exact error.
         same_tokens = None
@@ -283,7 +283,7 @@ def _assess_aligned(
     layers = [layer for layer in layers if layer not in whole]
     for layer in layers:
         _require_layer([*gold, *predicted], layer, "is to be scored")
-    with_span_layers = {layer for s in (*with_spans(gold, [predicted]), *predicted) for layer in s.spans}
+    span_layers = {layer for s in (*with_spans(gold, [predicted]), *predicted) for layer in s.spans}
     # A headline score on the aligned words, times the F1 of the words, is an F1 over all the words.
     word_f1 = 2 * len(alignment.pairs) / (len(alignment.gold.words) + len(alignment.predicted.words))
     figures: Scores = {}
@@ -291,8 +291,8 @@ def _assess_aligned(
     metrics: _Metrics = {}
     headlines = []
     for project, own, weight in (
-        (on_aligned_words, [layer for layer in layers if layer not in with_span_layers], word_f1),
-        (on_characters, [layer for layer in layers if layer in with_span_layers], 1.0),
+        (on_aligned_words, [layer for layer in layers if layer not in span_layers], word_f1),
+        (on_characters, [layer for layer in layers if layer in span_layers], 1.0),
     ):
         if own:
             part, own_metrics = _assess_projection(project(alignment, own), own, vocabulary, options)
@@ -340,12 +340,8 @@ def _judging_scheme(gold: Sequence[Sentence], predicted: Sequence[Sentence], lay
     any tags are well formed in IO or IOB1, so they are no evidence that such a scheme was meant.
     """
     own = layer_scheme(predicted, layer) or BIO
-    expected = layer_scheme(gold, layer) if own.first == own.middle else None
-    if (
-        expected is None
-        or expected.first == expected.middle
-        or not {*own.tags([""])} <= {*expected.tags([""])}
-    ):
+    expected = None if own.marks_starts else layer_scheme(gold, layer)
+    if not (expected and expected.marks_starts and own.prefixes <= expected.prefixes):
         return own
     logger.warning(
         "the predictions of layer %r open spans with I-, which the strict scores count as ill-formed in the "

@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from neuralseq.corpus.drawing.text import display_width, escape_controls
+from neuralseq.corpus.drawing.text import display_width
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.evaluation.comparison import Comparison
 from neuralseq.evaluation.conll18 import CONLL18, Table
 from neuralseq.evaluation.scorer import Scores
+from neuralseq.messages import escape_controls
 
 COLUMNS = ("precision", "recall", "f1", "gold", "predicted")
-CONLL18_COLUMNS = ("precision", "recall", "f1", "aligned_accuracy")
-_SEGMENTATION_ROWS = ("Tokens", "Sentences", "Words")
+"""The columns of a table of scores by label."""
 CONLL18_HEADING = "from raw text (CoNLL 2018)"
+_CONLL18_COLUMNS = ("precision", "recall", "f1", "aligned_accuracy")
+_SEGMENTATION_ROWS = ("Tokens", "Sentences", "Words")
 
 
 def describe(scores: Scores) -> str:
@@ -28,21 +30,24 @@ def describe(scores: Scores) -> str:
 def alignment_note(scores: Scores) -> str:
     """Return a note that the layers' scores leave out the words that are not aligned, or "" if all are."""
     words = scores[CONLL18]["Words"]
-    if words["f1"] == 100 or all("f1" in figures for figures in scores["layers"].values()):
+    # Spans are scored by their characters, so only the layers that count `tokens` leave any words out.
+    if words["f1"] == 100 or not any("tokens" in figures for figures in scores["layers"].values()):
         return ""
     return f"The scores of each layer of tags or arcs count only the {words['correct']:,} aligned words."
 
 
-def conll18_cells(row: dict[str, Any]) -> list[str]:
-    """Return one row of the CoNLL 2018 table as text, in the order of `CONLL18_COLUMNS`."""
-    return [format_number(row[column]) if column in row else "" for column in CONLL18_COLUMNS]
+def conll18_cells(table: Table) -> list[list[str]]:
+    """Return the cells of the CoNLL 2018 table as text: a header, and then each row after its name."""
+    rows = (
+        [name, *(format_number(row[column]) if column in row else "" for column in _CONLL18_COLUMNS)]
+        for name, row in table.items()
+    )
+    return [["", *(column.replace("_", " ") for column in _CONLL18_COLUMNS)], *rows]
 
 
 def _conll18_lines(table: Table) -> list[str]:
     """Return the lines that show the CoNLL 2018 table."""
-    header = [column.replace("_", " ") for column in CONLL18_COLUMNS]
-    rows = [("", header), *((name, conll18_cells(row)) for name, row in table.items())]
-    lines = ("  {:9}{:>11}{:>11}{:>11}{:>18}".format(name, *cells).rstrip() for name, cells in rows)
+    lines = ("  {:9}{:>11}{:>11}{:>11}{:>18}".format(*cells).rstrip() for cells in conll18_cells(table))
     return [f"{CONLL18_HEADING}:", *lines]
 
 
@@ -61,8 +66,7 @@ def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
         width = max(display_width(name) for name, _ in rows)
         lines.append(f"  {'':{width}}" + "".join(f"{column:>11}" for column in COLUMNS))
         lines += [
-            f"  {name}{' ' * (width - display_width(name))}"
-            + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
+            f"  {_padded(name, width)}" + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
             for name, row in rows
         ]
     return lines + [
@@ -70,6 +74,11 @@ def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
         for key, value in figures.items()
         if key not in (*COLUMNS, "correct") and not isinstance(value, dict)
     ]
+
+
+def _padded(text: str, width: int) -> str:
+    """Return `text` with spaces after it, so that it takes `width` columns of a terminal."""
+    return text + " " * (width - display_width(text))
 
 
 def variants(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -89,7 +98,7 @@ def format_number(value: float) -> str:
 def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
     """Return the result of `compare` as text. `first` and `second` are the systems' names."""
     first, second = escape_controls(first), escape_controls(second)
-    width = max(len(first), len(second), len("difference"))
+    width = max(map(display_width, (first, second, "difference")))
     lines = []
     for layer, result in comparison["layers"].items():
         low, high = result["interval"]
@@ -97,8 +106,8 @@ def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
         verdict = f"{better} is better" if result["p_value"] < 0.05 else "the difference may be chance"
         lines += [
             f"{escape_controls(layer)}, {result['metric']}:",
-            f"  {first:{width}}{result['first']:9.2f}",
-            f"  {second:{width}}{result['second']:9.2f}",
+            f"  {_padded(first, width)}{result['first']:9.2f}",
+            f"  {_padded(second, width)}{result['second']:9.2f}",
             f"  {'difference':{width}}{result['difference']:+9.2f}  (95% interval {low:+.2f} to {high:+.2f})",
             f"  p = {result['p_value']:.4f}: {verdict}",
         ]

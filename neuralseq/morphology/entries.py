@@ -24,10 +24,8 @@ def read_lemmas(path: str | os.PathLike[str]) -> list[list[str]]:
     for number, line in enumerate(read_lines(os.fspath(path)), start=1):
         if not line.strip() or (line.startswith("#") and "\t" not in line):
             continue
-        location, fields = (
-            f"{input_name(os.fspath(path))}, line {number}",
-            [f.strip(" ") for f in line.split("\t")],
-        )
+        location = f"{input_name(os.fspath(path))}, line {number}"
+        fields = [field.strip(" ") for field in line.split("\t")]
         if len(fields) == 3 and fields[1] in ("", "_"):
             del fields[1]
         if not _is_entry(fields):

@@ -1,5 +1,6 @@
 """The head that predicts morphological features."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from neuralseq.batching import pad, tokens_at
-from neuralseq.corpus.partial import UNKNOWN
+from neuralseq.corpus.partial import UNKNOWN, is_partial
 from neuralseq.corpus.sentence import Sentence, token_location
 from neuralseq.errors import DataError
 from neuralseq.morphology.bundles import format_bundle, parse_bundle, sorted_bundle
@@ -18,6 +19,8 @@ from neuralseq.nn.batch import Tensors
 from neuralseq.nn.calibration import UNCALIBRATED, calibrated, fit_calibration
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.registry import register
+
+logger = logging.getLogger(__name__)
 
 _ABSENT = ""  # The value of a feature that a word does not have.
 _UNANNOTATED = -1
@@ -88,6 +91,19 @@ class FeaturesHead(Head):
             raise DataError(f"there is nothing to learn: no token has known features in layer {layer!r}")
         common = sorted(bundle for bundle, count in counts.items() if count > 1) or sorted(counts)
         return {**options, "common": common, "rare": sorted(counts.keys() - common)}
+
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        """Warn of the bundles of `corpus` that the head lacks, as it cannot grow to learn them."""
+        bundles = (bundle for sentence in corpus for bundle in _gold_bundles(sentence, self.layer))
+        if new := Counter(bundle for bundle in bundles if bundle != UNKNOWN and bundle not in self.numbers):
+            logger.warning(
+                "fine-tuning leaves out %s tokens of layer %r whose bundles of features are new, such as %r; "
+                "to learn them, train a new model",
+                f"{new.total():,}",
+                self.layer,
+                new.most_common(1)[0][0],
+            )
+        return {}
 
     def _value_log_probabilities(self, states: Tensor) -> Tensor:
         """Return the log-softmax of each feature, [tokens, values], from `states` [tokens, input_size]."""
@@ -173,11 +189,11 @@ class FeaturesHead(Head):
 
 
 def _gold_bundles(sentence: Sentence, layer: str) -> list[str]:
-    """Return the bundles of a gold sentence with their features sorted, and `?` where they are unknown."""
+    """Return the bundles of a gold sentence with their features sorted, and `?` for a partial tag."""
     bundles = []
     for position, bundle in enumerate(sentence.tags[layer]):
         try:
-            bundles.append(bundle if bundle == UNKNOWN else sorted_bundle(bundle))
+            bundles.append(UNKNOWN if is_partial(bundle) else sorted_bundle(bundle))
         except ValueError as error:
             raise DataError(f"{token_location(sentence, position)}: layer {layer!r}: {error}") from None
     return bundles

@@ -1,7 +1,8 @@
 """The head that predicts lemmas."""
 
+import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -37,6 +38,8 @@ from neuralseq.nn.dropout import check_rate
 from neuralseq.nn.parts import Encoded, Head
 from neuralseq.options import at_least
 from neuralseq.registry import register
+
+logger = logging.getLogger(__name__)
 
 _TAGS = "upos"  # The layer by which the dictionary tells the lemmas of one word apart.
 _FREQUENT = 10  # A word with more tokens than this and only one lemma has nothing to teach the scorer.
@@ -133,17 +136,38 @@ class LemmaHead(Head):
             dictionary.append(Attested(word, tag, lemma, frequency, number))
         return {**options, "dictionary": dictionary, "scripts": list(scripts), "marks": marks}
 
+    def grown(self, corpus: Sequence[Sentence], arguments: dict[str, Any]) -> dict[str, Any]:
+        """Warn of the lemmas of `corpus` that the dictionary lacks, as it cannot grow to learn them."""
+        new = Counter(
+            (word, lemma)
+            for sentence in corpus
+            for _, word, lemma in self._known_lemmas(sentence)
+            if self.fold(lemma) not in self.finder.frequencies.get(self.fold(word), ())
+        )
+        if new:
+            logger.warning(
+                "fine-tuning leaves out %s tokens of layer %r whose lemmas are not in the model's "
+                "dictionary, such as %r with the lemma %r; to learn them, train a new model, or list them "
+                "for the option `lemmas`",
+                f"{new.total():,}",
+                self.layer,
+                *new.most_common(1)[0][0],
+            )
+        return {}
+
+    def _known_lemmas(self, sentence: Sentence) -> Iterator[tuple[int, str, str]]:
+        """Yield the position, the word and the gold lemma of each token whose lemma is known."""
+        pairs = zip(sentence.tokens, sentence.tags[self.layer], strict=True)
+        return ((n, word, lemma) for n, (word, lemma) in enumerate(pairs) if is_known_lemma(word, lemma))
+
     def example(self, sentence: Sentence) -> tuple[np.ndarray, list[Choice]]:
         """Return the casings that suit each token, bool [tokens, casings], and the choices to learn from."""
         casings, choices = np.ones((len(sentence), len(CASINGS)), bool), []
-        for position, (word, lemma) in enumerate(
-            zip(sentence.tokens, sentence.tags[self.layer], strict=True)
-        ):
-            if is_known_lemma(word, lemma):
-                folded = self.fold(lemma)
-                if any(suits := [recase(folded, word, casing) == lemma for casing in CASINGS]):
-                    casings[position] = suits
-                choices += self._choices(position, self.fold(word), folded)
+        for position, word, lemma in self._known_lemmas(sentence):
+            folded = self.fold(lemma)
+            if any(suits := [recase(folded, word, casing) == lemma for casing in CASINGS]):
+                casings[position] = suits
+            choices += self._choices(position, self.fold(word), folded)
         return casings, choices
 
     def _choices(self, position: int, word: str, lemma: str) -> list[Choice]:
@@ -265,10 +289,8 @@ class LemmaHead(Head):
             truths = {
                 (row, position): lemma
                 for row, sentence in enumerate(sentences)
-                for position, (word, lemma) in enumerate(
-                    zip(sentence.tokens, sentence.tags[self.layer], strict=True)
-                )
-                if is_known_lemma(word, lemma) and (word, None) not in self.unambiguous
+                for position, word, lemma in self._known_lemmas(sentence)
+                if (word, None) not in self.unambiguous
             }
             lemmas, probabilities = self._choose(states, sentences, list(truths))
             confidences += probabilities

@@ -39,26 +39,26 @@ class FeatureScores(SentenceMetric):
 
     Args:
         layer: The layer of bundles.
-        names: The name of every feature that either side may have.
+        names: The features to score one by one. Any other, which a fine-tuned model may still predict, counts
+            only in the totals.
     """
 
     headline = "f1"
 
     def __init__(self, layer: str, names: Iterable[str]) -> None:
         self.rows = {name: row for row, name in enumerate(sorted(set(names), key=str.lower))}
-        super().__init__(len(self.rows), 3)
+        super().__init__(len(self.rows) + 1, 3)  # The last row is for all other features.
         self.layer = layer
 
     def count(self, predicted: Sentence, gold: Sentence, counts: np.ndarray) -> None:
-        for guess, truth in zip(
-            predicted.tags.get(self.layer, ()), gold.tags.get(self.layer, ()), strict=True
-        ):
+        guesses, truths = predicted.tags.get(self.layer, ()), gold.tags.get(self.layer, ())
+        for guess, truth in zip(guesses, truths, strict=True):
             if is_partial(truth):
                 continue
             guessed, true = _features(guess), _features(truth)
             for column, features in ((_CORRECT, guessed & true), (_PREDICTED, guessed), (_GOLD, true)):
                 for name, _ in features:
-                    counts[self.rows[name], column] += 1
+                    counts[self.rows.get(name, -1), column] += 1
 
     def scores(self, counts: np.ndarray) -> dict[str, Any]:
         labels = {

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from neuralseq.corpus import words
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ModelError
+from neuralseq.errors import ConfigError, ModelError
 from neuralseq.extras import needs_extra
-from neuralseq.files import atomic_write
+from neuralseq.files import atomic_write, expand_home
 from neuralseq.model import Model
 from neuralseq.nn.network import Network
 from neuralseq.tokenizer.splitter import Splitter
@@ -45,13 +45,13 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     Raises:
         NeuralseqError: If the model cannot be exported, `path` is in use, or onnx is not installed.
     """
+    if not isinstance(model, Model):
+        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
     if type(model) is not Network:
         name = f"{model.description['name']!r} ({type(model).__name__})"
         raise ModelError(f"cannot export the model {name}; only neural taggers can be exported")
-    folder = Path(path).expanduser()
+    folder = Path(expand_home(path))
     _check_destination(folder, overwrite)
-    if model.context_weights:
-        logger.warning("document context is not exported, so the export tags each sentence alone")
     if model.rules:
         raise ModelError(
             "cannot export gazetteer rules; load the model with rules={} to export it without them"
@@ -60,6 +60,8 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
         from neuralseq.onnx_export.network import translate
 
     graph, vocabularies = translate(model)
+    if model.context_weights:
+        logger.warning("document context is not exported, so the export tags each sentence alone")
     if type(model.splitter) is not Splitter:
         logger.warning("the model's own tokenizer is not exported, so the input must be tokenised")
     reference = _with_default_decoding(model)

@@ -43,7 +43,7 @@ class Padding(NamedTuple):
     mask: Value  # [time, batch, 1], true at tokens
 
 
-class EmbedderRecipe(NamedTuple):
+class EmbedderTranslator(NamedTuple):
     """How one kind of embedder is exported.
 
     Attributes:
@@ -74,11 +74,12 @@ def translate(network: Network) -> tuple[bytes, dict[str, Any]]:
     vectors, inputs = [], {}
     embedder: Any
     for index, (embedder, part) in enumerate(zip(network.embedders, description["embedders"], strict=True)):
-        recipe = _translator(_EMBEDDERS, "embedder", embedder, part)
-        name = f"{recipe.kind}_{index}"
-        vectors.append(recipe.build(graph, embedder, name, positions))
-        ids = {entry: embedder.vocabulary[entry] for entry in part[recipe.entries]}
-        inputs[name] = {"kind": recipe.kind, **{key: part[key] for key in recipe.options}, "numbers": ids}
+        translator = _translator(_EMBEDDERS, "embedder", embedder, part)
+        name = f"{translator.kind}_{index}"
+        vectors.append(translator.build(graph, embedder, name, positions))
+        ids = {entry: embedder.vocabulary[entry] for entry in part[translator.entries]}
+        options = {key: part[key] for key in translator.options}
+        inputs[name] = {"kind": translator.kind, **options, "numbers": ids}
 
     joined = graph("Transpose", graph("Concat", *vectors, axis=2), perm=[1, 0, 2])
     encode = _translator(_ENCODERS, "encoder", network.encoder, description["encoder"])
@@ -206,13 +207,13 @@ def _map_words(
     return graph.scan(step, [graph("Identity", [0])], [lengths])
 
 
-_EMBEDDERS: dict[type, EmbedderRecipe] = {
-    WordEmbedder: EmbedderRecipe(_word, "word", "counts"),
-    CharCNN: EmbedderRecipe(_char_cnn, "characters", "characters"),
-    CharLSTM: EmbedderRecipe(_char_lstm, "characters", "characters"),
-    AffixEmbedder: EmbedderRecipe(_affix, "affixes", "affixes", ("longest",)),
-    FeatureEmbedder: EmbedderRecipe(_feature, "feature", "tags", ("layer",)),
-    VectorEmbedder: EmbedderRecipe(_vectors, "vectors", "words"),
+_EMBEDDERS: dict[type, EmbedderTranslator] = {
+    WordEmbedder: EmbedderTranslator(_word, "word", "counts"),
+    CharCNN: EmbedderTranslator(_char_cnn, "characters", "characters"),
+    CharLSTM: EmbedderTranslator(_char_lstm, "characters", "characters"),
+    AffixEmbedder: EmbedderTranslator(_affix, "affixes", "affixes", ("longest",)),
+    FeatureEmbedder: EmbedderTranslator(_feature, "feature", "tags", ("layer",)),
+    VectorEmbedder: EmbedderTranslator(_vectors, "vectors", "words"),
 }
 
 

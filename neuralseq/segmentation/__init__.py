@@ -9,6 +9,7 @@
 
 - `labels`: what can end after a grapheme. Start here.
 - `graphemes` and `features`: text as arrays, and the features that are computed from them.
+  `kernels` computes the slowest of them with Numba.
 - `boundaries`: the tagger that predicts the labels.
 - `tokenizer`: the wrapper that turns the labels into sentences of words.
 - `multiword` and `exceptions`: expanding multiword tokens, and the user's own rules.

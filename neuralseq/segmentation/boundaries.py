@@ -187,9 +187,8 @@ class BoundaryTagger(ClassicalModel):
         if not description["expansions"]:
             scores[:, [WORD_END, MULTIWORD_END]] = -np.inf
         labels = scores[:, :SENTENCE_END].argmax(1)
-        labels[(labels >= TOKEN_END) & (scores[:, SENTENCE_END] > description["sentence_threshold"])] += (
-            SENTENCE_END
-        )
+        ends_sentence = scores[:, SENTENCE_END] > description["sentence_threshold"]
+        labels[(labels >= TOKEN_END) & ends_sentence] |= SENTENCE_END
         self.exceptions.apply(graphemes, labels)
         labels[ends_paragraph] |= SENTENCE_END
         return labels

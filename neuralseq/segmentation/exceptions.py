@@ -113,9 +113,9 @@ class Exceptions:
             if rule is None or start < done:
                 continue
             first, stop = graphemes.visible.searchsorted([start, end])
-            ends_sentence = labels[stop - 1] & SENTENCE_END * rule.may_end_sentence
+            sentence_bit = labels[stop - 1] & SENTENCE_END if rule.may_end_sentence else 0
             labels[first:stop] = rule.labels
-            labels[stop - 1] |= ends_sentence
+            labels[stop - 1] |= sentence_bit
             if first:
                 labels[first - 1] = max(labels[first - 1], TOKEN_END)
             done = end

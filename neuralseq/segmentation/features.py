@@ -301,9 +301,8 @@ def _runs(
     shapes = graphemes.shapes.astype(np.int64)
     first, words = shapes[starts], letters.between(starts, ends)
     entries = lexicon.entries[lexicon.find(words)]
-    form = ((first * 16 + shapes[ends - 1]) * 2 + (shapes[starts - 1] <= Shape.SPACE)) * 2 + (
-        ends - starts > 2
-    )
+    follows_space, is_long = shapes[starts - 1] <= Shape.SPACE, ends - starts > 2
+    form = ((first * 16 + shapes[ends - 1]) * 2 + follows_space) * 2 + is_long
     index = np.arange(len(starts))
     is_stop = (first == Shape.BREAK) | (first == Shape.STOP) & (np.roll(shapes, -1)[starts] < Shape.LOWER)
     last_stop = np.roll(np.maximum.accumulate(index * is_stop), 1)
@@ -311,16 +310,16 @@ def _runs(
     since, until = (index - last_stop).clip(0, _CLAUSE_RUNS), (next_stop - index).clip(0, _CLAUSE_RUNS)
     is_bracket = np.isin(first, (Shape.BREAK, Shape.OPENING, Shape.CLOSING))
     last_bracket = np.maximum.accumulate(index * is_bracket)
-    is_near, is_short = since < _CLAUSE_RUNS, until < _CLAUSE_RUNS
+    follows_stop, precedes_stop = since < _CLAUSE_RUNS, until < _CLAUSE_RUNS
     return {
         "word": words,
         "suffix": letters.between(np.maximum(starts, ends - 2), ends),
         "form": form,
         "tag": np.where(first >= Shape.UNSPACED, entries[:, _TAG], words.view(np.int64)),
         "case": entries[:, _CASE],
-        "since_stop": _DISTANCES.searchsorted(since) * 2 + is_near * (first[last_stop] == Shape.BREAK),
-        "until_stop": _DISTANCES.searchsorted(until) * 2 + is_short * (first[next_stop] == Shape.BREAK),
-        "opener": is_near * words[index - since + is_near * (since > 0)],
+        "since_stop": _DISTANCES.searchsorted(since) * 2 + follows_stop * (first[last_stop] == Shape.BREAK),
+        "until_stop": _DISTANCES.searchsorted(until) * 2 + precedes_stop * (first[next_stop] == Shape.BREAK),
+        "opener": follows_stop * words[index - since + follows_stop * (since > 0)],
         "brackets": (first[last_bracket] == Shape.OPENING) & (index - last_bracket < _CLAUSE_RUNS),
     }
 

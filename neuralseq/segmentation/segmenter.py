@@ -7,7 +7,7 @@ from neuralseq.formats.offsets import with_offsets
 from neuralseq.model import Input, Wrapper
 from neuralseq.registry import register
 from neuralseq.segmentation.characters import as_characters, characters_of, tagged_words
-from neuralseq.tokenizer.splitter import Splitter
+from neuralseq.tokenizer.splitter import Splitter, set_tokens
 
 
 @register(WORDS)
@@ -34,11 +34,8 @@ class Segmenter(Wrapper):
 
     def annotate(self, sentences: Sequence[Sentence]) -> None:
         texts = [sentence.text or "" for sentence in sentences]
-        for sentence, text, words in zip(sentences, texts, self.words(texts), strict=True):
-            sentence.tokens = [text[start:end] for start, end in words]
-            sentence.offsets = [
-                (start + sentence.text_start, end + sentence.text_start) for start, end in words
-            ]
+        for sentence, words in zip(sentences, self.words(texts), strict=True):
+            set_tokens(sentence, words)
 
     def words(self, texts: Sequence[str]) -> list[list[tuple[int, int]]]:
         """Return the (start, end) character offsets of the words in each of the `texts`."""

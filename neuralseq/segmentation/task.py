@@ -65,7 +65,7 @@ class TokenizerRecipe(Recipe):
 
 @register("segmentation")
 class SegmentationEvaluator(Evaluator):
-    """Turns two tokenizations of a text into spans over the same characters, which are scored as any are."""
+    """Turns two tokenizations of a text into spans over the same characters, to be scored by span F1."""
 
     def predict(self, model: Model, gold: Corpus) -> tuple[Corpus, Iterable[Sentence]] | None:
         if WORDS not in model.targets:
@@ -73,11 +73,9 @@ class SegmentationEvaluator(Evaluator):
         return list(map(as_characters, gold)), map(as_characters, model.stream(gold))
 
     def align(self, sides: list[Corpus], layers: Sequence[str]) -> list[Corpus]:
-        return (
-            [list(map(_without_spaces, side)) for side in sides]
-            if _are_segmentations(sides, layers)
-            else sides
-        )
+        if not _are_segmentations(sides, layers):
+            return sides
+        return [list(map(_without_spaces, side)) for side in sides]
 
 
 def _are_segmentations(sides: Sequence[Corpus], layers: Sequence[str]) -> bool:

@@ -9,7 +9,6 @@ from itertools import pairwise
 from neuralseq.corpus.limits import batches
 from neuralseq.corpus.sentence import WORDS, Sentence
 from neuralseq.corpus.span import Span
-from neuralseq.errors import DataError
 from neuralseq.formats.surface import word_offsets
 from neuralseq.formats.text import StreamingSplitter
 from neuralseq.model import Wrapper
@@ -18,7 +17,7 @@ from neuralseq.segmentation.boundaries import BOUNDARIES, Boundary, BoundaryTagg
 from neuralseq.segmentation.graphemes import fold
 from neuralseq.segmentation.labels import EXPANSION_SHIFT, SENTENCE_END, TOKEN_END, WORD_END
 from neuralseq.segmentation.multiword import expand
-from neuralseq.tokenizer.splitter import Splitter
+from neuralseq.tokenizer.splitter import Splitter, checked_text
 
 logger = logging.getLogger(__name__)
 
@@ -73,9 +72,7 @@ class TokenizerSplitter(StreamingSplitter):
         return [(s.text_start, s.text_start + len(s.text or "")) for s in self.split(text)]
 
     def split(self, text: str) -> Iterator[Sentence]:
-        if not isinstance(text, str):
-            raise DataError(f"expected running text as one string, got {text!r:.80}")
-        return self.split_stream([text])
+        return self.split_stream([checked_text(text)])
 
     def split_stream(self, pieces: Iterable[str]) -> Iterator[Sentence]:
         # The text from the offset `start` on, and its boundaries, belong to sentences that have not ended.
@@ -136,7 +133,7 @@ class TokenizerSplitter(StreamingSplitter):
             if not form.isprintable() and _CONTROL_SPACE.search(form):
                 form = _CONTROL_SPACE.sub(" ", form)
                 text = sentence.text = text[:start] + form + text[end:]
-            if label & ~SENTENCE_END == TOKEN_END and not cuts:
+            if (label & ~SENTENCE_END) == TOKEN_END and not cuts:
                 tokens.append(form)
                 offsets.append((origin + start, origin + end))
                 continue

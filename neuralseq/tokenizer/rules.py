@@ -70,7 +70,7 @@ class Conventions:
 
     @cached_property
     def _normaliser(self) -> Normaliser:
-        """What finds a word in the vocabulary, however its quotes and accents are written."""
+        """The look-up that finds a word in the vocabulary, however its quotes and accents are written."""
         return Normaliser(self._vocabulary)
 
     @cached_property

@@ -52,10 +52,9 @@ class Splitter:
             texts: The texts, usually one sentence each. A text that looks already tokenised is split at
                 whitespace only. A single string, in place of a list, raises a `DataError`.
         """
-        _refuse_one_string(texts)
         split = lru_cache(_CACHED_CHUNKS)(partial(split_chunk, conventions=self._conventions))
         find_words = partial(self._find_words, split=split)
-        return [split_visible(text, find_words) for text in texts]
+        return [split_visible(text, find_words) for text in _checked_texts(texts)]
 
     def sentences(self, text: str) -> list[tuple[int, int]]:
         """Return the (start, end) character offsets of the sentences of a text. Ends are exclusive.
@@ -63,7 +62,7 @@ class Splitter:
         Args:
             text: Running text. A blank line always ends a sentence. A single line break does not.
         """
-        return split_visible(text, self._find_sentences)
+        return split_visible(checked_text(text), self._find_sentences)
 
     def tokenise(self, texts: Iterable[str]) -> Iterator[Sentence]:
         """Yield exactly one tokenised `Sentence` for each text, with `tokens`, `text` and `offsets`.
@@ -72,8 +71,7 @@ class Splitter:
             texts: The texts, one sentence each. They are read lazily. A blank text gives a sentence with no
                 tokens. A single string, in place of a list, raises a `DataError`.
         """
-        _refuse_one_string(texts)
-        return self.fill(Sentence([], text=text) for text in texts)
+        return self.fill(Sentence([], text=text) for text in _checked_texts(texts))
 
     def split(self, text: str) -> Iterator[Sentence]:
         """Split running text into sentences, and yield each with its `tokens`, `text` and `offsets`.
@@ -87,10 +85,8 @@ class Splitter:
         """Set the `tokens` and `offsets` of each sentence in place, from its `text`, and yield it lazily."""
         for batch in batches(sentences, BATCH_SIZE, lambda sentence: len(sentence.text or "")):
             texts = [sentence.text or "" for sentence in batch]
-            for sentence, text, words in zip(batch, texts, self.words(texts), strict=True):
-                shift = sentence.text_start
-                sentence.tokens = [text[start:end] for start, end in words]
-                sentence.offsets = [(start + shift, end + shift) for start, end in words] if shift else words
+            for sentence, words in zip(batch, self.words(texts), strict=True):
+                set_tokens(sentence, words)
                 yield sentence
 
     def _find_words(self, text: str, split: Callable[[str], Iterable[tuple[int, int]]]) -> Offsets:
@@ -148,10 +144,28 @@ class WhitespaceSplitter(Splitter):
         return [_split_at_whitespace(text) for text in texts]
 
 
-def _refuse_one_string(texts: Iterable[str]) -> None:
-    """Raise a `DataError` if `texts` is one string, whose characters would each be taken for a text."""
+def set_tokens(sentence: Sentence, words: Offsets) -> None:
+    """Set a sentence's `tokens` and `offsets` in place, from the offsets of the `words` in its `text`."""
+    text, shift = sentence.text or "", sentence.text_start
+    sentence.tokens = [text[start:end] for start, end in words]
+    sentence.offsets = [(start + shift, end + shift) for start, end in words] if shift else words
+
+
+def checked_text(text: object) -> str:
+    """Return `text` if it is a string, or else raise a `DataError`."""
+    if not isinstance(text, str):
+        raise DataError(f"expected a text as one string, got {text!r:.80}")
+    return text
+
+
+def _checked_texts(texts: Iterable[str]) -> Iterator[str]:
+    """Iterate over a caller's texts, and raise a `DataError` for anything that is not a string.
+
+    A single string is refused at once, as each of its characters would be taken for a text.
+    """
     if isinstance(texts, str):
         raise DataError("expected a list of texts, got one string; put it in a list")
+    return map(checked_text, texts)
 
 
 def _split_at_whitespace(text: str) -> list[tuple[int, int]]:

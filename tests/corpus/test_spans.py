@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from neuralseq.corpus.sentence import Sentence
@@ -49,3 +50,13 @@ def test_one_tag_anywhere_in_a_large_corpus_rules_spans_out():
     sentences = [Sentence(["w"], {"tag": ["NN" if n == 1001 else "B-a"]}) for n in range(1500)]
     add_spans(sentences)
     assert not any(sentence.spans for sentence in sentences)
+
+
+def test_a_span_shows_only_the_fields_that_it_has_also_with_numpy_numbers():
+    assert repr(Span(0, 1, "", start_char=0)) == "Span(start=0, end=1, label='', start_char=0)"
+    assert "confidence=" in repr(Span(np.int64(0), np.int64(1), "a", np.float32(0.5)))
+
+
+def test_an_empty_span_has_no_text():
+    sentence = Sentence(["a", "b"], text="a b", offsets=[(0, 1), (2, 3)])
+    assert [sentence.text_of(Span(n, n, "")) for n in range(3)] == [""] * 3

@@ -7,6 +7,7 @@ from neuralseq.tagging.metrics import Accuracy
 
 GOLD = [Sentence(["Ada", "left", "Rome"], {"tag": ["B-PER", "O", "B-LOC"], "pos": ["N", "V", "N"]})]
 GUESS = [Sentence(GOLD[0].tokens, {"tag": ["B-PER", "O", "O"], "pos": ["N", "V", "V"]})]
+SHORT_OF_RELATIONS = Sentence(["Ada", "left"], heads=[2, 0], relations=["root"])
 
 
 def test_gold_comes_first(tmp_path):
@@ -45,16 +46,14 @@ def test_streamed_and_handmade_sentences_score_as_those_that_were_read(tmp_path)
         (lambda: score(GOLD, GUESS, target="tags"), "no layer 'tags'.*did you mean 'tag'"),
         (lambda: score(GOLD, GUESS, target=1), "target: expected the name of a layer"),
         (lambda: evaluate("runs/ner", GOLD), "model: expected a Model"),
+        (lambda: compare(GOLD, GUESS, GOLD, seed=-1), "a seed of at least 0, got -1"),
+        (lambda: compare(GOLD, GUESS, GOLD, samples=1e3), "as a whole number, got 1000.0"),
+        (lambda: score([SHORT_OF_RELATIONS], [SHORT_OF_RELATIONS]), "2 tokens, but 1 labels"),
     ],
 )
 def test_a_wrong_argument_is_named(call, message):
     with pytest.raises(NeuralseqError, match=message):
         call()
-
-
-def test_a_negative_seed_is_refused():
-    with pytest.raises(NeuralseqError, match="a seed of at least 0, got -1"):
-        compare(GOLD, GUESS, GOLD, seed=-1)
 
 
 def test_a_metric_whose_lowest_score_is_best_is_refused():

@@ -14,8 +14,8 @@ def test_the_bins_are_those_of_scikit_learn():
     random = np.random.default_rng(0)
     confidences = random.random(500).round(2)
     correct = random.random(500) < confidences**2
-    accuracies, means = calibration_curve(correct, confidences, n_bins=8)
-    bins = reliability(confidences, correct, 8)
+    accuracies, means = calibration_curve(correct, confidences, n_bins=10)
+    bins = reliability(confidences, correct)
     assert [part.accuracy for part in bins] == pytest.approx(accuracies)
     assert [part.confidence for part in bins] == pytest.approx(means)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from seqeval.metrics import f1_score
 
-from neuralseq import Sentence
+from neuralseq import Sentence, read
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import DataError
 from neuralseq.evaluation.comparison import compare
@@ -59,3 +59,15 @@ def test_a_system_that_lacks_a_sentence_is_refused():
     gold = corpus(["x", "y"])
     with pytest.raises(DataError, match="1 predicted sentences, but 2 gold"):
         compare(gold, gold[:1], [*gold, gold[0]])
+
+
+def test_a_sentence_with_a_blank_field_is_compared(file):
+    rows = (f"1\tw\tw\tX\t{xpos}\t_\t0\troot\t_\t_\n\n" for xpos in ("NN", "_"))
+    gold = read(file("".join(rows), "gold.conllu"))
+    assert compare(gold, gold, gold, target="xpos", samples=1)["layers"]["xpos"]["first"] == 100
+
+
+def test_names_in_any_script_are_padded_to_one_width():
+    gold = corpus(["x"])
+    lines = describe_comparison(compare(gold, gold, gold, samples=1), "新模型", "e\u0301").splitlines()
+    assert lines[1:3] == ["  新模型       100.00", "  e\u0301            100.00"]

@@ -91,7 +91,7 @@ def test_the_loss_agrees_with_enumeration_and_skips_unknown_bundles():
         for side in enumerated(head, state)
     ]
     assert loss_of(head, states, bundles).item() == pytest.approx(-np.log(likelihoods).mean() * 3, rel=1e-4)
-    assert loss_of(head, states, ["?"] * 4).item() == 0
+    assert loss_of(head, states, ["?", "{Case=Nom,Case=Acc}"] * 2).item() == 0
 
 
 def test_other_heads_see_a_distribution_for_each_feature():
@@ -108,7 +108,16 @@ def test_data_with_one_bundle_gives_that_bundle(bundle):
 
 def test_data_without_any_known_bundle_is_refused():
     with pytest.raises(DataError, match="nothing to learn"):
-        head_for(["?"])
+        head_for(["?", "{Case=Nom,Case=Acc}"])
+
+
+def test_fine_tuning_warns_of_new_bundles(caplog):
+    head = head_for(BUNDLES)
+    head.grown([sentence_of(["Number=Sing|Case=Nom", "Case=Gen", "?"])], {})
+    assert not caplog.text
+    head.grown([sentence_of(["_", "Case=Dat", "Case=Dat", "Mood=Ind"])], {})
+    assert "leaves out 3 tokens of layer 'feats'" in caplog.text
+    assert "such as 'Case=Dat'" in caplog.text
 
 
 @pytest.mark.slow

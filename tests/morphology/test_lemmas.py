@@ -46,6 +46,15 @@ def test_an_unknown_gold_lemma_is_not_learned():
         head_for(unknown)
 
 
+def test_fine_tuning_warns_of_new_lemmas(caplog):
+    head = head_for(SAW)
+    head.grown([SAW, Sentence(["Cats", "dogs"], {"lemma": ["Cat", "_"]})], {})
+    assert not caplog.text
+    head.grown([Sentence(["cats", "mice", "mice"], {"lemma": ["feline", "mouse", "mouse"]})], {})
+    assert "leaves out 3 tokens of layer 'lemma'" in caplog.text
+    assert "such as 'mice' with the lemma 'mouse'" in caplog.text
+
+
 def test_every_word_gets_a_lemma():
     words = ["", " ", "s", "ß", "İ", "😀", "ไทย", "a b", "x" * 5000]
     assert all(predict(head_for(SAW), words))

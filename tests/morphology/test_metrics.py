@@ -5,7 +5,7 @@ import pytest
 import neuralseq
 from neuralseq import Sentence
 from neuralseq.evaluation.terminal import describe
-from neuralseq.morphology.metrics import BundleAccuracy, LemmaAccuracy
+from neuralseq.morphology.metrics import BundleAccuracy, FeatureScores, LemmaAccuracy
 
 
 def sentence_of(layer, tags):
@@ -46,3 +46,17 @@ def test_unknown_gold_lemmas_are_not_counted():
     outcomes = metric.outcomes(sentence_of("lemma", predicted), sentence_of("lemma", gold))
     assert [outcome.kind for outcome in outcomes] == ["correct", "correct", "type"]
     assert not metric.labels_are_classes
+
+
+def test_a_predicted_feature_that_the_data_lacks_counts_against_precision():
+    metric = FeatureScores("feats", ["Case"])
+    metric.update([sentence_of("feats", ["Case=Nom|Mood=Ind"])], [sentence_of("feats", ["Case=Nom"])])
+    figures = metric.compute()
+    assert (figures["precision"], figures["labels"]["Case"]["precision"]) == (50, 100)
+
+
+def test_features_count_only_aligned_words_and_their_f1_is_no_total_of_bundles(tmp_path):
+    gold, predicted = [sentence_of("feats", ["A=a"] * 3)], [Sentence(["ab", "c"], {"feats": ["A=a"] * 2})]
+    assert "only the 1 aligned words" in describe(neuralseq.score(gold, predicted))
+    neuralseq.write_report(tmp_path / "page.html", gold, gold)
+    assert "<td>all</td>" not in (tmp_path / "page.html").read_text("utf-8")

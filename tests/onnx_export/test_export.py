@@ -215,6 +215,7 @@ def test_what_has_no_graph_is_refused_by_name(tmp_path):
     for model, message in [
         (own, r"the encoder 'gru' \(Mine\)"),
         (Segmenter(network()), r"\(Segmenter\)"),
+        ("runs/ner", "expected a Model"),
         (nested, "nests the spans of 'tag'"),
         (network(heads=[CRF, parser]), "the head 'biaffine'"),
         (lookup(Model, "most_frequent").fit(CORPUS, ["upos"], []), "the model 'most_frequent'"),

@@ -110,3 +110,11 @@ def test_one_string_is_not_taken_for_many_texts(method):
 def test_an_ascii_separator_is_whitespace(separator):
     [sentence] = Splitter().tokenise([f"one{separator}two {separator} three"])
     assert sentence.tokens == ["one", "two", "three"]
+
+
+@pytest.mark.parametrize("text", [None, float("nan"), b"a b", ["a", "b"]])
+def test_a_text_that_is_no_string_is_refused(text):
+    splitter = Splitter()
+    for method, argument in (("split", text), ("sentences", text), ("words", [text]), ("tokenise", [text])):
+        with pytest.raises(DataError, match="expected a text as one string"):
+            list(getattr(splitter, method)(argument))

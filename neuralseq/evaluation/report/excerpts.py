@@ -18,12 +18,10 @@ def excerpt(outcome: Outcome, gold: Sentence, line: int | None = None) -> list[s
     The gold span is underlined, and the predicted span is shaded. The place that is named is `line`, or by
     default the first line of the sentence.
     """
-    source = gold.source
-    where = (
-        f"{PurePath(source.name).name}, line {line or source.line}"
-        if source
-        else f"sentence {outcome.sentence + 1}"
-    )
+    if source := gold.source:
+        where = f"{PurePath(source.name).name}, line {line or source.line}"
+    else:
+        where = f"sentence {outcome.sentence + 1}"
     spans = [span for span in (outcome.truth, outcome.guess) if span]
     if all(span.end - span.start == len(gold) > _CONTEXT for span in spans):  # Marking it all says nothing.
         words = _words(gold, [(0, _LONGEST_SENTENCE)], None, None)

@@ -13,13 +13,12 @@ from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import DataError
 from neuralseq.evaluation.alignment import Alignment
 from neuralseq.evaluation.conll18 import CONLL18
-from neuralseq.evaluation.metric import calibration_error, reliability
+from neuralseq.evaluation.metric import SentenceMetric, calibration_error, reliability
 from neuralseq.evaluation.outcomes import Outcome, OutcomeKind
 from neuralseq.evaluation.report import analysis, charts, excerpts, tokenization
 from neuralseq.evaluation.report.suspects import Suspect
 from neuralseq.evaluation.scorer import Assessment, Scores, assess, named_layers
 from neuralseq.evaluation.terminal import (
-    CONLL18_COLUMNS,
     CONLL18_HEADING,
     alignment_note,
     conll18_cells,
@@ -137,7 +136,7 @@ def _write_page(
         if layer in metrics:  # The figures of all spans together belong to no one layer.
             metric, sides = metrics[layer]
             if outcomes := analysis.corpus_outcomes(metric, sides.predicted, sides.gold):
-                body += _analysis(*sides.in_context(outcomes), figures, metric.labels_are_classes)
+                body += _analysis(*sides.in_context(outcomes), figures, metric)
     try:
         write_text(Path(path), "".join(page(title, body, _STYLE)))
     except OSError as error:
@@ -146,9 +145,9 @@ def _write_page(
 
 def _raw_text(scores: Scores, alignment: Alignment) -> Iterator[str]:
     """Yield the CoNLL 2018 table, and the analysis of the errors in tokens and in sentence ends."""
-    header = ["", *(column.replace("_", " ") for column in CONLL18_COLUMNS)]
+    header, *rows = conll18_cells(scores[CONLL18])
     yield f"<h2>{CONLL18_HEADING}</h2>"
-    yield charts.table(header, ([name, *conll18_cells(row)] for name, row in scores[CONLL18].items()))
+    yield charts.table(header, rows)
     if note := alignment_note(scores):
         yield _note(note)
     for heading, (errors, contexts) in (
@@ -186,7 +185,7 @@ def _row(*parts: str) -> str:
 
 
 def _analysis(
-    outcomes: Sequence[Outcome], gold: Sequence[Sentence], figures: dict[str, Any], has_classes: bool
+    outcomes: Sequence[Outcome], gold: Sequence[Sentence], figures: dict[str, Any], metric: SentenceMetric
 ) -> Iterator[str]:
     """Yield the sections of the error analysis of one layer.
 
@@ -194,11 +193,13 @@ def _analysis(
         outcomes: The outcomes of all the layer's predictions.
         gold: The gold sentences that the outcomes refer to.
         figures: The layer's scores.
-        has_classes: Whether the labels are a closed set, so that tables by label make sense.
+        metric: The metric that found the outcomes.
     """
-    kinds = analysis.errors_by_kind(outcomes)
+    kinds, has_classes = analysis.errors_by_kind(outcomes), metric.labels_are_classes
+    # The F1 of another metric, such as that of single features, is not the total of these outcomes.
+    totals = {"all": figures, **variants(figures)} if metric.headline == "f1" else {}
     yield _row(
-        _section("Scores by label", _by_label(outcomes, figures)) if has_classes else "",
+        _section("Scores by label", _by_label(outcomes, totals)) if has_classes else "",
         _kinds(kinds) if kinds.keys() != {OutcomeKind.TYPE} else "",
     )
     misplaced = kinds[OutcomeKind.BOUNDARY] + kinds[OutcomeKind.HEAD]
@@ -232,12 +233,12 @@ def _mistakes(heading: str, measure: str, rows: list[tuple[str, Outcome]], gold:
     return _section(heading, charts.table([measure, *excerpts.HEADER], cells, "mistakes"))
 
 
-def _by_label(outcomes: Sequence[Outcome], figures: dict[str, Any]) -> str:
-    """Return the table of scores by label, with the totals from the layer's `figures` at its end."""
+def _by_label(outcomes: Sequence[Outcome], totals: dict[str, dict[str, Any]]) -> str:
+    """Return the table of scores by label, with the named rows of `totals` at its end."""
     rows = list(analysis.label_scores(outcomes).items())
-    totals = [("all", figures), *variants(figures).items()] if "f1" in figures else []
     note = _note(f"The {_MOST_LABELS} commonest of {len(rows):,} labels.")
-    return charts.score_table(rows[:_MOST_LABELS] + totals) + (note if len(rows) > _MOST_LABELS else "")
+    table = charts.score_table([*rows[:_MOST_LABELS], *totals.items()])
+    return table + (note if len(rows) > _MOST_LABELS else "")
 
 
 def _calibration(outcomes: Sequence[Outcome]) -> str:
