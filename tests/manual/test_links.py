@@ -27,11 +27,12 @@ def anchors_of(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_block_names_its_language(page):
-    """A command in a block with no language would never be run."""
+    """A command in a block with no language would never be run. A `console` block is meant not to be run."""
     assert {kind for kind, _ in blocks_of(page)} <= {
         "python",
         "py",
         "sh",
+        "console",
         "text",
         "yaml",
         "toml",
