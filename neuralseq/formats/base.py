@@ -4,7 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import chain
 from pathlib import Path
@@ -38,6 +38,11 @@ _LINE_COST = 16  # Added to the length of each line, so that endless blank lines
 def is_number(text: str) -> bool:
     """Return whether `text` could be a token index or a head: digits, and few enough for `int` to parse."""
     return text.isdecimal() and len(text) < 20
+
+
+def first_few(items: Sequence[str], shown: int = 5) -> list[str]:
+    """Return the first `shown` items for a message, and an item such as "and 3 more" for the rest."""
+    return [*items[:shown], f"and {len(items) - shown:,} more"] if len(items) > shown else list(items)
 
 
 class InputFile:
@@ -163,9 +168,13 @@ class InputFile:
         """
         return self.error(line, self.limits.excess("sentence", f"is {missing} missing?"))
 
+    def place(self, line: int) -> str:
+        """Return the location of a line in messages, such as "train.txt, line 3"."""
+        return f"{self.name}, line {line}"
+
     def error(self, line: int, cause: str) -> DataError:
         """Return a `DataError` whose message gives the file, the line number and the cause."""
-        return DataError(f"{self.name}, line {line}: {cause}")
+        return DataError(f"{self.place(line)}: {cause}")
 
 
 class WarningCollector:
@@ -218,6 +227,13 @@ def offsets_match(sentence: Sentence) -> bool:
         )
         for n, (token, (start, end)) in enumerate(zip(sentence.tokens, offsets, strict=True))
     )
+
+
+def without_stale_text(sentence: Sentence) -> Sentence:
+    """Return the sentence, or a copy without its text and offsets if they no longer match its tokens."""
+    if sentence.offsets is None or offsets_match(sentence):
+        return sentence
+    return replace(sentence, text=None, offsets=None)
 
 
 class FormatMatch(IntEnum):

@@ -26,6 +26,7 @@ from neuralseq.corpus.sentence import (
 )
 from neuralseq.corpus.span import in_order
 from neuralseq.errors import DataError
+from neuralseq.formats.base import first_few
 from neuralseq.formats.json.records import JsonSource
 from neuralseq.formats.json.schema import layer_of
 from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels, near_duplicates
@@ -109,7 +110,7 @@ def find_problems(splits: Splits, layers: Iterable[LayerLabels]) -> Iterator[Pro
     held_out = {name: split for name, split in (("dev", splits.dev), ("test", splits.test)) if split}
     for layer in layers:
         if unsafe := [label for label in layer.counts if UNSAFE.search(label)]:
-            listed = _some([_counted(label, layer.counts) for label in unsafe], ", ")
+            listed = ", ".join(first_few([_counted(label, layer.counts) for label in unsafe]))
             what = f"layer {layer.name!r} has labels with control characters"
             yield "control_characters", f"{layer.location(unsafe[0])}: {what}: {listed}"
         if not layer.is_open:
@@ -184,7 +185,7 @@ def _near_duplicate_problems(splits: Sequence[LayerLabels]) -> Iterator[Problem]
     """Yield a problem if one layer, in all its `splits` together, has labels that are nearly the same."""
     counts = sum(map(_known_counts, splits), Counter())
     if pairs := near_duplicates(counts, are_names=splits[0].kind in ("spans", "sentence labels")):
-        listed = _some([f"{_counted(a, counts)} and {_counted(b, counts)}" for a, b in pairs], "; ")
+        listed = "; ".join(first_few([f"{_counted(a, counts)} and {_counted(b, counts)}" for a, b in pairs]))
         yield (
             "similar_labels",
             f"{_first_location(splits, pairs[0][0])}: layer {splits[0].name!r} has labels that are nearly "
@@ -202,7 +203,7 @@ def _unseen_label_problems(train: LayerLabels, other: LayerLabels, split: str) -
         yield (
             "unseen_labels",
             f"{_first_location([other], labels[0])}: layer {train.name!r} has labels in {split} that train "
-            f"lacks: {_some([_counted(label, unseen) for label in labels], ', ')}",
+            f"lacks: {', '.join(first_few([_counted(label, unseen) for label in labels]))}",
         )
 
 
@@ -210,12 +211,6 @@ def _counted(label: str, counts: Mapping[str, int]) -> str:
     """Format a label and its count, as in `'PER' (12)`. A label that mixes alphabets is spelt in ASCII."""
     is_mixed = len({character.isascii() for character in label if character.isalpha()}) > 1
     return f"{ascii(label) if is_mixed else repr(label)} ({counts[label]:,})"
-
-
-def _some(items: Sequence[str], separator: str, shown: int = _LABELS_SHOWN_OF_MANY) -> str:
-    """Join the first `shown` of the items, and say how many are left out."""
-    more = [f"and {len(items) - shown:,} more"] if len(items) > shown else []
-    return separator.join([*items[:shown], *more])
 
 
 # Repeated sentences
@@ -258,7 +253,7 @@ def _describe_target(layer: LayerLabels) -> str:
         return f"{layer.name}{where}: {total:,} unlabelled {layer.kind}"
     scheme = f" in {layer.scheme.name.upper()}" if layer.scheme else ""
     shown = _LABELS_SHOWN if len(counts) <= LARGEST_TAG_SET else _LABELS_SHOWN_OF_MANY
-    listed = _some([f"{label} ({count:,})" for label, count in counts.most_common()], ", ", shown)
+    listed = ", ".join(first_few([f"{label} ({count:,})" for label, count in counts.most_common()], shown))
     labels = f"{len(counts):,} label{'s' * (len(counts) > 1)}"
     return f"{layer.name}{where}: {counts.total():,} {layer.kind}{scheme}, {labels}: {listed}"
 

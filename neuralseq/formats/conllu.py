@@ -1,14 +1,13 @@
 """The `conllu` format of Universal Dependencies (UD): https://universaldependencies.org/format.html.
 
 A `Sentence` holds the syntactic words. Comments, multiword tokens and empty nodes stay in its `source`, and
-are written back. A layer that has no CoNLL-U field is stored in MISC as `name=value`.
+are written back. A layer that has no CoNLL-U field is stored in MISC, by `conllu_misc`.
 """
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from sys import intern
 from typing import ClassVar
 
@@ -16,7 +15,7 @@ from neuralseq.corpus.head_rules import to_dependencies
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, DEPENDENCIES, PRETERMINALS, FileSource, Sentence, split_words
 from neuralseq.corpus.span import Span
-from neuralseq.errors import DataError
+from neuralseq.formats import conllu_misc
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, check_heads
 from neuralseq.formats.brackets import preterminals
 from neuralseq.formats.surface import gaps_after, standard_form, surface_tokens
@@ -39,16 +38,7 @@ _ANY_ID = re.compile(r"[0-9]+([-.][0-9]+)?")
 _FIELD = re.compile(r"[^\t\r\n]+")
 _SENT_ID = re.compile(r"^# *sent_id *= *(.+)", re.MULTILINE)
 
-# The style of UD's own MISC attributes (SpaceAfter, Gloss, LId). Such names are layers only if declared.
-_UD_ATTRIBUTE = re.compile(r"[A-Z]+[a-z]")
-_DECLARATION = "# misc_layers = "
-# MISC values are escaped in the same way as UD's SpacesAfter attribute.
-_ESCAPES = {"\\": r"\\", "|": r"\p", " ": r"\s", "\t": r"\t", "\r": r"\r", "\n": r"\n"}
-_ESCAPE = str.maketrans(_ESCAPES)
-_UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
-_ESCAPED = re.compile(r"\\[\\pstrn]")
-
-NO_SPACE = "SpaceAfter=No"
+_NO_SPACE = "SpaceAfter=No"
 _TEXT = re.compile(r"^# *text *= ?(.*)", re.MULTILINE)
 _NEWDOC = re.compile(r"^# *newdoc(?:[ _]id *= *(.*\S))?(?: |$)", re.MULTILINE)
 _NEW_PARAGRAPH = re.compile(r"^# *new(par|doc)\b", re.MULTILINE)
@@ -79,12 +69,16 @@ class ConlluSource(FileSource):
     @property
     def words(self) -> list[str]:
         """The FORM of each word."""
-        return [row[FORM] for row in _word_rows(self.rows)]
+        return self.column(FORM)
+
+    def column(self, field: int) -> list[str]:
+        """Return the value that each word has in one field."""
+        return [row[field] for row in _word_rows(self.rows)]
 
     @property
     def unspaced(self) -> set[str]:
         """The IDs of the words and multiword tokens that have `SpaceAfter=No`."""
-        return {row[ID] for row in self.rows if len(row) > 1 and NO_SPACE in row[MISC].split("|")}
+        return {row[ID] for row in self.rows if len(row) > 1 and _NO_SPACE in row[MISC].split("|")}
 
     @property
     def rows(self) -> list[list[str]]:
@@ -187,7 +181,7 @@ def _blocks(
     if words:
         yield ConlluSource(file.name, start, "\n".join(lines)), words
     elif lines:
-        warnings.add(f"{file.name}, line {start}", "the last lines have no words; is the file cut short?")
+        warnings.add(file.place(start), "the last lines have no words; is the file cut short?")
 
 
 def _is_word(fields: list[str], expected: int, file: InputFile, line: int) -> bool:
@@ -221,7 +215,9 @@ def _build_sentence(
             sentence.tags[name] = list(map(intern, columns[field]))
     if ABSENT in sentence.tags.get("upos", ()):
         sentence.tags["upos"] = [UNKNOWN if tag == ABSENT else tag for tag in sentence.tags["upos"]]
-    sentence.tags = {**sentence.tags, **_misc_layers(columns[MISC], source.block)}
+    for name, tags in conllu_misc.read_layers(columns[MISC], source.block).items():
+        if name not in _LAYERS:
+            sentence.tags[name] = tags
     if _has_values(columns[DEPREL]):
         sentence.relations = list(map(intern, columns[DEPREL]))
     if _has_values(columns[HEAD]):
@@ -255,7 +251,12 @@ def _parse_heads(
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the lines of each sentence: its original lines with the current layers, or else new lines."""
     for heading, sentence in with_headings(sentences, warnings, "conllu"):
-        yield "".join("\t".join(row) + "\n" for row in filled_rows(sentence, heading, warnings)) + "\n"
+        yield join_rows(filled_rows(sentence, heading, warnings))
+
+
+def join_rows(rows: Iterable[list[str]]) -> str:
+    """Return the text of a sentence, given the fields of each line. It ends with a blank line."""
+    return "".join("\t".join(row) + "\n" for row in rows) + "\n"
 
 
 def with_headings(
@@ -307,10 +308,10 @@ def filled_rows(
         for word, value in zip(words, values or [ABSENT] * len(words), strict=True):
             word[field] = value
     for name, tags in layers.items():
-        _check_misc_name(name, sentence)
+        conllu_misc.check_name(name, sentence)
         for word, tag in zip(words, tags, strict=True):
-            word[MISC] = _with_attribute(word[MISC], name, tag)
-    return _declare_layers(layers, rows)
+            word[MISC] = conllu_misc.with_attribute(word[MISC], name, tag)
+    return conllu_misc.declare_layers(layers, rows)
 
 
 def _with_tree_as_dependencies(sentence: Sentence, warnings: WarningCollector) -> Sentence:
@@ -353,7 +354,7 @@ def _new_rows(sentence: Sentence) -> list[list[str]]:
         form = token.label if sentence.text is None else standard_form(token.label)
         if not _FIELD.fullmatch(form):
             raise unwritable_error(form, sentence, token.start, "conllu")
-        rows.append([token_id(token), form, *[ABSENT] * (_WIDTH - 3), ABSENT if gap else NO_SPACE])
+        rows.append([token_id(token), form, *[ABSENT] * (_WIDTH - 3), ABSENT if gap else _NO_SPACE])
         if token.end - token.start > 1:
             rows += [[str(word + 1), *[ABSENT] * (_WIDTH - 1)] for word in range(token.start, token.end)]
         text += [form, unicodedata.normalize("NFC", gap)]
@@ -391,73 +392,6 @@ def _without_enhanced_graph(
     for word in stale:
         word[DEPS] = ABSENT
     return kept
-
-
-# Layers in the MISC field
-
-
-def _misc_layers(fields: Sequence[str], block: str) -> dict[str, list[str]]:
-    """Return a layer for each MISC attribute that every word of a sentence has.
-
-    Args:
-        fields: The MISC field of each word.
-        block: The lines of the sentence, where a comment may declare UD-style attribute names as layers.
-    """
-    declared = _declared_layers(block.split("\n")) if _DECLARATION in block else []
-    names = [
-        name
-        for name in _attributes(fields[0])
-        if name not in _LAYERS and (name in declared or not _UD_ATTRIBUTE.match(name))
-    ]
-    words = [_attributes(field) for field in fields] if names else []
-    return {
-        name: [intern(_unescape(word[name])) for word in words]
-        for name in names
-        if all(name in word for word in words)
-    }
-
-
-def _attributes(field: str) -> dict[str, str]:
-    """Return the `name=value` pairs of one MISC field, with the values still escaped."""
-    return dict(item.split("=", 1) for item in field.split("|") if "=" in item)
-
-
-def _unescape(value: str) -> str:
-    """Replace the escapes in a MISC value, such as the one for `|`, by their characters."""
-    return _ESCAPED.sub(lambda match: _UNESCAPES[match[0]], value)
-
-
-def _declared_layers(lines: Iterable[str]) -> list[str]:
-    """Return the layer names in the `# misc_layers` comment of a sentence's lines."""
-    found = (line.removeprefix(_DECLARATION) for line in lines if line.startswith(_DECLARATION))
-    return next(found, "").split("|")
-
-
-def _check_misc_name(name: str, sentence: Sentence) -> None:
-    """Raise a `DataError` if a layer's name cannot be the name of a MISC attribute."""
-    if not re.fullmatch(r"[^=|\t\r\n]+", name):
-        raise DataError(f"{sentence.place}: the layer name {name!r} cannot be written in CoNLL-U's MISC")
-
-
-def _with_attribute(field: str, name: str, value: str) -> str:
-    """Return a MISC field with the attribute `name` set to `value`, and the other attributes unchanged."""
-    items = [] if field == "_" else field.split("|")
-    new = f"{name}={value.translate(_ESCAPE)}"
-    for position, item in enumerate(items):
-        if item.startswith(f"{name}="):
-            items[position] = item if _unescape(item[len(name) + 1 :]) == value else new
-            return "|".join(items)
-    return "|".join([*items, new])
-
-
-def _declare_layers(names: Iterable[str], rows: list[list[str]]) -> list[list[str]]:
-    """Return a sentence's rows with a `# misc_layers` comment for the `names` that look like UD's own."""
-    names = [name for name in names if _UD_ATTRIBUTE.match(name)]
-    if set(names) <= set(_declared_layers(row[0] for row in rows)):
-        return rows
-    rows = [row for row in rows if not row[0].startswith(_DECLARATION)]
-    comments = list(takewhile(lambda row: len(row) == 1, rows))
-    return [*comments, [_DECLARATION + "|".join(names)], *rows[len(comments) :]]
 
 
 FORMAT = Format("conllu", (".conllu",), recognise, read, write)

@@ -67,7 +67,8 @@ def read_counts(
     counts: Counter[tuple[str, ...]] = Counter()
     for number, line in file.numbered_lines():
         words, count = layout.row(line)
-        if _is_empty(line) or (not counts and start and line[:_LONGEST_ROW] != start[0]):
+        is_title = not counts and start and line[:_LONGEST_ROW] != start[0]
+        if is_title or _is_empty(line):
             continue
         if has_phrases and words:
             words = [" ".join(words)]
@@ -87,7 +88,7 @@ def read_counts(
 
 
 def read_words(path: str, encoding: str | None = None, limits: Limits | None = None) -> list[str]:
-    """Read the file at `path` as a list with one word or phrase a line, ignoring any counts.
+    """Read the file at `path` as a list with one word or phrase a line, ignoring any counts and their header.
 
     `encoding` and `limits` are the same as in `read_lines`.
     """
@@ -96,6 +97,8 @@ def read_words(path: str, encoding: str | None = None, limits: Limits | None = N
     layout, start = _infer_layout(file)
     has_counts = 2 * len(layout.rows(start)) > len(start)
     for number, line in file.numbered_lines():
+        if has_counts and number <= MAX_TITLE_LINES and _is_header(layout.row(line)):
+            continue
         rows = layout.rows([line]) if has_counts else []
         word = " ".join(rows[0][0]) if rows else line.removeprefix("\ufeff").strip()
         if len(word) > file.limits.token:
@@ -138,8 +141,7 @@ class _Layout:
 
     def row(self, line: str) -> tuple[list[str], str]:
         """Split a line into the cells that hold words and the cell that holds the count."""
-        line = line.removeprefix("\ufeff")
-        cells = split_words(line) if self.delimiter == " " else split_cells(line, self.delimiter)
+        cells = split_cells(line.removeprefix("\ufeff"), self.delimiter)
         cells = [cell for cell in cells if cell.strip(BLANKS)] or [""]
         return (cells[1:], cells[0]) if self.count_is_first else (cells[:-1], cells[-1])
 

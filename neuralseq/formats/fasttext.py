@@ -111,7 +111,7 @@ class ModelReader:
         if version > _NEWEST_VERSION:
             raise DataError(f"{self._path} is a fastText model of the unknown version {version}")
         if pruned >= 0:
-            raise self._quantised()
+            raise self._quantised_error()
         sizes_fit = 0 < size < _LARGEST_SIZE and longest <= _LONGEST_NGRAM and entries == words + labels
         if not sizes_fit or min(buckets, words, labels) < 0:
             raise DataError(f"{self._path}: the header of the fastText model is damaged")
@@ -137,7 +137,7 @@ class ModelReader:
 
         is_quantised, rows, size = self._unpack("<?2q")
         if is_quantised:
-            raise self._quantised()
+            raise self._quantised_error()
         if (rows, size) != (self.header.words + self.header.buckets, self.header.size):
             raise DataError(f"{self._path}: the matrix does not have the shape that the header declares")
         order = sources.argsort(kind="stable")
@@ -155,7 +155,8 @@ class ModelReader:
             means[touched] += weights @ block
         return means
 
-    def _quantised(self) -> DataError:
+    def _quantised_error(self) -> DataError:
+        """Return the error for a model whose vectors are compressed."""
         return DataError(f"{self._path} is a quantised fastText model (.ftz); name a .bin or .vec file")
 
     def _unpack(self, layout: str) -> Sequence[int]:

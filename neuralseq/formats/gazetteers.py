@@ -1,4 +1,4 @@
-"""Reading gazetteers: lists of phrases, and rules that give each phrase a label."""
+"""Reads gazetteers: lists of phrases, and rules that give each phrase a label."""
 
 import os
 from collections.abc import Iterator
@@ -56,7 +56,7 @@ def read_rules(path: str | os.PathLike[str]) -> tuple[dict[str, str], dict[str, 
 
 def _rows(path: str | os.PathLike[str]) -> Iterator[tuple[str, list[str]]]:
     """Yield the location and the tab-separated fields of each line that is not blank. There must be one."""
-    path = os.path.expanduser(path)  # noqa: PTH111
+    path = os.fspath(path)
     name, is_empty = input_name(path), True
     for number, line in enumerate(read_lines(path), start=1):
         if line := line.strip():

@@ -16,7 +16,8 @@ from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, Source
 from neuralseq.corpus.span_layers import add_spans
 from neuralseq.errors import ConfigError, DataError, did_you_mean
-from neuralseq.formats.base import WarningCollector, check_heads
+from neuralseq.files import expand_home
+from neuralseq.formats.base import WarningCollector, check_heads, is_number
 
 if TYPE_CHECKING:
     from datasets import Dataset
@@ -68,7 +69,7 @@ def read_dataset(
         raise ConfigError(
             f"a dataset's columns must be a mapping, such as {{word: tokens, tag: ner_tags}}; got {columns}"
         )
-    dataset, location = _load_split(str(path), split, name, revision)
+    dataset, location = _load_split(expand_home(path), split, name, revision)
     lists = _list_columns(dataset)
     chosen = _choose_columns(lists, dataset.column_names, columns, location)
     values = {
@@ -101,7 +102,7 @@ def read_dataset(
 
 def is_dataset(path: str | Path) -> bool:
     """Return whether `path` is a local Parquet file, a folder of them or a `save_to_disk` folder."""
-    path = Path(path)
+    path = Path(expand_home(path))
     if path.is_dir():
         return _is_saved(path) or any(path.rglob("*.parquet"))
     return path.suffix.lower() == ".parquet" and path.is_file()
@@ -304,7 +305,7 @@ def _build_sentence(row: Mapping[str, list[Any]], source: _RowSource, warnings: 
         sentence.relations = relations
     if any(head not in _NO_VALUE for head in heads):
         for head in heads:
-            if not head.removeprefix("-").isdecimal():
+            if not is_number(head.removeprefix("-")):
                 raise DataError(f"{source}: the head {head!r} is not a number")
         sentence.heads = list(map(int, heads))
         check_heads(sentence.heads, str(source), warnings)

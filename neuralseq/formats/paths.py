@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from neuralseq.errors import DataError
 from neuralseq.files import expand_home
-from neuralseq.formats.base import Format
+from neuralseq.formats.base import Format, first_few
 from neuralseq.formats.lines import STANDARD_STREAM, input_name
 from neuralseq.formats.registry import all_formats, format_named
 
@@ -28,7 +28,6 @@ _NOT_DATA = re.compile(
 )
 _HIDDEN = re.compile(r"\..*|__MACOSX|__pycache__")
 _SPLIT = re.compile(r"(?<![a-z])(train|dev|valid|test)(?:ing|ation|[ab])?(?![a-z])", re.IGNORECASE)
-_MOST_NAMES = 5  # In a message.
 
 
 class Input(NamedTuple):
@@ -67,10 +66,7 @@ def list_inputs(paths: Paths, format: str | None = None) -> list[Input]:
         if len(inputs) > 1 and os.path.isdir(name):  # noqa: PTH112
             _warn_of_mixed_splits(name, inputs)
     if skipped:
-        more = f" and {len(skipped) - _MOST_NAMES:,} more" if len(skipped) > _MOST_NAMES else ""
-        logger.warning(
-            "Not read as data: %s%s (name a file to read it)", ", ".join(skipped[:_MOST_NAMES]), more
-        )
+        logger.warning("Not read as data: %s (name a file to read it)", ", ".join(first_few(skipped)))
     return inputs
 
 

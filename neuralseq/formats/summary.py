@@ -9,6 +9,7 @@ from typing import Any
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, FileSource, Sentence, token_location
 from neuralseq.corpus.span import can_nest
 from neuralseq.corpus.span_layers import span_tag_warning
+from neuralseq.formats.base import first_few
 from neuralseq.formats.checks import Problem, find_problems, single_label_message
 from neuralseq.formats.labels import LARGEST_TAG_SET, LayerLabels
 from neuralseq.formats.splits import Splits
@@ -102,13 +103,7 @@ def _statistics(values: Sequence[int]) -> Summary:
 
 def _summarise_layer(sentences: Sequence[Sentence], layer: LayerLabels, problems: list[Problem]) -> Summary:
     """Return the kind, tag scheme and label counts of a layer of `sentences`, and append to `problems`."""
-    name, kind, scheme, counts, with_layer = (
-        layer.name,
-        layer.kind,
-        layer.scheme,
-        layer.counts,
-        layer.sentences,
-    )
+    name, scheme, counts, with_layer = layer.name, layer.scheme, layer.counts, layer.sentences
     tagged = [sentence for sentence in with_layer if name in sentence.tags]
     if problem := span_tag_warning(tagged, name, scheme):
         problems.append(("ill_formed_spans" if scheme else "stray_tags", problem))
@@ -122,12 +117,12 @@ def _summarise_layer(sentences: Sequence[Sentence], layer: LayerLabels, problems
     crossing = [sentence.place for sentence in with_layer if not can_nest(sentence.spans.get(name, ()))]
     problems += _problem_at("crossing_spans", f"sentences whose {name!r} spans cross", crossing)
     summary = {
-        "kind": kind,
+        "kind": layer.kind,
         "scheme": scheme.name if scheme and not crossing else None,
         "sentences": len(with_layer),
         "labels": dict(counts.most_common()),
     }
-    return summary | _summarise_trees(with_layer, problems) if kind == "nodes" else summary
+    return summary | _summarise_trees(with_layer, problems) if layer.kind == "nodes" else summary
 
 
 def _summarise_trees(sentences: Sequence[Sentence], problems: list[Problem]) -> Summary:
@@ -199,20 +194,18 @@ def _describe_layer(name: str, layer: Summary) -> list[str]:
     """Return the heading and the list of most frequent labels for one layer of a summary."""
     labels = layer["labels"]
     scheme = f" in {layer['scheme'].upper()}" if layer["scheme"] else ""
-    shown = [f"{label or '(unlabelled)'}={count:,}" for label, count in list(labels.items())[:_LABELS_SHOWN]]
-    if len(labels) > _LABELS_SHOWN:
-        shown.append(f"and {len(labels) - _LABELS_SHOWN:,} more")
+    counted = [f"{label or '(unlabelled)'}={count:,}" for label, count in labels.items()]
     heading = (
         f"Layer {name}: {sum(labels.values()):,} {layer['kind']}{scheme}, {len(labels):,} distinct labels"
     )
     if depths := layer.get("depths"):
         heading += f", in {layer['sentences']:,} trees of depth {_describe_range(depths)}"
     listing = fill(
-        "  ".join(shown),
+        "  ".join(first_few(counted, _LABELS_SHOWN)),
         100,
         initial_indent="  ",
         subsequent_indent="  ",
         break_on_hyphens=False,
         break_long_words=False,
     )
-    return [heading, listing] if shown else [heading]
+    return [heading, listing] if labels else [heading]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 
 from neuralseq.corpus.sentence import Sentence
@@ -39,16 +39,24 @@ def word_offsets(form: str, words: Sequence[str], start: int) -> Iterator[tuple[
     return ((start, start + len(form)) for _ in words)
 
 
+def find_words(words: Iterable[str], text: str) -> list[tuple[int, int]] | None:
+    """Return the (start, end) offsets of the words in `text`, in order, or None if one of them is missing."""
+    offsets, end = [], 0
+    for word in words:
+        if (start := text.find(word, end)) < 0:
+            return None
+        end = start + len(word)
+        offsets.append((start, end))
+    return offsets
+
+
 def token_starts(tokens: Sequence[Span], text: str) -> list[int] | None:
     """Return where each token starts in `text`, or None unless `text` is just these tokens and whitespace."""
-    starts, position = [], 0
-    for token in tokens:
-        start = text.find(token.label, position)
-        if start < 0 or not _GAP.fullmatch(text, position, start):
-            return None
-        starts.append(start)
-        position = start + len(token.label)
-    return starts if _GAP.fullmatch(text, position) else None
+    if (offsets := find_words((token.label for token in tokens), text)) is None:
+        return None
+    gaps = pairwise([(0, 0), *offsets, (len(text), len(text))])
+    has_only_spaces = all(_GAP.fullmatch(text, end, start) for (_, end), (start, _) in gaps)
+    return [start for start, _ in offsets] if has_only_spaces else None
 
 
 def gaps_after(sentence: Sentence, tokens: Sequence[Span]) -> list[str]:

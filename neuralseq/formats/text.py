@@ -10,7 +10,7 @@ from itertools import chain, groupby, pairwise
 from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, split_words
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, without_stale_text
 from neuralseq.formats.writing import check_writable, on_one_line, warn_dropped
 from neuralseq.tokenizer.characters import NO_BREAK
 from neuralseq.tokenizer.splitter import Splitter, WhitespaceSplitter
@@ -166,7 +166,7 @@ def _running_text(
                 held = []
                 if sentences:
                     message = "a very long sentence has no final punctuation, so it is cut after this line"
-                    warnings.add(f"{file.name}, line {line.number}", message)
+                    warnings.add(file.place(line.number), message)
             yield from sentences
         yield from _split_sentences(held, splitter)
 
@@ -190,11 +190,10 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
     """Yield one line for each sentence: its corrected text if a model corrected it, or else its tokens."""
     for sentence in sentences:
         kept = {CORRECTION}.intersection(sentence.predicted)
-        warn_dropped(
-            sentence, [n for n in sentence.layers if sentence.tokens and n not in kept], warnings, "text"
-        )
+        if sentence.tokens:
+            warn_dropped(sentence, [name for name in sentence.layers if name not in kept], warnings, "text")
         if kept:
-            yield on_one_line(sentence.corrected) + "\n"
+            yield on_one_line(without_stale_text(sentence).corrected) + "\n"
             continue
         source, text, tokens = sentence.source, sentence.text, sentence.tokens
         if text is not None:

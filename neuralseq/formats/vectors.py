@@ -32,8 +32,7 @@ def read_vectors(
     """Read a file of vectors, and return its words and their float32 vectors `[words, size]`.
 
     The file is streamed, so the memory needed depends only on what is kept. If a word is repeated, its first
-    vector is kept. The words of a fastText model are followed by its n-grams, as `ngrams_of` writes
-    them.
+    vector is kept. The words of a fastText model are followed by its n-grams, as `ngrams_of` writes them.
 
     Args:
         path: The file, which may be gzipped.

@@ -22,7 +22,7 @@ from neuralseq.formats.base import HEAD, RELATION, WarningCollector
 
 
 def check_lengths(sentence: Sentence) -> Sentence:
-    """Return the sentence, or raise a `DataError` if a layer does not have one value for each token."""
+    """Return the sentence, or raise a `DataError` if a layer does not fit the number of its tokens."""
     for name, values in (
         *sentence.tags.items(),
         ("heads", sentence.heads),
@@ -31,6 +31,10 @@ def check_lengths(sentence: Sentence) -> Sentence:
     ):
         if values is not None and len(values) != len(sentence):
             raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(values)} in {name!r}")
+    for name, spans in sentence.spans.items():
+        for span in spans:
+            if not 0 <= span.start < span.end <= len(sentence):
+                raise DataError(f"{sentence.place}: {span} in {name!r} does not fit {len(sentence)} tokens")
     return sentence
 
 
@@ -111,6 +115,10 @@ def tag_layers(sentence: Sentence, warnings: WarningCollector) -> dict[str, list
     column of the input file.
     """
     layers = dict(sentence.tags)
+    for name, tags in layers.items():
+        for tag in set(tags):
+            if not isinstance(tag, str):
+                raise DataError(f"{sentence.place}: expected strings as the tags of {name!r}, got {tag!r}")
     alias = sentence.source.alias if isinstance(sentence.source, FileSource) else None
     is_copy = alias in layers and layers[alias] == layers.get(DEFAULT_LAYER)
     if is_copy and DEFAULT_LAYER not in sentence.predicted:
@@ -176,8 +184,8 @@ def align_columns(
         sentence: The sentence that is being written.
         warnings: Receives a warning for each column that is left out or filled.
     """
-    for name in layers.keys() - names:
+    for name in sorted(layers.keys() - names):
         warnings.add(sentence.place, f"layer {name!r} is left out, as the first sentence has no such column")
-    for name in names - layers.keys():
+    for name in sorted(names - layers.keys()):
         warnings.add(sentence.place, f"the sentence has no layer {name!r}, so that column is filled with _")
     return [layers.get(name, ["_"] * len(sentence)) for name in names]

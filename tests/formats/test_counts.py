@@ -52,6 +52,8 @@ def test_text_with_numbers_is_no_list_of_counts(file, text):
     assert not is_counts(str(file(text)))
 
 
-@pytest.mark.parametrize("text", ["Ada\n\n\ufeffNew York \n", "Ada\t3\nNew York\t2\n"])
+@pytest.mark.parametrize(
+    "text", ["Ada\n\n\ufeffNew York \n", "Ada\t3\nNew York\t2\n", "word,count\nAda,3\nNew York,2\n"]
+)
 def test_words(file, text):
     assert read_words(str(file(text))) == ["Ada", "New York"]

@@ -12,6 +12,7 @@ import random
 import re
 import struct
 import zipfile
+import zlib
 from contextlib import contextmanager, suppress
 from html import escape
 from pathlib import Path
@@ -51,7 +52,8 @@ RECORDS = [
     {"paragraphs": [{"sentences": [{"tokens": [{"orth": "a", "ner": "U-X", "head": 0, "dep": "ROOT"}]}]}]},
     {"tokens": ["de", "el"], "multiword_tokens": [{"start": 0, "end": 2, "text": "del"}], "document": "d"},
 ]
-SHEET = Path(__file__).with_name("user_files") / "read" / "sheet.xlsx"
+FILES = Path(__file__).with_name("user_files")
+SHEET = FILES / "read/sheet.xlsx"
 # For the formats that have two files: the name of the damaged one, and the name and text of the other.
 PAIRS = {
     "brat": ("a.ann", "a.txt", f"{TEXT}\r\nOr not.\n"),
@@ -113,10 +115,19 @@ VALID = {
     "parallel": ["B-PER O\nO\n"],
     "text": ["Dr. Ada left (at 3.30).  She's gone!\n\n\tฉันกินข้าว 你好。\n"],
 }
+USER_FILES = {
+    "columns": ["read/uner_annotator_last.iob2", "ambiguous/thai_lst20.txt"],
+    "conllup": ["read/global_columns.conllup", "read/plus_mwt.conllup"],
+    "csv_sentences": ["read/sentence_a_row_lists.csv", "read/sentence_a_row_spaces.csv"],
+    "segmented": ["read/thai_best.txt"],
+    "slash": ["read/pipe_even.iob"],
+    "trees": ["read/leaf_with_lemma.tbf"],
+}
 PIECES = [
     *" \t\n\r\f\v\x1a\x1c\x85\xa0\u2028\ufeff\u200b\u0301²٣😀\"'\\/|,;:#$*?_-=<>()[]{}0",
     *("\n\n", "-1", "99", "1e999", "9" * 5000, "nan", "B-", "I-X", "|O", "{,}", "->", "\\ud800", "\\n"),
     *("-DOCSTART-", "word", "tag", "head", "tree", "label", "correction", "</ERR>", "(-NONE- *)", "()"),
+    *("\0", "ID", "<NE>", "</NE>", "<POEM>"),
 ]
 VALUES = [None, True, -1, 0, 1, 10**400, 0.5, float("nan"), float("inf"), "", " ", "a\nb", "?", [], {}, [[]]]
 KEYS = ["text", "tokens", "tags", "spans", "label", "tree", "heads", "relations", "offsets", "dependencies"]
@@ -171,6 +182,30 @@ def mutated_workbook(rng):
     return data.getvalue()
 
 
+def mutated_docbin(rng):
+    """Return a DocBin that is damaged as a whole, or in one part of the message that it compresses."""
+    import srsly
+    from spacy.tokens import Doc, DocBin
+    from spacy.vocab import Vocab
+
+    parse = {"heads": [2, 0, 2], "deps": ["nsubj", "dep", "ROOT"]}
+    doc = Doc(Vocab(), words=["Ada", "\n", "left"], ents=["B-PER", "O", None], **parse)
+    doc.spans["sc"], doc.cats = list(doc.ents), {"a": 1, "b": 0}
+    data = DocBin(docs=[doc, doc], store_user_data=True).to_bytes()
+    if rng.random() < 0.2:
+        return mutated(data, rng)
+    message = srsly.msgpack_loads(zlib.decompress(data))
+    if rng.random() < 0.5:
+        tokens = message["tokens"] = bytearray(message["tokens"])
+        tokens[rng.randrange(0, len(tokens), 8)] = rng.choice([0, 1, 2, 3, 255])
+    else:
+        message = mutated_value(message, rng)
+    return zlib.compress(srsly.msgpack.packb(message, default=str, use_bin_type=True))
+
+
+BINARY = {"excel": mutated_workbook, "spacy": mutated_docbin}
+
+
 @contextmanager
 def refusal_allowed(*case):
     try:
@@ -193,8 +228,9 @@ def test_corpora(file, tmp_path, capsys, format):
     if format in PAIRS:
         name, other, text = PAIRS[format]
         file(text, other)
+    valid = VALID.get(format, []) + [(FILES / path).read_text("utf-8") for path in USER_FILES.get(format, ())]
     for _ in range(ROUNDS):
-        data = mutated_workbook(rng) if format == "excel" else mutated(rng.choice(VALID[format]), rng)
+        data = BINARY[format](rng) if format in BINARY else mutated(rng.choice(valid), rng)
         options = rng.choice(OPTIONS)
         named = rng.choice([format, format, None, rng.choice(READABLE)])
         with refusal_allowed(data, named, options):

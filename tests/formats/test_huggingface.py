@@ -159,6 +159,14 @@ def test_a_folder_of_shards(tmp_path, layout):
     assert sentences[1].tags == ADA.tags
 
 
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    ner().to_parquet(tmp_path / "rows.parquet")
+    assert is_dataset("~/rows.parquet")
+    assert read_dataset("~/rows.parquet", None) == [ADA]
+
+
 def test_the_name_picks_a_subfolder(tmp_path):
     for language in ("en", "fr"):
         ner(language).to_parquet(tmp_path / language / "train.parquet")

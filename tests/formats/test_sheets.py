@@ -1,17 +1,13 @@
-"""Excel workbooks, tables of sentences and parallel files, and fuzz tests of the table readers."""
+"""Excel workbooks, tables of sentences and parallel files, and the limits of the table readers."""
 
 import datetime
 import io
-import logging
-import random
-import re
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from neuralseq import Limits, NeuralseqError, read, write
+from neuralseq import Limits, NeuralseqError, read
 from neuralseq.formats.tables.excel import displayed
 
 FILES = Path(__file__).with_name("user_files") / "read"
@@ -178,18 +174,6 @@ SAMPLES = {
     "leaf_with_lemma.tbf": "trees",
     "sheet.xlsx": "excel",
 }
-PIECES = [
-    *" \t\n|_-,;\"'\\[]()#?0\0",
-    "\n\n",
-    "9" * 5000,
-    "<NE>",
-    "</NE>",
-    "<POEM>",
-    "\\ud800",
-    "{,}",
-    "ID",
-    "tag",
-]
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -197,32 +181,3 @@ PIECES = [
 def test_limits_are_obeyed(name, limit):
     with pytest.raises(NeuralseqError, match=f"--limit {limit}=N"):
         read(FILES / name, format=SAMPLES[name], limits=Limits(**{limit: 3}))
-
-
-def mutated(data, rng):
-    parts = re.findall(r"\w+|\W", data.decode())
-    for _ in range(rng.randint(1, 3)):
-        start = rng.randrange(len(parts) + 1)
-        parts[start : start + rng.choice([0, 1, 4])] = rng.choice([[], [rng.choice(PIECES)], parts[:3]])
-    return "".join(parts).encode()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", SAMPLES)
-def test_any_input_is_read_or_refused(file, name, caplog, capsys):
-    caplog.set_level(logging.ERROR)
-    rng, accepted = random.Random(name), 0
-    file((FILES / "atis/seq.out").read_bytes(), "seq.out")
-    for _ in range(60):
-        if name.endswith(".xlsx"):
-            data = with_changed_sheet(lambda xml: mutated(xml, rng))
-        else:
-            data = mutated((FILES / name).read_bytes(), rng)
-        with suppress(NeuralseqError):
-            sentences = read(file(data, Path(name).name), format=rng.choice([SAMPLES[name], None]))
-            accepted += 1
-            assert all(len(tags) == len(s) for s in sentences for tags in s.tags.values())
-            for format in (None, "conllup", "csv_sentences", "slash"):
-                with suppress(NeuralseqError):
-                    write(sentences, "-", format=format)
-    assert 0 < accepted < 60

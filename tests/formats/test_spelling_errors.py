@@ -58,6 +58,8 @@ def test_a_count_is_never_taken_for_letters(file):
     assert [s.tokens for s in read(file("teh,the,2\n"), format="misspellings")] == [["teh"]] * 2
     with pytest.raises(NeuralseqError, match="line 1: the count 12345"):
         read(file("teh,the,12345\n"), format="misspellings")
+    with pytest.raises(NeuralseqError, match="line 2: the count 'n/a' is not a whole number"):
+        read(file("wrong,right,count\nteh,the,n/a\nadn,and,2\n"))
 
 
 @pytest.mark.parametrize(

@@ -235,3 +235,14 @@ def test_label_studio_csv(file, written, caplog, separator):
     assert [(s.tags["tag"], s.source.line) for s in sentences] == [(["B-PER", "O"], 2), (["O", "O"], 6)]
     assert "line 4: a task has several annotations" in caplog.text
     assert json.loads(written(sentences[:1]))["label"] == [{"start": 0, "end": 3, "labels": ["PER"]}]
+
+
+@pytest.mark.parametrize(
+    "text", ['text,label\n  a b c,"[[2, 3, ""X""]]"\n', 'id, text, label\n1, a b c, "[[0, 1, ""X""]]"\n']
+)
+def test_offsets_count_the_spaces_before_a_text_unless_they_are_padding(file, text):
+    assert entities(read(file(text))) == [("a", "X")]
+
+
+def test_a_span_with_as_many_words_as_its_text_is_not_taken_for_tags(file):
+    assert entities(read(file("text,label\nAda left us,\"[(0, 3, 'PER')]\"\n"))) == [("Ada", "PER")]

@@ -42,8 +42,8 @@ def parse_marked_text(record: Record, source: Source, warnings: WarningCollector
         source: Where the record was read.
         warnings: Receives warnings about ignored annotations.
     """
-    text, tokens, location = schema.raw_text(record), record.get("tokens", record.get("words")), str(source)
-    has_objects = bool(tokens) and isinstance(tokens, list) and all(isinstance(item, dict) for item in tokens)
+    text, tokens, location = schema.raw_text(record), schema.raw_tokens(record), str(source)
+    has_objects = bool(tokens) and schema.is_list_of(tokens, dict)
     if text is None or not (has_objects or (tokens is None and not record.get("tree"))):
         return None
     lists, is_unknown = _span_lists(record, location, warnings)
@@ -51,7 +51,7 @@ def parse_marked_text(record: Record, source: Source, warnings: WarningCollector
         text,
         {layer: _parse_items(items, location) for layer, (_, items) in lists.items()},
         source,
-        [_parse_token(item, location) for item in tokens or ()] if has_objects else None,
+        [_parse_token(item, location) for item in tokens] if has_objects else None,
         keys={layer: key for layer, (key, _) in lists.items()},
         is_unknown=is_unknown,
     )
@@ -102,11 +102,7 @@ def _parse_items(items: list[Any], location: str) -> list[RawSpan]:
     """Parse JSON items as spans, skipping those that an annotator rejected. Raise for a malformed item."""
     raw_spans = []
     for item in items:
-        found = schema.parse_spans(item)
-        if found is None:
-            raise DataError(
-                f"{location}: expected a span with a start, an end and a label, found {item!r:.200}"
-            )
+        found = schema.require_spans(item, location)
         if not (isinstance(item, dict) and item.get("answer") == "reject"):
             raw_spans += found
     return raw_spans

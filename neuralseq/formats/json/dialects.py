@@ -10,9 +10,11 @@ from neuralseq.formats.json.schema import (
     TOOL_KEYS,
     Record,
     is_layer_key,
+    is_list_of,
     objects,
     parse_spans,
     raw_text,
+    raw_tokens,
 )
 
 _TEXT_KEYS = ("content", "sentence", "originalText", "utterance")
@@ -20,13 +22,14 @@ _TOKEN_KEYS = ("sentence", "token", "text")
 _SPAN_LISTS = (*TOOL_KEYS, "entities", "spans")
 # LUIS has `startPos`. With the others, corpora differ in whether the end is inclusive.
 _OFFSET_KEYS = (
-    *(("start", "end"), ("begin", "end"), ("start_idx", "end_idx"), ("start_index", "end_index")),
-    *(
-        ("startIndex", "endIndex"),
-        ("start_pos", "end_pos"),
-        ("startPos", "endPos"),
-        ("start_char", "end_char"),
-    ),
+    ("start", "end"),
+    ("begin", "end"),
+    ("start_idx", "end_idx"),
+    ("start_index", "end_index"),
+    ("startIndex", "endIndex"),
+    ("start_pos", "end_pos"),
+    ("startPos", "endPos"),
+    ("start_char", "end_char"),
 )
 _WRAPPER_DEPTH = 2
 # With inclusive ends, a span of one token ends where it starts. A smaller share of such spans is a fault.
@@ -49,14 +52,9 @@ def unwrap(value: Any, location: object) -> list[Any] | None:
     return next(iter(lists.values()), None)
 
 
-def _is_strings(value: Any) -> bool:
-    """Return whether a JSON value is a list of strings."""
-    return isinstance(value, list) and all(isinstance(item, str) for item in value)
-
-
 def _is_tokens(value: Any) -> bool:
     """Return whether a JSON value is a list of words, and not of sentences or paragraphs."""
-    return _is_strings(value) and 2 * sum(len(item.split()) > 1 for item in value) <= len(value)
+    return is_list_of(value, str) and 2 * sum(len(item.split()) > 1 for item in value) <= len(value)
 
 
 def _dygie_sentences(document: Record) -> list[Record]:
@@ -217,12 +215,12 @@ def _usual_span(item: Record, text: str) -> Record:
 
 def _dataturks_spans(annotations: Any, text: str) -> list[Record] | None:
     """Return the spans of Dataturks' `annotation`, whose items have `label` and `points`, or else None."""
-    if not isinstance(annotations, list):
+    if not is_list_of(annotations, dict):
         return None
     spans = []
     for item in annotations:
-        points = item.get("points") if isinstance(item, dict) else None
-        if not isinstance(points, list) or not all(isinstance(point, dict) for point in points):
+        points = item.get("points")
+        if not is_list_of(points, dict):
             return None
         spans += [_usual_span({**point, "label": item.get("label")}, text) for point in points]
     return spans
@@ -247,7 +245,7 @@ def refuse_spacy_2(record: Record, source: object) -> None:
 
 def _token_spans(record: Record) -> Iterator[tuple[str, list[Any]]]:
     """Yield each key that holds a layer of token spans, with its items."""
-    if _is_strings(record.get("tokens", record.get("words"))):
+    if is_list_of(raw_tokens(record), str):
         yield from ((key, v) for key, v in record.items() if is_layer_key(key) and isinstance(v, list))
 
 
@@ -257,7 +255,7 @@ def has_inclusive_ends(records: Sequence[Record]) -> bool:
     That is so if several of them end where they start, and none ends at the length of its sentence.
     """
     spans = [
-        (raw, len(record.get("tokens") or record.get("words") or ()))
+        (raw, len(raw_tokens(record)))
         for record in records
         for _, items in _token_spans(record)
         for item in items

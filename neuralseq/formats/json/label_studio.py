@@ -85,11 +85,11 @@ def _records(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[Any,
     usual = {name: name.lower().replace(" ", "_") for name in names}
     names = [usual[name] if usual[name] in {*_OWN_COLUMNS, "text", "label"} else name for name in names]
     for line, cells in rows:
-        if any(cells[len(names) :]) or len(cells) < len(names) - names[::-1].count(""):
+        if any(cells[len(names) :]) or len(cells) < len(names) - names.count(""):
             raise file.error(line, f"expected {len(names)} columns, found {len(cells)}")
         record = _record({name: cell for name, cell in zip(names, cells, strict=False) if name}, line, file)
         task = (record.get("id"), record["text"])
-        location = f"{file.name}, line {line}"
+        location = file.place(line)
         if isinstance(record.get("label"), str):
             warnings.add(location, "'label' holds no spans, so it is read as the class of the sentence")
         if task == previous and "id" in record:
@@ -104,7 +104,10 @@ def _records(file: InputFile, warnings: WarningCollector) -> Iterator[tuple[Any,
 def _rows(file: InputFile) -> Iterator[Row]:
     """Yield the header and each row that is not blank."""
     if header := _find_header(file.sample):
-        yield from read_rows(file, header[1], start=header[0])
+        start, delimiter = header
+        # Offsets count the spaces at the start of a text, so they are padding only if the header has it too.
+        is_padded = f"{delimiter} " in file.sample[start - 1]
+        yield from read_rows(file, delimiter, start=start, is_padded=is_padded)
     elif any(map(str.strip, file.sample)):
         raise file.error(1, "expected the header of Label Studio, with annotation_id and annotator")
 
@@ -123,11 +126,8 @@ def _record(row: dict[str, str], line: int, file: InputFile) -> Record:
     text_name = "text" if "text" in row else others[0]
     if len(spans) == 1 and not row.get("label", "").strip():
         spans = {"label": spans.popitem()[1]}
-    rest = {name: cell for name, cell in row.items() if name in _OWN_COLUMNS or name in others}
-    return {name: cell for name, cell in rest.items() if name != text_name} | {
-        "text": row[text_name],
-        **spans,
-    }
+    rest = {name: row[name] for name in row if name != text_name and (name in _OWN_COLUMNS or name in others)}
+    return {**rest, "text": row[text_name], **spans}
 
 
 FORMAT = Format("label_studio", (), recognise, read)

@@ -32,9 +32,12 @@ from neuralseq.formats.json.schema import (
     Record,
     is_confidence,
     is_layer_key,
+    is_list_of,
     is_spans_key,
     layer_of,
     parse_spans,
+    raw_tokens,
+    require_spans,
 )
 from neuralseq.formats.standoff.aligner import Aligner
 from neuralseq.formats.standoff.spans import Offsets, RawSpan, add_span_tags, add_words_and_spans
@@ -267,17 +270,12 @@ def _with_layers(
     return check_lengths(sentence), keys
 
 
-def _is_list_of(value: Any, *types: type) -> bool:
-    """Return whether `value` is a list whose items have exactly these types, so that a bool is not an int."""
-    return isinstance(value, list) and all(type(item) in types for item in value)
-
-
 def _tokens(record: Record, tree: Tree | None, source: JsonSource) -> list[str]:
     """Return the record's `tokens` or `words`, or else the leaves of its tree."""
-    tokens = record.get("tokens", record.get("words"))
+    tokens = raw_tokens(record)
     if tokens is None and tree is not None:
         return list(tree.tokens)
-    if not _is_list_of(tokens, str):
+    if not is_list_of(tokens, str):
         hint = f"; rename the key that holds them (the keys are {list(record)!r:.200})" * (tokens is None)
         raise DataError(f'{source}: expected "tokens" as a list of strings, or "text" as a string{hint}')
     return list(tokens or ())
@@ -288,7 +286,7 @@ def _add_offsets(sentence: Sentence, record: Record, warnings: WarningCollector)
     text, offsets, start = record.get("text"), record.get("offsets"), record.get("text_start") or 0
     if not isinstance(text, str) or not isinstance(offsets, list):
         return
-    if type(start) is int and all(_is_list_of(pair, int) and len(pair) == 2 for pair in offsets):
+    if type(start) is int and all(is_list_of(pair, int) and len(pair) == 2 for pair in offsets):
         sentence.text, sentence.offsets, sentence.text_start = text, list(map(tuple, offsets)), start
     if not offsets_match(sentence):
         warnings.add(sentence.place, '"offsets" do not match the tokens in "text", and are ignored')
@@ -337,20 +335,21 @@ def _with_sentence_tokens(tree: Tree, sentence: Sentence) -> Tree:
 def _add_layer(sentence: Sentence, keys: LayerKeys, key: str, value: Any, warnings: WarningCollector) -> None:
     """Add one entry of a record to the sentence if it holds tags or spans, and note its key in `keys`."""
     layer, is_layer = layer_of(key), is_layer_key(key)
-    if is_layer and value and _is_list_of(value, int):
+    if is_layer and value and is_list_of(value, int):
         warnings.add(sentence.place, f"{key!r} holds numbers, which are read as the names of tags")
         value = [str(item) for item in value]
-    if _is_list_of(value, str) and len(value) == len(sentence) and (value or not is_spans_key(key)):
+    if is_list_of(value, str) and len(value) == len(sentence) and (value or not is_spans_key(key)):
         _record_key(keys.tags, layer, key, sentence)
         sentence.tags[layer] = list(value)
-    elif _is_list_of(value, str) and (value or (is_layer and key.endswith(("tag", "tags")))):
+    elif is_list_of(value, str) and (value or (is_layer and key.endswith(("tag", "tags")))):
         message = f"{key!r} does not have one item for each token"
         if is_layer:
             raise DataError(f"{sentence.place}: {message}: {len(value)} for {len(sentence)}")
         warnings.add(sentence.place, f"{message}, so it is not read as a layer")
     elif isinstance(value, list) and (is_layer or all(map(parse_spans, value))):
         _record_key(keys.spans, layer, key, sentence)
-        sentence.spans[layer] = [span for item in value for span in _item_spans(item, sentence)]
+        raw_spans = (raw for item in value for raw in require_spans(item, sentence.place))
+        sentence.spans[layer] = [_checked_span(raw, sentence) for raw in raw_spans]
     elif is_layer:
         warnings.add(sentence.place, f"{key!r} is not a list, so it is not read as a layer")
 
@@ -359,14 +358,6 @@ def _record_key(keys: dict[str, str], layer: str, key: str, sentence: Sentence) 
     """Set `keys[layer] = key`, or raise a `DataError` if another key already holds this layer."""
     if keys.setdefault(layer, key) != key:
         raise DataError(f"{sentence.place}: {keys[layer]!r} and {key!r} both give the layer {layer!r}")
-
-
-def _item_spans(item: Any, sentence: Sentence) -> list[Span]:
-    """Parse one JSON item as token spans of the sentence, one for each of its labels."""
-    raw_spans = parse_spans(item)
-    if raw_spans is None:
-        raise DataError(f"{sentence.place}: expected a span with a start, an end and a label, found {item!r}")
-    return [_checked_span(raw, sentence) for raw in raw_spans]
 
 
 def _checked_span(raw: RawSpan, sentence: Sentence) -> Span:
@@ -387,7 +378,7 @@ def _add_dependencies(sentence: Sentence, record: Record, warnings: WarningColle
     heads, relations = record.get("heads"), record.get("relations")
     if heads is None:  # Without heads, "relations" belong to another task, such as relation extraction.
         return
-    if not _is_list_of(heads, int) or not (relations is None or _is_list_of(relations, str)):
+    if not is_list_of(heads, int) or not (relations is None or is_list_of(relations, str)):
         raise DataError(f'{sentence.place}: expected "heads" as whole numbers and "relations" as strings')
     sentence.heads, sentence.relations = heads, relations
     check_lengths(sentence)

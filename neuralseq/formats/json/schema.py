@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from neuralseq.corpus.sentence import DEFAULT_LAYER
+from neuralseq.errors import DataError
 from neuralseq.formats.standoff.spans import RawSpan
 
 SPANS_SUFFIX = "_spans"
@@ -73,6 +74,16 @@ def raw_text(record: Record) -> str | None:
     return next((text for text in candidates if isinstance(text, str)), None)
 
 
+def raw_tokens(record: Record) -> Any:
+    """Return the unchecked value that a record has under `tokens` or else `words`, or None."""
+    return record.get("tokens", record.get("words"))
+
+
+def is_list_of(value: Any, *types: type) -> bool:
+    """Return whether `value` is a list whose items have exactly these types, so that a bool is not an int."""
+    return isinstance(value, list) and all(type(item) in types for item in value)
+
+
 def objects(value: Any) -> list[Record]:
     """Return the JSON objects in a list, or an empty list if `value` is not a list."""
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
@@ -110,6 +121,13 @@ def parse_spans(item: Any) -> list[RawSpan] | None:
                     for name in labels
                 ]
     return None
+
+
+def require_spans(item: Any, location: object) -> list[RawSpan]:
+    """Parse one JSON item like `parse_spans`, but raise a `DataError` at `location` if it is not a span."""
+    if (found := parse_spans(item)) is None:
+        raise DataError(f"{location}: expected a span with a start, an end and a label, found {item!r:.200}")
+    return found
 
 
 def _suggestions(details: Record) -> tuple[tuple[str, float], ...]:
@@ -206,7 +224,7 @@ def format_spans(record: Record, key: str, raw_spans: list[RawSpan]) -> list[Any
     else:
         start, end = _OFFSET_KEYS["start_offset" in example]
         label = next((name for name in LABEL_KEYS if name in example), "label")
-        items = [{start: m.start, end: m.end, label: m.label, "text": m.text} for m in raw_spans]
+        items = [{start: raw.start, end: raw.end, label: raw.label, "text": raw.text} for raw in raw_spans]
     if "id" in example:
         _assign_ids(items, raw_spans, objects(old))
     return [
@@ -229,7 +247,7 @@ def _assign_ids(items: list[Record], raw_spans: list[RawSpan], old: list[Record]
 
     A span that is among the `old` items keeps its id, so that no relation ends up pointing at another span.
     """
-    ids = {(m.start, m.end, m.label): item.get("id") for item in old for m in parse_spans(item) or ()}
+    ids = {(raw.start, raw.end, raw.label): item.get("id") for item in old for raw in parse_spans(item) or ()}
     first_free = 1 + max((number for number in ids.values() if isinstance(number, int)), default=-1)
     for new, (item, raw) in enumerate(zip(items, raw_spans, strict=True), first_free):
         item["id"] = ids.get((raw.start, raw.end, raw.label), new)

@@ -6,14 +6,13 @@ an `original` sentence, and only the layers that differ from it or were predicte
 
 import json
 from bisect import bisect_left, bisect_right
-from dataclasses import replace
 
 from neuralseq.corpus.schemes import is_span_tag, read_spans
 from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.errors import DataError
-from neuralseq.formats.base import WarningCollector, offsets_match
+from neuralseq.formats.base import WarningCollector, without_stale_text
 from neuralseq.formats.brackets import format_tree
 from neuralseq.formats.json import schema
 from neuralseq.formats.json.characters import MarkedRecord, parse_marked_text
@@ -34,9 +33,7 @@ from neuralseq.formats.writing import whole_sentence_layers
 
 def to_record(sentence: Sentence) -> Record:
     """Return the JSON object for a sentence: its original record brought up to date, or else a new one."""
-    source = sentence.source
-    if sentence.offsets is not None and not offsets_match(sentence):
-        sentence = replace(sentence, text=None, offsets=None)
+    sentence, source = without_stale_text(sentence), sentence.source
     if not isinstance(source, JsonSource):
         return _update_token_record({}, sentence, Sentence([]), LayerKeys())
     record = as_record(json.loads(source.text))

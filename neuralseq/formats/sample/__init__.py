@@ -24,6 +24,7 @@ from neuralseq.corpus.sentence import DEPENDENCIES, PRETERMINALS, TREE, Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, did_you_mean
 from neuralseq.formats.brackets import parse_tree
+from neuralseq.formats.surface import find_words
 
 SPLITS = ("train", "dev", "test")
 TREEBANK_LAYERS = frozenset({"xpos", "lemma", "feats"})
@@ -76,7 +77,7 @@ def load_treebank(split: str) -> list[Sentence]:
                 heads=sentence.heads,
                 relations=sentence.relations,
                 text=text,
-                offsets=list(_offsets(tokens, text)),
+                offsets=find_words(tokens, text),
                 multiword_tokens=tuple(Span(i - 1, i + 1, tokens[i - 1] + tokens[i]) for i in clitics),
                 source=sentence.source,
             )
@@ -92,15 +93,6 @@ def _blocks(name: str) -> Iterator[tuple[Source, list[str]]]:
         if filled:
             numbers, block = zip(*group, strict=True)
             yield Source(f"sample/{name}", numbers[0]), list(block)
-
-
-def _offsets(tokens: list[str], text: str) -> Iterator[tuple[int, int]]:
-    """Yield the start and end of each token in `text`."""
-    end = 0
-    for token in tokens:
-        start = text.index(token, end)
-        end = start + len(token)
-        yield start, end
 
 
 def _read_sentence(text: str, fields: dict[str, str], source: Source) -> Sentence:

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 from neuralseq.corpus.sentence import CORRECTION, FileSource, Sentence
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.corpus.span import in_order
+from neuralseq.errors import DataError
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, without_stale_text
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.writing import on_one_line, unwritable_error, warn_dropped
 from neuralseq.tokenizer.splitter import Splitter
 
 _ERROR = re.compile(r"<ERR\s+targ=([^<>]*)> ?([^<>]*?) ?</ERR>", re.IGNORECASE)
 _MARK = re.compile(r"<(/?)ERR\b", re.IGNORECASE)
-_QUOTED = re.compile(r'"(.+)"')
+_QUOTED = re.compile(r'^"(.+)"$')
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         if _MARK.findall(line)[-1:] == [""]:  # The Holbrook corpus has line breaks inside errors.
             line += " " + next(lines, (0, ""))[1]
         pieces = _ERROR.split(line)
-        labels = [(_QUOTED.fullmatch(label.strip()) or ("", label))[1] for label in pieces[1::3]]
+        labels = [_QUOTED.sub(r"\1", label.strip()).strip() for label in pieces[1::3]]
         del pieces[1::3]  # The remaining pieces alternate between correct text and errors.
         if any(map(_MARK.search, pieces)):
             raise file.error(number, "expected each error as <ERR targ=meant> typed </ERR>")
@@ -48,7 +51,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
             sentence.offsets += [(start + shift, end + shift) for start, end in words]
             shift += len(piece)
             if n % 2 and words:
-                spans.append(sentence.span(len(sentence) - len(words), len(sentence), labels[n // 2].strip()))
+                spans.append(sentence.span(len(sentence) - len(words), len(sentence), labels[n // 2]))
             elif n % 2:
                 warnings.add(sentence.place, "an error with no text is left out")
         sentence.spans[CORRECTION] = spans
@@ -57,9 +60,12 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the text of each sentence, with an `<ERR>` element for each span of the layer `correction`."""
-    for sentence in map(with_offsets, sentences):
-        warn_dropped(sentence, set(sentence.layers) - {CORRECTION}, warnings, "marked_errors")
-        errors, marks = sentence.spans.get(CORRECTION, ()), []
+    for sentence in map(with_offsets, map(without_stale_text, sentences)):
+        others = [name for name in sentence.layers if name != CORRECTION]
+        warn_dropped(sentence, others, warnings, "marked_errors")
+        errors, marks = in_order(sentence.spans.get(CORRECTION, ())), []
+        if any(right.start < left.end for left, right in pairwise(errors)):
+            raise DataError(f"{sentence.place}: the marked_errors format cannot hold errors that overlap")
         for span in errors:
             marks.append(f"<ERR targ={span.label}> {sentence.text_of(span)} </ERR>")
             if not _ERROR.fullmatch(marks[-1]):

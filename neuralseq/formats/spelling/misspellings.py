@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.sentence import BLANKS, CORRECTION, FileSource, Sentence, join_tokens, split_words
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
+from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, without_stale_text
 from neuralseq.formats.tables.cells import MAX_TITLE_LINES, split_cells
 from neuralseq.formats.tables.layout import infer_layout, sample_blocks
 from neuralseq.formats.writing import nonempty, warn_dropped
@@ -49,17 +49,19 @@ def recognise(sample: list[str]) -> FormatMatch:
     """
     sample = sample[:_SAMPLE_LINES]
     pairs: list[tuple[str, str]] = []
-    has_header = _find_header(sample) is not None
+    header = _find_header(sample)
     try:
         for _, wrong, right, _ in _entries(InputFile("", sample)):
             pairs.append((wrong, right))
     except DataError:
-        if not has_header:
+        if header is None:
             return FormatMatch.NO
-    if not pairs or sum(starmap(_are_alike, pairs)) < (0.5 if has_header else 0.8) * len(pairs):
+        if not pairs and len(header.columns) == 3:  # Three headings are enough. The reader names the fault.
+            return FormatMatch.CERTAIN
+    if not pairs or sum(starmap(_are_alike, pairs)) < (0.5 if header else 0.8) * len(pairs):
         return FormatMatch.NO
     lines = [line for line in sample if line.strip(BLANKS) and not line.startswith("# ")]
-    if has_header or "->" in lines[0] or lines[0].startswith("$"):
+    if header or "->" in lines[0] or lines[0].startswith("$"):
         return FormatMatch.CERTAIN
     if len(pairs) == 1:
         return FormatMatch.NO
@@ -114,15 +116,15 @@ class _Header(NamedTuple):
 
     def cells(self, line: str) -> list[str]:
         """Return the cells of a line in the order of `columns`, with "" for a missing cell."""
-        cells = split_cells(line, self.delimiter) if self.delimiter != " " else split_words(line)
+        cells = split_cells(line, self.delimiter)
         return [cells[n] if n < len(cells) else "" for n in self.columns]
 
 
 def _find_header(sample: list[str]) -> _Header | None:
     """Return the header row, such as `wrong,right`, or None if the first lines have none."""
     for number, line in enumerate(sample[:MAX_TITLE_LINES], 1):
-        delimiter = _delimiter(line) or " "
-        names = split_cells(line, delimiter) if delimiter != " " else split_words(line)
+        delimiter = _delimiter(line)
+        names = split_cells(line, delimiter)
         wrong, right, count = ([n for n, x in enumerate(names) if h.fullmatch(x)][:1] for h in _HEADINGS)
         if wrong and right and (delimiter != " " or len(names) == len(wrong + right + count)):
             return _Header(number, delimiter, wrong + right + count)
@@ -163,9 +165,9 @@ def _parse_count(cell: str, file: InputFile, line: int) -> int:
     raise file.error(line, f"the count {cell[:80]!r} is not a whole number")
 
 
-def _delimiter(line: str) -> str | None:
-    """Return the first of tab, semicolon and comma that occurs in the line, or None."""
-    return next((mark for mark in "\t;," if mark in line), None)
+def _delimiter(line: str) -> str:
+    """Return the first of tab, semicolon and comma that occurs in the line, or else a space."""
+    return next((mark for mark in "\t;," if mark in line), " ")
 
 
 def _split_entry(line: str) -> tuple[list[str], str]:
@@ -176,8 +178,7 @@ def _split_entry(line: str) -> tuple[list[str], str]:
     right, colon, wrongs = line.partition(":")
     if colon and "\t" not in right:
         return split_words(wrongs.replace(",", " ")) or [""], right
-    delimiter = _delimiter(line)
-    cells = list(filter(None, split_cells(line, delimiter) if delimiter else split_words(line))) or [""]
+    cells = list(filter(None, split_cells(line, _delimiter(line)))) or [""]
     count = f"*{cells.pop()}" if len(cells) > 1 and cells[-1].isdecimal() else "*1"
     wrong, *rest = cells
     return [wrong + count], "\t".join(rest) or UNKNOWN
@@ -185,15 +186,29 @@ def _split_entry(line: str) -> tuple[list[str], str]:
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield a line `misspelling<TAB>correction` for each error in the sentences."""
-    for _, sentence in nonempty(sentences, warnings, "misspellings"):
-        warn_dropped(sentence, set(sentence.layers) - {CORRECTION}, warnings, "misspellings")
+    for _, sentence in nonempty(map(without_stale_text, sentences), warnings, "misspellings"):
+        others = [name for name in sentence.layers if name != CORRECTION]
+        warn_dropped(sentence, others, warnings, "misspellings")
         pairs = [(sentence.text_of(span), span.label) for span in sentence.spans.get(CORRECTION, ())]
         if isinstance(sentence.source, MisspellingSource):
             pairs = [(sentence.text or " ".join(sentence.tokens), sentence.corrected)]
         elif sum(span.end - span.start for span in sentence.spans.get(CORRECTION, ())) < len(sentence):
             warnings.add(sentence.place, "only the errors are written, and not the words around them")
         for pair in pairs:
-            yield "\t".join(" ".join(side.split()) for side in pair) + "\n"
+            wrong, right = (" ".join(side.split()) for side in pair)
+            line = f"{wrong}\t{right}"
+            if not _reads_back(line, wrong, right):
+                message = "an entry will not read back from the misspellings format; jsonl can hold it"
+                warnings.add(f"{sentence.place}, {line!r:.80}", message)
+            yield line + "\n"
+
+
+def _reads_back(line: str, wrong: str, right: str) -> bool:
+    """Return whether `line` is read as this one pair. A number could be a count, and `_` is a space."""
+    try:
+        return [entry[1:] for entry in _entries(InputFile("", [line]))] == [(wrong, right, 1)]
+    except DataError:
+        return False
 
 
 FORMAT = Format("misspellings", (), recognise, read, write)

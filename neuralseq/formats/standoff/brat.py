@@ -13,7 +13,14 @@ from neuralseq.corpus.limits import UNLIMITED
 from neuralseq.corpus.schemes import is_span_tag, read_spans
 from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, Source
 from neuralseq.errors import DataError
-from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector, offsets_match
+from neuralseq.formats.base import (
+    Format,
+    FormatMatch,
+    InputFile,
+    WarningCollector,
+    offsets_match,
+    without_stale_text,
+)
 from neuralseq.formats.lines import read_text
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.formats.standoff.aligner import Aligner
@@ -25,6 +32,7 @@ _OTHER = re.compile(r"([REAMN#]\S*|\*) *\t *(\S[^\t]*)(?:\t.*)?")
 _KINDS = {"R": "relations", "*": "relations", "E": "events", "N": "normalisations", "#": "notes"}
 _LINE_END = re.compile(r"\r\n?|\n")
 _WITHIN_A_LINE = re.compile(r"\S(?:[^\r\n]*\S)?")
+_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
 
 _Key = tuple[int, int, str]
 """The start, the end and the label of a span, with offsets in code points."""
@@ -135,7 +143,7 @@ def _parse(line: str, source: Source, warnings: WarningCollector) -> tuple[_Anno
 
 
 def _text_as_annotated(text: str, fragments: list[RawSpan]) -> str:
-    """Return the text with the line ends and the byte-order mark under which most of the spans fit.
+    """Return the text with the line ends and the byte-order mark under which all the spans fit, if any.
 
     Offsets count these characters, and editors and version control change them after annotation.
     """
@@ -163,8 +171,6 @@ def _join_fragments(fragments: list[RawSpan], text: str, warnings: WarningCollec
 
 # Writing
 
-_WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
-
 
 def write_files(sentences: Iterable[Sentence], path: Path, warnings: WarningCollector) -> dict[Path, str]:
     """Return the contents of the `.txt` and `.ann` files for the sentences.
@@ -177,7 +183,8 @@ def write_files(sentences: Iterable[Sentence], path: Path, warnings: WarningColl
     if not is_one and (path.is_file() or (path.suffix and not path.is_dir())):
         raise DataError(f"{path}: brat is written to a folder, or to a file that ends in .ann")
     for _, sentence in nonempty(sentences, warnings, "brat"):
-        documents.setdefault(None if is_one else sentence.document, []).append(sentence)
+        located = with_offsets(without_stale_text(sentence))
+        documents.setdefault(None if is_one else sentence.document, []).append(located)
     files: dict[Path, str] = {}
     taken: set[str] = set()
     for name, group in documents.items():
@@ -210,9 +217,8 @@ def _document_of(sentences: list[Sentence], existing: str | None) -> tuple[_Docu
     """Return the document to write, and for each sentence how far its offsets move in that document.
 
     It is the document that the sentences were read from, or else the `existing` text, if their offsets fit.
-    Otherwise it has one sentence on each line. Sentences that lack offsets are replaced in the list.
+    Otherwise it has one sentence on each line. Every sentence must have text and offsets.
     """
-    sentences[:] = [with_offsets(s if offsets_match(s) else replace(s, offsets=None)) for s in sentences]
     sources = [sentence.source for sentence in sentences]
     own_words = [word for sentence in sentences for word in (sentence.text or "").split()]
     is_same = existing is not None and "".join(existing.split()) == "".join(own_words)
@@ -275,9 +281,8 @@ def _annotations(document: _Document, spans: list[_Key], path: Path, warnings: W
     free = (f"T{number}" for number in count(1) if f"T{number}" not in used)
     text = document.text
     units = utf16_offsets(text) if document.is_utf16 else range(len(text) + 1)
-    for start, end, label in sorted(
-        wanted.difference(*(a.spans for a in kept)), key=lambda k: (k[0], -k[1], k[2])
-    ):
+    new = wanted.difference(*(annotation.spans for annotation in kept))
+    for start, end, label in sorted(new, key=lambda span: (span[0], -span[1], span[2])):
         # A span is written in fragments if it has line ends, which the line of an annotation cannot hold.
         fragments: Offsets = [match.span() for match in _WITHIN_A_LINE.finditer(text, start, end)]
         offsets = ";".join(f"{units[a]} {units[b]}" for a, b in fragments)

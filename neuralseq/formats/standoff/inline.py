@@ -223,7 +223,8 @@ class _Reader:
 
     def _warn(self, message: str, example: str = "") -> None:
         """Add a warning at the current line, which quotes the start of any `example`."""
-        self._warnings.add(f"{self._file.name}, line {self._line}{example and f', {example:.40}'}", message)
+        location = self._file.place(self._line)
+        self._warnings.add(f"{location}, {example:.40}" if example else location, message)
 
 
 FORMAT = Format("xml", (".xml", ".sgm", ".sgml"), recognise, read)

@@ -84,7 +84,7 @@ def _articles(file: InputFile, warnings: WarningCollector) -> Iterator[_Article]
                 number, f"expected ID|t|title, or a line about the article above, found {line!r:.80}"
             )
         elif not cells[1].lstrip("-").isdecimal():
-            warnings.add(f"{file.name}, line {number}", "a relation between concepts is not read")
+            warnings.add(file.place(number), "a relation between concepts is not read")
         elif len(cells) > 4 and is_number(cells[1]) and is_number(cells[2]):
             source = Source(file.name, number)
             article.mentions.append(RawSpan(int(cells[1]), int(cells[2]), cells[4], cells[3], source=source))

@@ -21,6 +21,7 @@ from neuralseq.formats.standoff.spans import (
     in_code_points,
     utf16_offsets,
 )
+from neuralseq.formats.surface import find_words
 
 _FORMAT_LINE = "#FORMAT=WebAnno TSV 3"
 _DECLARATION = re.compile(r"#T_(SP|CH|RL)=([^|]*)\|?(.*)")
@@ -207,13 +208,9 @@ def _locate(text: str, rows: list[_Row]) -> tuple[str, Offsets]:
     Tokens are searched for, because scripts that write this format often count offsets in their own way. If
     the text does not hold them, the tokens joined by spaces are the text.
     """
-    tokens, end = [row.text for row in rows if not row.is_part], 0
-    words: Offsets = []
-    for word in tokens:
-        if (start := text.find(word, end)) < 0:
-            text, words = join_tokens(tokens, " ")
-            break
-        words.append((start, end := start + len(word)))
+    tokens = [row.text for row in rows if not row.is_part]
+    if (words := find_words(tokens, text)) is None:
+        text, words = join_tokens(tokens, " ")
     ranges: Offsets = []
     positions = [position for position, row in enumerate(rows) if not row.is_part]
     for position, row in enumerate(rows):
@@ -241,7 +238,7 @@ def _spans(
                 value, *identifier = _IDENTIFIER.split(item)[:2]
                 if value == "*" and not column.is_main:
                     continue
-                location = f"{file.name}, line {row.line}"
+                location = file.place(row.line)
                 if column.layer is None:
                     warnings.add(location, f"the links, relations or details of {column.type!r} are not read")
                 elif start >= end or not row.text.strip():

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from neuralseq.corpus.sentence import BLANKS
+from neuralseq.corpus.sentence import BLANKS, split_words
 from neuralseq.formats.base import InputFile
 
 DELIMITERS = ",;\t|"
@@ -20,7 +20,12 @@ Row = tuple[int, list[str]]
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
-    """Split one line into cells, removing quotes, padding and the apostrophe that escapes a formula."""
+    """Split one line into cells, removing quotes, padding and the apostrophe that escapes a formula.
+
+    A space as the `delimiter` stands for any run of whitespace. Such a line has no quotes or escapes.
+    """
+    if delimiter == " ":
+        return split_words(line)
     cells = line.split(delimiter)
     if '"' in line:
         is_padded = delimiter + ' "' in line
@@ -58,18 +63,21 @@ def padded(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
-def read_rows(file: InputFile, delimiter: str, *, start: int = 1, **dialect: Any) -> Iterator[Row]:
+def read_rows(
+    file: InputFile, delimiter: str, *, start: int = 1, is_padded: bool = True, **dialect: Any
+) -> Iterator[Row]:
     """Yield the rows that are not empty, of a file in which a quoted cell may hold line breaks.
 
     Args:
         file: The input file. If its quoting is broken, a `DataError` is raised.
         delimiter: The character between cells.
         start: The first line to read.
+        is_padded: Whether spaces at the start of a cell are padding, and not part of its text.
         **dialect: Further options of `csv.reader`.
     """
     csv.field_size_limit(max(csv.field_size_limit(), min(file.limits.line, 2**31 - 1)))
     lines = (f"{line}\n" for number, line in file if number >= start)
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, **dialect), start
+    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=is_padded, **dialect), start
     try:
         for cells in reader:
             if not is_empty(cells):

@@ -273,10 +273,8 @@ def _other_reading(table: Table, columns: list[Column], header: Sequence[str] | 
             f"{name(target)} looks like lemmas, as in the output of TreeTagger, but is learned. To learn "
             f"{name(tag_sets[-1])}, give {learning(tag_sets[-1])}. {keep}"
         )
-    has_few_words = len(tokens.values) >= _ENOUGH_TOKENS and 2 * len(set(tokens.values)) < len(
-        set(learned.values)
-    )
-    if has_few_words and not header:
+    has_few_words = 2 * len(set(tokens.values)) < len(set(learned.values))
+    if has_few_words and len(tokens.values) >= _ENOUGH_TOKENS and not header:
         return (
             f"{name(table.word)} has far fewer distinct values than {name(target)}, but is read as the "
             f"tokens. If it holds the tags, give {learning(table.word, word=target)}. {keep}"

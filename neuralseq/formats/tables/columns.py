@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.schemes import OUTSIDE, is_span_tag
@@ -143,15 +143,13 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     document = next_document = None
     for number, line in file:
         if layout.starts_document(line):
-            next_document = f"{file.name}, line {number}"
+            next_document = file.place(number)
         if layout.ends_sentence(line):
             if rows and end is None:
                 end = len(lines) + (is_blank(line) or line.lstrip().startswith("</"))
         elif layout.is_markup(line):
             if rows and end is None and not line.rstrip().endswith("/>"):
-                warnings.add(
-                    f"{file.name}, line {number}", "an element inside a sentence is not read as a span"
-                )
+                warnings.add(file.place(number), "an element inside a sentence is not read as a span")
         elif not layout.is_comment(line):
             # A sentence is yielded only when the next one starts, so that the last sentence of the file
             # can keep the comments and blank lines that follow it.
@@ -164,9 +162,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
                     number, f"expected {layout.width} columns, found {len(fields)}: {line[:80]!r}"
                 )
             if layout.separator == " " and " " in fields[table.word].strip():
-                warnings.add(
-                    f"{file.name}, line {number}", "a row's extra fields were read as part of its token"
-                )
+                warnings.add(file.place(number), "a row's extra fields were read as part of its token")
             if rows or tuple(fields) != header:
                 start, document = (start, document) if rows else (number, next_document)
                 rows[len(lines)] = fields
@@ -175,15 +171,33 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         lines.append(line)
     if is_first and len(rows) > LONGEST_LIKELY_SENTENCE:
         message = f"all {len(rows):,} rows form one sentence; is a blank line after each sentence missing?"
-        warnings.add(f"{file.name}, line {start}", message)
+        warnings.add(file.place(start), message)
     if rows:
         yield sentence(lines)
+
+
+class _Shape(NamedTuple):
+    """The number of columns that a sentence is written with, the column of its tokens, and any header."""
+
+    width: int
+    word: int = 0
+    header: tuple[str, ...] | None = None
+
+    def check_follows(self, first: "_Shape", sentence: Sentence) -> None:
+        """Raise a `DataError` if `sentence` would be misread in a file that starts with the shape `first`."""
+        if self.width != first.width:
+            raise DataError(f"{sentence.place}: {self.width} columns cannot follow {first.width} in one file")
+        if self.word != first.word or self.header not in (None, first.header):
+            raise DataError(
+                f"{sentence.place}: the order or the headings of the columns differ from those of the first "
+                "sentence, so they cannot share a file; jsonl can hold both"
+            )
 
 
 def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator[str]:
     """Yield the lines of each sentence: its original lines if it has them, or else new tab-separated ones."""
     names: list[str] | None = None
-    file_width = None
+    first: _Shape | None = None
     for sentence in map(in_file_notation, sentences):
         if not sentence.tokens:
             warn_empty(sentence, warnings, "columns")
@@ -196,13 +210,13 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
             if CORRECTION in predicted and source.layout.separator == " " and source.layout.width > 1:
                 predicted[CORRECTION] = [words.replace(" ", "_") for words in predicted[CORRECTION]]
             added = source.table.new_columns(given, predicted)
-            width, lines = source.layout.width + len(added), _updated_lines(source, sentence, given, added)
+            shape = _Shape(source.layout.width + len(added), source.table.word, source.layout.header)
+            lines = _updated_lines(source, sentence, given, added)
         else:
             layers = align_columns(given | predicted, names, sentence, warnings)
-            width, lines = 1 + len(names), _new_lines(sentence, layers)
-        file_width = file_width or width
-        if width != file_width:
-            raise DataError(f"{sentence.place}: {width} columns cannot follow {file_width} in one file")
+            shape, lines = _Shape(1 + len(names)), _new_lines(sentence, layers)
+        first = first or shape
+        shape.check_follows(first, sentence)
         is_ended = is_blank(lines[-1]) or (
             isinstance(source, ColumnSource) and source.layout.is_markup(lines[-1])
         )

@@ -181,16 +181,11 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
                 sentence.place, f"{missing[0]} is left out, as the first sentence has no such column"
             )
         positions = list(map(order.index, names))
-        yield (
-            "".join(
-                "\t".join(row[n] for n in positions) + "\n" if len(row) > 1 else row[0] + "\n" for row in rows
-            )
-            + "\n"
-        )
+        yield conllu.join_rows([row[n] for n in positions] if len(row) > 1 else row for row in rows)
 
 
 def _without_alias(sentence: Sentence) -> Sentence:
-    """Return the sentence without `tag` if that is the alias of a column, which gets its prediction.
+    """Return the sentence without `tag` if that is the alias of a column, which gets any changes to it.
 
     In a sentence from another format, `tag` stops being an alias instead. It then gets a column of its own,
     and is read back as `tag`.
@@ -202,7 +197,9 @@ def _without_alias(sentence: Sentence) -> Sentence:
         return sentence
     tags, spans = dict(sentence.tags), {k: v for k, v in sentence.spans.items() if k != DEFAULT_LAYER}
     default = tags.pop(DEFAULT_LAYER)
-    if DEFAULT_LAYER in sentence.predicted:
+    field = len(FIELDS) + list(map(_layer, _own(source.declaration.names))).index(source.alias)
+    is_edited = source.alias not in sentence.predicted and default != source.column(field)
+    if is_edited or DEFAULT_LAYER in sentence.predicted:
         tags[source.alias] = default
     return replace(sentence, tags=tags, spans=spans)
 

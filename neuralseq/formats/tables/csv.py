@@ -76,6 +76,11 @@ class Sheet:
         """Return whether this file has the same header and the same number of columns as `other`."""
         return (self.header, self.width) == (other.header, other.width)
 
+    def new_ids(self, cells: list[str], ids: dict[int, str]) -> dict[int, str]:
+        """Return the document and sentence ids of a row, by column, that differ from the current `ids`."""
+        columns = (n for n in (self.document, self.sentence) if n is not None)
+        return {n: cells[n] for n in columns if cells[n].strip() and cells[n] != ids.get(n)}
+
 
 def infer_sheet(sample: list[str], names: Sequence[str] | None = None) -> Sheet:
     """Infer the layout of a CSV file from its first lines.
@@ -243,7 +248,7 @@ def _row_cells(line: str, sheet: Sheet) -> list[str]:
 def _group_rows(sheet: Sheet, file: InputFile) -> Iterator[list[tuple[int, str, list[str]]]]:
     """Yield the rows of each sentence. A row is its line number, its text and its cells."""
     rows: list[tuple[int, str, list[str]]] = []
-    ids = {column: "" for column in (sheet.document, sheet.sentence) if column is not None}
+    ids: dict[int, str] = {}
     for number, line in file:
         cells = _row_cells(line, sheet)
         if number <= sheet.start or tuple(cells) == sheet.header or _COMMENT.match(line):
@@ -254,7 +259,7 @@ def _group_rows(sheet: Sheet, file: InputFile) -> Iterator[list[tuple[int, str, 
             )
         if len(cells) != sheet.width:
             raise file.error(number, f"expected {sheet.width} cells, found {len(cells)}: {line[:80]!r}")
-        changed = {n: cells[n] for n in ids if cells[n].strip() and cells[n] != ids[n]}
+        changed = sheet.new_ids(cells, ids)
         ids |= changed
         if rows and (changed or _starts_sentence(sheet, rows[-1][2], cells)):
             yield rows
@@ -298,6 +303,7 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
     """
     origin: CsvSource | None = None
     names: list[str] | None = None
+    ids: dict[int, str] = {}
     for number, sentence in nonempty(map(in_file_notation, sentences), warnings, "csv"):
         given, predicted = table_layers(sentence, _CELL, warnings, "csv")
         source = sentence.source
@@ -315,6 +321,10 @@ def write(sentences: Iterable[Sentence], warnings: WarningCollector) -> Iterator
                 join_cells((str(number), *row), ",") for row in zip(sentence.tokens, *added, strict=True)
             )
         elif source and source.sheet.has_columns_of(origin.sheet):
+            changed = source.sheet.new_ids(_row_cells(source.block.partition("\n")[0], source.sheet), ids)
+            if ids and not changed and source.sheet.sentence is not None:
+                warnings.add(sentence.place, "two sentences in a row have one id, and will read back as one")
+            ids |= changed
             yield _updated_rows(source, sentence, given, added, origin.sheet.delimiter)
         else:
             raise DataError(f"{sentence.place}: the sentence does not fit the columns of {origin.name}")

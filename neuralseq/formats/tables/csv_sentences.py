@@ -38,6 +38,7 @@ _SAMPLE_ROWS = 50
 _TEXT_HEADING = re.compile(rf"{WORD_HEADING.pattern}|text|sentence|utterance", re.IGNORECASE)
 _ITEM = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|-?[0-9]++""")
 _LIST = re.compile(rf"\[\s*+(?:(?:{_ITEM.pattern})\s*+,?\s*+)*+\]")
+_NESTED_LIST = re.compile(r"\[\s*[\[({].*[\])}]\s*\]", re.DOTALL)
 _ANY = re.compile(".*", re.DOTALL)
 
 
@@ -152,6 +153,8 @@ def _sequence_columns(
 
     def holds_tags(n: int) -> bool:
         """Return whether a column has labels, and not the words of a translation or a transcription."""
+        if 2 * sum(bool(_NESTED_LIST.fullmatch(row[n])) for row in rows) > len(rows):
+            return False  # These are spans, such as `[[0, 3, "PER"]]`, which have spaces in them too.
         values = columns[n].values
         if columns[n].notation or LABEL_HEADING.fullmatch(headings.get(n, "")):
             return True
@@ -290,14 +293,11 @@ def _updated_cells(
 ) -> list[str]:
     """Return the original cells of a row with the current tokens and `given` layers, and the `added` ones."""
     cells, table = list(source.cells), source.table
-    current = {
-        column: given[name]
-        for name, column in table.layers.items()
-        if name in given and name not in table.inner
-    }
-    for column, values in {**current, table.word: sentence.tokens}.items():
-        if _items(cells[column]) != values:
-            cells[column] = _cell(values, cells[column], sentence)
+    flat = (name for name in table.layers if name in given and name not in table.inner)
+    layers = [(table.layers[name], given[name]) for name in flat]
+    for column, values in [*layers, (table.word, sentence.tokens)]:
+        if values != _items(source.cells[column]):  # `tag` may share its column, and either may be edited.
+            cells[column] = _cell(values, source.cells[column], sentence)
     return [*cells, *(_cell(values, source.cells[source.layout.sequences[-1]], sentence) for values in added)]
 
 

@@ -97,9 +97,8 @@ def _open_workbook(data: bytes, file: InputFile) -> Any:
 
     if not openpyxl.DEFUSEDXML:  # Without it, XML entities would be expanded.
         raise DataError(f"{file.name}: reading Excel files needs the package defusedxml")
-    with catch_warnings(
-        action="ignore"
-    ):  # They are about styles and extensions that would be lost on saving.
+    # Its warnings are about styles and extensions that would be lost on saving.
+    with catch_warnings(action="ignore"):
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
 
 
@@ -118,9 +117,7 @@ def _lines(sheet: Any, file: InputFile, warnings: WarningCollector) -> Iterator[
             if sum(map(len, cells)) > file.limits.line:
                 raise file.error(number, file.limits.excess("line"))
             if any(cell.data_type == "e" for cell in row):
-                warnings.add(
-                    f"{file.name}, line {number}", "a cell has the error of a formula in place of text"
-                )
+                warnings.add(file.place(number), "a cell has the error of a formula in place of text")
             yield join_cells(cells, ",").removesuffix("\n")
 
 

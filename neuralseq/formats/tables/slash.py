@@ -80,7 +80,7 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         rows: list[list[str]] = []
         items = split_words(line)
         if "]" in line and _remove_compound_brackets(items):
-            warnings.add(f"{file.name}, line {number}", "the brackets and the tag of a compound are not read")
+            warnings.add(file.place(number), "the brackets and the tag of a compound are not read")
         for item in items:
             if len(rows) == file.limits.sentence:
                 raise file.sentence_too_long_error(number, "a line end after each sentence")

@@ -109,7 +109,8 @@ class Table:
                 columns = [column, *self.inner.get(name, ())]
                 values = layers[name][position].split(STACK, len(columns) - 1)
                 for index, value in zip_longest(columns, values, fillvalue=OUTSIDE):
-                    fields[int(index)] = value
+                    if value != row[int(index)]:  # `tag` and its alias share a column. Either may be edited.
+                        fields[int(index)] = value
         return fields
 
     def new_columns(
