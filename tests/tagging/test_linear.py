@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import json
+import random
 
 import numpy as np
 import pycrfsuite
@@ -18,7 +19,7 @@ from neuralseq.formats.sample import load_sample
 from neuralseq.tagging import FeatureCRF, HMMTagger, feature_function
 from neuralseq.tagging.linear.conditional import MEMM, MaxEnt
 from neuralseq.tagging.linear.extractor import FeatureExtractor
-from neuralseq.tagging.linear.features import Templates
+from neuralseq.tagging.linear.features import Templates, flatten
 from neuralseq.tagging.linear.optimizers import lbfgs
 from neuralseq.tagging.linear.tagger import MostFrequent, NaiveBayes
 
@@ -190,6 +191,33 @@ def test_wrong_arguments_of_fit_dicts_are_named(labels, options, message):
         FeatureCRF.fit_dicts([[{"word": "a"}]], labels, **options)
 
 
+@torch.no_grad()
+def test_fitting_works_where_the_caller_has_turned_autograd_off():
+    items = [[["a"], ["b"]]]
+    assert FeatureCRF.fit_dicts(items, [["X", "Y"]]).predict(items)[0].tags["tag"] == ["X", "Y"]
+
+
+def test_features_are_named_as_in_crfsuite():
+    features = {"word": "é", "list": ["a", "b"], "set": set("dcba"), "inner": {"n": np.int8(2)}}
+    assert [dict(flatten(features))] == pycrfsuite.ItemSequence([features]).items()
+    assert [name for name, _ in flatten(set("fedcba"))] == list("abcdef")
+
+
+@pytest.mark.parametrize(
+    ("items", "message"),
+    [
+        ([{"word": "a"}], "expected a sequence as a list with each token's features"),
+        ([[{"vector": np.ones(3)}]], "the feature 'vector' is not one number"),
+        ([[{"size": 1e39}]], "the feature 'size' is 1e.39, not a finite 32-bit number"),
+    ],
+)
+def test_wrong_features_are_named(items, message):
+    model = FeatureCRF.fit_dicts([[{"size": 1}, {}]], [["A", "B"]], l1=0)
+    for use in (model.predict, lambda items: FeatureCRF.fit_dicts(items, [["A"]])):
+        with pytest.raises(NeuralseqError, match=message):
+            use(items)
+
+
 @pytest.mark.parametrize(
     ("model", "function"),
     [
@@ -232,17 +260,19 @@ def previous_tag(sentence, position, previous):
     return [f"{previous} {sentence.tokens[position]}"]
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "sgd"])
+@pytest.mark.parametrize(("optimizer", "iterations"), [("lbfgs", 10), ("sgd", 3)])
 @pytest.mark.parametrize("kind", [MEMM, FeatureCRF])
-@pytest.mark.slow
-def test_a_function_of_the_previous_tag_learns_parity(kind, optimizer):
+def test_a_function_of_the_previous_tag_learns_parity(kind, optimizer, iterations):
     """Neither a word nor a transition alone says anything about it."""
+    random.seed(0)
     generator, corpus = np.random.default_rng(0), []
     for bits in (generator.integers(2, size=length) for length in generator.integers(1, 8, 100)):
         corpus.append(
             Sentence([str(b) for b in bits], {"tag": [["EVEN", "ODD"][s % 2] for s in bits.cumsum()]})
         )
-    model = kind.fit(corpus, ["tag"], [], functions=["previous_tag"], optimizer=optimizer, iterations=10)
+    model = kind.fit(
+        corpus, ["tag"], [], functions=["previous_tag"], optimizer=optimizer, iterations=iterations
+    )
     assert [s.tags for s in model.predict(corpus)] == [s.tags for s in corpus]
     with pytest.raises(NeuralseqError, match="use memm or crf"):
         MaxEnt.fit(corpus, ["tag"], [], functions=["previous_tag"])

@@ -5,5 +5,6 @@
 - `tagger`: the base class `LinearTagger`, and the counting models `most_frequent` and `naive_bayes`.
 - `conditional`: training on the conditional likelihood, and the models `maxent` and `memm`.
 - `crf`: the model `crf`, which also takes the feature dicts of python-crfsuite.
+- `objective`: the loss as a function of the weights, and which weights are learned.
 - `optimizers`: L-BFGS and AdaGrad with L1 and L2 penalties.
 """

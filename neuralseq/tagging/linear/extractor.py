@@ -14,7 +14,7 @@ from neuralseq.corpus.words import normal_form
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.lines import read_lines
 from neuralseq.nn.embedders.vectors import VectorEmbedder
-from neuralseq.tagging.linear.features import Templates, View, find_function, flatten
+from neuralseq.tagging.linear.features import FEATURE_DICTS, Templates, View, find_function, flatten
 
 BIAS = 0
 """The number of the bias feature, which every token has."""
@@ -143,9 +143,9 @@ class FeatureExtractor:
         known = table >= 0
         extras, transitions = [], []
         for name, function in self._functions.items():
-            extras.append(self._call_function(name, sentences, grow, for_transitions=False))
+            extras.append(self.call_function(name, sentences, grow=grow))
             if function.sees_previous_tag:
-                transitions.append(self._call_function(name, sentences, grow, for_transitions=True))
+                transitions.append(self.call_function(name, sentences, grow=grow, for_transitions=True))
         if self._vectors is not None and self._centroids is None:
             vectors = _unit_vectors(self._vectors.look_up([token for s in sentences for token in s.tokens]))
             dimensions = self._look_up("vector", [str(n) for n in range(vectors.shape[1])], grow)
@@ -167,8 +167,8 @@ class FeatureExtractor:
                 self.names.append((group, value))
         return np.array([numbers.get(value, -1) for value in values], np.int32)
 
-    def _call_function(
-        self, name: str, sentences: Sequence[Sentence], grow: bool, *, for_transitions: bool
+    def call_function(
+        self, name: str, sentences: Sequence[Sentence], *, grow: bool = False, for_transitions: bool = False
     ) -> _Entries:
         """Call a feature function on the sentences, and return its features as entries of a sparse matrix.
 
@@ -193,10 +193,14 @@ class FeatureExtractor:
                     rows.append(row)
                     names.append(feature)
                     values.append(value)
-        if not np.isfinite(values).all():
-            wrong = names[np.isfinite(values).argmin()]
-            raise DataError(f"the feature {wrong!r} of {name} is not a finite number")
-        return np.array(rows, np.int32), self._look_up(name, names, grow), np.array(values, np.float32)
+        with np.errstate(over="ignore"):
+            numbers = np.array(values, np.float32)
+        if not (is_finite := np.isfinite(numbers)).all():
+            wrong, owner = is_finite.argmin(), "" if name == FEATURE_DICTS else f" of {name}"
+            raise DataError(
+                f"the feature {names[wrong]!r}{owner} is {values[wrong]}, not a finite 32-bit number"
+            )
+        return np.array(rows, np.int32), self._look_up(name, names, grow), numbers
 
     def _sparse_matrix(self, entries: list[_Entries], num_rows: int) -> csr_array:
         """Return the matrix `[num_rows, features]` of all the `entries`, without those of unseen features."""

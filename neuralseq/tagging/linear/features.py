@@ -11,7 +11,7 @@ so that Python does no work for each token. A *feature function* is slower, but 
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import partial, reduce
 from itertools import chain
 from typing import Any, NamedTuple, Self, TypeVar
@@ -31,6 +31,7 @@ Function = TypeVar("Function", bound=Callable[..., TokenFeatures])
 
 FEATURE_DICTS = "<given>"
 """The name of the built-in feature function that reads a `FeatureToken`. No user's function can have it."""
+VECTOR_HINT = "give a vector as a dict with a key for each dimension"
 
 _VIEW_AND_OFFSET = re.compile(r"\s*(?P<view>[^\[\]\s]+)(?:\[(?P<offset>[-+]?\d+)\])?\s*")
 _AFFIX = re.compile(r"(prefix|suffix)([1-9]\d*)")
@@ -200,6 +201,13 @@ class FeatureToken(str):
         return token
 
 
+def feature_tokens(sequence: Iterable[TokenFeatures]) -> list[str]:
+    """Return a `FeatureToken` for the features of each token of one sequence."""
+    if isinstance(sequence, Mapping) or not isinstance(sequence, Iterable):
+        raise DataError(f"expected a sequence as a list with each token's features, got {sequence!r:.80}")
+    return [FeatureToken.of(features) for features in sequence]
+
+
 def _features_of_token(sentence: Sentence, position: int) -> TokenFeatures:
     """Return the features that the `FeatureToken` at `position` holds. This is `FEATURE_DICTS`."""
     token = sentence.tokens[position]
@@ -238,7 +246,7 @@ def find_function(name: str) -> FeatureFunction:
     """Return the feature function that is registered as `name`, or raise a `ConfigError`."""
     import_installed(name)
     if name not in _FUNCTIONS:
-        hint = did_you_mean(name, _FUNCTIONS)
+        hint = did_you_mean(name, _FUNCTIONS.keys() - {FEATURE_DICTS})
         raise ConfigError(f"unknown feature function {name!r}; {hint}. {HOW_TO_PLUG_IN}")
     return _FUNCTIONS[name]
 
@@ -253,13 +261,21 @@ def flatten(features: TokenFeatures, prefix: str = "") -> Iterator[tuple[str, fl
     """
     if isinstance(features, Mapping):
         for key, value in features.items():
-            if isinstance(value, int | float) or (hasattr(value, "dtype") and not isinstance(value, str)):
-                yield f"{prefix}{key}", float(value)
+            name = f"{prefix}{key}"
+            if isinstance(value, str):
+                yield name + ":" + value, 1.0
+            elif hasattr(value, "__float__"):
+                try:
+                    yield name, float(value)
+                except (TypeError, ValueError, RuntimeError):
+                    raise DataError(f"the feature {name!r} is not one number; {VECTOR_HINT}") from None
             else:
-                yield from flatten(value, f"{prefix}{key}:")
+                yield from flatten(value, name + ":")
     elif isinstance(features, str):
         yield prefix + features, 1.0
     elif isinstance(features, Iterable):
-        yield from ((f"{prefix}{name}", 1.0) for name in features)
+        names = [f"{prefix}{name}" for name in features]
+        # The order of a set changes from one process to the next, and the rounding of the weights with it.
+        yield from ((name, 1.0) for name in (sorted(names) if isinstance(features, Set) else names))
     elif features is not None:
         raise DataError(f"expected features as a dict, a list of strings or None, got {features!r:.80}")

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -15,12 +16,25 @@ Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _History = deque[tuple[np.ndarray, np.ndarray, float]]
 """For each recent iteration: the change in the weights, the change in the gradient, and their dot product."""
 
-_HISTORY_SIZE = 6
-# L-BFGS stops when `_PATIENCE` iterations together lower the objective by less than this fraction.
-_PATIENCE, _TOLERANCE = 10, 1e-5
+UNLIMITED = sys.maxsize
+"""The number of iterations with which L-BFGS runs until it converges."""
+
+_LONGEST_SILENCE = 25  # The most iterations between two messages about the progress.
 
 
-def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: int) -> np.ndarray:
+def lbfgs(
+    loss: Loss,
+    weights: np.ndarray,
+    *,
+    l1: float,
+    l2: float,
+    iterations: int,
+    history_size: int = 6,
+    line_search_steps: int = 30,
+    patience: int = 10,
+    tolerance: float = 1e-5,
+    gradient_tolerance: float = 0.0,
+) -> np.ndarray:
     """Minimise a penalised loss by L-BFGS, and return the weights.
 
     With an L1 penalty this is the orthant-wise form of L-BFGS, OWL-QN (Andrew and Gao 2007).
@@ -31,6 +45,12 @@ def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: 
         l1: The strength of the L1 penalty.
         l2: The strength of the L2 penalty.
         iterations: The most iterations. The search stops earlier if it converges.
+        history_size: The number of recent iterations from which the inverse Hessian is estimated.
+        line_search_steps: The most step sizes that one iteration tries.
+        patience: The number of iterations over which the progress is measured. With 0, it is not measured.
+        tolerance: The search stops when `patience` iterations lower the objective by less than this share.
+        gradient_tolerance: The search stops when the norm of the gradient is at most this, times the norm of
+            the weights if that is above 1.
     """
 
     def evaluate(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -39,17 +59,17 @@ def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: 
         return value + l2 * float(point @ point) + l1 * float(np.abs(point).sum()), gradient + 2 * l2 * point
 
     value, gradient = evaluate(weights)
-    history: _History = deque(maxlen=_HISTORY_SIZE)
+    history: _History = deque(maxlen=history_size)
     values = [value]
     for iteration in range(1, iterations + 1):
         slope = _pseudo_gradient(gradient, weights, l1) if l1 else gradient
-        if not slope.any():
+        if np.linalg.norm(slope) <= gradient_tolerance * max(1.0, float(np.linalg.norm(weights))):
             break
         direction = -_inverse_hessian_times(slope, history)
         if l1:
             direction *= direction * slope < 0
         orthant = np.where(weights == 0, -slope, weights)
-        for halvings in range(30):  # A backtracking line search, with the Armijo condition.
+        for halvings in range(line_search_steps):  # A backtracking line search, with the Armijo condition.
             point = weights + direction / 2**halvings
             if l1:
                 point *= point * orthant > 0
@@ -64,7 +84,7 @@ def lbfgs(loss: Loss, weights: np.ndarray, *, l1: float, l2: float, iterations: 
         weights, value, gradient = point, new_value, new_gradient
         values.append(value)
         _log_progress(iteration, iterations, value, weights)
-        if len(values) > _PATIENCE and values[-1 - _PATIENCE] - value < _TOLERANCE * abs(value):
+        if 0 < patience < len(values) and values[-1 - patience] - value < tolerance * abs(value):
             break
     return weights
 
@@ -137,7 +157,7 @@ def _inverse_hessian_times(vector: np.ndarray, history: _History) -> np.ndarray:
 
 
 def _log_progress(iteration: int, iterations: int, value: float, weights: np.ndarray) -> None:
-    """Log the loss `value` and the number of non-zero weights, about ten times in all `iterations`."""
-    if iteration % max(1, iterations // 10) == 0:
-        used = np.count_nonzero(weights)
-        logger.info(f"Iteration {iteration}/{iterations}: loss {value:,.1f}, {used:,} weights in use")
+    """Log the loss `value` and the number of non-zero weights, about ten times or more in a whole run."""
+    if iteration % min(max(1, iterations // 10), _LONGEST_SILENCE) == 0:
+        used, limit = np.count_nonzero(weights), "" if iterations == UNLIMITED else f"/{iterations}"
+        logger.info(f"Iteration {iteration}{limit}: loss {value:,.1f}, {used:,} weights in use")

@@ -1,6 +1,6 @@
 """The base class of the linear taggers, and the two whose weights come from counting."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -11,14 +11,14 @@ from torch import Tensor
 from neuralseq.batching import length_mask, pad_by_mask
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
-from neuralseq.model import Description
+from neuralseq.model import Description, Input
 from neuralseq.options import call_checked
 from neuralseq.registry import register
 from neuralseq.structures.chain import Chain
 from neuralseq.tagging.classical import ChainTagger
 from neuralseq.tagging.decoding import ScoredBatch
 from neuralseq.tagging.linear.extractor import BIAS, FeatureExtractor
-from neuralseq.tagging.linear.features import FEATURE_DICTS
+from neuralseq.tagging.linear.features import FEATURE_DICTS, TokenFeatures, feature_tokens
 from neuralseq.tagging.tagset import TagSet, TransitionRows
 
 
@@ -118,6 +118,14 @@ class LinearTagger(ChainTagger):
         self._weights = np.zeros((len(self._extractor.names), len(self.tagset)), np.float32)
         self._weights.put(tensors["weight_indices"].numpy(), tensors["weight_values"].numpy())
         self._table = tensors["transition_table"]
+
+    def prepare(self, item: Input | Iterable[TokenFeatures]) -> Sentence:
+        """Return an input as a sentence to annotate. A model of feature dicts takes its tokens' features."""
+        if FEATURE_DICTS in self.description["extractor"]["functions"] and not isinstance(
+            item, Sentence | str
+        ):
+            item = Sentence(feature_tokens(item))
+        return super().prepare(item)  # type: ignore[arg-type]
 
     def feature_weights(self) -> dict[tuple[str, str], float]:
         """Return the non-zero weights by (feature, tag). A template's feature is named like `suffix2=ed`."""
