@@ -2,7 +2,7 @@
 
 import pytest
 
-from neuralseq import Sentence, Span, read
+from neuralseq import Sentence, Span, Tree, read
 from neuralseq.errors import DataError
 from neuralseq.formats.registry import WRITABLE
 
@@ -74,3 +74,8 @@ def test_sentences_that_would_share_an_id_are_pointed_out(file, written, caplog,
     paths = [file(f"sentence,word,tag\n{n},a,B-X\n{n},b,O\n", name) for n, name in ((1, "a"), (number, "b"))]
     assert len(read(file(written(read(paths))))) == count
     assert ("will read back as one" in caplog.text) == (count == 1)
+
+
+def test_a_parsed_empty_sentence_keeps_its_place_in_json(file, written):
+    sentence = Sentence([], tree=Tree.fallback([], []), predicted=("tree",))
+    assert read(file(written([sentence, Sentence(["a"])], "jsonl"))) == [Sentence([]), Sentence(["a"])]

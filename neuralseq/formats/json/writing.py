@@ -201,9 +201,10 @@ def _update_other_keys(record: Record, sentence: Sentence, original: Sentence) -
 def _update_tree_and_label(record: Record, sentence: Sentence, original: Sentence) -> None:
     """Set or delete the record's tree and label, if they changed or were predicted.
 
-    Unchanged values keep their original form: a tree keeps its traces, and a label stays an integer.
+    Unchanged values keep their original form: a tree keeps its traces, and a label stays an integer. The
+    tree that a parser gives an empty sentence is left out, because brackets cannot express it.
     """
-    tree = sentence.tree and Tree(tuple(sentence.tokens), sentence.tree.nodes)
+    tree = Tree(tuple(sentence.tokens), sentence.tree.nodes) if sentence.tree and sentence.tokens else None
     for key, value, old in ((TREE, tree, original.tree), (LABEL, sentence.label, original.label)):
         if value is None:
             if old is not None and key not in sentence.tags:
