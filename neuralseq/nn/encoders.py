@@ -9,6 +9,7 @@ from neuralseq.errors import ConfigError
 from neuralseq.nn import fast_training
 from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.parts import Encoder
+from neuralseq.options import at_least
 from neuralseq.registry import register
 
 
@@ -124,7 +125,8 @@ class CNN(Encoder):
 
     def __init__(self, *, input_size: int, size: int, layers: int, width: int, dropout: float) -> None:
         super().__init__()
-        self.output_size = size
+        self.output_size = at_least(1, "a cnn size", size)
+        at_least(1, "a cnn width", width)
         self.projection = nn.Linear(input_size, size)
         self.norms = nn.ModuleList(nn.LayerNorm(size) for _ in range(layers))
         self.convolutions = nn.ModuleList(

@@ -15,7 +15,7 @@ from neuralseq.nn.dropout import Dropout
 from neuralseq.nn.embedders.characters import CharCNN
 from neuralseq.nn.embedders.vectors import VectorEmbedder
 from neuralseq.nn.embedders.words import WordEmbedder
-from neuralseq.nn.encoders import GRU, BiLSTM
+from neuralseq.nn.encoders import CNN, GRU, BiLSTM
 
 
 def embed(embedder, *tokens):
@@ -50,6 +50,15 @@ def test_char_cnn_equals_a_convolution_over_each_word():
     for vector, ids in zip(embed(cnn, *character_ids), character_ids.values(), strict=True):
         responses = torch.conv1d(cnn.embedding(torch.tensor(ids)).T, weight, cnn.filters.bias)
         assert_close(vector, responses.amax(1).tanh())
+
+
+@pytest.mark.parametrize("option", ["size", "width"])
+def test_a_convolution_needs_filters_that_read_something(option):
+    sizes = {"size": 4, "width": 3, option: 0}
+    with pytest.raises(NeuralseqError, match=f"char_cnn {option} of at least 1"):
+        CharCNN(characters=[], character_size=3, **sizes)
+    with pytest.raises(NeuralseqError, match=f"cnn {option} of at least 1"):
+        CNN(input_size=3, layers=1, dropout=0, **sizes)
 
 
 def test_word_dropout_hides_rare_words_more_and_only_in_training():

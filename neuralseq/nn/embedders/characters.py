@@ -14,6 +14,7 @@ from neuralseq.nn.batch import Tensors, Text, rows_at
 from neuralseq.nn.encoders import run_rnn_float32
 from neuralseq.nn.parts import Embedder
 from neuralseq.nn.vocabulary import UNKNOWN, Rows, Vocabulary, count_frequent, extended
+from neuralseq.options import at_least
 from neuralseq.registry import register
 
 _BEGIN, _END = "<word>", "</word>"  # The markers of a word's boundaries.
@@ -87,8 +88,8 @@ class CharCNN(CharacterEmbedder):
 
     def __init__(self, *, characters: list[str], character_size: int, size: int, width: int) -> None:
         super().__init__(characters, character_size)
-        self.output_size = size
-        self.width = width
+        self.output_size = at_least(1, "a char_cnn size", size)
+        self.width = at_least(1, "a char_cnn width", width)
         self.filters = nn.Linear(width * character_size, size)
 
     def encode(self, text: Text) -> Tensors:
