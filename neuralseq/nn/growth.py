@@ -12,9 +12,8 @@ from torch import Tensor
 
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError, DataError, NeuralseqError
-from neuralseq.model import Description
 from neuralseq.nn.network import Network
-from neuralseq.nn.parts import Head, Part
+from neuralseq.nn.parts import Head, Part, arguments_of
 from neuralseq.nn.vocabulary import Rows
 
 logger = logging.getLogger(__name__)
@@ -35,7 +34,7 @@ def grow(old: Network, corpus: Sequence[Sentence]) -> Network:
     description = {**old.description, "vocabulary": sorted(words.union(old.description["vocabulary"]))}
     for kind, parts in (("embedders", old.embedders), ("heads", old.heads)):
         pairs = zip(parts, old.description[kind], strict=True)
-        description[kind] = [_grown(part, arguments, corpus) for part, arguments in pairs]
+        description[kind] = [own | part.grown(corpus, arguments_of(own)) for part, own in pairs]
     new = Network(description)
     old_rows, new_rows, weights = _named_rows(old), _named_rows(new), old.state_dict()
     for name, initial in new.state_dict().items():
@@ -51,12 +50,6 @@ def grow(old: Network, corpus: Sequence[Sentence]) -> Network:
         if not head.named_rows():
             _check_fixed_head(head, arguments["name"], corpus)
     return new.to(old.device)
-
-
-def _grown(part: Part, description: Description, corpus: Sequence[Sentence]) -> Description:
-    """Return the `description` of a part, with what `corpus` adds to its arguments."""
-    arguments = {key: value for key, value in description.items() if key != "name"}
-    return description | part.grown(corpus, arguments)
 
 
 def _named_rows(network: Network) -> dict[str, Rows]:

@@ -43,6 +43,7 @@ _CALIBRATION_TOKENS = 60_000  # Larger held-out data is subsampled to about this
 _Job = tuple[list[int], Callable[[], tuple[Tensor, Tensor]]]
 """The indices of a batch's sentences, and a function that returns their states and their mask."""
 
+# This guards the switch between training and evaluation mode. A forked process must not inherit it locked.
 _mode_lock = Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -256,15 +257,17 @@ class Network(nn.Module, Model):
             count, jobs = self._jobs(sentences, fast)
             annotate = partial(self._annotate_batch, sentences, fast)
             if fast:
-                # Samples are drawn from one generator, so their order must be fixed.
-                samples = any(head.get("decoder") == "sample" for head in self.description["heads"])
-                parts = (
-                    (*self.parts, *(own.encoder for own in self.head_inputs.values())) if count > 1 else ()
-                )
-                share(annotate, jobs, count if not samples and all(map(is_built_in, parts)) else 1)
+                share(annotate, jobs, count if count > 1 and self._is_safe_to_share() else 1)
             else:
                 for job in jobs:
                     annotate(job)
+
+    def _is_safe_to_share(self) -> bool:
+        """Return whether several threads may annotate batches at once, with the same results as one."""
+        # Samples are drawn from one generator, so their order must be fixed.
+        samples = any(head.get("decoder") == "sample" for head in self.description["heads"])
+        parts = *self.parts, *(own.encoder for own in self.head_inputs.values())
+        return not samples and all(map(is_built_in, parts))
 
     def _annotate_batch(self, sentences: Sequence[Sentence], fast: "FastEncoding | None", job: _Job) -> None:
         """Encode those of the `sentences` that `job` names, and let every head write its layer into them."""
@@ -283,11 +286,8 @@ class Network(nn.Module, Model):
                 [Encoded(own, mask, [gold[i] for i in group]) for own in self.states_by_head(states, mask)]
                 for group, states, mask in self.encode(self.normalised(self.prepare_all(gold)))
             ]
-            for index, (head, description) in enumerate(
-                zip(self.heads, self.description["heads"], strict=True)
-            ):
-                encoded = [batch[index] for batch in batches]
-                description.update(head.calibrate(encoded))
+            for index, head in enumerate(self.heads):
+                self.description["heads"][index].update(head.calibrate([batch[index] for batch in batches]))
 
     @contextmanager
     def _evaluating(self) -> Iterator[None]:

@@ -292,7 +292,7 @@ def survey_part(kind: type[Part], part: Description, corpus: Sequence[Sentence])
         part: The part's registered `name` and its settings.
         corpus: The training sentences.
     """
-    name, options = part["name"], _options(part)
+    name, options = part["name"], arguments_of(part)
     with _errors_naming(part):
         surveyed = {"name": name, **lookup(kind, name).survey(corpus, **options)}
     try:
@@ -310,7 +310,7 @@ def build_part(kind: type[P], part: Description, **sizes: int) -> P:
         **sizes: Further arguments that the network supplies, such as `input_size`.
     """
     with _errors_naming(part):
-        return call_checked(lookup(kind, part["name"]), part["name"], _options(part) | sizes)
+        return call_checked(lookup(kind, part["name"]), part["name"], arguments_of(part) | sizes)
 
 
 def without_tensors(part: Description) -> Description:
@@ -318,7 +318,7 @@ def without_tensors(part: Description) -> Description:
     return {key: value for key, value in part.items() if not isinstance(value, Tensor)}
 
 
-def _options(part: Description) -> Description:
+def arguments_of(part: Description) -> Description:
     """Return the description `part` without its `name`, which leaves the constructor's arguments."""
     return {key: value for key, value in part.items() if key != "name"}
 

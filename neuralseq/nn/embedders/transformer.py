@@ -62,7 +62,7 @@ class SubwordTokenizer:
         # WordPiece and SentencePiece take the start of a text as the start of a word. Byte-level BPE needs a
         # leading space for that.
         self._space = "" if self._subword_ids("a a") == 2 * self._subword_ids("a") else " "
-        # Find the special tokens that surround indices input, such as [CLS] and [SEP].
+        # Find the special tokens that surround an input, such as [CLS] and [SEP].
         marked = self._tokenizer.encode("a")
         text = [index for index, sequence in enumerate(marked.sequence_ids) if sequence is not None]
         self.opening: list[int] = marked.ids[: text[0]]
