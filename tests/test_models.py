@@ -5,12 +5,15 @@ import shutil
 from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
+from functools import cache
+from unittest import mock
 
 import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span, Tree
 from neuralseq.formats.sample import load_sample, load_treebank
+from neuralseq.training.callbacks import LearningCurves
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.overrides import CONFIGS
 from neuralseq.training.run import score_test
@@ -18,6 +21,7 @@ from tests.encoders import save_encoder
 
 pytestmark = pytest.mark.slow
 
+TRAIN, DEV = load_sample("train"), load_sample("dev")
 QUICK = "trainer.max_epochs=3 schedule.batch_tokens=150 optimizer.learning_rate=0.02"
 CLASSICAL = (
     "most_frequent",
@@ -99,7 +103,8 @@ def trained(request, train, tmp_path_factory):
     if "{encoder}" in overrides:
         save_encoder("bert", encoder := tmp_path_factory.mktemp("encoder"))
         overrides = overrides.format(encoder=encoder)
-    train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
+    with mock.patch.object(LearningCurves, "_draw"):  # The chart takes long, and is the same for any model.
+        train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
     return folder, least
 
 
@@ -112,14 +117,28 @@ def sentence_for(model, tokens):
     return Sentence(tokens, {layer: ["NOUN"] * len(tokens) for layer in model.features})
 
 
-def majority_baseline(model):
+def has_latent_trees(model):
+    return any(head.get("latent") for head in model.description.get("heads", ()))
+
+
+def long_length(model):
+    """Return the length of a very long sentence: more than a batch holds, unless that would take long."""
+    if model.description.get("encoder", {}).get("name") == "structured_attention":  # It takes cubic time.
+        return 500
+    if "dependencies" in model.targets or has_latent_trees(model):
+        return 1100  # This is still more than Python's limit on the depth of recursion.
+    return 5000
+
+
+@cache
+def majority_baseline(targets):
     """Return the dev score of giving every item the most frequent label, and attaching words to the right."""
-    dev = load_treebank("dev") if "lemma" in model.targets else load_sample("dev")
+    dev = load_treebank("dev") if "lemma" in targets else DEV
 
     def commonest(values):
         return Counter(values).most_common(1)[0][0]
 
-    if model.targets == ("words",):  # Every character is a word.
+    if targets == ("words",):  # Every character is a word.
         return neuralseq.score(dev, [Sentence(list("".join(s.tokens))) for s in dev], target="words")["score"]
     tags = {layer: commonest(tag for s in dev for tag in s.tags[layer]) for layer in dev[0].tags}
     relation, label = commonest(r for s in dev for r in s.relations), commonest(s.label for s in dev)
@@ -136,7 +155,7 @@ def majority_baseline(model):
         )
         for s in dev
     ]
-    return neuralseq.score(dev, guesses, target=model.targets)["score"]
+    return neuralseq.score(dev, guesses, target=targets)["score"]
 
 
 def test_every_model_has_joined():
@@ -152,26 +171,23 @@ def test_learns(trained, model):
     if "wer_before" in figures:  # The baseline corrects nothing.
         baseline = 100 - figures["wer_before"]
     elif model.detects_errors:  # The baseline calls every token wrong.
-        tokens = sum(map(len, load_sample("dev")))
+        tokens = sum(map(len, DEV))
         baseline = 500 * figures["gold"] / (4 * tokens + figures["gold"])
     else:
-        baseline = majority_baseline(model)
+        baseline = majority_baseline(model.targets)
     assert metrics["dev"]["score"] > floor > baseline
 
 
 def test_every_saved_form_predicts_the_same(trained, model, tmp_path):
-    folder, dev = trained[0], load_sample("dev")
+    folder, expected = trained[0], model.predict(DEV)
     shutil.copytree(folder / "model", tmp_path / "moved")
     neuralseq.save(model, tmp_path / "again")
     for place in (tmp_path / "moved", tmp_path / "again", *folder.glob("checkpoints/best.ckpt")):
-        assert neuralseq.load(place).predict(dev) == model.predict(dev)
+        assert neuralseq.load(place).predict(DEV) == expected
 
 
 def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
-    longest = 2000 if "dependencies" in model.targets else 5000
-    if model.description.get("encoder", {}).get("name") == "structured_attention":  # It takes cubic time.
-        longest = 500
-    long = [token for sentence in load_sample("train") * 2 for token in sentence.tokens][:longest]
+    long = [token for sentence in TRAIN * 2 for token in sentence.tokens][: long_length(model)]
     inputs = [["Maria", "left", "Lisbon"], [], ["."], long, ["ฉัน", "مرحبا", "🙂", " ", "", "x" * 500], []]
     sentences = [sentence_for(model, tokens) for tokens in inputs]
     together = model.predict(sentences)
@@ -180,7 +196,7 @@ def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
         assert result.text == "".join(tokens) if is_segmenter else result.tokens == tokens
     for sentence, result in zip(sentences, together, strict=True):
         [alone] = model.predict([sentence])
-        if "🙂" in sentence.tokens and any(head.get("latent") for head in model.description.get("heads", ())):
+        if "🙂" in sentence.tokens and has_latent_trees(model):
             continue  # Pairs of unknown words tie, so rounding decides which of them is merged first.
         assert alone == result
         for layer in set(model.targets) - {"words"}:
@@ -193,8 +209,7 @@ def test_one_output_for_each_input_and_the_same_alone_as_in_a_batch(model):
 
 
 def test_neither_reads_the_answers_nor_changes_its_input(model):
-    gold = load_sample("dev")
-    before = deepcopy(gold)
+    gold = deepcopy(DEV)
     bare = [Sentence(s.tokens, {layer: s.tags[layer] for layer in model.features}) for s in gold]
     if "label" in model.targets:  # The shape of a tree is the classifier's input.
         for sentence, truth in zip(bare, gold, strict=True):
@@ -204,7 +219,7 @@ def test_neither_reads_the_answers_nor_changes_its_input(model):
     for with_gold, without in zip(model.predict(gold), model.predict(bare), strict=True):
         assert with_gold.confidences == without.confidences
         assert "tree" not in model.targets or with_gold.tree == without.tree
-    assert gold == before
+    assert gold == DEV
 
 
 def test_takes_strings_or_says_what_is_missing(model):
