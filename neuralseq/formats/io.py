@@ -247,6 +247,8 @@ def _write(sentences: Iterable[Sentence], path: str, format: Format, warnings: W
     if write_text is None:
         raise ConfigError(f"the {format.name} format is read but not written; choose another, such as jsonl")
     if path == STANDARD_STREAM:
+        if format.signatures:
+            raise ConfigError(f"the {format.name} format is binary; name a file to write")
         _write_stdout(write_text(sentences, warnings))
     elif Path(path).is_dir():
         raise DataError(f"{path} is a folder; name a file to write")
@@ -278,14 +280,14 @@ def _write_stdout(pieces: Iterable[str]) -> None:
     sys.stdout.buffer.flush()
 
 
-def _write_file(pieces: Iterable[str], path: str) -> None:
-    """Write text to `path` atomically as UTF-8, with gzip if the name ends in `.gz`."""
+def _write_file(pieces: Iterable[str | bytes], path: str) -> None:
+    """Write bytes, or text as UTF-8, to `path` atomically, with gzip if the name ends in `.gz`."""
     with ExitStack() as stack:
         try:
             file = stack.enter_context(stack.enter_context(atomic_write(path)).open("wb"))
         except OSError as error:
             raise DataError(f"{path} cannot be written: {error.strerror or error}") from None
-        encoded = (piece.encode() for piece in pieces)
+        encoded = (piece.encode() if isinstance(piece, str) else piece for piece in pieces)
         if path.lower().endswith(".gz"):
             # With no name or time in its header, the same sentences give the same bytes.
             stack.enter_context(gzip.GzipFile("", "wb", fileobj=file, mtime=0)).writelines(encoded)

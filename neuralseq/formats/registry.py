@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, FileSource, Sentence
 from neuralseq.errors import ConfigError, did_you_mean
-from neuralseq.formats import brackets, conllu, json, pictures, text
+from neuralseq.formats import brackets, conllu, json, pictures, spacy, text
 from neuralseq.formats.base import Format, FormatMatch, InputFile
 from neuralseq.formats.custom import custom_formats
 from neuralseq.formats.json import label_studio
@@ -46,6 +46,7 @@ FORMATS: dict[str, Format] = {
         misspellings.FORMAT,
         conllu_plus.FORMAT,
         excel.FORMAT,
+        spacy.FORMAT,
         parallel.FORMAT,
         segmented.FORMAT,
         csv_sentences.FORMAT,
@@ -174,7 +175,7 @@ def format_to_write(path: str, first: Sentence | None) -> Format:
     """Choose the format of an output file.
 
     The extension decides if it stands for a format. Otherwise the format that the first sentence was read in
-    is kept, unless it cannot hold the predicted layers.
+    is kept, unless it is binary or cannot hold the predicted layers.
 
     Args:
         path: The output file.
@@ -191,8 +192,8 @@ def format_to_write(path: str, first: Sentence | None) -> Format:
             return own
         if own.write_files and os.path.isdir(path):  # noqa: PTH112
             return own
-        if not own.write and first.offsets is not None:
-            own = json.FORMAT  # No other format keeps the raw text and its offsets.
+        if own is spacy.FORMAT or (not own.write and first.offsets is not None):
+            own = json.FORMAT  # No other text format keeps the raw text and its offsets.
     else:
         own = _format_for_layers(first)
     tabular = conllu.FORMAT if DEPENDENCIES in first.predicted else columns.FORMAT
