@@ -306,6 +306,12 @@ class Wrapper(Model):
         return (self.inner,)
 
 
+def check_model(value: object) -> None:
+    """Raise a `ConfigError` if a caller's argument `model` is something else, such as a path."""
+    if not isinstance(value, Model):
+        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {value!r:.80}")
+
+
 def move(model: Model, device: str | torch.device) -> None:
     """Move every network in `model` to `device`. Classical models always run on the CPU."""
     if isinstance(model, torch.nn.Module):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from neuralseq.corpus.sentence import CORRECTION, Sentence, split_words
+from neuralseq.corpus.span import covered
 
 CORRECT, INCORRECT = "c", "i"
 """The tags of a correct and an incorrect token in error detection, as in the FCE and MultiGED data."""
@@ -18,7 +19,7 @@ def corrected_tokens(sentence: Sentence) -> list[str]:
 
 def with_error_tags(sentence: Sentence, layer: str) -> Sentence:
     """Return a copy of the sentence whose tag `layer` has `i` for tokens in a correction, and else `c`."""
-    wrong = {n for span in sentence.spans[CORRECTION] for n in range(span.start, span.end)}
+    wrong = covered(sentence.spans[CORRECTION])
     tags = [INCORRECT if n in wrong else CORRECT for n in range(len(sentence))]
     return replace(sentence, tags={**sentence.tags, layer: tags})
 

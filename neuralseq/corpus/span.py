@@ -69,6 +69,11 @@ def in_order(spans: Iterable[Span]) -> list[Span]:
     return sorted(spans, key=lambda span: (span.start, -span.end))
 
 
+def covered(spans: Iterable[Span]) -> set[int]:
+    """Return the positions of the tokens that are inside any of the spans."""
+    return {position for span in spans for position in range(span.start, span.end)}
+
+
 def can_nest(spans: Iterable[Span]) -> bool:
     """Return whether no two spans cross, which is needed to write them as tags."""
     try:

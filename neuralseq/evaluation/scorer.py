@@ -28,7 +28,7 @@ from neuralseq.evaluation.evaluator import (
 from neuralseq.evaluation.metric import SentenceMetric, precision_recall_f1
 from neuralseq.evaluation.projection import Projection, on_aligned_words, on_characters
 from neuralseq.evaluation.running_text import running_text
-from neuralseq.model import Model
+from neuralseq.model import Model, check_model
 
 logger = logging.getLogger(__name__)
 
@@ -139,8 +139,7 @@ def evaluate(
     Returns:
         The scores, in the form that `score` returns.
     """
-    if not isinstance(model, Model):
-        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
+    check_model(model)
     raw_text = raw_text or model.finds_sentences
     gold, predicted, layers = predictions(model, gold, raw_text=raw_text)
     return score(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from neuralseq.corpus.drawing.text import display_width
+from neuralseq.corpus.drawing.text import display_width, padded
 from neuralseq.corpus.sentence import WORDS
 from neuralseq.evaluation.comparison import Comparison
 from neuralseq.evaluation.conll18 import CONLL18, Table
@@ -66,7 +66,7 @@ def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
         width = max(display_width(name) for name, _ in rows)
         lines.append(f"  {'':{width}}" + "".join(f"{column:>11}" for column in COLUMNS))
         lines += [
-            f"  {_padded(name, width)}" + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
+            f"  {padded(name, width)}" + "".join(f"{format_number(row[c]):>11}" for c in COLUMNS)
             for name, row in rows
         ]
     return lines + [
@@ -74,11 +74,6 @@ def _layer_lines(layer: str, figures: dict[str, Any]) -> list[str]:
         for key, value in figures.items()
         if key not in (*COLUMNS, "correct") and not isinstance(value, dict)
     ]
-
-
-def _padded(text: str, width: int) -> str:
-    """Return `text` with spaces after it, so that it takes `width` columns of a terminal."""
-    return text + " " * (width - display_width(text))
 
 
 def variants(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -106,8 +101,8 @@ def describe_comparison(comparison: Comparison, first: str, second: str) -> str:
         verdict = f"{better} is better" if result["p_value"] < 0.05 else "the difference may be chance"
         lines += [
             f"{escape_controls(layer)}, {result['metric']}:",
-            f"  {_padded(first, width)}{result['first']:9.2f}",
-            f"  {_padded(second, width)}{result['second']:9.2f}",
+            f"  {padded(first, width)}{result['first']:9.2f}",
+            f"  {padded(second, width)}{result['second']:9.2f}",
             f"  {'difference':{width}}{result['difference']:+9.2f}  (95% interval {low:+.2f} to {high:+.2f})",
             f"  p = {result['p_value']:.4f}: {verdict}",
         ]

@@ -44,6 +44,7 @@ def read_dataset(
     path: str | Path,
     split: str | None,
     *,
+    role: str = "train",
     name: str | None = None,
     revision: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -54,8 +55,9 @@ def read_dataset(
 
     Args:
         path: A hub id, or a local path that `is_dataset` accepts.
-        split: The name of the split. None means "train". A source that has no splits, such as one Parquet
-            file, is read whole.
+        split: The name of the split, or None for the only split or else the one called `role`. A source that
+            has no splits, such as one Parquet file, is read whole.
+        role: What the sentences are for: "train", "dev" or "test".
         name: The configuration on the hub. In a folder of Parquet files, it is the subfolder, if there is
             one.
         revision: The branch, tag or commit on the hub.
@@ -69,7 +71,7 @@ def read_dataset(
         raise ConfigError(
             f"a dataset's columns must be a mapping, such as {{word: tokens, tag: ner_tags}}; got {columns}"
         )
-    dataset, location = _load_split(expand_home(path), split, name, revision)
+    dataset, location = _load_split(expand_home(path), split, role, name, revision)
     lists = _list_columns(dataset)
     chosen = _choose_columns(lists, dataset.column_names, columns, location)
     values = {
@@ -112,7 +114,7 @@ def is_dataset(path: str | Path) -> bool:
 
 
 def _load_split(
-    path: str, split: str | None, name: str | None, revision: str | None
+    path: str, split: str | None, role: str, name: str | None, revision: str | None
 ) -> tuple["Dataset", str]:
     """Load one split, and return it with its name for messages. The arguments are those of `read_dataset`."""
     local = is_dataset(path)
@@ -130,7 +132,7 @@ def _load_split(
             loaded = datasets.load_from_disk(path)
         else:
             files = _parquet_splits(Path(path), name)
-            key = _find_split(split, files, path)
+            key = _find_split(split, role, files, path)
             return _read_parquet(files[key]), _location(path, key)
     except DataError:
         raise
@@ -138,7 +140,7 @@ def _load_split(
         failure = "cannot be read" if local else "is not a local path and cannot be loaded from the hub"
         raise DataError(f"{path} {failure}: {error}") from error
     splits = loaded if isinstance(loaded, Mapping) else {_UNSPLIT: loaded}
-    key = _find_split(split, splits, path)
+    key = _find_split(split, role, splits, path)
     return splits[key], _location(path, key)
 
 
@@ -171,16 +173,18 @@ def _read_parquet(files: list[Path]) -> "Dataset":
     return concatenate_datasets([Dataset(read_table(file)) for file in files])
 
 
-def _find_split(split: str | None, known: Collection[str], path: str) -> str:
-    """Return the key in `known` that equals `split` or ends in it. `path` is used in messages.
+def _find_split(split: str | None, role: str, known: Collection[str], path: str) -> str:
+    """Return the key in `known` that equals `split`, or else `role`, or that ends in it.
 
-    The names `dev`, `validation`, `valid` and `val` are treated as synonyms.
+    `path` is used in messages. The names `dev`, `validation`, `valid` and `val` are treated as synonyms.
     """
     if list(known) == [_UNSPLIT]:
         if split not in (None, "train") and split not in Path(path).name:
             logger.warning("%s has no splits, so all of it is read as %r", path, split)
         return _UNSPLIT
-    split = split or "train"
+    if split is None and len(known) == 1:
+        return next(iter(known))
+    split = split or role
     for name in (split, *_DEV_SPLITS) if split in _DEV_SPLITS else (split,):
         if name in known:
             return name

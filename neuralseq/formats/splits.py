@@ -73,8 +73,10 @@ def load_splits(
         logger.info("No data is named, so this trains on the packaged sample, a small model-labelled demo")
         splits = Splits(*map(sample, ("train", "dev", "test")))
     else:
-        names = (data.train, data.dev, data.test)
-        splits = Splits(*(_read_split(name, data, splitter) if name else [] for name in names))
+        names = {"train": data.train, "dev": data.dev, "test": data.test}
+        splits = Splits(
+            *(_read_split(name, role, data, splitter) if name else [] for role, name in names.items())
+        )
     if data.dataset and splits.train and splits.train in (splits.dev, splits.test):
         raise DataError(
             f"{data.dataset} gives the same sentences for training and scoring; "
@@ -88,8 +90,10 @@ def load_splits(
     return splits
 
 
-def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | None) -> list[Sentence]:
-    """Return the non-empty sentences of some files, or of some splits of a Hugging Face dataset."""
+def _read_split(
+    source: str | list[str], role: str, data: DataConfig, splitter: Splitter | None
+) -> list[Sentence]:
+    """Return the non-empty sentences of some files or splits of a dataset, for a `role` such as "dev"."""
     shared: dict[str, Any] = {
         "columns": data.columns,
         "limits": Limits.of(data.limits),
@@ -100,7 +104,7 @@ def _read_split(source: str | list[str], data: DataConfig, splitter: Splitter | 
         version: dict[str, Any] = {"name": data.name, "revision": data.revision}
         sentences = [s for name in names for s in read_dataset(data.dataset, name, **version, **shared)]
     elif all(map(is_dataset, names)):
-        sentences = [sentence for name in names for sentence in read_dataset(name, None, **shared)]
+        sentences = [s for name in names for s in read_dataset(name, None, role=role, **shared)]
     else:
         options = {key: getattr(data, key) for key in ("format", "encoding", "offsets")}
         sentences = read(source, splitter=splitter, **options, **shared)

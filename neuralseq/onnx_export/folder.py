@@ -14,10 +14,10 @@ from pathlib import Path
 
 from neuralseq.corpus import words
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import ConfigError, ModelError
+from neuralseq.errors import ModelError
 from neuralseq.extras import needs_extra
 from neuralseq.files import atomic_write, expand_home
-from neuralseq.model import Model
+from neuralseq.model import Model, check_model
 from neuralseq.nn.network import Network
 from neuralseq.tokenizer.splitter import Splitter
 
@@ -45,8 +45,7 @@ def export(model: Model, path: str | os.PathLike[str], *, overwrite: bool = Fals
     Raises:
         NeuralseqError: If the model cannot be exported, `path` is in use, or onnx is not installed.
     """
-    if not isinstance(model, Model):
-        raise ConfigError(f"model: expected a Model, such as neuralseq.load gives, got {model!r:.80}")
+    check_model(model)
     if type(model) is not Network:
         name = f"{model.description['name']!r} ({type(model).__name__})"
         raise ModelError(f"cannot export the model {name}; only neural taggers can be exported")

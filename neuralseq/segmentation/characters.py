@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from neuralseq.corpus.sentence import WORDS, Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import Span, covered
 from neuralseq.formats.offsets import with_offsets
 from neuralseq.tokenizer.characters import JOINER
 from neuralseq.tokenizer.visible import HIDDEN
@@ -53,7 +53,7 @@ def tagged_words(characters: Sentence) -> Iterator[tuple[int, int]]:
     """
     assert characters.offsets is not None
     edges = {0, len(characters)}.union(*((span.start, span.end) for span in characters.spans[WORDS]))
-    inside = {n for span in characters.spans[WORDS] for n in range(span.start, span.end)}
+    inside = covered(characters.spans[WORDS])
     edges.update(n for n, token in enumerate(characters.tokens) if token == " " and n not in inside)
     for start, end in pairwise(sorted(edges)):
         if filled := [n for n in range(start, end) if characters.tokens[n] != " "]:

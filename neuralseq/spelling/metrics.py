@@ -20,7 +20,7 @@ from neuralseq.corpus.corrections import (
 )
 from neuralseq.corpus.partial import is_partial
 from neuralseq.corpus.sentence import CORRECTION, DEFAULT_LAYER, Sentence
-from neuralseq.corpus.span import in_order
+from neuralseq.corpus.span import covered, in_order
 from neuralseq.errors import DataError
 from neuralseq.evaluation.evaluator import Corpus, Evaluator, ScoringData, tags_of
 from neuralseq.evaluation.metric import SentenceMetric, percent, precision_recall_f1
@@ -53,9 +53,7 @@ class CorrectionScores(SentenceMetric):
             (s.label.casefold(), [text.casefold() for text in suggestions.get((s.start, s.end), ())])
             for s in errors
         ]
-        wrong, changed = (
-            {n for span in spans for n in range(span.start, span.end)} for spans in (errors, changes)
-        )
+        wrong, changed = (covered(spans) for spans in (errors, changes))
         correct = {n for n, token in enumerate(gold.tokens) if _is_word(token)} - wrong
         texts = gold.tokens, corrected_tokens(predicted), corrected_tokens(gold)
         source, output, reference = map(_folded_words, texts)

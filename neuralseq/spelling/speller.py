@@ -15,7 +15,7 @@ from neuralseq.batching import pad
 from neuralseq.config import Share
 from neuralseq.corpus.corrections import corrected_tokens
 from neuralseq.corpus.sentence import CORRECTION, Sentence
-from neuralseq.corpus.span import Span
+from neuralseq.corpus.span import Span, covered
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.nn.batch import Tensors
 from neuralseq.nn.parts import Encoded, Head
@@ -135,7 +135,7 @@ class SpellerHead(Head):
 
     def example(self, sentence: Sentence) -> _Example:
         errors = sentence.spans[CORRECTION]
-        wrong = {position for span in errors for position in range(span.start, span.end)}
+        wrong = covered(errors)
         words = (span for span in errors if span.end == span.start + 1)
         rewrites = (
             (span.start, self._key(sentence.tokens[span.start]), self._key(span.label)) for span in words

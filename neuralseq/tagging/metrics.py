@@ -96,7 +96,8 @@ class SpanScores(SentenceMetric):
 
     Args:
         layer: The layer of spans.
-        labels: Every label that either side may have.
+        labels: The labels to score one by one. A span with any other label counts only in the total, as when
+            a fine-tuned model predicts a label that its new data lacks.
         predicted_scheme: The tag scheme in which to judge the predictions.
         gold_scheme: The tag scheme of the gold sentences.
     """
@@ -108,7 +109,8 @@ class SpanScores(SentenceMetric):
         self, layer: str, labels: Iterable[str], *, predicted_scheme: Scheme = BIO, gold_scheme: Scheme = BIO
     ) -> None:
         self.rows = {label: row for row, label in enumerate(sorted(set(labels)))}
-        super().__init__(2, len(self.rows), 3)  # [lenient or strict, labels, correct or predicted or gold]
+        # [lenient or strict, labels and one row for all others, correct or predicted or gold]
+        super().__init__(2, len(self.rows) + 1, 3)
         self.layer = layer
         self.predicted_scheme = predicted_scheme
         self.gold_scheme = gold_scheme
@@ -121,7 +123,7 @@ class SpanScores(SentenceMetric):
             )
             for column, spans in enumerate((guessed & true, guessed, true)):
                 for span in spans:
-                    table[self.rows[span.label], column] += 1
+                    table[self.rows.get(span.label, -1), column] += 1
 
     def _spans(self, sentence: Sentence, scheme: Scheme) -> tuple[set[Span], set[Span]]:
         """Return the sentence's spans as conlleval reads them, and those well formed in `scheme`."""

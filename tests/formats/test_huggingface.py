@@ -7,12 +7,15 @@ import datasets
 import pytest
 from datasets import ClassLabel, Dataset, DatasetDict, Features, List, Value
 from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
+from neuralseq.config import DataConfig
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.span import Span
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.huggingface import is_dataset, read_dataset
+from neuralseq.formats.splits import load_splits
 
 ROOT = Path(__file__).parents[2]
 STRINGS = List(Value("string"))
@@ -181,6 +184,16 @@ def test_a_single_saved_dataset_has_no_splits(tmp_path, caplog):
     assert not caplog.text
     assert read_dataset(tmp_path / "one", "test") == [ADA]
     assert "all of it is read as 'test'" in caplog.text
+
+
+def test_a_folder_named_as_test_data_never_gives_its_training_split(tmp_path, settings):
+    whole, part = str(tmp_path / "whole"), str(tmp_path / "part")
+    DatasetDict(train=ner("Bo"), validation=ner("Cy"), test=ner()).save_to_disk(whole)
+    DatasetDict(train=ner("Di")).save_to_disk(part)
+    for test, name in ((whole, "Ada"), (part, "Di")):
+        data = settings("out", f"data.train='{whole}'", f"data.dev='{whole}'", f"data.test='{test}'").data
+        splits = load_splits(DataConfig(**OmegaConf.to_container(data)), 1, None)
+        assert [split[0].tokens[0] for split in (splits.train, splits.dev, splits.test)] == ["Bo", "Cy", name]
 
 
 def test_the_hub_is_given_the_name_and_revision(monkeypatch):

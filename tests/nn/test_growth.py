@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
@@ -14,6 +15,7 @@ from neuralseq.nn.growth import grow
 from neuralseq.nn.network import Network
 from neuralseq.registry import register
 from neuralseq.tagging.heads import SoftmaxHead
+from neuralseq.tagging.metrics import SpanScores
 
 MODELS = Path(__file__).parents[1] / "compatibility" / "format-1"
 TOKENS = ["Žofia", "žuje", "the", "žuvačku"]
@@ -86,3 +88,12 @@ def test_a_plugins_weights_are_never_silently_reset():
     old = network_of([Sentence(["a"], {"x": ["A"]})], {"name": "softmax_with_prior", "layer": "x"})
     with pytest.raises(NeuralseqError, match=r"heads\.0\.prior cannot grow"):
         grow(old, [Sentence(["a"], {"x": ["B"]})])
+
+
+def test_a_label_that_only_the_old_model_knows_counts_as_an_error():
+    gold = Sentence(["Ada", "Rome"], {"tag": ["B-PER", "O"]})
+    metric = SpanScores("tag", ["PER"])
+    counts = np.zeros(metric.counts.shape, int)
+    metric.count(Sentence(gold.tokens, {"tag": ["B-PER", "B-LOC"]}), gold, counts)
+    scores = metric.scores(counts)
+    assert (scores["precision"], scores["recall"], list(scores["labels"])) == (50, 100, ["PER"])

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from neuralseq.corpus.drawing.text import ansi_coloured, display_width
+from neuralseq.corpus.drawing.text import ansi_coloured, display_width, padded
 from neuralseq.corpus.drawing.view import Arc, Mark, TreeView, View, arc_rows, nesting_groups, running_text
 from neuralseq.corpus.span import Span
 from neuralseq.messages import escape_controls
@@ -82,11 +82,6 @@ def _text_with_spans(view: View, spans: Sequence[Span], paint: Paint) -> Iterato
     yield text, size
 
 
-def _padded(text: str, width: int) -> str:
-    """Return `text` with spaces added on the right, to fill `width` terminal columns."""
-    return text + " " * (width - display_width(text))
-
-
 def _tag_table(view: View, width: int, paint: Paint) -> Iterator[str]:
     """Yield lines that show each token above its tags, in blocks of at most `width` columns."""
     lines, used = [""] * (1 + len(view.tags)), 0
@@ -113,7 +108,7 @@ def _token_lines(view: View, width: int, paint: Paint) -> Iterator[str]:
     sizes = [max(map(display_width, column)) for column in columns]
     margins = _arrows(view.arcs, width // 2) if view.arcs else [""] * len(view.tokens)
     for margin, token, *texts in zip(margins, view.tokens, *columns, strict=True):
-        labels = (paint(_padded(text, size), text) for text, size in zip(texts, sizes, strict=True))
+        labels = (paint(padded(text, size), text) for text, size in zip(texts, sizes, strict=True))
         yield margin + "  ".join([*labels, escape_controls(token)])
 
 

@@ -32,6 +32,11 @@ def display_width(text: str) -> int:
     return max(0, wcswidth(text))
 
 
+def padded(text: str, width: int) -> str:
+    """Return `text` with spaces added on the right, to fill `width` terminal columns."""
+    return text + " " * (width - display_width(text))
+
+
 def is_right_to_left(tokens: Iterable[str]) -> bool:
     """Return whether more tokens are written from right to left than from left to right.
 
