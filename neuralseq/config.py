@@ -163,6 +163,8 @@ class Config:
         heads: The targets that have a head of their own, with its options. These layers are always learned.
             The groups `model`, `parser` and `classifier` are listed here too if they name a `layer`.
         settings: The plain data that this object was made from, which the run folder keeps.
+        commits: The commit that the run uses of each of its `saved_models` that is on the Hugging Face Hub.
+            The run fills this in.
     """
 
     data: DataConfig
@@ -202,6 +204,13 @@ class Config:
     channel: ChannelConfig | None = None
     search: SearchConfig | None = None
     settings: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    commits: dict[str, str] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def saved_models(self) -> list[str]:
+        """The names of the trained models that the run loads."""
+        names = (self.init, *self.teacher, self.segmenter, self.model.get("detector"))
+        return [str(name) for name in names if name]
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -267,6 +276,5 @@ def _parse_value(annotation: Any, value: Any, key: str) -> Any:
     if annotation is Names or (annotation is Files and isinstance(value, list)):
         names = [] if value is None else value if isinstance(value, list) else [value]
         return list(dict.fromkeys(map(str, names)))
-    return (
-        str(value) if annotation in (Name, Folder, Files) and value is not None else value
-    )  # YAML reads 2024 as a number.
+    # YAML reads a name such as 2024 as a number.
+    return str(value) if annotation in (Name, Folder, Files) and value is not None else value

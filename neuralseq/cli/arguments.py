@@ -14,7 +14,9 @@ from neuralseq.formats.io import WAYS_TO_SPLIT
 from neuralseq.formats.registry import READABLE, WRITABLE
 from neuralseq.messages import escape_controls
 
-_MODEL_HELP = "The trained model: a run folder, its model/ folder, or a .ckpt file."
+_MODEL_HELP = (
+    "The trained model: a run folder, its model/ folder, a .ckpt file, or hf://USER/NAME[@REVISION]."
+)
 _MODELS_HELP = f"{_MODEL_HELP} Several models, separated by commas, are used as an ensemble."
 _EXAMPLES = {
     "predict": (
@@ -36,6 +38,7 @@ _EXAMPLES = {
         "neuralseq serve runs/ner",
         "neuralseq serve entities=runs/ner parser=runs/biaffine --port 8080",
     ),
+    "push": ("neuralseq push runs/ner hf://ada/ner --dry-run", "neuralseq push runs/ner hf://ada/ner"),
     "doctor": ("neuralseq doctor", "neuralseq doctor --compile"),
 }
 
@@ -277,7 +280,7 @@ def make_parser() -> ArgumentParser:
     convert("--to", **to)
 
     inspect = add(commands.inspect, "FILE [DEV [TEST]]", "reading")
-    inspect("file", "A corpus in any format, or a model: a run folder, its model/ folder, or a .ckpt file.")
+    inspect("file", "A corpus in any format, or a trained model as `predict` takes it.")
     inspect("dev", "The dev data, to check against the training data in FILE as a run would.", nargs="?")
     inspect("test", "The test data, to check in the same way.", nargs="?")
     inspect(
@@ -350,6 +353,18 @@ def make_parser() -> ArgumentParser:
     )
     serve("--plugins", **_PLUGINS)
     _add_output_options(serve)
+
+    push = add(commands.push, "MODEL REPOSITORY")
+    push("model", _MODELS_HELP)
+    push("repository", "The repository, as hf://USER/NAME or USER/NAME. Add @BRANCH for an existing branch.")
+    for flag, help in (
+        ("--public", "Let anybody download the model. By default the repository is private."),
+        ("--overwrite", "Replace a model that the repository already holds."),
+        ("--yes", "Upload without asking, although the model holds words of its training data."),
+        ("--dry-run", "Print the model card, and upload nothing."),
+    ):
+        push(flag, help, action="store_true")
+    push("--plugins", **_PLUGINS)
 
     doctor = add(commands.doctor, "")
     doctor(

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import neuralseq
-from neuralseq.cli.output import show_result, write_sentences
+from neuralseq.cli.output import confirm, show_result, write_sentences
 from neuralseq.cli.process import tune_for_prediction
 from neuralseq.corpus.sentence import CORRECTION, Sentence, with_fixed_tags
 from neuralseq.errors import ConfigError
@@ -26,6 +26,7 @@ from neuralseq.formats.tables.table import SKIP, WORD
 from neuralseq.messages import escape_controls, recorded_warnings, show, show_messages
 from neuralseq.morphology.entries import read_lemmas
 from neuralseq.options import at_least
+from neuralseq.saving.hub import is_on_hub
 from neuralseq.serving.settings import Settings
 
 if TYPE_CHECKING:
@@ -216,6 +217,26 @@ def serve(
     server.serve(models, partial(_load, **loading), settings)
 
 
+def push(model: str, repository: str, public: bool, overwrite: bool, yes: bool, dry_run: bool) -> None:
+    """Upload a trained model to the Hugging Face Hub, with a model card.
+
+    Args:
+        model: The path of a saved model, or several separated by commas for an ensemble.
+        repository: Where to upload it, as `hf://user/name` or `user/name`.
+        public: Whether the repository is public.
+        overwrite: Whether to replace a model that the repository already holds.
+        yes: Whether to upload without asking.
+        dry_run: Whether only to print the card.
+    """
+    with needs_extra("hub", "neuralseq push"):
+        from neuralseq.integrations.hub import Upload
+    upload = Upload(_paths(model), repository)
+    if dry_run:
+        show(str(upload.card).rstrip())
+    else:
+        show(upload.push(public=public, overwrite=overwrite, confirm=partial(confirm, is_given=yes)))
+
+
 def convert(input: str, output: str, to: str | None, reading: Options) -> None:
     """Convert a corpus to another file format, in UTF-8.
 
@@ -239,7 +260,7 @@ def vectors(text: str, output: str, size: int, encoding: str | None) -> None:
     """
     from neuralseq.pretraining.vectors import train_vectors
 
-    train_vectors(_paths(text), output, size=at_least(1, "a size", size), encoding=encoding)
+    train_vectors(_paths(text), output, size=size, encoding=encoding)
 
 
 def inspect(
@@ -253,17 +274,18 @@ def inspect(
     """Show a corpus's counts, labels and likely errors, or a model's strongest weights.
 
     Args:
-        file: The path of a corpus or a model.
+        file: The path of a corpus, or a model as `predict` takes it.
         dev: The dev data to check against the corpus, or None.
         test: The test data to check against the corpus, or None.
         top: The number of a model's weights to list for each tag.
         as_json: Whether to print JSON instead of text.
         reading: The options of `neuralseq.read`.
     """
-    if _is_model(file):
+    paths = _paths(file)
+    if _is_model(paths if isinstance(paths, str) else paths[0]):
         if dev:
             raise ConfigError(f"{file} is a model, which is inspected alone; `neuralseq evaluate` scores it")
-        show_result(_load(file).summary(top), as_json, _describe_model)
+        show_result(_load(file).summary(at_least(0, "a --top", top)), as_json, _describe_model)
         return
     with recorded_warnings() as warnings:
         train, *held_out = (read(_paths(path), **reading) if path else [] for path in (file, dev, test))
@@ -292,7 +314,9 @@ def doctor(compile: bool) -> None:
 
 
 def _is_model(path: str) -> bool:
-    """Return whether `path` is a checkpoint, or the folder of a model or a run."""
+    """Return whether `path` is a checkpoint, the folder of a model or a run, or a name on the Hub."""
+    if is_on_hub(path):
+        return True
     path = expand_home(path)
     is_folder = os.path.isdir(path)  # noqa: PTH112
     return path.endswith(".ckpt") or (is_folder and any(Path(path, n).exists() for n in _SIGNS_OF_A_MODEL))

@@ -8,6 +8,7 @@ from contextlib import nullcontext, redirect_stdout
 from typing import Any, BinaryIO
 
 from neuralseq.corpus.sentence import Sentence
+from neuralseq.errors import ConfigError
 from neuralseq.formats.io import write
 from neuralseq.formats.lines import STANDARD_STREAM
 from neuralseq.formats.pictures import PRETTY
@@ -34,6 +35,21 @@ def _escaped(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(map(_escaped, value))
     return escape_controls(value) if isinstance(value, str) else value
+
+
+def confirm(notice: Iterable[str], *, is_given: bool) -> None:
+    """Print the lines of `notice` to standard error, and raise a `ConfigError` unless the user agrees.
+
+    The user is asked in the terminal, unless the answer `is_given` by `--yes`.
+    """
+    print(*map(escape_controls, notice), sep="\n", file=sys.stderr)
+    if is_given:
+        return
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise ConfigError("there is no terminal in which to ask; add --yes to agree")
+    print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise ConfigError("the answer was not yes, so nothing was done")
 
 
 def write_sentences(sentences: Iterable[Sentence], output: str, format: str | None) -> None:

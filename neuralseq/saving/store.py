@@ -17,16 +17,16 @@ from torch import Tensor
 
 from neuralseq.corpus.span_rules import SpanRules
 from neuralseq.errors import ConfigError, ModelError
-from neuralseq.files import atomic_write
+from neuralseq.files import atomic_write, expand_home
 from neuralseq.formats.gazetteers import read_rules
 from neuralseq.model import Model, move, span_layers, weights_with_prefix, wrap
 from neuralseq.registry import lookup
+from neuralseq.saving.hub import HubName, download, is_on_hub
 
 FORMAT_VERSION = 1
 VERSION_KEY = "neuralseq_format"
 CARRIED_WEIGHTS_KEY = "carried_weights"
-_DESCRIPTION = "model.json"
-_WEIGHTS = "weights.safetensors"
+MODEL_FILES = _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
 # The key of a carried segmenter's description. With a slash, it is also the prefix of its weights.
 _SEGMENTER = "segmenter"
 _RULES = "rules"  # The key of the label of each phrase in `Model.rules`.
@@ -41,9 +41,11 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         path: The folder to make. It must be new or empty, unless `overwrite` is true.
         overwrite: Whether to replace a model that is saved there. Other files are never replaced.
     """
-    folder = Path(path).expanduser()
+    if is_on_hub(path):
+        raise ModelError(f"cannot save in {path}; save in a folder, and upload that with `neuralseq push`")
+    folder = Path(expand_home(path))
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
-        if folder.is_file() or not {file.name for file in folder.iterdir()} <= {_DESCRIPTION, _WEIGHTS}:
+        if folder.is_file() or not {file.name for file in folder.iterdir()} <= set(MODEL_FILES):
             raise ModelError(f"{folder} exists and holds something other than a saved model")
         if not overwrite:
             raise ModelError(f"{folder} already holds a model; pass overwrite=True to replace it")
@@ -86,7 +88,8 @@ def load(
     """Open a saved model. No object is unpickled, and no code that the file names is run.
 
     Args:
-        path: A run folder, its `model/` folder or a `.ckpt` file. A list of these gives an ensemble.
+        path: A run folder, its `model/` folder, a `.ckpt` file, or a model on the Hugging Face Hub as
+            `hf://user/name` or `hf://user/name@revision`. A list of these gives an ensemble.
         device: The torch device on which a neural model runs, also as a part of another model.
         segmenter: Another saved model, which finds the words of raw text for this one.
         rules: Phrases whose spans a tagger must predict: a dict from phrase to label, or a file with a
@@ -106,27 +109,29 @@ def load(
         ensemble.splitter = members[0].splitter
         saved = [member.rules.phrases for member in members if member.rules]
         return _with_rules(ensemble, ChainMap(*saved) if rules is None else rules)
-    location = Path(path).expanduser()
+    location, source = locate(path), os.fspath(path)
     document, weights = (
-        _read_checkpoint_parts(location) if location.is_file() else _read_folder(_find_folder(location))
+        _read_checkpoint_parts(location) if location.is_file() else _read_folder(location, source)
     )
     segmenter_weights = weights_with_prefix(f"{_SEGMENTER}/", weights)
     weights = {name: tensor for name, tensor in weights.items() if not name.startswith(f"{_SEGMENTER}/")}
     if segmenter is not None:
         carried = load(segmenter, **tokenizing)
     elif _SEGMENTER in document:
-        carried = wrap(_restore(location, document[_SEGMENTER], segmenter_weights, tokenizing))
+        carried = wrap(_restore(source, document[_SEGMENTER], segmenter_weights, tokenizing))
     else:
         carried, decoding = None, decoding | tokenizing  # The model may be a tokenizer itself.
-    model = _restore(location, document.get("model"), weights, decoding)
+    model = _restore(source, document.get("model"), weights, decoding)
     if carried is not None:
-        model.splitter = carried.as_splitter(str(segmenter or location))
+        model.splitter = carried.as_splitter(str(segmenter or source))
     try:
         for each in (model,) if carried is None else (model, carried):
             move(each, device)
     except (AssertionError, RuntimeError) as error:  # torch asserts when it was built without CUDA.
-        raise ConfigError(f"cannot use the device {device!r}: {_first_line(error)}") from None
-    return _with_rules(wrap(model), document.get(_RULES, {}) if rules is None else rules)
+        raise ConfigError(f"cannot use the device {device!r}: {_first_sentence(error)}") from None
+    if not isinstance(saved_rules := document.get(_RULES, {}), dict):  # A string would name a file to read.
+        raise ModelError(f"{source} is damaged: its rules are not a table of phrases")
+    return _with_rules(wrap(model), saved_rules if rules is None else rules)
 
 
 def _with_rules(model: Model, rules: str | os.PathLike[str] | Mapping[str, str]) -> Model:
@@ -173,15 +178,21 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
             f"{path} is not a checkpoint, or holds pickled objects, which are not loaded"
         ) from None
     except Exception as error:  # Damage surfaces as whatever the archive reader happens to raise.
-        raise ModelError(f"{path} is cut short, damaged or not a checkpoint ({_first_line(error)})") from None
+        raise ModelError(
+            f"{path} is cut short, damaged or not a checkpoint ({_first_sentence(error)})"
+        ) from None
     _check_version(path, checkpoint)
     if "description" not in checkpoint.get("hyper_parameters", ()) or "state_dict" not in checkpoint:
         raise ModelError(f"{path} is damaged: it lacks the model's description or its weights")
     return checkpoint
 
 
-def _find_folder(location: Path) -> Path:
-    """Return the folder that holds the model: `location` itself, or its `model/` if it is a run folder."""
+def locate(path: str | os.PathLike[str]) -> Path:
+    """Return the checkpoint or the model folder that `path` stands for. A model on the Hub is downloaded."""
+    if is_on_hub(path):
+        return download(HubName.parse(os.fspath(path)), MODEL_FILES)
+    if (location := Path(expand_home(path))).is_file():
+        return location
     for folder in (location, location / "model"):
         if (folder / _DESCRIPTION).is_file():
             return folder
@@ -192,13 +203,13 @@ def _find_folder(location: Path) -> Path:
     raise ModelError(f"{location} holds no {_DESCRIPTION} and no model/{_DESCRIPTION}{hint}")
 
 
-def _read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    """Return the JSON document and the weights of a model folder."""
+def _read_folder(folder: Path, source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Return the JSON document and the weights of a model folder, which the user has named as `source`."""
     try:
         document = json.loads((folder / _DESCRIPTION).read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ModelError(f"{folder / _DESCRIPTION} is cut short or damaged ({error})") from None
-    _check_version(folder, document)
+    _check_version(source, document)
     try:
         mapped = safetensors.torch.load_file(folder / _WEIGHTS)
     except FileNotFoundError:
@@ -209,7 +220,7 @@ def _read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
     return document, {name: tensor.clone() for name, tensor in mapped.items()}
 
 
-def _check_version(location: Path, document: object) -> None:
+def _check_version(location: Path | str, document: object) -> None:
     """Refuse a `document` that has no format version, or a newer one than this release reads."""
     version = document.get(VERSION_KEY) if isinstance(document, dict) else None
     if not isinstance(version, int):
@@ -221,7 +232,7 @@ def _check_version(location: Path, document: object) -> None:
 
 
 def _restore(
-    location: Path, description: Any, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
+    location: str, description: Any, weights: Mapping[str, Tensor], decoding: Mapping[str, Any]
 ) -> Model:
     """Build a model from what was read at `location`, with other `decoding` options if any are given."""
     try:
@@ -229,11 +240,11 @@ def _restore(
         return kind.restore(kind.with_decoding(description, decoding), weights)
     except KeyError as error:
         raise ModelError(f"{location} is damaged: it lacks {error}") from None
-    except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError, RuntimeError) as error:
         failure = f"cannot be loaded with {dict(decoding)}" if decoding else "cannot be rebuilt"
         raise ModelError(f"{location} {failure}: {' '.join(str(error).split())}") from None
 
 
-def _first_line(error: Exception) -> str:
+def _first_sentence(error: Exception) -> str:
     """Return the first sentence of an error's message, or the name of its class if it has none."""
     return str(error).partition("\n")[0].partition(". ")[0] or type(error).__name__

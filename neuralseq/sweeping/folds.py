@@ -5,9 +5,6 @@ A cross-validation is a grid over `data.fold`. `formats/splits.py` makes the fol
 
 import logging
 from pathlib import Path
-from typing import cast
-
-from omegaconf import DictConfig, OmegaConf
 
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import Sentence
@@ -18,7 +15,7 @@ from neuralseq.messages import escape_controls, show_messages
 from neuralseq.saving.store import load
 from neuralseq.sweeping.table import Row, plus_or_minus
 from neuralseq.training.folder import RunFolder
-from neuralseq.training.run import read_data, resolve
+from neuralseq.training.run import read_data, saved_config
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +31,7 @@ def conclude(row: Row, folder: Path) -> str:
         folder: The sweep's folder, in which the two files are written.
     """
     finished = sorted((run for run in row.runs if "test" in run.scores), key=lambda run: run.fold or 0)
-    configs = {Path(run.folder): _saved_config(Path(run.folder)) for run in finished}
+    configs = {Path(run.folder): saved_config(RunFolder(Path(run.folder))) for run in finished}
     first = min(configs.values(), key=lambda config: config.seed)
     runs = {path: config for path, config in configs.items() if config.seed == first.seed}
     name = f" of {row.name}" if finished[0].settings else ""
@@ -51,11 +48,6 @@ def conclude(row: Row, folder: Path) -> str:
     else:
         lines.append("The data has no layer that the model predicts, so no label errors are listed.")
     return "\n".join(map(escape_controls, lines))
-
-
-def _saved_config(run: Path) -> Config:
-    """Return the config of the run in the folder `run`."""
-    return resolve(cast(DictConfig, OmegaConf.load(RunFolder(run).config)))
 
 
 def _assess_out_of_fold(runs: dict[Path, Config]) -> Assessment | None:

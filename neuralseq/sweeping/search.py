@@ -23,7 +23,13 @@ from neuralseq.locks import Lock
 from neuralseq.sweeping.grid import attempt
 from neuralseq.sweeping.table import Outcome, best_model, publish, rank
 from neuralseq.training.cluster import is_alone, is_launched
-from neuralseq.training.folder import RunFolder, input_digests, refuse_pipes, result_affecting_settings
+from neuralseq.training.folder import (
+    RunFolder,
+    input_digests,
+    pin_commits,
+    refuse_pipes,
+    result_affecting_settings,
+)
 from neuralseq.training.run import read_data, resolve, run, score_test
 
 logger = logging.getLogger(__name__)
@@ -104,6 +110,7 @@ class Search:
         searched = {"search": [self.options.space, self.options.seeds]}
         # The round trip through JSON gives the settings as they come back from the storage.
         own = json.loads(json.dumps(result_affecting_settings(self.config.settings) | searched))
+        pin_commits(self.config, study.user_attrs.get("inputs", {}))
         inputs = input_digests(self.config)
         if saved is None:
             study.set_user_attr("settings", own)
@@ -183,7 +190,7 @@ class Search:
             OmegaConf.update(settings, key, value, merge=False)
         observer = partial(_observe, trial) if is_first and self.options.prune_after is not None else None
         try:
-            attempt(partial(run, settings, observer, scores_test=False), outcome)
+            attempt(partial(run, settings, observer, scores_test=False, commits=self.config.commits), outcome)
         except _Pruned as pruned:
             outcome.note = str(pruned)
             remove(folder.checkpoints)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +14,12 @@ from omegaconf import OmegaConf
 
 from neuralseq.config import Config, without_added_settings
 from neuralseq.errors import ConfigError, DataError
-from neuralseq.files import remove, remove_scratch, rename, write_json, write_text
+from neuralseq.files import expand_home, remove, remove_scratch, rename, write_json, write_text
 from neuralseq.formats.lines import STANDARD_STREAM
 from neuralseq.formats.paths import input_files
 from neuralseq.locks import Lock
+from neuralseq.saving.hub import is_on_hub
+from neuralseq.saving.store import locate
 
 logger = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ class RunFolder:
 
     @property
     def inputs(self) -> Path:
-        """The file with a digest of each file that the run learns from."""
+        """The file with the `input_digests` of the run."""
         return self.path / "inputs.json"
 
     @property
@@ -97,7 +99,7 @@ class RunFolder:
             self.config,
         )
         # A folder of that name may be the user's own, unless this run has made it.
-        paths += (self.tokenizer,) if (self._saved_config() or {}).get("tokenizer") is not None else ()
+        paths += (self.tokenizer,) if (self.saved_settings() or {}).get("tokenizer") is not None else ()
         return [path for path in paths if path.exists()]
 
     @contextmanager
@@ -118,7 +120,7 @@ class RunFolder:
 
     def as_begun(self, config: Config) -> Config:
         """Return `config` without the settings that are newer than the run which it resumes, if any."""
-        saved = self._saved_config() if config.resume else None
+        saved = self.saved_settings() if config.resume else None
         if saved is None or (settings := without_added_settings(config.settings, saved)) == config.settings:
             return config
         logger.info("An earlier release began this run, so the settings added since then do not apply to it")
@@ -130,7 +132,7 @@ class RunFolder:
             raise ConfigError("resume=true and overwrite=true contradict each other; set one to false")
         if not self.contents:
             return
-        saved = self._saved_config()
+        saved = self.saved_settings()
         if saved is None:
             raise ConfigError(f"{self.contents[0]} exists and is not from a run; choose another out=")
         if config.resume:
@@ -174,12 +176,16 @@ class RunFolder:
             if before.get(key) != now.get(key):
                 run = f"the finished run in {self.path}" if self.metrics.exists() else self.path
                 raise ConfigError(f"cannot resume {run} with other `{key}` settings than in {self.config}")
-        known = json.loads(self.inputs.read_bytes()) if self.inputs.exists() else {}
+        known = self.saved_inputs()
         for name, digest in input_digests(config).items():
             if known.get(name, digest) != digest:
                 raise ConfigError(f"cannot resume {self.path}: {name} has changed since the run began")
 
-    def _saved_config(self) -> dict[Any, Any] | None:
+    def saved_inputs(self) -> dict[str, str]:
+        """Return the `input_digests` of the run that is here, which are empty if there is none."""
+        return json.loads(self.inputs.read_bytes()) if self.inputs.exists() else {}
+
+    def saved_settings(self) -> dict[Any, Any] | None:
         """Return the settings of the run that is here, or `None` if the folder holds no run's config."""
         try:
             saved = OmegaConf.to_container(OmegaConf.load(self.config))
@@ -194,9 +200,20 @@ def result_affecting_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in _LAUNCH_KEYS} | {"trainer": trainer}
 
 
+def pin_commits(config: Config, earlier: Mapping[str, str]) -> None:
+    """Fill in `config.commits`, so that a branch on the Hub which moves does not change the run.
+
+    Args:
+        config: The settings of the run.
+        earlier: The `input_digests` of the run or the search that is being continued, whose commits are kept.
+    """
+    for name in filter(is_on_hub, config.saved_models):
+        config.commits[name] = earlier.get(name) or locate(name).name
+
+
 def input_digests(config: Config) -> dict[str, str]:
-    """Return the SHA-256 digest of each file that a run learns from. A pipe has none."""
-    paths = [str(path) for run in (config.init, *config.teacher) if run for path in _weight_files(run)]
+    """Return the SHA-256 digest of each file that a run learns from, and its `commits`. A pipe has none."""
+    paths = [str(path) for model in config.saved_models for path in _weight_files(model)]
     paths += map(str, config.gazetteers.values())
     for name in _named_inputs(config, *_LEARNED_FROM):
         # A name that stands for no file may be a split of a dataset, and reading will report any other.
@@ -204,7 +221,7 @@ def input_digests(config: Config) -> dict[str, str]:
             is_raw = name in _names(config.data.unlabelled)
             is_split = config.data.dataset and not is_raw
             paths += [name] if is_split else input_files(name, None if is_raw else config.data.format)
-    found = {}
+    found = dict(config.commits)
     for path in paths:
         if Path(path).is_file():
             with Path(path).open("rb") as file:
@@ -214,7 +231,7 @@ def input_digests(config: Config) -> dict[str, str]:
 
 def _weight_files(model: str) -> list[Path]:
     """Return the files that may hold the weights of a saved `model`, in any form that `load` takes."""
-    path = Path(model).expanduser()
+    path = Path(expand_home(model))
     return [path, *path.glob("*.safetensors"), *path.glob("model/*.safetensors")]
 
 

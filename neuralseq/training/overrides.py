@@ -78,7 +78,7 @@ def dotted(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield each value of the nested `settings` with its dotted key, such as `data.train`, after `prefix`."""
     for name, value in settings.items():
         is_group = isinstance(value, dict) and value
-        yield from dotted(value, f"{prefix}{name}.") if is_group else [(prefix + name, value)]
+        yield from dotted(value, f"{prefix}{name}.") if is_group else [(f"{prefix}{name}", value)]
 
 
 @contextmanager

@@ -32,8 +32,8 @@ def run_on_each_device(work: Callable[[Config], object], config: Config, devices
     sweep in each process, and the other turns a user's mistake into a traceback.
     """
     context, level = multiprocessing.get_context("spawn"), logging.getLogger("neuralseq").getEffectiveLevel()
-    is_alone = config.trainer["num_nodes"] == 1
-    shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": _free_port()} if is_alone else {}
+    is_one_node = config.trainer["num_nodes"] == 1
+    shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": _free_port()} if is_one_node else {}
     if sys.platform == "win32":
         shared["USE_LIBUV"] = "0"  # torch asks for libuv by default, but is built without it there.
     pipes, sinks = zip(*(context.Pipe(duplex=False) for _ in range(devices)), strict=True)

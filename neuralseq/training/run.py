@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
@@ -26,10 +26,11 @@ from neuralseq.model import Model, add_document_context, move, wrap
 from neuralseq.nn.network import Network
 from neuralseq.plugins import import_plugins
 from neuralseq.recipe import Recipe, annotated_labels, choose_recipe
+from neuralseq.saving.hub import HubName
 from neuralseq.saving.store import load, save, update_checkpoint
 from neuralseq.training.cluster import is_launched, is_main_process, joining
 from neuralseq.training.fit import Observer, count_devices, fit_network, training_device
-from neuralseq.training.folder import RunFolder, refuse_pipes
+from neuralseq.training.folder import RunFolder, pin_commits, refuse_pipes
 from neuralseq.training.overrides import compose_settings
 from neuralseq.training.processes import destroy_process_group, run_on_each_device
 from neuralseq.training.self_training import train_teacher
@@ -60,7 +61,11 @@ def train(*overrides: str, config_dir: str | os.PathLike[str] | None = None, ver
 
 
 def run(
-    settings: DictConfig, observer: Observer | None = None, *, scores_test: bool = True
+    settings: DictConfig,
+    observer: Observer | None = None,
+    *,
+    scores_test: bool = True,
+    commits: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """Do the run that the Hydra `settings` describe, and return the contents of its `metrics.json`.
 
@@ -68,6 +73,8 @@ def run(
         settings: A composed config.
         observer: Is called after each epoch, but only in a run of one process.
         scores_test: Whether to score the test data. If not, `score_test` can do so later.
+        commits: The commits to use of the models that the settings name on the Hub. By default they are the
+            latest ones. A resumed run keeps those with which it began.
 
     Returns:
         The scores, or an empty dict in any process but the main one.
@@ -79,6 +86,7 @@ def run(
     with joining(nodes, devices), folder.locked() if is_main else nullcontext():
         if is_main:
             folder.check(config)
+        pin_commits(config, {**(commits or {}), **(folder.saved_inputs() if config.resume else {})})
         if config.resume and folder.metrics.exists():
             logger.info("The run in %s has already finished", folder.path)
         elif devices > 1 and not is_launched():
@@ -101,6 +109,13 @@ def resolve(settings: DictConfig) -> Config:
     return Config.from_settings(plain)
 
 
+def saved_config(folder: RunFolder) -> Config:
+    """Return the config of the run in `folder`."""
+    config = resolve(cast(DictConfig, OmegaConf.load(folder.config)))
+    pin_commits(config, folder.saved_inputs())
+    return config
+
+
 def read_data(config: Config) -> Splits:
     """Return the splits of a run, raising any error about them that the run itself would raise."""
     return _recipe(config).checked_splits()
@@ -108,7 +123,7 @@ def read_data(config: Config) -> Splits:
 
 def score_test(folder: RunFolder) -> dict[str, Any] | None:
     """Return the test scores of the finished run in `folder`, or `None` if it has no test data."""
-    config = resolve(cast(DictConfig, OmegaConf.load(folder.config)))
+    config = saved_config(folder)
     recipe, model = _recipe(config), load(folder.path, device=training_device(config))
     gold = recipe.test_split(model)
     return _scores(model, gold, config) if gold else None
@@ -163,7 +178,7 @@ def _scores(model: Model, gold: Sequence[Sentence], config: Config) -> dict[str,
         logger.info("Only %s is scored where the data has no other label", ", ".join(config.data.annotated))
         gold, predicted, layers = predictions(model, gold)
         pairs = zip(predicted, are_partial, strict=True)
-        predicted = [annotated.only_marked(sentence) if partial else sentence for sentence, partial in pairs]
+        predicted = [annotated.only_marked(each) if is_partial else each for each, is_partial in pairs]
         return score(gold, predicted, target=layers, vocabulary=model.normaliser, **asdict(config.scoring))
     scores = evaluate(model, gold, **asdict(config.scoring))
     if config.tokenizer is not None:
@@ -191,4 +206,10 @@ def _tokenizer_settings(config: Config, folder: RunFolder) -> DictConfig | None:
 def _recipe(config: Config, device: torch.device | str = "cpu") -> Recipe:
     """Import the config's plugins, and return the recipe that does the run. It loads models on `device`."""
     import_plugins(config.plugins)
-    return choose_recipe(config, partial(load, device=device))
+    pinned = {name: str(HubName.parse(name).at(commit)) for name, commit in config.commits.items()}
+
+    def load_pinned(names: str | Sequence[str]) -> Model:
+        paths = pinned.get(names, names) if isinstance(names, str) else [pinned.get(n, n) for n in names]
+        return load(paths, device=device)
+
+    return choose_recipe(config, load_pinned)

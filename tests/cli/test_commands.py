@@ -213,6 +213,7 @@ def test_offsets_names_the_unit(cli, file, unit, word):
         ("predict {run} {folder}/missing.txt", "missing.txt"),
         ("predict {run} {text} --device=abacus", "cannot use the device 'abacus'"),
         ("evaluate {run} {text}", "line 1: no layer 'tag'"),
+        ("inspect {run} --top=-1", "expected a --top of at least 0"),
         ("score {text} {text}", "share no layer"),
     ],
 )
@@ -237,16 +238,8 @@ def test_a_limit_can_be_set_in_a_command_and_in_training(cli, train, capsys, tmp
 
 @pytest.mark.slow
 def test_sigterm_leaves_no_unfinished_file(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "neuralseq",
-        "predict",
-        tmp_path / "run",
-        "-o",
-        tmp_path / "out/tags.txt",
-    ]
-    neuralseq.train("model=most_frequent", f"out={tmp_path / 'run'}")
+    model = ROOT / "tests/compatibility/format-1/most_frequent"
+    command = [sys.executable, "-m", "neuralseq", "predict", model, "-o", tmp_path / "out/tags.txt"]
     with subprocess.Popen([*command, "--to", "slash"], stdin=subprocess.PIPE, cwd=ROOT) as process:
         while not list(tmp_path.glob("out/*")):
             process.stdin.write(b"Maria left Lisbon\n" * 1000)

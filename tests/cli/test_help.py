@@ -70,7 +70,7 @@ def test_it_describes_the_users_own_settings(capsys, tmp_path):
 
 def test_every_argument_of_every_command_is_explained():
     [commands] = make_parser()._subparsers._group_actions
-    assert len(commands.choices) == 9
+    assert len(commands.choices) == 11
     for name, parser in commands.choices.items():
         texts = [action.help for action in parser._actions if action.dest != "help"]
         assert [text for text in texts if not stands_alone(text)] == []

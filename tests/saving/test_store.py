@@ -10,6 +10,7 @@ from neuralseq import NeuralseqError
 from neuralseq.files import atomic_write
 from neuralseq.training.module import NetworkModule
 
+MODELS = Path(__file__).parents[1] / "compatibility" / "format-1"
 TEXT = ["Maria moved to Lisbon ."]
 
 
@@ -65,6 +66,31 @@ def test_a_description_that_cannot_be_built_is_refused(copy, change, message):
     edit_json(copy / "model/model.json", change)
     with pytest.raises(NeuralseqError, match=message):
         neuralseq.load(copy)
+
+
+def test_a_saved_model_cannot_name_a_file_to_read(tmp_path, file):
+    folder = shutil.copytree(MODELS / "hmm", tmp_path / "hmm")
+    edit_json(folder / "model.json", lambda d: d.update(rules=str(file("Lisbon\tPER\n"))))
+    with pytest.raises(NeuralseqError, match="is damaged: its rules"):
+        neuralseq.load(folder)
+
+
+def test_json_that_is_nested_too_deeply_is_damage(tmp_path, file):
+    file("[" * 100_000, "model.json")
+    with pytest.raises(NeuralseqError, match="cut short or damaged"):
+        neuralseq.load(tmp_path)
+
+
+def test_an_ensemble_without_members_is_refused(tmp_path):
+    folder = shutil.copytree(MODELS / "ensemble", tmp_path / "ensemble")
+    edit_json(folder / "model.json", lambda d: d["model"].update(members=[]))
+    with pytest.raises(NeuralseqError, match="cannot be rebuilt"):
+        neuralseq.load(folder)
+
+
+def test_the_home_of_an_unknown_user_is_a_missing_folder():
+    with pytest.raises(NeuralseqError, match="no such run folder"):
+        neuralseq.load("~no-such-user/run")
 
 
 class MakesAFile:
