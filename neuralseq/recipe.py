@@ -46,9 +46,8 @@ logger = logging.getLogger(__name__)
 
 _CONLLU_TAGS = ("upos", "xpos", "feats", "lemma")
 _CASE_SHARE = 0.1
-_RAW_TOKENS_PER_LABELLED = (
-    3  # Self-training needs `teacher_tokens` to be this many times the labelled tokens.
-)
+# Self-training needs `teacher_tokens` to be this many times the labelled tokens.
+_RAW_TOKENS_PER_LABELLED = 3
 
 Load = Callable[[Any], Model]
 """A function that opens a saved model, or a list of them as an ensemble."""
@@ -129,6 +128,8 @@ class Recipe:
         learned = self.training_form(splits)
         targets, features = self.choose_layers(learned)
         check_training_data(learned, targets, warn=self.config.data.train is not None)
+        if self.config.document_context and any(s.spans.keys() & targets for s in learned.train):
+            _check_documents(splits.dev)  # Before any vectors or teachers are trained.
         if self.config.data.normalise:
             learned = learned.map(_in_normal_form)
         if self.train_teacher is not None and self._suits_self_training(learned.train, targets, features):
@@ -332,7 +333,7 @@ def _check_sources(config: Config) -> None:
         raise ConfigError(f"{name} is not a network, so it takes no init or teacher; choose model=bilstm_crf")
     if not issubclass(kind, Network) and (config.gazetteers or config.augment.case):
         raise ConfigError(f"only a network takes gazetteers and augment; for {name}, see model.lists")
-    takes_raw_text = any(getattr(kind, name, False) for name in ("takes_vectors", "takes_raw_text"))
+    takes_raw_text = any(getattr(kind, flag, False) for flag in ("takes_vectors", "takes_raw_text"))
     if data.unlabelled and not (issubclass(kind, Network) or takes_raw_text):
         raise ConfigError(f"{name} cannot learn from data.unlabelled; choose a network, or model=crf")
     if data.unlabelled and config.init and not config.teacher:
@@ -345,6 +346,11 @@ def _check_context(model: Model, dev: Sequence[Sentence]) -> None:
     """Refuse `document_context` unless `model` tags spans of words, and `dev` has documents to fit it on."""
     if wrap(model) is not model or not span_layers(model):
         raise ConfigError("document_context is for a tagger of spans, such as named entities")
+    _check_documents(dev)
+
+
+def _check_documents(dev: Sequence[Sentence]) -> None:
+    """Refuse `document_context` if the `dev` sentences form no documents."""
     if not has_documents(dev):
         raise ConfigError(
             "document_context is fitted on the dev data, but that has no document of several sentences; "
@@ -385,8 +391,8 @@ def _completed(model: Model, splits: Splits, annotated: AnnotatedLabels) -> Spli
         raise ConfigError("data.annotated cannot be used with nested spans")
     logger.info("The model supplies the labels that the data does not mark")
     pairs = zip(splits.dev, annotated.are_partial(splits.dev), strict=True)
-    partial = [sentence for sentence, is_partial in pairs if is_partial]
-    answers = dict(zip(map(id, partial), completed(model, partial, annotated), strict=True))
+    incomplete = [sentence for sentence, is_partial in pairs if is_partial]
+    answers = dict(zip(map(id, incomplete), completed(model, incomplete, annotated), strict=True))
     dev = [answers.get(id(sentence), sentence) for sentence in splits.dev]
     return Splits(list(completed(model, splits.train, annotated)), dev, splits.test)
 

@@ -28,6 +28,12 @@ def file_system(request, monkeypatch):
     monkeypatch.setattr(locks, "_RENEWAL_SECONDS", 0.05)
 
 
+# Every refusal of `flock` leads to the same lease, so the slow tests need only one of them.
+with_and_without_flock = pytest.mark.parametrize(
+    "file_system", [None, errno.ENOLCK], ids=["flock", "nfs"], indirect=True
+)
+
+
 def move_to_another_node():
     socket.gethostname = lambda: "another-node"
 
@@ -61,6 +67,7 @@ def test_holders_take_turns(tmp_path):
 
 
 @pytest.mark.slow
+@with_and_without_flock
 def test_a_run_that_was_killed_on_another_node_resumes(train, forked, tmp_path):
     from neuralseq.training.folder import RunFolder
 
@@ -76,6 +83,7 @@ def test_a_run_that_was_killed_on_another_node_resumes(train, forked, tmp_path):
 
 
 @pytest.mark.slow
+@with_and_without_flock
 def test_a_cached_file_whose_maker_was_killed_on_another_node_is_made(forked, tmp_path):
     def doomed():
         move_to_another_node()
@@ -86,6 +94,7 @@ def test_a_cached_file_whose_maker_was_killed_on_another_node_is_made(forked, tm
 
 
 @pytest.mark.slow
+@with_and_without_flock
 def test_a_trial_that_was_killed_on_another_node_is_finished(settings, forked, tmp_path):
     from neuralseq.sweeping import search
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from neuralseq.errors import ConfigError
-from neuralseq.files import atomic_write, remove_scratch
+from neuralseq.files import atomic_write, expand_home, remove_scratch
 from neuralseq.formats.lines import read_chunks
 from neuralseq.locks import Lock
 
@@ -30,7 +30,7 @@ def cached(name: str, key: object, make: Callable[[Path], None]) -> Path:
         key: JSON data that holds everything on which the file's contents depend.
         make: Writes the file to the path that it is given.
     """
-    root = Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("neuralseq")).expanduser()
+    root = Path(expand_home(os.environ.get(CACHE_VARIABLE) or user_cache_path("neuralseq")))
     path = root / f"{Path(name).stem}-{digest(key)}" / name
     if path.exists():
         return path

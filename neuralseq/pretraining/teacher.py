@@ -72,7 +72,6 @@ def choose_text(
 
 def taught(teacher: Model, sentences: Sequence[Sentence]) -> list[SoftSentence]:
     """Return `sentences` with the `teacher`'s labels and marginals, which are cached for other runs."""
-
     if not sentences:
         return []
 

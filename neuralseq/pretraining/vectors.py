@@ -31,7 +31,7 @@ from neuralseq.options import at_least
 from neuralseq.pretraining.cache import cached, content_of, digest
 from neuralseq.pretraining.smoothing import smoothed
 from neuralseq.pretraining.text import list_texts, raw_sentences, rereadable_files
-from neuralseq.pretraining.word2vec import Settings, Weights, train_domain, train_general
+from neuralseq.pretraining.word2vec import Weights, train_domain, train_general
 from neuralseq.tokenizer.splitter import Splitter
 
 logger = logging.getLogger(__name__)
@@ -66,8 +66,6 @@ def cached_vectors(
     encoding: str | None = None,
     limits: Limits | None = None,
     size: int = 100,
-    seed: int = 1,
-    threads: int = 1,
 ) -> Path:
     """Return the path of a file of vectors for raw text, and train them unless they are in the cache.
 
@@ -79,27 +77,23 @@ def cached_vectors(
         encoding: The character encoding of the raw text. By default it is detected for each file.
         limits: The largest sizes to accept in the raw text. None means the default limits.
         size: The size of a vector.
-        seed: The random seed.
-        threads: The number of threads. With more than one, the result differs from one training to the next.
     """
-    settings = Settings(
-        at_least(1, "a size", size), at_least(0, "a seed", seed), at_least(1, "a number of threads", threads)
-    )
+    at_least(1, "a size", size)
     read: _Read = partial(raw_sentences, encoding=encoding, limits=limits)
     large, small = _group_by_size(paths, lambda files: read(files, splitter))
     probes = [_first_words(read(text.files, splitter), _PROBE_WORDS) for text in (*large, *small)]
     if not any(probes):
         raise DataError(f"{describe(paths)} holds no text")
-    common = [encoding, size, seed, threads > 1]
+    common = [encoding, size]
 
     def make(path: Path) -> None:
-        general = _general_vectors(large, splitter, probes[: len(large)], read, settings, common)
+        general = _general_vectors(large, splitter, probes[: len(large)], read, size, common)
         sentences = [_words(sentence) for text in small for sentence in read(text.files, splitter)]
         sentences += map(_words, labelled)
         sample = [
             words for text in large for words in _first_words(read(text.files, splitter), _SAMPLE_WORDS)
         ]
-        weights = train_domain(sentences, sample, general, settings)
+        weights = train_domain(sentences, sample, general, size)
         _write(path, *smoothed(weights.words, weights.counts, weights.inputs))
 
     contents = [[text.contents for text in texts] for texts in (large, small)]
@@ -110,30 +104,16 @@ def cached_vectors(
 
 
 def train_vectors(
-    paths: Paths,
-    out: str | os.PathLike[str],
-    splitter: Splitter | None = None,
-    labelled: Sequence[Sentence] = (),
-    *,
-    encoding: str | None = None,
-    limits: Limits | None = None,
-    size: int = 100,
-    seed: int = 1,
-    threads: int = 1,
+    paths: Paths, out: str | os.PathLike[str], *, encoding: str | None = None, size: int = 100
 ) -> None:
     """Train vectors on raw text, and save them in word2vec's format.
 
     The file `out` is binary if its name ends in `.bin`, and otherwise text. A further `.gz` compresses it.
-    The default `splitter` follows the conventions of `labelled`. The other arguments are those of
-    `cached_vectors`.
+    The other arguments are those of `cached_vectors`.
     """
-    splitter = splitter or Splitter({token for sentence in labelled for token in sentence.tokens})
     with atomic_write(out) as scratch:
         scratch.touch()  # A folder that cannot be written to should fail before the training.
-        path = cached_vectors(
-            paths, splitter, labelled, encoding=encoding, limits=limits, size=size, seed=seed, threads=threads
-        )
-        _write(scratch, *read_vectors(path))
+        _write(scratch, *read_vectors(cached_vectors(paths, Splitter(), encoding=encoding, size=size)))
 
 
 def _group_by_size(paths: Paths, read: _ReadFiles) -> tuple[list[_Text], list[_Text]]:
@@ -167,7 +147,7 @@ def _general_vectors(
     splitter: Splitter,
     probes: Sequence[list[list[str]]],
     read: _Read,
-    settings: Settings,
+    size: int,
     key: object,
 ) -> Weights | None:
     """Return the cached model of the large texts, or None if there are none.
@@ -178,7 +158,7 @@ def _general_vectors(
             in a script without spaces.
         probes: The first sentences of each text, as `splitter` tokenises them.
         read: Yields the sentences of some files.
-        settings: The settings of the training.
+        size: The size of a vector.
         key: The part of the cache's key that stands for the settings.
     """
     if not texts:
@@ -195,7 +175,7 @@ def _general_vectors(
     def make(path: Path) -> None:
         files = [file for text in texts for file in text.files]
         words = map(_neutral_words, read(files, neutral)) if is_shared else map(_words, read(files, splitter))
-        train_general(words, path.with_suffix(".txt"), settings).save(path)
+        train_general(words, path.with_suffix(".txt"), size).save(path)
 
     contents = [text.contents for text in texts]
     return Weights.load(cached("general.npz", [_GENERAL_VERSION, contents, is_shared or probes, key], make))

@@ -26,14 +26,7 @@ _MOST_PASSES = 15
 _LARGEST_VOCABULARY = 250_000
 _LARGEST_COUNTER = 10_000_000  # Rare words are forgotten during counting, to bound the memory.
 _REPORT_SECONDS = 15
-
-
-class Settings(NamedTuple):
-    """The `size` of a vector, the random `seed` and the number of `threads`."""
-
-    size: int
-    seed: int
-    threads: int
+_SEED = 1  # It is not the seed of a run, so that all runs share the cached vectors.
 
 
 class Weights(NamedTuple):
@@ -65,16 +58,16 @@ class Weights(NamedTuple):
             return cls(words, arrays["counts"], arrays["inputs"], arrays["outputs"])
 
 
-def train_general(sentences: Iterable[Sequence[str]], scratch: Path, settings: Settings) -> Weights:
+def train_general(sentences: Iterable[Sequence[str]], scratch: Path, size: int) -> Weights:
     """Train CBOW on a text of any size.
 
     Args:
         sentences: The words of each sentence, which have no whitespace. They are read only once.
         scratch: A temporary file in which to keep the words between passes.
-        settings: The settings of the training.
+        size: The size of a vector.
     """
     model = _new_model(
-        settings,
+        size,
         window=3,
         negative=10,
         alpha=0.05,
@@ -97,7 +90,7 @@ def train_general(sentences: Iterable[Sequence[str]], scratch: Path, settings: S
 
 
 def train_domain(
-    sentences: Sequence[list[str]], sample: Sequence[list[str]], general: Weights | None, settings: Settings
+    sentences: Sequence[list[str]], sample: Sequence[list[str]], general: Weights | None, size: int
 ) -> Weights:
     """Train skip-gram on a small text, and return its words together with any general ones.
 
@@ -105,19 +98,19 @@ def train_domain(
         sentences: The words of each sentence. The fewer they are, the more passes they get.
         sample: Sentences from the general text, which are mixed in once.
         general: The model to continue from. Its arrays are overwritten.
-        settings: The settings of the training.
+        size: The size of a vector.
     """
     if general is None:
-        empty = np.zeros((0, settings.size), np.float32)
+        empty = np.zeros((0, size), np.float32)
         general = Weights([], np.zeros(0, int), empty, empty)
     rows = {word: row for row, word in enumerate(general.words)}
     counts = Counter(word for sentence in (*sentences, *sample) for word in sentence)
     passes = min(max(round(_DOMAIN_WORDS / max(sum(map(len, sentences)), 1)), 4), _MOST_PASSES)
     text = [piece for sentence in (*sentences,) * passes + (*sample,) for piece in _pieces(sentence)]
-    random.Random(settings.seed).shuffle(text)
+    random.Random(_SEED).shuffle(text)
     uses = Counter(word for sentence in text for word in sentence)
 
-    model = _new_model(settings, sg=1, window=2, negative=5, alpha=0.025 if rows else 0.05, min_count=1)
+    model = _new_model(size, sg=1, window=2, negative=5, alpha=0.025 if rows else 0.05, min_count=1)
     if frequent := {word: n for word, n in uses.items() if word in rows or counts[word] > 1}:
         model.build_vocab_from_freq(frequent)
     words = model.wv.index_to_key
@@ -138,9 +131,9 @@ def train_domain(
     )
 
 
-def _new_model(settings: Settings, **options: float) -> Word2Vec:
-    """Return an untrained model with gensim's `options`."""
-    return Word2Vec(vector_size=settings.size, seed=settings.seed, workers=settings.threads, **options)
+def _new_model(size: int, **options: float) -> Word2Vec:
+    """Return an untrained model with gensim's `options`. It uses one thread, so its result is repeatable."""
+    return Word2Vec(vector_size=size, seed=_SEED, workers=1, **options)
 
 
 def _train(model: Word2Vec, sentences: Iterable[Sequence[str]], words: int, stage: str) -> None:

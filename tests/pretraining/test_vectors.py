@@ -60,11 +60,10 @@ def test_seen_unseen_and_recased_words_are_nearest_to_their_class(text, cache, r
 
 
 @pytest.mark.usefixtures("large")
-def test_a_seed_gives_the_same_file(text, cache):
+def test_the_same_text_gives_the_same_file(text, cache):
     first = cached_vectors(text, Splitter(), size=4).read_bytes()
     shutil.rmtree(cache)
     assert cached_vectors(text, Splitter(), size=4).read_bytes() == first
-    assert cached_vectors(text, Splitter(), size=4, seed=2).read_bytes() != first
 
 
 def test_the_cache_follows_content_and_conventions_but_not_names(text):

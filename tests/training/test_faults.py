@@ -4,6 +4,7 @@ import os
 import resource
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 import torch
@@ -19,6 +20,7 @@ from neuralseq.training.module import NetworkModule
 
 pytestmark = pytest.mark.slow
 
+MODELS = Path(__file__).parents[1] / "compatibility" / "format-1"
 TINY = (
     "encoder.size=8",
     "embedders=[word]",
@@ -124,6 +126,14 @@ def test_resuming_with_other_data_or_another_model_is_refused(train, tmp_path):
     neuralseq.write(sentences, tmp_path / "train.conllu")
     with pytest.raises(NeuralseqError, match=r"train\.conllu has changed"):
         train(tmp_path / "run", "model=hmm", data, "resume=true")
+
+
+def test_resuming_with_a_changed_segmenter_is_refused(train, tmp_path):
+    words = shutil.copytree(MODELS / "segmenter", tmp_path / "words")
+    train(tmp_path / "run", "model=hmm", f"segmenter={words}")
+    shutil.copytree(MODELS / "tokenizer", words, dirs_exist_ok=True)
+    with pytest.raises(NeuralseqError, match=r"words/weights\.safetensors has changed"):
+        train(tmp_path / "run", "model=hmm", f"segmenter={words}", "resume=true")
 
 
 def test_a_loss_that_is_no_number_stops_with_its_cause(train, tmp_path, monkeypatch):

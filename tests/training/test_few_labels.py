@@ -73,7 +73,7 @@ def test_init_takes_its_task_from_the_model(train, tmp_path, name):
 
 
 @pytest.mark.slow
-def test_init_keeps_the_carried_tokenizer(prepare, train, tmp_path):
+def test_init_keeps_the_carried_tokenizer(train, tmp_path):
     neuralseq.save(neuralseq.load(MODELS / "bilstm_crf", segmenter=MODELS / "segmenter"), tmp_path / "old")
     train(tmp_path / "new", f"init={tmp_path / 'old'}", "+trainer.limit_train_batches=1")
     carried = neuralseq.load(tmp_path / "new").segmenter
@@ -167,6 +167,17 @@ def test_self_training_teaches_the_words_of_the_raw_text(train, file, tmp_path):
     model = neuralseq.load(tmp_path / "self")
     assert "Zembla" in model.vocabulary
     assert model.predict(["Ada visits Zembla"])[0].tags["tag"] == ["B-PER", "O", "B-LOC"]
+
+
+def test_document_context_without_documents_is_refused_before_any_teacher_trains(
+    settings, file, raw, tmp_path
+):
+    gold = file(visits("B-PER", "B-LOC"), "gold.txt")
+    overrides = (f"data.train={gold}", f"data.unlabelled={raw}", "document_context=true")
+    recipe = choose_recipe(resolve(settings(tmp_path, *overrides)), neuralseq.load)
+    recipe.train_teacher = lambda *_: pytest.fail("a teacher was trained")
+    with pytest.raises(ConfigError, match="no document of several sentences"):
+        recipe.prepare()
 
 
 @pytest.mark.parametrize(

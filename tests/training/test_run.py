@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 
 import pytest
 import torch
@@ -13,6 +14,14 @@ from neuralseq.training.loaders import BucketBatchSampler
 pytestmark = pytest.mark.slow
 
 TINY = ("encoder.size=8", "target=upos")
+
+
+@pytest.fixture(scope="module")
+def finished(train, tmp_path_factory):
+    """The folder of a finished run with the settings `TINY`."""
+    folder = tmp_path_factory.mktemp("finished")
+    train(folder, *TINY)
+    return folder
 
 
 def weights(place):
@@ -42,16 +51,16 @@ def test_a_run_leaves_its_files_and_keeps_the_best_epoch(run):
     assert torch.load(run / "checkpoints/last.ckpt", weights_only=True)["epoch"] == 7
 
 
-def test_one_seed_decides_everything(train, tmp_path):
-    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+def test_one_seed_decides_everything(train, finished, tmp_path):
+    for name, seed in (("b", 1), ("c", 2)):
         train(tmp_path / name, *TINY, f"seed={seed}")
-    a, b, c = (weights(tmp_path / name) for name in "abc")
+    a, b, c = map(weights, (finished, tmp_path / "b", tmp_path / "c"))
     assert_close(a, b, rtol=0, atol=0)
     assert not any(torch.equal(a[name], c[name]) for name in a)
 
 
-def test_an_unfinished_run_is_only_resumed_as_it_was(train, tmp_path):
-    train(tmp_path, *TINY)
+def test_an_unfinished_run_is_only_resumed_as_it_was(train, finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
     (tmp_path / "metrics.json").unlink()
     with pytest.raises(NeuralseqError, match="unfinished run; pass resume=true"):
         train(tmp_path, *TINY)
@@ -59,8 +68,9 @@ def test_an_unfinished_run_is_only_resumed_as_it_was(train, tmp_path):
         train(tmp_path, *TINY, "resume=true", "seed=2")
 
 
-def test_a_finished_run_is_replaced_only_when_asked(train, tmp_path):
-    first = train(tmp_path, *TINY)
+def test_a_finished_run_is_replaced_only_when_asked(train, finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    first = json.loads((finished / "metrics.json").read_text())
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(NeuralseqError, match="holds a finished run"):
         train(tmp_path, *TINY)
@@ -172,8 +182,8 @@ def test_any_head_trains_on_other_parts_in_mixed_precision(train, tmp_path, over
     assert 0 < logged(tmp_path, "train/loss")[0] < 50
 
 
-def test_a_replaced_run_is_kept_until_the_new_one_has_finished(train, tmp_path):
-    train(tmp_path, *TINY)
+def test_a_replaced_run_is_kept_until_the_new_one_has_finished(train, finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
     with pytest.raises(NeuralseqError, match="the loss became nan"):
         train(tmp_path, *TINY, "overwrite=true", "optimizer.learning_rate=1e30")
     [old] = tmp_path.glob("replaced-run-*")
