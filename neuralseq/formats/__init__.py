@@ -15,6 +15,7 @@ from those lines, so comments, extra columns and unknown keys survive a predicti
 | `conllu`, `conllu_misc`        | CoNLL-U, and the layers that it keeps in its field MISC            |
 | `surface`, `offsets`           | The raw text that the words of a sentence stand for                |
 | `brackets`, `spelling`, `text` | Constituency trees, spelling errors, and plain text                |
+| `spacy`                        | spaCy's DocBin, and the conversion between Docs and sentences      |
 | `pictures`                     | Drawings, which are only written                                   |
 | `custom`, `unsupported`        | The formats of plugins, and those that are refused by name         |
 | `huggingface`, `sample`        | Other sources of sentences                                         |

@@ -4,6 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import chain
@@ -13,7 +14,7 @@ from typing import Literal, get_args
 from neuralseq.corpus.dependencies import forest_error, several_roots
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import Sentence, token_location
-from neuralseq.errors import DataError
+from neuralseq.errors import DataError, NeuralseqError
 from neuralseq.formats.lines import STANDARD_STREAM, input_name, read_chunks, read_lines
 from neuralseq.tokenizer.splitter import Splitter
 
@@ -175,6 +176,26 @@ class InputFile:
     def error(self, line: int, cause: str) -> DataError:
         """Return a `DataError` whose message gives the file, the line number and the cause."""
         return DataError(f"{self.place(line)}: {cause}")
+
+    def contents(self, kind: str) -> bytes:
+        """Return all the bytes of a binary file that cannot be read in pieces. An error calls it `kind`."""
+        data = bytearray()
+        for chunk in self.chunks():
+            data += chunk
+            if len(data) > 10 * self.limits.line + (1 << 20):
+                raise self.limits.error("line", self.name, f"{kind} may be ten times as large")
+        return bytes(data)
+
+    @contextmanager
+    def damage_reported(self, kind: str) -> Iterator[None]:
+        """Turn any failure of a library that parses this file, as a `kind` of file, into a `DataError`."""
+        try:
+            yield
+        except NeuralseqError:
+            raise
+        except Exception as error:  # openpyxl and spaCy have no class for such errors.
+            cause = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
+            raise DataError(f"{self.name} is cut short or damaged, or is no {kind} ({cause})") from None
 
 
 class WarningCollector:

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
@@ -305,3 +306,8 @@ def test_a_new_process_needs_no_import_and_pays_nothing_for_other_pipelines(deta
     )
     output = subprocess.check_output([sys.executable, "-c", script, tmp_path / "saved", TEXT], text=True)
     assert output == "Lisbon\n"
+
+
+def test_spacy_finds_both_factories_through_entry_points():
+    for group, name in (("spacy_factories", "neuralseq"), ("spacy_tokenizers", "neuralseq.Tokenizer.v1")):
+        assert entry_points(group=group)[name].load().__module__ == "neuralseq.integrations.spacy"

@@ -3,7 +3,6 @@
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import ClassVar
@@ -13,7 +12,7 @@ from spacy.vocab import Vocab
 
 from neuralseq.corpus.limits import Limits
 from neuralseq.corpus.sentence import DEFAULT_LAYER, DEPENDENCIES, LABEL, TREE, FileSource, Sentence
-from neuralseq.errors import DataError, NeuralseqError
+from neuralseq.errors import DataError
 from neuralseq.formats.base import InputFile, WarningCollector, check_heads
 from neuralseq.formats.spacy import annotations
 from neuralseq.formats.spacy.attributes import ENTS, EXTENSION, GROUP, USUAL_LAYERS, holds_spans
@@ -64,14 +63,14 @@ class SpacySource(FileSource):
 
 def read_docbin(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of each Doc. They all have the layers of tags and spans that any Doc has."""
-    with _damage_reported(file):
+    with file.damage_reported("DocBin of spaCy"):
         data = _contents(file)
-        docs = list(map(_checked, DocBin().from_bytes(data).get_docs(Vocab()))) if data else []
+        docs = list(map(_checked, DocBin().from_data.get_docs(Vocab()))) if data else []
         attributes = _find_layers(docs)
     splitter = file.splitter or Splitter()
     for number, doc in enumerate(docs, 1):
         location = f"{file.name}, Doc {number}"
-        with _damage_reported(file):
+        with file.damage_reported("DocBin of spaCy"):
             _warn_of_unread(doc, attributes, location, warnings)
             name = doc.user_data.get(DOCUMENT_KEY)
             starts = _sentence_starts(doc, attributes, splitter, location, warnings)
@@ -118,34 +117,18 @@ def add_layers(
 # The file
 
 
-@contextmanager
-def _damage_reported(file: InputFile) -> Iterator[None]:
-    """Turn a failure to decode the Docs into a `DataError`. spaCy has no error class for it."""
-    try:
-        yield
-    except NeuralseqError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise DataError(f"{file.name} is cut short or damaged, or is no DocBin of spaCy ({cause})") from None
-
-
 def _contents(file: InputFile) -> bytes:
     """Return all the bytes of the file, after checking the size to which spaCy will unpack them."""
-    data, limit = bytearray(), file.limits.line
-    for chunk in file.chunks():
-        data += chunk
-        if len(data) > 10 * limit + _PIECE:
-            raise file.limits.error("line", file.name, "a DocBin may be ten times as large")
+    data, limit = file.contents("a DocBin"), file.limits.line
     room = min(max(limit, _MAX_COMPRESSION * len(data)), 100 * limit + _PIECE)
-    stream, rest = zlib.decompressobj(), bytes(data)
+    stream, rest = zlib.decompressobj(), data
     while rest and not stream.eof:
         room, rest = room - len(stream.decompress(rest, _PIECE)), stream.unconsumed_tail
         if room < 0:
             raise file.limits.error("line", file.name, "the DocBin unpacks to far more than its size")
     if stream.unused_data:  # spaCy would ignore it.
         raise DataError(f"{file.name} goes on after its end; DocBins cannot be joined, so name their folder")
-    return bytes(data)
+    return data
 
 
 def _checked(doc: Doc) -> Doc:

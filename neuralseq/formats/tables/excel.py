@@ -5,14 +5,13 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import ROUND_HALF_UP, Context, Decimal
 from itertools import islice
 from typing import Any
 from warnings import catch_warnings
 
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.errors import DataError, NeuralseqError
+from neuralseq.errors import DataError
 from neuralseq.formats.base import Format, FormatMatch, InputFile, WarningCollector
 from neuralseq.formats.tables import csv, csv_sentences
 from neuralseq.formats.tables.cells import join_cells
@@ -31,9 +30,9 @@ _NUMBER_CODE = re.compile(rf"{_LITERAL}|(?P<whole>[#0][#0,]*)(?:\.(?P<places>[#0
 
 def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
     """Yield the sentences of the first visible sheet that is a table of tokens or of sentences."""
-    if not (data := _contents(file)):
+    if not (data := file.contents("a workbook")):
         return
-    with _damage_reported(file):
+    with file.damage_reported("Excel workbook"):
         sheets = [sheet for sheet in _open_workbook(data, file).worksheets if sheet.sheet_state == "visible"]
         samples = [list(islice(_lines(sheet, file, WarningCollector()), _SAMPLE_ROWS)) for sheet in sheets]
     candidates = [
@@ -55,28 +54,6 @@ def read(file: InputFile, warnings: WarningCollector) -> Iterator[Sentence]:
         name, lines, file.columns, file.usual_columns, limits=file.limits, plain_labels=file.plain_labels
     )
     yield from table.within_limits(format.read(table, warnings))
-
-
-@contextmanager
-def _damage_reported(file: InputFile) -> Iterator[None]:
-    """Turn a failure to parse the workbook into a `DataError`. openpyxl has no error class for it."""
-    try:
-        yield
-    except NeuralseqError:
-        raise
-    except Exception as error:
-        cause = str(error.__cause__ or error)[:200] or type(error).__name__
-        raise DataError(f"{file.name} is cut short or damaged, or is no Excel workbook ({cause})") from None
-
-
-def _contents(file: InputFile) -> bytes:
-    """Return all the bytes of the file, as a zip archive cannot be read from its start alone."""
-    data = bytearray()
-    for chunk in file.chunks():
-        data += chunk
-        if len(data) > 10 * file.limits.line + (1 << 20):
-            raise file.limits.error("line", file.name, "a workbook may be ten times as large")
-    return bytes(data)
 
 
 def _open_workbook(data: bytes, file: InputFile) -> Any:
@@ -105,7 +82,7 @@ def _open_workbook(data: bytes, file: InputFile) -> Any:
 def _lines(sheet: Any, file: InputFile, warnings: WarningCollector) -> Iterator[str]:
     """Yield each row of a sheet as a line of CSV, so that the number of a line is that of its row."""
     sheet.reset_dimensions()  # Some programs declare a wrong size.
-    with _damage_reported(file):
+    with file.damage_reported("Excel workbook"):
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells = [on_one_line(displayed(cell.value, cell.number_format or "General")) for cell in row]
             while cells and not cells[-1]:

@@ -12,7 +12,7 @@ from spacy.util import minibatch
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import BILOU, OUTSIDE
 from neuralseq.corpus.sentence import TREE, WORDS
-from neuralseq.corpus.span import Span, in_order
+from neuralseq.corpus.span import Span, covered, in_order
 from neuralseq.corpus.tree import WRAPPERS
 from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.spacy import annotations
@@ -172,18 +172,13 @@ def _fix_entities(doc: Doc, segments: Sequence[Segment], layer: str, labels: Seq
 def _add_entities(doc: Doc, segments: Sequence[Segment], layer: str) -> None:
     """Add the predicted spans of `layer` to `doc.ents` and to its span group. Earlier entities stay."""
     earlier, predicted = annotations.get_entities(doc), annotations.in_doc(segments, layer)
-    taken = _positions(earlier)
+    taken = covered(earlier)
     # A prediction can still overlap an entity: if that crosses a sentence, or the model's scheme is IO.
     outer = set(annotations.outermost(predicted)).difference(earlier)
-    refused = _positions(span for span in outer if not taken.isdisjoint(range(span.start, span.end)))
-    group = [span for span in annotations.get_group(doc, layer) if _positions([span]) <= taken]
+    refused = covered(span for span in outer if not taken.isdisjoint(range(span.start, span.end)))
+    group = [span for span in annotations.get_group(doc, layer) if covered([span]) <= taken]
     scores = {span: span.confidence for span in (*predicted, *group) if span.confidence is not None}
     kept = dict.fromkeys([*earlier, *group, *(span for span in predicted if span.start not in refused)])
     spans = in_order(replace(span, confidence=scores.get(span, 1.0)) for span in kept)
     annotations.set_entities(doc, spans)
     annotations.set_group(doc, layer, spans)
-
-
-def _positions(spans: Iterable[Span]) -> set[int]:
-    """Return the positions of the tokens that are in any of the `spans`."""
-    return {position for span in spans for position in range(span.start, span.end)}
