@@ -1,4 +1,5 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -40,16 +41,27 @@ def settings():
 
 @pytest.fixture(scope="session")
 def train(settings):
-    """Train on one thread, for one epoch unless told otherwise, and return the metrics."""
+    """Train on one thread, for one epoch unless told otherwise, and return the metrics.
+
+    The learning curves take longer to draw than such a run takes, so they are left out unless it `draws`.
+    """
     import torch
 
+    from neuralseq.training.callbacks import LearningCurves
     from neuralseq.training.run import run
 
     torch.set_num_threads(1)
 
-    def train(out, *overrides):
-        is_network = "trainer" in settings(out, *(item for item in overrides if item.startswith("model=")))
-        return run(settings(out, *["trainer.max_epochs=1"] * is_network, *overrides))
+    @cache
+    def is_network(*choices):
+        return "trainer" in settings("unused", *choices)
+
+    def train(out, *overrides, draws=False):
+        epochs = ["trainer.max_epochs=1"] * is_network(*(o for o in overrides if o.startswith("model=")))
+        with pytest.MonkeyPatch.context() as patch:
+            if not draws:
+                patch.setattr(LearningCurves, "_draw", lambda self: None)
+            return run(settings(out, *epochs, *overrides))
 
     return train
 
@@ -58,7 +70,7 @@ def train(settings):
 def run(train, tmp_path_factory):
     """The folder of a finished run on the sample's entities."""
     folder = tmp_path_factory.mktemp("run")
-    train(folder, "trainer.max_epochs=8", "encoder.size=32", "schedule.batch_tokens=150")
+    train(folder, "trainer.max_epochs=8", "encoder.size=32", "schedule.batch_tokens=150", draws=True)
     return folder
 
 

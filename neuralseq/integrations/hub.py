@@ -86,9 +86,8 @@ class Upload:
                     files,
                     commit_message="Upload a neuralseq model",
                     revision=name.revision,
-                    parent_commit=existing.commit
-                    if existing
-                    else None,  # What the user has agreed to replace.
+                    # This is the state that the user has agreed to replace.
+                    parent_commit=existing.commit if existing else None,
                 )
         logger.info("Uploaded the model in %s", commit.commit_url)
         return str(name.at(commit.oid))

@@ -36,7 +36,7 @@ class Batcher(Generic[Job, Result]):
     def submit(self, job: Job, size: int) -> asyncio.Future[Result]:
         """Add a `job` whose request had `size` bytes to the queue, and return its future result."""
         loop = asyncio.get_running_loop()
-        future = loop.create_future()
+        future: asyncio.Future[Result] = loop.create_future()
         self._waiting.append((job, size, future))
         self.waiting_size += size
         if self._task is None or self._task.done():
@@ -46,7 +46,8 @@ class Batcher(Generic[Job, Result]):
     async def _drain(self) -> None:
         """Run batches until no job is waiting."""
         while self._waiting:
-            jobs, futures, total = [], [], 0
+            jobs: list[Job] = []
+            futures, total = [], 0
             while self._waiting and (not jobs or total + self._waiting[0][1] <= _BATCH_SIZE):
                 job, size, future = self._waiting.popleft()
                 jobs.append(job)

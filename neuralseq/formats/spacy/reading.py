@@ -65,7 +65,7 @@ def read_docbin(file: InputFile, warnings: WarningCollector) -> Iterator[Sentenc
     """Yield the sentences of each Doc. They all have the layers of tags and spans that any Doc has."""
     with file.damage_reported("DocBin of spaCy"):
         data = _contents(file)
-        docs = list(map(_checked, DocBin().from_data.get_docs(Vocab()))) if data else []
+        docs = list(map(_checked, DocBin().from_bytes(data).get_docs(Vocab()))) if data else []
         attributes = _find_layers(docs)
     splitter = file.splitter or Splitter()
     for number, doc in enumerate(docs, 1):
