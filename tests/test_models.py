@@ -6,14 +6,12 @@ from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
-from unittest import mock
 
 import pytest
 
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span, Tree
 from neuralseq.formats.sample import load_sample, load_treebank
-from neuralseq.training.callbacks import LearningCurves
 from neuralseq.training.folder import RunFolder
 from neuralseq.training.overrides import CONFIGS
 from neuralseq.training.run import score_test
@@ -103,8 +101,7 @@ def trained(request, train, tmp_path_factory):
     if "{encoder}" in overrides:
         save_encoder("bert", encoder := tmp_path_factory.mktemp("encoder"))
         overrides = overrides.format(encoder=encoder)
-    with mock.patch.object(LearningCurves, "_draw"):  # The chart takes long, and is the same for any model.
-        train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
+    train(folder, *(() if request.param in CLASSICAL else QUICK.split()), *overrides.split())
     return folder, least
 
 
