@@ -17,9 +17,9 @@ target: null
 features: []
 # A file of pretrained word vectors (word embeddings).
 vectors: null
-# The folder of a trained model=segmenter. It is saved with this model, as its tokenizer for raw text.
+# A trained model=tokenizer or model=segmenter. It is saved with this model, as its tokenizer for raw text.
 segmenter: null
-# Whether to calibrate a tagger's confidences on the dev data, by temperature scaling.
+# Whether to calibrate the confidences of tags, arcs, lemmas and features on the dev data, by temperature scaling.
 calibrate: true
 # Whether the other mentions of a name in the same document inform its label.
 document_context: false

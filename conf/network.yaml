@@ -54,7 +54,7 @@ optimizer:
 schedule:
   # The maximum number of tokens in a batch, including padding.
   batch_tokens: 600
-  # The most by which a GPU multiplies `schedule.batch_tokens`. It is less if few steps would be left.
+  # The largest factor by which `schedule.batch_tokens` grows on a GPU. A small corpus gets a smaller one.
   gpu_batch_factor: 1
   # The approximate number of tokens to train on, over all epochs. It sets the number of epochs.
   tokens: 3_200_000

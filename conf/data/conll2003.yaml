@@ -1,4 +1,4 @@
-# The CoNLL-2003 English corpus for named entity recognition, from the Hugging Face hub.
+# The CoNLL-2003 English corpus for named entity recognition, from the Hugging Face Hub.
 defaults: [files]
 dataset: eriktks/conll2003
 # The branch of the dataset to load. The main branch has a loading script, which `datasets` no longer runs.

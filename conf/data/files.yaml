@@ -42,7 +42,7 @@ limits:
   sentence: null
   # The maximum depth of a tree, of nested spans or of JSON. If it is null, the limit is 500.
   depth: null
-# A Hugging Face dataset to read instead of files: its id on the hub, or a local folder.
+# A Hugging Face dataset to read instead of files: its id on the Hub, or a local folder.
 dataset: null
 # The configuration (subset) of the Hugging Face dataset, such as fr_gsd.
 name: null

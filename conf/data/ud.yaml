@@ -1,4 +1,4 @@
-# A Universal Dependencies treebank from the Hugging Face hub. `name` chooses the treebank.
+# A Universal Dependencies treebank from the Hugging Face Hub. `name` chooses the treebank.
 defaults: [files]
 dataset: universal-dependencies/universal_dependencies
 name: en_ewt

@@ -1,4 +1,4 @@
-# The WNUT-17 corpus for named entity recognition in social media, from the Hugging Face hub.
+# The WNUT-17 corpus for named entity recognition in social media, from the Hugging Face Hub.
 defaults: [files]
 dataset: flaitenberger/wnut_17
 train: train

@@ -1,7 +1,7 @@
 # Contextual word vectors from a pretrained transformer, such as BERT.
 transformer:
   name: transformer
-  # The pretrained Hugging Face encoder: its local folder, or its id on the hub.
+  # The pretrained Hugging Face encoder: its local folder, or its id on the Hub.
   model: null
   # Whether the transformer's weights stay fixed. Set it to false to fine-tune them.
   frozen: true

@@ -40,19 +40,21 @@ BENCHMARKS = {
     "first-prediction": ("latency", "first_prediction"),
     "two-cores": ("cores", "two_cores"),
     "tagging-limit": ("cores", "tagging_limit"),
+    "serving": ("serving", "many_clients"),
+    "overload": ("serving", "overload"),
     "training-checkout": ("training", "beside_checkout"),
     "training-threads": ("training", "threads"),
     "training-limit": ("training", "limit"),
 }
-CPU_ONLY = ("crf-torch", "training", "udpipe", "start-up")
+CPU_ONLY = ("crf-torch", "training", "udpipe", "start-up", "serving", "overload")
 CPU_ONLY += ("training-checkout", "training-threads", "training-limit")
 CPU_ONLY += ("one-sentence", "one-sentence-spacy", "first-prediction", "two-cores", "tagging-limit")
 # The experiment whose corpus a benchmark reads.
 CORPUS_OF = {
     **dict.fromkeys(("training-checkout", "training-threads", "training-limit"), "conll2003"),
     **dict.fromkeys(("crfsuite", "spacy", "flair", "training"), "conll2003"),
-    **dict.fromkeys(("one-sentence-spacy", "tagging-limit"), "conll2003"),
-    **dict.fromkeys(("udpipe", "one-sentence", "first-prediction", "two-cores"), "ewt_greedy"),
+    **dict.fromkeys(("one-sentence-spacy", "tagging-limit", "overload"), "conll2003"),
+    **dict.fromkeys(("udpipe", "one-sentence", "first-prediction", "two-cores", "serving"), "ewt_greedy"),
 }
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -3,7 +3,7 @@
 import re
 from base64 import b64encode
 from collections.abc import Awaitable, Callable, Mapping
-from functools import partial
+from functools import partial, wraps
 from hashlib import sha256
 from importlib.resources import files
 from typing import Any
@@ -102,6 +102,7 @@ def _with_shortcut(app: ASGIApp, path: str, endpoint: Callable[[Request], Awaita
     FastAPI's middleware, routing and dependencies take as long as tagging a sentence in a batch does.
     """
 
+    @wraps(app, updated=())
     async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") != "POST" or scope["path"] != path:
             return await app(scope, receive, send)

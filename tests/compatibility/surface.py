@@ -4,7 +4,9 @@ python -m tests.compatibility.surface > tests/compatibility/surface.txt
 """
 
 import inspect
+import pkgutil
 import re
+import tomllib
 from importlib import import_module
 from pathlib import Path
 
@@ -62,7 +64,9 @@ def python_lines():
 def command_lines():
     [commands] = make_parser()._subparsers._group_actions
     for name, parser in commands.choices.items():
-        operands = [a.metavar + "?" * (a.nargs == "?") for a in parser._actions if not a.option_strings]
+        operands = [
+            a.metavar + {"?": "?", "+": "+"}.get(a.nargs, "") for a in parser._actions if not a.option_strings
+        ]
         yield " ".join(["command", name, *operands])
         for action in parser._actions:
             if action.option_strings and action.dest != "help":
@@ -85,8 +89,34 @@ def decoding_lines():
             yield " ".join(["load", name, *options])
 
 
+def service_lines():
+    from neuralseq.serving import app, schema, settings
+
+    yield f"service environment {settings.TOKEN_VARIABLE}"
+    service = app.make_app({}, settings.Settings.of("127.0.0.1", 0, "token", 1, 1, {})).__wrapped__
+    for path, operations in service.openapi()["paths"].items():
+        for method, operation in operations.items():
+            yield " ".join(["service", method.upper(), path, *sorted(operation["responses"])])
+    for kind in (schema.Query, schema.Answer, schema.ModelSummary, schema.Health, schema.Refusal):
+        yield " ".join(["service", kind.__name__, *sorted(kind.model_fields)])
+
+
+def spacy_lines():
+    groups = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["entry-points"]
+    for group, entries in groups.items():
+        for name, target in entries.items():
+            yield f"{group} {name}{signature(pkgutil.resolve_name(target))}"
+
+
 def surface():
-    return [*python_lines(), *decoding_lines(), *command_lines(), *config_lines()]
+    return [
+        *python_lines(),
+        *decoding_lines(),
+        *command_lines(),
+        *config_lines(),
+        *service_lines(),
+        *spacy_lines(),
+    ]
 
 
 if __name__ == "__main__":

@@ -25,6 +25,13 @@ def test_the_page_lists_just_what_is_exported():
     exported = {
         m.__name__: {name for name in m.__all__ if not inspect.ismodule(getattr(m, name))} for m in modules
     }
+    # A stub may also export a plain module. All the functions that it defines are then public.
+    for module in (getattr(m, name) for m in modules for name in m.__all__):
+        if inspect.ismodule(module) and module not in modules:
+            own = (
+                n for n, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+            )
+            exported[module.__name__] = {name for name in own if not name.startswith("_")}
     assert {module: set(names) for module, names in documented().items()} == exported
 
 

@@ -14,18 +14,9 @@ with needs_extra("spacy", "the spaCy component"):
     from spacy.util import registry
 
 # spaCy keeps one list for a factory, so it has whatever any model can fill in.
-_ASSIGNS = (
-    *(
-        "doc.ents",
-        "doc.spans",
-        "doc.cats",
-        "doc.sents",
-        "token.ent_iob",
-        "token.ent_type",
-        "token.is_sent_start",
-    ),
-    *("token.tag", "token.pos", "token.lemma", "token.morph", "token.head", "token.dep"),
-)
+_DOC_ATTRIBUTES = ("ents", "spans", "cats", "sents")
+_TOKEN_ATTRIBUTES = ("ent_iob", "ent_type", "is_sent_start", "tag", "pos", "lemma", "morph", "head", "dep")
+_ASSIGNS = [*(f"doc.{name}" for name in _DOC_ATTRIBUTES), *(f"token.{name}" for name in _TOKEN_ATTRIBUTES)]
 
 
 @Language.factory("neuralseq", default_config={"model": None, "options": {}, "layers": {}}, assigns=_ASSIGNS)
