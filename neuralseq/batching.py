@@ -1,4 +1,4 @@
-"""Grouping sentences into batches by length, and padding the rows of a batch to one length."""
+"""Grouping sentences into batches by length, and turning the rows of a batch into arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -95,3 +95,8 @@ def pad_by_mask(values: Tensor, mask: Tensor) -> Tensor:
     """
     tokens = mask.flatten().cumsum(0).sub_(1).clamp_min_(0)
     return values.index_select(0, tokens).view(*mask.shape, *values.shape[1:])
+
+
+def code_points(text: str) -> np.ndarray:
+    """Return the code points of `text` as a read-only int32 array [characters]. Lone surrogates are kept."""
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)

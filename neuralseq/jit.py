@@ -6,6 +6,7 @@ longer than a short prediction without them. So a process predicts with plain co
 """
 
 import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -26,6 +27,10 @@ _TOKENS_PER_CALL = 100  # However short its input is, a call to plain code takes
 # These fast-math flags let LLVM vectorise sums. The flag that assumes finite values is left out, because
 # minus infinity marks a forbidden choice.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "nogil": True, "error_model": "numpy"}
+_KERNEL_MARKS = b"@kernel", b"= kernel(", b"@simd.", b"@inlined", b"@emitter", b"from numba", b"import numba"
+_IMPORT_OF_CONSTANT = re.compile(
+    rb"^from neuralseq\.([\w.]+) import (?:\([^)]*?|.*?)\b[A-Z_]{2,}\b", re.MULTILINE
+)
 
 _tokens_seen = 0
 _is_counted = ContextVar("is_counted", default=False)
@@ -51,18 +56,30 @@ def kernel(function: Function, options: dict[str, Any] = _OPTIONS) -> Function:
     # this one calls from other files, and give wrong results. It has no public way to watch more files.
     with suppress(AttributeError):
         index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp, _digest_of_kernels()
+        index._source_stamp = index._source_stamp, digest_of_kernels()
     return compiled
 
 
 @cache
-def _digest_of_kernels() -> str:
-    """Return a hash of all the package's files that have to do with kernels."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    marks = (b"@kernel", b"= kernel(", b"from numba", b"import numba")
-    return hashlib.sha256(
-        b"".join(text for text in sources if any(mark in text for mark in marks))
-    ).hexdigest()
+def digest_of_kernels() -> str:
+    """Return a hash of the package's files that have kernels, or constants that such a file imports.
+
+    Other files are left out, so that a change to one of them does not compile every kernel again.
+    """
+    root = Path(__file__).parent
+    sources = {
+        path.relative_to(root).with_suffix("").as_posix(): path.read_bytes() for path in root.rglob("*.py")
+    }
+    names = {name for name, source in sources.items() if _has_kernels(source)}
+    for module in _IMPORT_OF_CONSTANT.findall(b"\n".join(sources[name] for name in names)):
+        name = module.decode().replace(".", "/")
+        names.add(name if name in sources else f"{name}/__init__")
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(names))).hexdigest()
+
+
+def _has_kernels(source: bytes) -> bool:
+    """Return whether the `source` of a module may define code that becomes part of a kernel."""
+    return any(mark in source for mark in _KERNEL_MARKS)
 
 
 def use_kernels(tokens: int = 0) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.errors import ConfigError
 from neuralseq.files import write_text
-from neuralseq.jit import kernel, start_kernels
+from neuralseq.jit import digest_of_kernels, kernel, start_kernels
 from neuralseq.model import Model
 
 _TEXT = "Maria Lopez left New York on Monday, and did not return."
@@ -89,15 +89,9 @@ def _record() -> Path | None:
 
     if (folder := kernel(_nothing).stats.cache_path) is None:  # type: ignore[attr-defined]
         return None
-    target = (
-        numba.__version__,
-        sys.implementation.cache_tag,
-        cpu_target.target_context.codegen().magic_tuple(),
-    )
-    digest = hashlib.sha256(repr(target).encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return Path(folder, f"kernels-{digest.hexdigest()[:16]}.txt")
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    inputs = digest_of_kernels(), numba.__version__, sys.implementation.cache_tag, processor
+    return Path(folder, f"kernels-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]}.txt")
 
 
 def _nothing() -> None:

@@ -1,6 +1,7 @@
 """Predicting before the kernels are loaded, and loading them ahead of time."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -77,8 +78,23 @@ def test_a_kernel_is_compiled_again_when_any_file_of_kernels_changes(tmp_path, m
     monkeypatch.syspath_prepend(tmp_path)
     double, hits = __import__("doubling").double, []
     for digest in ("before", "before", "after"):
-        monkeypatch.setattr(jit, "_digest_of_kernels", lambda digest=digest: digest)
+        monkeypatch.setattr(jit, "digest_of_kernels", lambda digest=digest: digest)
         compiled = jit.kernel(double)
         assert compiled(2) == 4
         hits.append(compiled.stats.cache_hits.total())
     assert hits == [0, 1, 0]
+
+
+def test_every_file_with_compiled_code_is_watched():
+    decorator = re.compile(rb"^@.*(kernel|allocating|inlined|intrinsic|emitter|njit)", re.MULTILINE)
+    sources = {path: path.read_bytes() for path in Path(neuralseq.__file__).parent.rglob("*.py")}
+    compiled = [path for path, source in sources.items() if decorator.search(source)]
+    assert compiled
+    assert [path for path in compiled if not jit._has_kernels(sources[path])] == []
+
+
+@pytest.mark.parametrize(("name", "is_watched"), [("segmentation/labels.py", True), ("cli/main.py", False)])
+def test_a_file_whose_constants_are_compiled_in_is_watched(name, is_watched, monkeypatch):
+    before, read = jit.digest_of_kernels(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(name))
+    assert (jit.digest_of_kernels.__wrapped__() != before) == is_watched

@@ -1,7 +1,7 @@
 """Mappings from strings and labels to integer ids."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import Generic, NamedTuple, TypeVar
 
@@ -68,9 +68,14 @@ class Vocabulary:
         return list(map(self._ids.get, entries, repeat(UNKNOWN)))
 
     @property
+    def entries(self) -> Collection[str]:
+        """The known strings, in the order of their ids."""
+        return self._ids.keys()
+
+    @property
     def rows(self) -> Rows:
         """The rows of an embedding table for this vocabulary."""
-        return Rows([None, *self._ids])
+        return Rows([None, *self.entries])
 
 
 def count_frequent(entries: Iterable[str], min_count: int = 1) -> dict[str, int]:

@@ -14,6 +14,7 @@ from hashlib import blake2b
 import numpy as np
 from numpy.typing import NDArray
 
+from neuralseq.batching import code_points
 from neuralseq.segmentation.characters import is_combining
 from neuralseq.tokenizer.characters import FLAG, JOINER, MARK, TERMINATOR, to_classes
 
@@ -94,7 +95,7 @@ class Graphemes:
     def __init__(self, texts: Sequence[str]) -> None:
         self.text = text = _BREAK.join(["", *texts, ""])
         self.text_starts = np.cumsum([0, *(len(part) + len(_BREAK) for part in texts[:-1])]) + len(_BREAK)
-        codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
+        codes = code_points(text).view(np.uint32)
         distinct, inverse = np.unique(codes, return_inverse=True)
         table = np.array([_properties(chr(code)) for code in distinct.tolist()], np.uint64)
         letters, bases, shapes, combines = (column[inverse] for column in table.T)

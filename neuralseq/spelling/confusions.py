@@ -53,10 +53,8 @@ class ConfusionClassifier:
     def __init__(self, arrays: Mapping[str, ndarray]) -> None:
         self.arrays, pairs = arrays, arrays["pairs"]
         self._ids, self._keys = np.unique(pairs), pairs[:, 0] << 32 | pairs[:, 1]
-        if arrays["words"].shape != (len(self._ids), _SIZE) or arrays["contexts"].shape[1:] != (
-            _SLOTS,
-            _SIZE,
-        ):
+        shapes = arrays["words"].shape, arrays["contexts"].shape[1:]
+        if shapes != ((len(self._ids), _SIZE), (_SLOTS, _SIZE)):
             raise ValueError("the tables of the confusion classifier do not fit one another")
 
     @classmethod
@@ -100,13 +98,11 @@ class ConfusionClassifier:
             candidates: `[batch, time, candidates]`, the ids of each token's candidates.
         """
         keys, result = typed[..., None] << 32 | candidates, np.zeros(candidates.shape)
-        rows, times, _ = cells = np.nonzero(
-            self._keys.take(self._keys.searchsorted(keys), mode="clip") == keys
-        )
+        is_confusable = self._keys.take(self._keys.searchsorted(keys), mode="clip") == keys
+        rows, times, _ = cells = np.nonzero(is_confusable)
         contexts = _context_vectors(self.arrays["contexts"], typed, rows, times)
-        new, old = (
-            self.arrays["words"][self._ids.searchsorted(i)] for i in (candidates[cells], typed[rows, times])
-        )
+        new = self.arrays["words"][self._ids.searchsorted(candidates[cells])]
+        old = self.arrays["words"][self._ids.searchsorted(typed[rows, times])]
         result[cells] = ((new - old) * contexts).sum(1)
         return result
 

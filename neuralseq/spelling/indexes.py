@@ -13,7 +13,7 @@ from rapidfuzz.process import cpdist
 
 from neuralseq.jit import kernel
 from neuralseq.spelling.soundex import CONSONANTS, consonant_classes, soundex
-from neuralseq.spelling.tokens import code_points
+from neuralseq.spelling.tokens import packed
 
 Matches = tuple[ndarray, ndarray]
 """Two arrays of shape `[matches]`: the index of each match's query, and the id of its word."""
@@ -39,13 +39,13 @@ class EditIndex:
 
     def __init__(self, words: Sequence[str]) -> None:
         self._words = np.array(words, dtype=object)
-        codes, offsets = code_points(words)
+        codes, offsets = packed(words)
         self._signatures = _signatures(codes, offsets)
         self._table = _build_table(codes, offsets, 1 << (_BUCKETS_PER_WORD * len(words)).bit_length())
 
     def find(self, queries: Sequence[str]) -> Matches:
         """Return every pair of a query and a word whose Damerau-Levenshtein distance is at most 2."""
-        codes, offsets = code_points(queries)
+        codes, offsets = packed(queries)
         signatures = _signatures(codes, offsets)
         rows, ids = _look_up(*self._table, self._signatures, codes, offsets, signatures)
         typed, words = np.array(queries, dtype=object)[rows], self._words[ids]
@@ -66,13 +66,13 @@ class SoundexIndex:
     """
 
     def __init__(self, words: Sequence[str]) -> None:
-        self._signatures = _signatures(*code_points(words))
+        self._signatures = _signatures(*packed(words))
         self._groups = _groups(soundex(words), _MAX_WORDS_PER_SOUNDEX)
 
     def find(self, queries: Sequence[str]) -> Matches:
         """Return the pairs of a query and a word that sound alike, unless their spellings are far apart."""
         rows, ids = matches_of(self._groups.get(code, ()) for code in soundex(queries))
-        edits = _edit_bounds(self._signatures, ids, _signatures(*code_points(queries)), rows)
+        edits = _edit_bounds(self._signatures, ids, _signatures(*packed(queries)), rows)
         return rows[edits <= _MAX_SOUNDEX_EDITS], ids[edits <= _MAX_SOUNDEX_EDITS]
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuralseq.batching import code_points
 from neuralseq.corpus.words import APOSTROPHES, INVISIBLE, compose, normal_form
 
 MAX_WORD_LENGTH = 40
@@ -130,7 +131,7 @@ class Alphabet:
 
     def __init__(self, letters: str) -> None:
         self.letters = letters
-        codes = code_points([letters])[0]
+        codes = packed([letters])[0]
         self._ids = np.full(codes.max(initial=0) + 2, RARE_LETTER, np.int32)
         self._ids[codes] = np.arange(len(letters)) + 2
 
@@ -153,13 +154,13 @@ class Alphabet:
 
     def encode(self, words: Sequence[str]) -> EncodedWords:
         """Return the code points and letter ids of `words`."""
-        codes, offsets = code_points(words)
+        codes, offsets = packed(words)
         characters = np.empty((len(codes), 2), np.int32)
         characters[:, 0], characters[:, 1] = codes, self._ids.take(codes, mode="clip")
         return EncodedWords(characters, offsets)
 
 
-def code_points(words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def packed(words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return the code points of the joined words, `[characters]`, and the words' offsets, `[words + 1]`."""
-    codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.int32).copy()
+    codes = code_points("".join(words)).copy()
     return codes, np.fromiter(accumulate(map(len, words), initial=0), np.int64, len(words) + 1)

@@ -63,15 +63,8 @@ class FastDecoder:
         if weight.shape != (len(tagset), states.shape[2]) or states.shape[:2] != (len(lengths), max(lengths)):
             return False
         tags, confidences = np.empty(tokens, np.int64), np.empty(tokens, np.float32)
-        batch = (
-            np.ascontiguousarray(states),
-            weight,
-            bias,
-            np.array(lengths),
-            float(temperature),
-            tags,
-            confidences,
-        )
+        states = np.ascontiguousarray(states)
+        batch = states, weight, bias, np.array(lengths), float(temperature), tags, confidences
         if crf is None and tagset.scheme is None:
             count = _decode_softmax(*batch)
         else:
@@ -315,12 +308,8 @@ def _span_probability(
     for t in range(start, last + 1):
         before, weights = alpha if t == start else scratch, within if start < t < end else between
         for j in range(0, len(weights), WIDTH):
-            store(
-                scratch,
-                t,
-                j,
-                load(factors, t, j) * (_step(before, t - 1, size, weights, j) if t else full(1.0)),
-            )
+            reached = _step(before, t - 1, size, weights, j) if t else full(1.0)
+            store(scratch, t, j, load(factors, t, j) * reached)
         for j in range(size if t == start else 0):
             scratch[t, j] *= labels[j] == label
     for j in range(size):

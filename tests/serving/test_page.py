@@ -46,7 +46,10 @@ def label(browser, model, text, split="text"):
 
 
 def test_each_kind_of_prediction_is_shown_with_its_confidences(serve, browser):
-    text, names = "Maria flew to Lisbon.", ("nested", "biaffine", "pcfg", "sentence_classifier", "noisy_channel")
+    text, names = (
+        "Maria flew to Lisbon.",
+        ("nested", "biaffine", "pcfg", "sentence_classifier", "noisy_channel"),
+    )
     browser.get(serve(*names).url)
     tagged, parsed, tree, classified = (neuralseq.load(SAVED / n).predict(text)[0] for n in names[:4])
 

@@ -224,9 +224,8 @@ def score_actions_plainly(
     tokens, relations = scorer.token_products, scorer.relation_products
     hidden = scorer.hidden_bias + tokens[rows[features[: tokens.shape[1]]], range(tokens.shape[1])].sum(0)
     hidden += relations[features[TOKEN_FEATURES:], range(RELATION_FEATURES)].sum(0)
-    hidden = {CUBE: hidden * hidden * hidden, RELU: hidden * (hidden > 0), TANH: np.tanh(hidden)}[
-        scorer.activation
-    ]
+    activated = {CUBE: hidden * hidden * hidden, RELU: hidden * (hidden > 0), TANH: np.tanh(hidden)}
+    hidden = activated[scorer.activation]
     scores[:] = np.where(legal[scorer.action_table[:, 0]], scorer.weights @ hidden + scorer.bias, -np.inf)
     return np.logaddexp.reduce(scores, dtype=float)
 

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from neuralseq.batching import code_points
 from neuralseq.corpus.sentence import Sentence
 from neuralseq.corpus.words import compose
 from neuralseq.nn import fast_training
@@ -17,7 +18,8 @@ from neuralseq.nn.vocabulary import UNKNOWN, Rows, Vocabulary, count_frequent, e
 from neuralseq.options import at_least
 from neuralseq.registry import register
 
-_BEGIN, _END = "<word>", "</word>"  # The markers of a word's boundaries.
+WORD_START, WORD_END = "<word>", "</word>"
+"""The markers of a word's boundaries."""
 
 
 class CharacterEmbedder(Embedder):
@@ -28,17 +30,19 @@ class CharacterEmbedder(Embedder):
     Args:
         characters: The known characters.
         character_size: The size of a character's embedding.
+
+    Attributes:
+        code_point_ids: The id of each code point. The last entry serves all higher code points.
     """
 
     sees_context = False
 
     def __init__(self, characters: list[str], character_size: int) -> None:
         super().__init__()
-        self.vocabulary = Vocabulary([_BEGIN, _END, *characters])
+        self.vocabulary = Vocabulary([WORD_START, WORD_END, *characters])
         self.embedding = nn.Embedding(len(self.vocabulary), character_size)
-        # The id of each code point. The last entry serves all higher code points.
-        self._ids = np.full(max(map(ord, characters), default=0) + 2, UNKNOWN)
-        self._ids[list(map(ord, characters))] = self.vocabulary.encode(characters)
+        self.code_point_ids = np.full(max(map(ord, characters), default=0) + 2, UNKNOWN)
+        self.code_point_ids[list(map(ord, characters))] = self.vocabulary.encode(characters)
 
     @classmethod
     def survey(cls, corpus: Sequence[Sentence], **options: Any) -> dict[str, Any]:
@@ -65,9 +69,9 @@ class CharacterEmbedder(Embedder):
         words = list(map(compose, text.words))
         lengths = np.array(list(map(len, words))) + 2
         # The spaces reserve a position on each side of a word for its boundary markers.
-        codes = np.frombuffer(f" {'  '.join(words)} ".encode("utf-32-le", "surrogatepass"), np.int32)
-        characters, ends = self._ids.take(codes, mode="clip"), lengths.cumsum()
-        characters[ends - lengths], characters[ends - 1] = self.vocabulary[_BEGIN], self.vocabulary[_END]
+        codes = code_points(f" {'  '.join(words)} ")
+        characters, ends = self.code_point_ids.take(codes, mode="clip"), lengths.cumsum()
+        characters[ends - lengths], characters[ends - 1] = self.vocabulary.encode([WORD_START, WORD_END])
         return {
             "characters": torch.from_numpy(characters),
             "lengths": torch.from_numpy(lengths),

@@ -83,7 +83,7 @@ class VectorEmbedder(Embedder):
 
     def look_up(self, words: Sequence[str]) -> Tensor:
         """Return the vectors of `words`, [words, size], with zeros for a word of which nothing is known."""
-        rows = [_find_row(word, self.vocabulary) for word in words]
+        rows = [find_row(word, self.vocabulary) for word in words]
         vectors = self.table[rows].float()
         if self.ngram_lengths and (unknown := [n for n, row in enumerate(rows) if row == UNKNOWN]):
             vectors[unknown] = self._from_ngrams([words[n] for n in unknown])
@@ -117,7 +117,7 @@ class VectorEmbedder(Embedder):
         self.table = table.cpu()
 
 
-def _find_row(word: str, vocabulary: Vocabulary) -> int:
+def find_row(word: str, vocabulary: Vocabulary) -> int:
     """Return the id of `word`, or else of its first known form (such as lower case), or else `UNKNOWN`."""
     return next(filter(None, (vocabulary[form] for form in forms_of(word))), UNKNOWN)
 
@@ -133,7 +133,7 @@ def _report_coverage(path: str, vocabulary: Vocabulary, corpus: Sequence[Sentenc
     # Punctuation and numbers are in the vectors of any language, and would hide a wrong file.
     counts = Counter(token for sentence in corpus for token in sentence.tokens)
     counts = Counter({w: n for w, n in counts.items() if any(map(str.isalpha, w))}) or counts
-    found = [count for word, count in counts.items() if _find_row(word, vocabulary) != UNKNOWN]
+    found = [count for word, count in counts.items() if find_row(word, vocabulary) != UNKNOWN]
     tokens, types = sum(found) / counts.total(), len(found) / len(counts)
     coverage = f"{path} has vectors for {tokens:.1%} of the training words ({types:.1%} of distinct ones)"
     if tokens < _LEAST_COVERAGE:

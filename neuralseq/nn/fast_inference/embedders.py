@@ -11,13 +11,14 @@ import numpy as np
 import torch
 from numpy import ndarray
 
+from neuralseq.batching import code_points
 from neuralseq.corpus.words import JOINERS, affix_marks, compose, fold, ngrams_of, shape_classes
 from neuralseq.jit import kernel
 from neuralseq.nn.embedders.affixes import AffixEmbedder
-from neuralseq.nn.embedders.characters import _BEGIN, _END, CharCNN
-from neuralseq.nn.embedders.vectors import VectorEmbedder, _find_row
+from neuralseq.nn.embedders.characters import WORD_END, WORD_START, CharCNN
+from neuralseq.nn.embedders.vectors import VectorEmbedder, find_row
 from neuralseq.nn.embedders.words import WordEmbedder
-from neuralseq.nn.fast_inference.strings import END, code_points, extend, find, hash_table, word_end
+from neuralseq.nn.fast_inference.strings import EMPTY, END, extend, find, string_table, word_end
 
 
 class Words(NamedTuple):
@@ -39,7 +40,7 @@ Embed = Callable[[Words], ndarray]
 
 def _words(embedder: WordEmbedder) -> Embed:
     """Return the function that looks up each word's embedding."""
-    table, weights = hash_table(embedder.vocabulary._ids), embedder.embedding.weight.numpy(force=True)
+    table, weights = string_table(embedder.vocabulary.entries), embedder.embedding.weight.numpy(force=True)
 
     def embed(words: Words) -> ndarray:
         ids = np.empty(len(words.listed), np.int64)
@@ -51,7 +52,7 @@ def _words(embedder: WordEmbedder) -> Embed:
 
 def _affixes(embedder: AffixEmbedder) -> Embed:
     """Return the function that sums the embeddings of each word's affixes."""
-    table, weights = hash_table(embedder.vocabulary._ids), embedder.embedding.weight.numpy(force=True)
+    table, weights = string_table(embedder.vocabulary.entries), embedder.embedding.weight.numpy(force=True)
     marks = code_points(END.join(affix_marks(embedder.longest)) + END)
 
     def embed(words: Words) -> ndarray:
@@ -69,8 +70,8 @@ def _characters(embedder: CharCNN) -> Embed:
     filters = embedder.filters.weight.unflatten(1, (embedder.width, -1))
     responses = torch.einsum("cd,fwd->wcf", embedder.embedding.weight, filters).contiguous()
     responses[0] += embedder.filters.bias
-    ids, vocabulary = embedder._ids, embedder.vocabulary
-    weights = responses.numpy(force=True), ids, vocabulary[_BEGIN], vocabulary[_END]
+    before, after = embedder.vocabulary.encode([WORD_START, WORD_END])
+    weights = responses.numpy(force=True), embedder.code_point_ids, before, after
 
     def embed(words: Words) -> ndarray:
         pooled = np.empty((len(words.listed), embedder.output_size), np.float32)
@@ -86,7 +87,7 @@ def _vectors(embedder: VectorEmbedder) -> Embed:
 
     def embed(words: Words) -> ndarray:
         exact = zip(words.listed, vocabulary.encode(words.listed), strict=True)
-        rows = [row or _find_row(word, vocabulary) for word, row in exact]
+        rows = [row or find_row(word, vocabulary) for word, row in exact]
         vectors = table.take(rows, axis=0).astype(np.float32)
         for n in [n for n, row in enumerate(rows) if not row] if lengths else ():
             if bag := list(filter(None, vocabulary.encode(ngrams_of(compose(words.listed[n]), lengths)))):
@@ -110,7 +111,7 @@ def _find_words(table: ndarray, codes: ndarray, ids: ndarray) -> None:
     start = 0
     for word in range(len(ids)):
         end = word_end(codes, start)
-        ids[word], start = find(table, 0, codes, start, end), end + 1
+        ids[word], start = find(table, EMPTY, codes, start, end), end + 1
 
 
 @kernel
@@ -127,7 +128,7 @@ def _sum_affixes(
     """Add the embeddings of each word's affixes, as `affixes_of` lists them, to its row of `out`.
 
     Args:
-        table: The known affixes, from `hash_table`.
+        table: The known affixes, from `string_table`.
         weights: [affixes, size], their embeddings.
         marks: A text of the mark of each kind of affix.
         longest: The length of the longest prefix and suffix.
@@ -140,7 +141,7 @@ def _sum_affixes(
     for word in range(len(out)):
         end, mark = word_end(folded, start), 0
         for kind in range(3 + 2 * longest):
-            value, first, last = 0, start, end
+            value, first, last = EMPTY, start, end
             while marks[mark]:
                 value, mark = extend(value, marks[mark]), mark + 1
             if kind == 0:

@@ -4,21 +4,20 @@ The matrix is cut into panels of a few columns. A tile of the result stays in re
 in vector registers for float32 factors, and in AMX's tile registers for bfloat16 factors.
 """
 
-from typing import Any
-
 import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy import ndarray
 
+from neuralseq.codegen import CPU_FEATURES, INDEX, Array, call, emitter, indices_from, tile_product
 from neuralseq.jit import kernel
 from neuralseq.nn.fast_training.products import stored
 
 _COLUMNS = 32  # In a panel.
+# A float32 tile has the first of these numbers of rows. The others are for the rows that remain.
+_HEIGHTS = (8, 4, 2, 1) if "+avx512f" in CPU_FEATURES else (3, 2, 1)
 _AMX_ROWS, _AMX_DEPTH = 16, 32  # An AMX tile has 16 rows of 64 bytes.
-_BYTE, _INDEX = ir.IntType(8), ir.IntType(64)
+_BYTE = ir.IntType(8)
 
 
 @kernel
@@ -41,74 +40,34 @@ def prepare(matrix: ndarray, rows: int, like: ndarray) -> tuple[ndarray, ndarray
     return np.zeros((rows, depth), like.dtype), panels, np.zeros((rows, count * _COLUMNS), np.float32)
 
 
-@intrinsic
-def multiply(_: Any, left: Any, panels: Any, out: Any) -> Any:
+@emitter(_COLUMNS)
+def multiply(builder: ir.IRBuilder, left: Array, panels: Array, out: Array) -> None:
     """Write `left` times the matrix in `panels` to `out`. See `prepare`. Only a kernel can call this."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        arrays = (_Array(context, builder, *pair) for pair in zip(signature.args, values, strict=True))
-        if left.dtype == types.float32:
-            has_avx512 = "+avx512f" in context.codegen().magic_tuple()[2]
-            _emit_with_vectors(builder, (8, 4, 2, 1) if has_avx512 else (3, 2, 1), *arrays)
-        else:
-            _emit_with_amx(builder, *arrays)
-
-    return types.void(left, panels, out), emit
+    emit = _emit_with_vectors if left.vector_type.element == ir.FloatType() else _emit_with_amx
+    emit(builder, left, panels, out)
 
 
-class _Array:
-    """An array that was passed to an intrinsic."""
-
-    def __init__(self, context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> None:
-        self._arguments = context, builder, kind, (array := context.make_array(kind)(context, builder, value))
-        self.shape, self.strides = (
-            cgutils.unpack_tuple(builder, each) for each in (array.shape, array.strides)
-        )
-
-    def at(self, kind: ir.Type, *indices: ir.Value) -> ir.Value:
-        """Emit the address of an element, as a pointer to `kind`."""
-        return self._arguments[1].bitcast(
-            cgutils.get_item_pointer(*self._arguments, indices), kind.as_pointer()
-        )
-
-
-def _emit_with_vectors(
-    builder: ir.IRBuilder, heights: tuple[int, ...], left: _Array, panels: _Array, out: _Array
-) -> None:
-    """Emit `multiply` for float32. A tile has the first of `heights` rows; the others are for the rest."""
-    (rows, inner), vector = left.shape, ir.VectorType(ir.FloatType(), _COLUMNS)
-    first_lane, fused = ir.VectorType(ir.IntType(32), _COLUMNS)(None), ["contract"]
-
-    def emit_tile(panel: ir.Value, tile: list[ir.Value]) -> None:
-        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in tile]
-        with cgutils.for_range(builder, inner) as term:
-            weights = builder.load(panels.at(vector, panel, term.index, _INDEX(0)), align=4)
-            for row, total in zip(tile, sums, strict=True):
-                value = builder.load(left.at(ir.FloatType(), row, term.index))
-                value = builder.insert_element(vector(None), value, _INDEX(0))
-                product = builder.fmul(builder.shuffle_vector(value, value, first_lane), weights, flags=fused)
-                builder.store(builder.fadd(builder.load(total), product, flags=fused), total)
-        for row, total in zip(tile, sums, strict=True):
-            builder.store(
-                builder.load(total), out.at(vector, row, builder.mul(panel, _INDEX(_COLUMNS))), align=4
-            )
-
+def _emit_with_vectors(builder: ir.IRBuilder, left: Array, panels: Array, out: Array) -> None:
+    """Emit `multiply` for float32."""
+    rows, inner = left.shape
     with cgutils.for_range(builder, panels.shape[0]) as panel:
-        done = _INDEX(0)
-        for height in heights:
-            end = builder.sub(rows, builder.srem(builder.sub(rows, done), _INDEX(height)))
-            with cgutils.for_range_slice(builder, done, end, _INDEX(height)) as (first, _):
-                emit_tile(panel.index, [builder.add(first, _INDEX(row)) for row in range(height)])
+        weights, column = panels.subarray(panel.index), builder.mul(panel.index, INDEX(_COLUMNS))
+        done = INDEX(0)
+        for height in _HEIGHTS:
+            end = builder.sub(rows, builder.srem(builder.sub(rows, done), INDEX(height)))
+            with cgutils.for_range_slice(builder, done, end, INDEX(height)) as (first, _):
+                tile = indices_from(builder, first, height)
+                for (n, _), sums in tile_product(left, weights, tile, [0], inner).items():
+                    out.store(sums, tile[n], column)
             done = end
 
 
-def _emit_with_amx(builder: ir.IRBuilder, left: _Array, panels: _Array, out: _Array) -> None:
+def _emit_with_amx(builder: ir.IRBuilder, left: Array, panels: Array, out: Array) -> None:
     """Emit `multiply` for bfloat16. Tiles 2 and 3 hold a panel's halves, 0 and 1 their sums, 4 `left`."""
 
-    def call(name: str, *values: ir.Value | int) -> None:
+    def amx(name: str, *values: ir.Value | int) -> None:
         arguments = [_BYTE(value) if isinstance(value, int) else value for value in values]
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
+        call(builder, f"llvm.x86.{name}", ir.VoidType(), *arguments)
 
     # The configuration holds the palette, then each tile's bytes in a row (16 bits), then each tile's rows.
     layout = (
@@ -117,20 +76,20 @@ def _emit_with_amx(builder: ir.IRBuilder, left: _Array, panels: _Array, out: _Ar
         + bytes([_AMX_ROWS] * 5).ljust(16, b"\0")
     )
     configuration = cgutils.global_constant(builder, "amx_tiles", cgutils.make_bytearray(layout))
-    call("ldtilecfg", builder.bitcast(configuration, _BYTE.as_pointer()))
+    amx("ldtilecfg", builder.bitcast(configuration, _BYTE.as_pointer()))
     with (
         cgutils.for_range(builder, panels.shape[0]) as panel,
-        cgutils.for_range_slice(builder, _INDEX(0), left.shape[0], _INDEX(_AMX_ROWS)) as (row, _),
+        cgutils.for_range_slice(builder, INDEX(0), left.shape[0], INDEX(_AMX_ROWS)) as (row, _),
     ):
         for half in (0, 1):
-            call("tilezero", half)
-        with cgutils.for_range_slice(builder, _INDEX(0), left.shape[1], _INDEX(_AMX_DEPTH)) as (term, _):
-            call("tileloadd64", 4, left.at(_BYTE, row, term), left.strides[0])
+            amx("tilezero", half)
+        with cgutils.for_range_slice(builder, INDEX(0), left.shape[1], INDEX(_AMX_DEPTH)) as (term, _):
+            amx("tileloadd64", 4, left.address(_BYTE, row, term), left.strides[0])
             for half in (0, 1):
-                start = panels.at(_BYTE, panel.index, builder.lshr(term, _INDEX(1)), _INDEX(half * _COLUMNS))
-                call("tileloadd64", 2 + half, start, panels.strides[1])
-                call("tdpbf16ps", half, 4, 2 + half)
+                start = panels.address(_BYTE, panel.index, builder.lshr(term, INDEX(1)), half * _COLUMNS)
+                amx("tileloadd64", 2 + half, start, panels.strides[1])
+                amx("tdpbf16ps", half, 4, 2 + half)
         for half in (0, 1):
-            column = builder.add(builder.mul(panel.index, _INDEX(_COLUMNS)), _INDEX(half * _COLUMNS // 2))
-            call("tilestored64", half, out.at(_BYTE, row, column), out.strides[0])
-    call("tilerelease")
+            column = builder.add(builder.mul(panel.index, INDEX(_COLUMNS)), INDEX(half * _COLUMNS // 2))
+            amx("tilestored64", half, out.address(_BYTE, row, column), out.strides[0])
+    amx("tilerelease")

@@ -12,11 +12,12 @@ from typing import Any
 import torch
 from llvmlite import ir
 from numba import types
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 from numpy import ndarray
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
+
+from neuralseq.codegen import CPU_FEATURES
 
 _ROW_MULTIPLE = 32
 _BITS = ir.IntType(32)
@@ -25,13 +26,9 @@ _BITS = ir.IntType(32)
 @cache
 def factor_type() -> torch.dtype:
     """Return the type of the factors of a product: bfloat16 if oneDNN and Numba may use AMX, else float32."""
-    features = cpu_target.target_context.codegen().magic_tuple()[2]
-    is_allowed = (
-        torch.backends.mkldnn.is_available() and "AMX" in os.environ.get("ONEDNN_MAX_CPU_ISA", "AMX").upper()
-    )
-    return (
-        torch.bfloat16 if "+amx-bf16" in features and is_allowed and torch.cpu._init_amx() else torch.float32
-    )
+    is_enabled = "AMX" in os.environ.get("ONEDNN_MAX_CPU_ISA", "AMX").upper()
+    has_amx = "+amx-bf16" in CPU_FEATURES and torch.backends.mkldnn.is_available() and is_enabled
+    return torch.bfloat16 if has_amx and torch.cpu._init_amx() else torch.float32
 
 
 def empty_factor(tokens: int, size: int) -> Tensor:

@@ -4,7 +4,4 @@
 sums, and `paths.py` handles single paths and spans. `scores.py` reads their input, and `simd.py` and
 `matmul.py` give them their vector instructions. In the shapes, `width` is the number of tags rounded up by
 `simd.padded`.
-
-Numba compiles a cached kernel again only if its own file changes. After changing a function that another file
-calls, delete `__pycache__` here.
 """

@@ -1,20 +1,17 @@
-"""The matrix product for kernels, in tiles whose sums stay in the processor's registers.
+"""The matrix product for the chain's kernels, in tiles whose sums stay in the processor's registers."""
 
-A chain multiplies a few rows at each step, for which a call of BLAS would take longer than the product.
-"""
-
-from typing import Any
-
-import numpy as np
+from llvmlite import ir
 from numpy import ndarray
 
-from neuralseq.structures.chain.kernels import simd
-from neuralseq.structures.chain.kernels.simd import WIDTH, Vector, full, inlined, load, repeat, store
+from neuralseq.codegen import CPU_FEATURES, Array, Index, Vector, cases, emitter, indices_from, tile_product
+from neuralseq.structures.chain.kernels.simd import WIDTH, inlined
 
 ROWS = 4
 """The number of rows of a tile."""
 
-_Column = tuple[Vector, Vector, Vector, Vector]  # One vector for each row of a tile.
+# It takes two vectors to keep the multipliers busy, and the registers have room for three at most. Without
+# AVX-512, one vector already takes two or four registers.
+_MOST_VECTORS = 3 if "+avx512f" in CPU_FEATURES else 1
 
 
 @inlined
@@ -32,59 +29,30 @@ def matmul(left: ndarray, right: ndarray, out: ndarray, rows: int, inner: int, a
     j = 0
     while j < right.shape[1]:
         remaining = (right.shape[1] - j) // WIDTH
-        # It takes two vectors to keep the multipliers busy, and the registers have room for three at most.
-        vectors = 1 if not simd.FITS_ONE_REGISTER else 2 if remaining == 4 else min(remaining, 3)
+        vectors = 1 if _MOST_VECTORS == 1 else 2 if remaining == 4 else min(remaining, _MOST_VECTORS)
         for i in range(0, rows, ROWS):
-            # With a constant as its last argument, each call is inlined as a loop of its own. For a plain
-            # literal, Numba would compile the function once more.
-            if vectors == 3:
-                _tile(left, right, out, i, j, inner, add, np.intp(3))
-            elif vectors == 2:
-                _tile(left, right, out, i, j, inner, add, np.intp(2))
-            else:
-                _tile(left, right, out, i, j, inner, add, np.intp(1))
+            _tile(left, right, out, i, j, inner, add, vectors)
         j += vectors * WIDTH
 
 
-@inlined
+@emitter(WIDTH)
 def _tile(
-    left: ndarray, right: ndarray, out: ndarray, i: int, j: int, inner: int, add: bool, vectors: Any
+    builder: ir.IRBuilder,
+    left: Array,
+    right: Array,
+    out: Array,
+    i: ir.Value,
+    j: ir.Value,
+    inner: ir.Value,
+    add: ir.Value,
+    vectors: ir.Value,
 ) -> None:
-    """Compute the tile of `matmul` that starts at `out[i, j]`, and is from one to three `vectors` wide."""
-    first = _load_column(out, i, j, add)
-    second = _load_column(out, i, j + WIDTH, add and vectors > 1)
-    third = _load_column(out, i, j + 2 * WIDTH, add and vectors > 2)
-    for k in range(inner):
-        factors = repeat(left, i, k), repeat(left, i + 1, k), repeat(left, i + 2, k), repeat(left, i + 3, k)
-        first = _add_products(first, factors, load(right, k, j))
-        if vectors > 1:
-            second = _add_products(second, factors, load(right, k, j + WIDTH))
-        if vectors > 2:
-            third = _add_products(third, factors, load(right, k, j + 2 * WIDTH))
-    _store_column(out, i, j, first)
-    if vectors > 1:
-        _store_column(out, i, j + WIDTH, second)
-    if vectors > 2:
-        _store_column(out, i, j + 2 * WIDTH, third)
+    """Compute the tile of `matmul` that starts at `out[i, j]`, and is so many `vectors` wide."""
 
+    def initial(row: Index, column: Index) -> Vector:
+        return Vector(builder, builder.select(add, out.load(row, column).value, out.vector_type(None)))
 
-@inlined
-def _add_products(sums: _Column, factors: _Column, shared: Vector) -> _Column:
-    """Return `sums[n] + factors[n] * shared` for each row of a tile."""
-    (a, b, c, d), (e, f, g, h) = sums, factors
-    return a + e * shared, b + f * shared, c + g * shared, d + h * shared
-
-
-@inlined
-def _load_column(table: ndarray, i: int, j: int, is_wanted: bool) -> _Column:
-    """Return the vectors at `table[i, j]` and below it if `is_wanted`, and otherwise zeros."""
-    if is_wanted:
-        return load(table, i, j), load(table, i + 1, j), load(table, i + 2, j), load(table, i + 3, j)
-    return full(0.0), full(0.0), full(0.0), full(0.0)
-
-
-@inlined
-def _store_column(table: ndarray, i: int, j: int, column: _Column) -> None:
-    """Write the vectors of `column` to `table[i, j]` and below it."""
-    for n in range(ROWS):
-        store(table, i + n, j, column[n])
+    for width in cases(builder, vectors, _MOST_VECTORS):
+        rows, columns = indices_from(builder, i, ROWS), indices_from(builder, j, width, WIDTH)
+        for (row, column), sums in tile_product(left, right, rows, columns, inner, initial).items():
+            out.store(sums, rows[row], columns[column])

@@ -4,8 +4,8 @@ Numba vectorises only long loops over memory. A chain's loops are as short as it
 times faster with their sums held in registers. Vectors support `+ - * >`, and a float in such an expression
 is broadcast to all eight lanes.
 
-The functions marked `@intrinsic` can only be called from a kernel, without their first argument, which is
-Numba's typing context. Each returns its signature and a function that emits LLVM code. None checks bounds.
+The functions marked `@intrinsic` or `@emitter` can only be called from a kernel, without their first
+argument. None checks bounds. An intrinsic returns its signature and a function that emits LLVM code.
 """
 
 import math
@@ -17,16 +17,13 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from neuralseq import jit
+from neuralseq.codegen import Array, broadcast, call, emitter
 from neuralseq.jit import Function
 
 WIDTH = 8
-FITS_ONE_REGISTER = "+avx512f" in get_host_cpu_features()
-"""Whether the processor holds a vector in one register. Other processors need two or four."""
 
 Vector = Any
 """The annotation of a vector, which exists only in compiled code."""
@@ -88,18 +85,14 @@ def empty(count: int, rows: int, width: int) -> np.ndarray:
     return np.empty((count, rows, width))
 
 
-def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-    """Emit code that copies a scalar `value` to every lane. A vector is returned unchanged."""
-    if isinstance(value.type, ir.VectorType):
-        return value
-    zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
-    first = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, zeros)
-
-
 def _lower(emit: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
     """Wrap `emit(builder, *vectors)` as a Numba code generator that broadcasts its scalar arguments."""
-    return lambda _, builder, __, values: emit(builder, *(_broadcast(builder, value) for value in values))
+
+    def generate(_: Any, builder: ir.IRBuilder, __: Any, values: Any) -> ir.Value:
+        vectors = (v if isinstance(v.type, ir.VectorType) else broadcast(builder, v, WIDTH) for v in values)
+        return emit(builder, *vectors)
+
+    return generate
 
 
 def _define_operator(
@@ -129,43 +122,21 @@ def _larger(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered(">", right, left), right, left)
 
 
-def _address(context: Any, builder: ir.IRBuilder, signature: Any, values: Any, kind: ir.Type) -> ir.Value:
-    """Emit a pointer to `table[row, column]`, without checking bounds.
-
-    Args:
-        context: Numba's target context.
-        builder: The LLVM builder.
-        signature: The signature of the calling intrinsic, whose first arguments are table, row and column.
-        values: The LLVM values of the intrinsic's arguments.
-        kind: The type that the pointer points to.
-    """
-    table = context.make_array(signature.args[0])(context, builder, values[0])
-    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], table, values[1:3])
-    return builder.bitcast(pointer, kind.as_pointer())
+def _widened(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """Emit the float32 or float64 vector `value` in float64."""
+    return value if value.type == _FLOATS else builder.fpext(value, _FLOATS)
 
 
-def _call(builder: ir.IRBuilder, name: str, result: ir.Type, *values: ir.Value) -> ir.Value:
-    """Emit a call of the LLVM intrinsic `name` with `values`. It returns a value of the type `result`."""
-    kind = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-
-def _part(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> tuple[Any, str, list[Any]]:
+def _part(builder: ir.IRBuilder, row: Array, column: ir.Value) -> tuple[str, list[ir.Value]]:
     """Emit what a masked load or store needs for the part of `row[column : column + WIDTH]` that exists.
 
-    The arguments are those of `_address`, for an intrinsic whose first arguments are row and column.
-
     Returns:
-        The type of the vector in memory, the suffix of the LLVM intrinsic's name, and its arguments: the
-        pointer, the alignment and the mask.
+        The suffix of the LLVM intrinsic's name, and its arguments: the pointer, the alignment and the mask.
     """
-    kind = signature.args[0]
-    row, stored = context.make_array(kind)(context, builder, values[0]), context.get_data_type(kind.dtype)
-    stored = ir.VectorType(stored, WIDTH)
-    pointer = builder.bitcast(builder.gep(row.data, [values[1]]), stored.as_pointer())
-    remaining = _broadcast(builder, builder.sub(builder.extract_value(row.shape, 0), values[1]))
+    remaining = broadcast(builder, builder.sub(row.shape[0], column), WIDTH)
     mask = builder.icmp_signed("<", _INTEGERS(list(range(WIDTH))), remaining)
-    return stored, f"v{WIDTH}f{kind.dtype.bitwidth}.p0", [pointer, ir.IntType(32)(4), mask]
+    suffix = f"v{WIDTH}{row.vector_type.element.intrinsic_name}.p0"
+    return suffix, [row.address(row.vector_type, column), ir.IntType(32)(4), mask]
 
 
 def _reduce(builder: ir.IRBuilder, value: ir.Value, combine: Callable[..., ir.Value]) -> ir.Value:
@@ -183,77 +154,46 @@ def full(_: Any, value: Any) -> Any:
     return _vector(types.float64), _lower(lambda _, value: value)
 
 
-@intrinsic
-def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+@emitter(WIDTH, _vector)
+def load(builder: ir.IRBuilder, table: Array, row: ir.Value, column: ir.Value) -> ir.Value:
     """Return the vector `table[row, column : column + WIDTH]` of a C-contiguous float32 or float64 table."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        stored = ir.VectorType(context.get_data_type(table.dtype), WIDTH)
-        value = builder.load(_address(context, builder, signature, values, stored), align=4)
-        return value if stored == _FLOATS else builder.fpext(value, _FLOATS)
-
-    return _vector(table.copy(layout="C"), types.intp, types.intp), emit
+    return _widened(builder, table.load(row, column).value)
 
 
-@intrinsic
-def repeat(_: Any, table: Any, row: Any, column: Any) -> Any:
+@emitter(WIDTH, _vector)
+def repeat(builder: ir.IRBuilder, table: Array, row: ir.Value, column: ir.Value) -> ir.Value:
     """Return a vector with `table[row, column]` in every lane. Negative indices are not supported."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        return _broadcast(
-            builder, builder.load(_address(context, builder, signature, values, ir.DoubleType()))
-        )
-
-    return _vector(table.copy(dtype=types.float64), types.intp, types.intp), emit
+    return _widened(builder, table.repeat(row, column).value)
 
 
-@intrinsic
-def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+@emitter(WIDTH)
+def store(builder: ir.IRBuilder, table: Array, row: ir.Value, column: ir.Value, value: ir.Value) -> None:
     """Write the vector `value` to `table[row, column : column + WIDTH]` of a C-contiguous float64 table."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, signature, values, _FLOATS), align=8)
-
-    return types.void(types.float64[:, ::1], types.intp, types.intp, _vector), emit
+    builder.store(value, table.address(table.vector_type, row, column), align=8)
 
 
-@intrinsic
-def load_part(_: Any, row: Any, column: Any) -> Any:
+@emitter(WIDTH, _vector)
+def load_part(builder: ir.IRBuilder, row: Array, column: ir.Value) -> ir.Value:
     """Return `row[column : column + WIDTH]` of a contiguous float32 or float64 row that has no padding.
 
     The lanes beyond its end are minus infinity.
     """
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        stored, suffix, access = _part(context, builder, signature, values)
-        value = _call(builder, f"llvm.masked.load.{suffix}", stored, *access, stored(-math.inf))
-        return value if stored == _FLOATS else builder.fpext(value, _FLOATS)
-
-    return _vector(row.copy(layout="C"), types.intp), emit
+    (suffix, access), kind = _part(builder, row, column), row.vector_type
+    return _widened(builder, call(builder, f"llvm.masked.load.{suffix}", kind, *access, kind(-math.inf)))
 
 
-@intrinsic
-def store_part(_: Any, row: Any, column: Any, value: Any) -> Any:
+@emitter(WIDTH)
+def store_part(builder: ir.IRBuilder, row: Array, column: ir.Value, value: ir.Value) -> None:
     """Write the vector `value` to `row[column : column + WIDTH]`, without the lanes beyond the row's end."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        stored, suffix, access = _part(context, builder, signature, values)
-        narrowed = values[2] if stored == _FLOATS else builder.fptrunc(values[2], stored)
-        _call(builder, f"llvm.masked.store.{suffix}", ir.VoidType(), narrowed, *access)
-
-    return types.void(row.copy(layout="C"), types.intp, _vector), emit
+    suffix, access = _part(builder, row, column)
+    narrowed = value if row.vector_type == _FLOATS else builder.fptrunc(value, row.vector_type)
+    call(builder, f"llvm.masked.store.{suffix}", ir.VoidType(), narrowed, *access)
 
 
-@intrinsic
-def prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
+@emitter(WIDTH)
+def prefetch(_: ir.IRBuilder, table: Array, row: ir.Value, column: ir.Value) -> None:
     """Start loading `table[row, column]` into the cache. The indices may be out of bounds."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, ir.IntType(8))
-        options = [ir.IntType(32)(option) for option in (0, 3, 1)]  # For reading; to the L1 cache; data.
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *options)
-
-    return types.void(table, types.intp, types.intp), emit
+    table.prefetch(row, column)
 
 
 @intrinsic
@@ -283,7 +223,7 @@ def total(_: Any, value: Any) -> Any:
 @intrinsic
 def log(_: Any, value: Any) -> Any:
     """Return the natural logarithm of each lane."""
-    return _vector(_vector), _lower(lambda builder, x: _call(builder, f"llvm.log.v{WIDTH}f64", _FLOATS, x))
+    return _vector(_vector), _lower(lambda builder, x: call(builder, f"llvm.log.v{WIDTH}f64", _FLOATS, x))
 
 
 @intrinsic
