@@ -167,14 +167,14 @@ class Sentence:
 
         The arguments are the attributes of `Span` that have the same names.
         """
-        first, last = (self.offsets[start][0], self.offsets[end - 1][1]) if self.offsets else (None, None)
+        first, last = extent(self.offsets, start, end) if self.offsets else (None, None)
         return Span(start, end, label, confidence, first, last, suggestions)
 
     def text_of(self, span: Span) -> str:
         """Return the text that `span` covers: the raw text if known, or else its tokens joined by spaces."""
         if self.text is None or self.offsets is None or span.start == span.end:
             return " ".join(self.tokens[span.start : span.end])
-        first, last = self.offsets[span.start][0], self.offsets[span.end - 1][1]
+        first, last = extent(self.offsets, span.start, span.end)
         return self.text[first - self.text_start : last - self.text_start]
 
     @property
@@ -195,8 +195,9 @@ class Sentence:
             (text, offsets), shift = join_tokens(self.tokens, " "), 0
         pieces, done = [], 0
         for span, replacement in sorted(changes, key=lambda change: change[0].start):
-            pieces += [text[done : offsets[span.start][0] - shift], replacement]
-            done = offsets[span.end - 1][1] - shift
+            first, last = extent(offsets, span.start, span.end)
+            pieces += [text[done : first - shift], replacement]
+            done = last - shift
         return "".join(pieces) + text[done:]
 
     @property
@@ -240,6 +241,17 @@ class Sentence:
         for row in rows:
             if row is not None and len(row) != len(self.tokens):
                 raise DataError(f"{self.place}: {len(self)} tokens, but {len(row)} labels in layer {layer!r}")
+
+
+def extent(offsets: Sequence[tuple[int, int]], start: int, end: int) -> tuple[int, int]:
+    """Return the character offsets of the tokens from `start` to `end`, given the `offsets` of each token.
+
+    An empty range is placed at the start of the next token, or at the end of the last one.
+    """
+    if start < end:
+        return offsets[start][0], offsets[end - 1][1]
+    position = offsets[start][0] if start < len(offsets) else offsets[-1][1] if offsets else 0
+    return position, position
 
 
 def join_tokens(tokens: list[str], separator: str) -> tuple[str, list[tuple[int, int]]]:

@@ -55,7 +55,7 @@ def read_dataset(
 
     Args:
         path: A hub id, or a local path that `is_dataset` accepts.
-        split: The name of the split, or None for the only split or else the one called `role`. A source that
+        split: The name of the split, or None for the one called `role`, or else "train". A source that
             has no splits, such as one Parquet file, is read whole.
         role: What the sentences are for: "train", "dev" or "test".
         name: The configuration on the hub. In a folder of Parquet files, it is the subfolder, if there is
@@ -182,18 +182,18 @@ def _find_split(split: str | None, role: str, known: Collection[str], path: str)
         if split not in (None, "train") and split not in Path(path).name:
             logger.warning("%s has no splits, so all of it is read as %r", path, split)
         return _UNSPLIT
-    if split is None and len(known) == 1:
-        return next(iter(known))
-    split = split or role
-    for name in (split, *_DEV_SPLITS) if split in _DEV_SPLITS else (split,):
-        if name in known:
-            return name
-        found = [key for key in known if re.search(rf"[-_./]{re.escape(name)}$", key)]
+    wanted = split or role
+    names = [wanted, *_DEV_SPLITS] if wanted in _DEV_SPLITS else [wanted]
+    # A dataset that is made from one file calls its only split `train`, whatever it is for.
+    for name in names if split else [*names, "train"]:
+        found = [name] if name in known else [k for k in known if re.search(rf"[-_./]{re.escape(name)}$", k)]
         if len(found) > 1:
-            raise DataError(f"{path}: the split {split!r} could be any of {', '.join(found)}; name one")
+            raise DataError(f"{path}: the split {name!r} could be any of {', '.join(found)}; name one")
         if found:
+            if name not in names and len(known) > 1:
+                logger.warning("%s has no split %r, so its split %r is read instead", path, role, found[0])
             return found[0]
-    raise DataError(f"{path} has no split {split!r}; {did_you_mean(split, known)}")
+    raise DataError(f"{path} has no split {wanted!r}; {did_you_mean(wanted, known)}")
 
 
 def _location(path: str, split: str) -> str:

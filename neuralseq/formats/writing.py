@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from neuralseq.corpus.schemes import BIO
+from neuralseq.corpus.schemes import BIO, read_spans
 from neuralseq.corpus.sentence import (
     CORRECTION,
     DEFAULT_LAYER,
@@ -22,7 +23,11 @@ from neuralseq.formats.base import HEAD, RELATION, WarningCollector
 
 
 def check_lengths(sentence: Sentence) -> Sentence:
-    """Return the sentence, or raise a `DataError` if a layer does not fit the number of its tokens."""
+    """Return the sentence, or raise a `DataError` if a layer does not fit the number of its tokens.
+
+    If a caller has shortened the tokens and the tags, the spans that a reader took from those tags may no
+    longer fit. The result is then a copy whose spans are taken from the tags again.
+    """
     for name, values in (
         *sentence.tags.items(),
         ("heads", sentence.heads),
@@ -32,9 +37,12 @@ def check_lengths(sentence: Sentence) -> Sentence:
         if values is not None and len(values) != len(sentence):
             raise DataError(f"{sentence.place}: {len(sentence)} tokens, but {len(values)} in {name!r}")
     for name, spans in sentence.spans.items():
-        for span in spans:
-            if not 0 <= span.start < span.end <= len(sentence):
-                raise DataError(f"{sentence.place}: {span} in {name!r} does not fit {len(sentence)} tokens")
+        if outside := [span for span in spans if not 0 <= span.start <= span.end <= len(sentence)]:
+            if name not in sentence.tags:
+                raise DataError(
+                    f"{sentence.place}: {outside[0]} in {name!r} does not fit {len(sentence)} tokens"
+                )
+            sentence = replace(sentence, spans=sentence.spans | {name: read_spans(sentence.tags[name])})
     return sentence
 
 
@@ -126,6 +134,8 @@ def tag_layers(sentence: Sentence, warnings: WarningCollector) -> dict[str, list
     for name, spans in sentence.spans.items():
         if name in sentence.tags:
             continue
+        if empty := [span for span in spans if span.start == span.end]:
+            raise DataError(f"{sentence.place}: {empty[0]} in {name!r} covers no token, so it has no tags")
         if name == CORRECTION and name in sentence.predicted:
             layers[name] = _corrected_column(sentence)
         elif can_nest(spans):

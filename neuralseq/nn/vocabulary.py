@@ -89,20 +89,21 @@ class WordCache:
     Unlike `functools.lru_cache` on a method, this is copied and pickled along with its module.
 
     Args:
-        capacity: The cache is emptied when it holds more words than this.
+        capacity: The cache is emptied when its words have more characters than this.
     """
 
-    def __init__(self, capacity: int = 200_000) -> None:
-        self._capacity = capacity
+    def __init__(self, capacity: int = 2_000_000) -> None:
+        self._capacity, self._characters = capacity, 0
         self._rows: dict[str, np.ndarray] = {}
 
     def get(self, words: Iterable[str], encode: Callable[[str], list[int]]) -> list[np.ndarray]:
         """Return an array of ids for each of `words`, calling `encode(word)` for those not yet cached."""
-        if len(self._rows) > self._capacity:
-            self._rows = {}
+        if self._characters > self._capacity:
+            self._rows, self._characters = {}, 0
         rows, words = self._rows, list(words)
         for word in set(words).difference(rows):
             rows[word] = np.array(encode(word), np.int64)
+            self._characters += len(word)
         return list(map(rows.__getitem__, words))
 
 

@@ -12,6 +12,7 @@ from fastapi import FastAPI, HTTPException, Request, Response, Security
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.responses import HTMLResponse
 from fastapi.security import HTTPBearer
+from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 import neuralseq
@@ -25,7 +26,7 @@ from neuralseq.serving.settings import Settings
 
 _REFUSALS = {
     401: "The bearer token is missing or wrong.",
-    403: "The service is on loopback and has no token, and the header Host is not local.",
+    403: "The service is on loopback and has no token, and the header Host or Origin is not local.",
     404: "No model has that name.",
     408: "The body arrived too slowly.",
     413: "The body is too large.",
@@ -64,15 +65,18 @@ def make_app(models: Mapping[str, Model], settings: Settings) -> ASGIApp:
         """Label text or tokens."""
         guards.authorise(request)
         with guards.place_in_queue():
-            body = await guards.read_body(request)
             try:
+                body = await guards.read_body(request)
                 query = Query.parse(body)
                 name = _model_name(query, models)
                 check_features(models[name], query)
                 guards.check_backlog(batchers[name].waiting_size)
-                return Response(await batchers[name].submit(query, len(body)), media_type="application/json")
+                result = await batchers[name].submit(query, len(body), request.is_disconnected)
+                return Response(result, media_type="application/json")
             except NeuralseqError as error:
                 raise HTTPException(422, str(error)) from None
+            except (ClientDisconnect, ConnectionAbortedError):
+                return Response(status_code=400)  # Nobody is left to read this.
 
     @app.get("/models", operation_id="models", responses=_documented(401, 403), dependencies=security)
     async def list_models(request: Request) -> list[ModelSummary]:

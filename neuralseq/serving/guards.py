@@ -8,7 +8,6 @@ from secrets import compare_digest
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
-from starlette.requests import ClientDisconnect
 
 from neuralseq.serving.settings import Settings, is_loopback
 
@@ -27,16 +26,19 @@ class Guards:
     def authorise(self, request: Request) -> None:
         """Refuse a request that lacks the bearer token, if there is one.
 
-        Without a token, a service on loopback answers only to local names. Otherwise any web page could
-        use it through the user's browser, by pointing its own name at 127.0.0.1 (DNS rebinding).
+        Without a token, a service on loopback answers only to local names and local pages. Otherwise any
+        web site could use it through the user's browser, directly or by DNS rebinding.
         """
         if (token := self._settings.token) is not None:
             scheme, _, given = request.headers.get("authorization", "").partition(" ")
             if scheme.lower() != "bearer" or not compare_digest(given.strip().encode(), token.encode()):
                 cause = "wrong token" if given else "no token; send the header Authorization: Bearer TOKEN"
                 raise HTTPException(401, cause, {"WWW-Authenticate": "Bearer"})
-        elif self._is_local and not _names_this_machine(request.headers.get("host", "localhost")):
-            raise HTTPException(403, "the header Host is not local; to serve other names, set a --token")
+        elif self._is_local:
+            for name, value in request.headers.raw:
+                if name in (b"host", b"origin") and not _names_this_machine(value):
+                    cause = f"the header {name.decode().title()} is not local; to allow it, set a --token"
+                    raise HTTPException(403, cause)
 
     @contextmanager
     def place_in_queue(self) -> Iterator[None]:
@@ -66,8 +68,6 @@ class Guards:
         except TimeoutError:
             cause = f"the body did not arrive within {_UPLOAD_SECONDS} seconds"
             raise HTTPException(408, cause, {"Connection": "close"}) from None
-        except ClientDisconnect:
-            raise HTTPException(400, "the connection closed before the body had arrived") from None
         return bytes(body)
 
     def _check_size(self, size: int) -> None:
@@ -82,9 +82,9 @@ def _busy(cause: str) -> HTTPException:
 
 
 @lru_cache(maxsize=16)
-def _names_this_machine(header: str) -> bool:
-    """Return whether the value of a `Host` header, which may have a port, is a loopback name or address."""
+def _names_this_machine(header: bytes) -> bool:
+    """Return whether the value of a header, as `host:port` or as a URL, has a loopback name or address."""
     try:
-        return is_loopback(urlsplit(f"//{header}").hostname or "")
+        return is_loopback(urlsplit("//" + header.decode().split("://", 1)[-1]).hostname or "")
     except ValueError:
         return False

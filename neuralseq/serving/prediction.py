@@ -13,6 +13,8 @@ from neuralseq.formats.pictures import to_html
 from neuralseq.model import Model
 from neuralseq.serving.schema import Query
 
+_MOST_DRAWN = 20_000  # Tokens and sentences. A drawing can be a hundred times as large as its text.
+
 
 def check_features(model: Model, query: Query) -> None:
     """Raise a `DataError` unless `query` has exactly the features that `model` takes."""
@@ -34,7 +36,9 @@ def answer(model: Model, limits: Limits, queries: Sequence[Query]) -> list[bytes
     # All the texts go to the tokenizer together, as it may be a network.
     tokenised = model.splitter.tokenise([text for query in queries for text in query.texts or ()])
     inputs = [_sentences(model, query, tokenised, str(number)) for number, query in enumerate(queries)]
-    for sentences in inputs:
+    for query, sentences in zip(queries, inputs, strict=True):
+        if query.draw and sum(len(sentence) + 1 for sentence in sentences) > _MOST_DRAWN:
+            raise DataError(f"this is too much to draw; send fewer than {_MOST_DRAWN:,} tokens and sentences")
         for number, sentence in enumerate(sentences, 1):
             _check_size(sentence, number, limits)
     results = model.stream(chain.from_iterable(inputs))

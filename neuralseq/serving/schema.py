@@ -3,14 +3,18 @@
 Only `Query` is used to check data. The other classes describe answers that are built without them.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, model_validator
 
 from neuralseq.errors import DataError
 
 Token = Annotated[str, StringConstraints(min_length=1)]
 Name = Annotated[str, StringConstraints(max_length=200)]
+
+Item = TypeVar("Item")
+# Otherwise pydantic makes an error for every bad item, which for a large body takes hundreds of MB.
+Items = Annotated[list[Item], Field(fail_fast=True)]
 
 _INPUTS = ("text", "texts", "tokens")
 
@@ -38,11 +42,11 @@ class Query(_Documented):
 
     text: str | None = None
     """Running text, which is split into sentences and tokens. It is one document."""
-    texts: list[str] | None = None
+    texts: Items[str] | None = None
     """Sentences to tokenize. Each gives exactly one sentence of the answer."""
-    tokens: list[list[Token]] | None = None
+    tokens: Items[Items[Token]] | None = None
     """Sentences that are already tokenised."""
-    features: dict[Name, list[list[str]]] | None = None
+    features: dict[Name, Items[Items[str]]] | None = None
     """For each layer that the model takes as a feature, its tags in the same shape as `tokens`."""
     model: Name | None = None
     """The name of a model that is being served. It may be left out if there is only one."""

@@ -8,6 +8,7 @@ import signal
 import socket
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
+from types import FrameType
 
 import uvicorn
 
@@ -21,6 +22,18 @@ logger = logging.getLogger(__name__)
 
 _NAMED = re.compile(r"([\w.-]+)=(.+)", re.DOTALL)
 _INSIDE_A_RUN = ("model", "checkpoints", "best.ckpt", "last.ckpt")
+_SHUTDOWN_SECONDS = 60  # A client that never reads its answer must not keep the process alive.
+
+
+class _Server(uvicorn.Server):
+    """A server that says what it waits for after a signal, and that quits at once on a second Ctrl-C."""
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        if self.should_exit and sig == signal.SIGINT:
+            os._exit(128 + sig)  # An ordinary exit would wait for the thread that is predicting.
+        if not self.should_exit and self.server_state.tasks:
+            logger.info("Finishing the requests in progress (Ctrl-C quits at once)")
+        self.should_exit = True
 
 
 def serve(arguments: Sequence[str], load: Callable[[str], Model], settings: Settings) -> None:
@@ -44,11 +57,11 @@ def serve(arguments: Sequence[str], load: Callable[[str], Model], settings: Sett
             proxy_headers=False,
             server_header=False,
             ws="none",
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
-        server = uvicorn.Server(config)
+        server = _Server(config)
         gc.freeze()  # A full collection would visit every object of the libraries, and stall all requests.
-        # After shutting down, uvicorn sends itself the signal again. With this handler, the status is then 0.
-        signal.signal(signal.SIGTERM, server.handle_exit)
+        signal.signal(signal.SIGTERM, server.handle_exit)  # The signal may come before uvicorn is running.
         address, port = listener.getsockname()[:2]
         if settings.token is None and not is_loopback(address):
             logger.warning("anyone who can reach this machine can use the models; set %s", TOKEN_VARIABLE)

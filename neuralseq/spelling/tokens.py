@@ -72,7 +72,6 @@ class NormalisedToken(NamedTuple):
         return self.prefix + key.replace("'", apostrophe) + self.suffix
 
 
-@lru_cache(maxsize=1 << 16)
 def normalise(token: str, dotless_i: bool = False) -> NormalisedToken:
     """Separate a token's word from its punctuation, and find the word's key in the lexicon.
 
@@ -80,6 +79,13 @@ def normalise(token: str, dotless_i: bool = False) -> NormalisedToken:
         token: The token as it was typed.
         dotless_i: Whether I is the capital of ı, and İ the capital of i, as in Turkish.
     """
+    # Long tokens are not cached, so that the memory of a service stays bounded.
+    return (_normalise if len(token) <= MAX_WORD_LENGTH else _normalise.__wrapped__)(token, dotless_i)
+
+
+@lru_cache(maxsize=1 << 16)
+def _normalise(token: str, dotless_i: bool) -> NormalisedToken:
+    """Do the work of `normalise`."""
     rest = token.lstrip(_OPENING_PUNCTUATION)
     word = rest.rstrip(_CLOSING_PUNCTUATION)
     plain = word if word.isascii() else normal_form(word).translate(_PLAIN)

@@ -161,11 +161,12 @@ def checked_text(text: object) -> str:
 def _checked_texts(texts: Iterable[str]) -> Iterator[str]:
     """Iterate over a caller's texts, and raise a `DataError` for anything that is not a string.
 
-    A single string is refused at once, as each of its characters would be taken for a text.
+    None stands for a blank text, such as an empty cell. A single string is refused at once, as each of its
+    characters would be taken for a text.
     """
     if isinstance(texts, str):
         raise DataError("expected a list of texts, got one string; put it in a list")
-    return map(checked_text, texts)
+    return ("" if text is None else checked_text(text) for text in texts)
 
 
 def _split_at_whitespace(text: str) -> list[tuple[int, int]]:

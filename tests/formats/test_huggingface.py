@@ -186,14 +186,15 @@ def test_a_single_saved_dataset_has_no_splits(tmp_path, caplog):
     assert "all of it is read as 'test'" in caplog.text
 
 
-def test_a_folder_named_as_test_data_never_gives_its_training_split(tmp_path, settings):
+def test_a_folder_named_as_test_data_gives_its_test_split_if_it_has_one(tmp_path, settings, caplog):
     whole, part = str(tmp_path / "whole"), str(tmp_path / "part")
     DatasetDict(train=ner("Bo"), validation=ner("Cy"), test=ner()).save_to_disk(whole)
-    DatasetDict(train=ner("Di")).save_to_disk(part)
+    DatasetDict(train=ner("Di"), extra=ner("Ed")).save_to_disk(part)
     for test, name in ((whole, "Ada"), (part, "Di")):
         data = settings("out", f"data.train='{whole}'", f"data.dev='{whole}'", f"data.test='{test}'").data
         splits = load_splits(DataConfig(**OmegaConf.to_container(data)), 1, None)
         assert [split[0].tokens[0] for split in (splits.train, splits.dev, splits.test)] == ["Bo", "Cy", name]
+        assert ("has no split 'test', so its split 'train' is read" in caplog.text) == (test == part)
 
 
 def test_the_hub_is_given_the_name_and_revision(monkeypatch):

@@ -1,5 +1,7 @@
 """What writers do with sentences that a program has edited, built or mixed."""
 
+from contextlib import suppress
+
 import pytest
 
 from neuralseq import Sentence, Span, Tree, read
@@ -34,11 +36,28 @@ def test_edited_tokens_replace_the_raw_text(file, written, format, expected):
     assert written([sentence], format) == expected
 
 
-@pytest.mark.parametrize("span", [Span(0, 2, "X"), Span(-1, 1, "X"), Span(1, 1, "X")])
+@pytest.mark.parametrize("span", [Span(0, 2, "X"), Span(-1, 1, "X"), Span(1, 0, "X")])
 def test_a_span_that_does_not_fit_is_refused(written, span):
     for format in WRITABLE:
         with pytest.raises(DataError, match="in 'ner' does not fit 1 tokens"):
             written([Sentence(["a"], spans={"ner": [span]})], format)
+
+
+@pytest.mark.parametrize("format", ["columns", "conllu", "csv", "jsonl"])
+def test_a_sentence_may_be_shortened_with_its_tags(written, file, format):
+    [sentence], [short] = read(file("a B-X\nb O\nc B-Y\n")), read(file("a B-X\nb O\n"))
+    sentence.tokens, sentence.tags["tag"] = short.tokens, short.tags["tag"]
+    assert written([sentence], format).split() == written([short], format).split()
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+def test_an_empty_span_is_written_or_refused_clearly(written, position):
+    sentence = Sentence(["a", "b"], spans={"correction": [Span(position, position, "x")]})
+    assert f'"start": {position}, "end": {position}' in written([sentence], "jsonl")
+    assert sentence.corrected == ["xa b", "a xb", "a bx"][position]
+    for format in sorted(set(WRITABLE) - {"spacy"}):
+        with suppress(DataError):
+            written([sentence], format)
 
 
 @pytest.mark.parametrize("format", ["columns", "conllu", "csv", "slash"])
@@ -79,3 +98,8 @@ def test_sentences_that_would_share_an_id_are_pointed_out(file, written, caplog,
 def test_a_parsed_empty_sentence_keeps_its_place_in_json(file, written):
     sentence = Sentence([], tree=Tree.fallback([], []), predicted=("tree",))
     assert read(file(written([sentence, Sentence(["a"])], "jsonl"))) == [Sentence([]), Sentence(["a"])]
+
+
+def test_padded_rows_of_spans_need_no_padded_header(file):
+    [sentence] = read(file('text,label\nAda left Rome now, "[[0, 3, ""PER""]]"\n', "spans.csv"))
+    assert sentence.spans["tag"] == [Span(0, 1, "PER")]

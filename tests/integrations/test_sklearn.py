@@ -404,3 +404,21 @@ def test_the_metrics_are_those_of_sklearn_crfsuite():
         assert ours(gold, predicted, **options) == theirs(gold, predicted, **options)
         with pytest.raises(NeuralseqError, match=r"y_true\[0\] has 3 tokens, but y_pred\[0\] has 2"):
             ours(gold, predicted[::-1], **options)
+
+
+def test_a_stray_label_among_span_tags_is_refused_and_does_not_change_the_metric():
+    with pytest.raises(neuralseq.NeuralseqError, match=r"'0'.*correct y"):
+        Tagger("hmm").fit(
+            [["Ada", "Lee", "left"]] * 20, [["B-PER", "I-PER", "O"]] * 19 + [["B-PER", "I-PER", "0"]]
+        )
+
+
+def test_a_setting_may_be_nested_as_is_usual_in_scikit_learn():
+    assert Tagger("crf").set_params(settings__model__l2=0.5).settings == {"model.l2": 0.5}
+
+
+def test_editing_the_list_of_classes_leaves_the_marginals_right():
+    crf = CRF(max_iterations=5).fit([[["a"], ["b"]]], [["O", "X"]])
+    before = crf.predict_marginals_single([["a"]])
+    crf.classes_.remove("O")
+    assert crf.predict_marginals_single([["a"]]) == before

@@ -311,3 +311,15 @@ def test_a_new_process_needs_no_import_and_pays_nothing_for_other_pipelines(deta
 def test_spacy_finds_both_factories_through_entry_points():
     for group, name in (("spacy_factories", "neuralseq"), ("spacy_tokenizers", "neuralseq.Tokenizer.v1")):
         assert entry_points(group=group)[name].load().__module__ == "neuralseq.integrations.spacy"
+
+
+def test_entities_can_be_merged_if_they_are_kept_out_of_the_span_groups(tmp_path):
+    nlp = pipeline("bilstm_crf", layers={"tag": "ents"})
+    nlp.add_pipe("entity_ruler", first=True).add_patterns([{"label": "LOC", "pattern": "New York"}])
+    neuralseq.write(
+        [neuralseq.Sentence(["to", "New", "York"], {"tag": ["O", "B-LOC", "I-LOC"]})], tmp_path / "a.spacy"
+    )
+    [converted] = spacy.tokens.DocBin().from_disk(tmp_path / "a.spacy").get_docs(nlp.vocab)
+    for doc in (nlp("Maria flew from New York"), converted):
+        merged = spacy.pipeline.merge_entities(doc).copy()
+        assert (merged[-1].text, dict(merged.spans)) == ("New York", {})

@@ -16,6 +16,7 @@ import neuralseq
 from neuralseq import NeuralseqError, Sentence
 from neuralseq.formats.sample import load_sample
 from neuralseq.nn.batch import Text
+from neuralseq.nn.embedders.pretrained import build_encoder
 from neuralseq.nn.embedders.transformer import TransformerEmbedder
 from neuralseq.training.overrides import CONFIGS
 from tests.encoders import KINDS, LONGEST, save_deberta, save_encoder
@@ -260,3 +261,15 @@ def test_an_encoder_with_only_a_sentencepiece_model(tmp_path):
     embedder.encoder.register_forward_pre_hook(lambda _, __, inputs: read.append(inputs), with_kwargs=True)
     assert embed(embedder, words).isfinite().all()
     assert read[0]["input_ids"].tolist() == [[1, *(piece for word in pieces for piece in word), 2]]
+
+
+@pytest.mark.parametrize(
+    "architecture",
+    [
+        {"model_type": "dpt", "backbone": "someone/something"},
+        {"model_type": "bert", "vision_config": {"model_type": "detr", "backbone": "someone/something"}},
+    ],
+)
+def test_a_saved_architecture_that_would_fetch_a_model_is_refused_first(architecture):
+    with pytest.raises(NeuralseqError, match="expected a text encoder"):
+        build_encoder(architecture)

@@ -86,6 +86,7 @@ def test_sigterm_finishes_the_request_in_flight():
                 connection.send(body[5:])
                 [record] = json.loads(connection.getresponse().read())["sentences"]
             assert (record["tokens"], len(record["k_best"]["tag"])) == (["Maria", "left", "."], 2)
-            assert (process.wait(60), process.stderr.read()) == (0, "")
+            assert process.wait(60) == 0
+            assert process.stderr.read() == "Finishing the requests in progress (Ctrl-C quits at once)\n"
         finally:
             process.kill()

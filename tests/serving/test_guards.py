@@ -5,10 +5,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from pydantic import ValidationError
 
 import neuralseq
-from neuralseq.serving import guards
+from neuralseq.serving import batcher, guards
 from neuralseq.serving.batcher import Batcher
+from neuralseq.serving.schema import Query
 from tests.serving.conftest import SAVED, wait_until
 
 
@@ -80,6 +82,7 @@ def test_a_bad_request_is_told_its_cause(serve):
         ({"tokens": [["Hi", ""]]}, 422, "tokens[0][1]: String should have at least 1 character"),
         ({"texts": ["a", "a b c d"]}, 422, "sentence 2 has 4 tokens, and the limit is 3"),
         ({"text": "a" * 20_001}, 422, "a token of 20,001 characters"),
+        ({"tokens": [[]] * 20_001, "draw": True}, 422, "too much to draw"),
         ({"text": "Hi", "model": "most_frequen"}, 404, "did you mean 'most_frequent'"),
         ({"text": "Hi", "model": str(SAVED / "bilstm_crf")[-200:]}, 404, "unknown model"),
     ]:
@@ -136,6 +139,8 @@ def test_on_loopback_only_local_names_are_served(serve):
     for name in ("site.example", "localhost.example:8000", "127.0.0.1.example", "[", ""):
         assert local.call("POST", "/predict", {"text": "Hi"}, Host=name)[0] == 403
         assert public.call("GET", "/models", Host=name)[0] == 200
+    for origin, status in ((local.url, 200), ("https://site.example", 403), ("null", 403)):
+        assert local.call("POST", "/predict", {"text": "Hi"}, Origin=origin)[0] == status
 
 
 def test_requests_that_wait_become_one_batch(serve, gate, pool):
@@ -144,6 +149,25 @@ def test_requests_that_wait_become_one_batch(serve, gate, pool):
     gate.open.set()
     assert [json.loads(future.result()[1])["sentences"][0]["tokens"] for future in futures] == rows
     assert gate.batches == [rows[:1], rows[1:]]
+
+
+def test_a_request_whose_client_has_gone_is_not_predicted(serve, gate, pool, monkeypatch, caplog):
+    monkeypatch.setattr(batcher, "_PATIENCE", -1)
+    client = serve({"m": gate.model})
+    [first] = gate.queue_up(pool, client, [["first"]])
+    with client.connect() as connection:
+        connection.request("POST", "/predict", b'{"tokens": [["gone"]]}')
+        wait_until(lambda: len(gate.submitted) == 2)
+    assert client.call("GET", "/health")[0] == 200  # By now, the service has seen the connection close.
+    gate.open.set()
+    assert (first.result()[0], client.predict(tokens=[["last"]])[0]) == (200, 200)
+    assert (gate.batches, "Exception" in caplog.text) == ([[["first"]], [["last"]]], False)
+
+
+def test_checking_a_list_stops_at_its_first_fault():
+    with pytest.raises(ValidationError) as caught:
+        Query.model_validate_json(json.dumps({"tokens": [[1] * 100] * 100}))
+    assert caught.value.error_count() == 1
 
 
 def test_only_the_bad_requests_of_a_batch_fail(serve, gate, pool, caplog):

@@ -112,9 +112,13 @@ def test_an_ascii_separator_is_whitespace(separator):
     assert sentence.tokens == ["one", "two", "three"]
 
 
-@pytest.mark.parametrize("text", [None, float("nan"), b"a b", ["a", "b"]])
+@pytest.mark.parametrize("text", [float("nan"), b"a b", ["a", "b"]])
 def test_a_text_that_is_no_string_is_refused(text):
     splitter = Splitter()
     for method, argument in (("split", text), ("sentences", text), ("words", [text]), ("tokenise", [text])):
         with pytest.raises(DataError, match="expected a text as one string"):
             list(getattr(splitter, method)(argument))
+
+
+def test_a_missing_text_keeps_its_row():
+    assert [sentence.tokens for sentence in Splitter().tokenise(["a b", None])] == [["a", "b"], []]

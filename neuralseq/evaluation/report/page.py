@@ -197,7 +197,7 @@ def _analysis(
     """
     kinds, has_classes = analysis.errors_by_kind(outcomes), metric.labels_are_classes
     # The F1 of another metric, such as that of single features, is not the total of these outcomes.
-    totals = {"all": figures, **variants(figures)} if metric.headline == "f1" else {}
+    totals = {"all": figures, **variants(figures)} if metric.headline in ("f1", "f05") else {}
     yield _row(
         _section("Scores by label", _by_label(outcomes, totals)) if has_classes else "",
         _kinds(kinds) if kinds.keys() != {OutcomeKind.TYPE} else "",

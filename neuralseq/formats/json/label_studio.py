@@ -105,8 +105,9 @@ def _rows(file: InputFile) -> Iterator[Row]:
     """Yield the header and each row that is not blank."""
     if header := _find_header(file.sample):
         start, delimiter = header
-        # Offsets count the spaces at the start of a text, so they are padding only if the header has it too.
-        is_padded = f"{delimiter} " in file.sample[start - 1]
+        # Offsets count the spaces at the start of a text, so they are padding only if other cells have it.
+        has_padded_spans = any(f'{delimiter} "[' in line for line in file.sample)
+        is_padded = has_padded_spans or f"{delimiter} " in file.sample[start - 1]
         yield from read_rows(file, delimiter, start=start, is_padded=is_padded)
     elif any(map(str.strip, file.sample)):
         raise file.error(1, "expected the header of Label Studio, with annotation_id and annotator")

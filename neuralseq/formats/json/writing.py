@@ -8,7 +8,7 @@ import json
 from bisect import bisect_left, bisect_right
 
 from neuralseq.corpus.schemes import is_span_tag, read_spans
-from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, PRETERMINALS, TREE, Sentence
+from neuralseq.corpus.sentence import DEFAULT_LAYER, LABEL, PRETERMINALS, TREE, Sentence, extent
 from neuralseq.corpus.span import Span
 from neuralseq.corpus.tree import Tree
 from neuralseq.errors import DataError
@@ -120,9 +120,7 @@ def _update_text_record(
             record[keys.tags.get(layer, layer)], needs_tokens = tags, True
         if spans is not None:
             raw_spans = [
-                RawSpan(
-                    offsets[s.start][0], offsets[s.end - 1][1], s.label, sentence.text_of(s), s.confidence
-                )
+                RawSpan(*extent(offsets, s.start, s.end), s.label, sentence.text_of(s), s.confidence)
                 for s in spans
             ]
             _set_spans(record, layer, marked.keys.get(layer, layer + SPANS_SUFFIX), raw_spans)
@@ -234,10 +232,7 @@ def _span_object(span: Span, sentence: Sentence) -> Record:
     """Return a span as a JSON object with its token offsets, label, text and whatever else is known."""
     fields = {"start": span.start, "end": span.end, "label": span.label, "text": sentence.text_of(span)}
     if sentence.offsets is not None:
-        fields |= {
-            "start_char": sentence.offsets[span.start][0],
-            "end_char": sentence.offsets[span.end - 1][1],
-        }
+        fields["start_char"], fields["end_char"] = extent(sentence.offsets, span.start, span.end)
     if span.suggestions:
         fields["suggestions"] = [
             {"text": text, "probability": probability} for text, probability in span.suggestions

@@ -68,7 +68,8 @@ def get_layer(
 def set_layer(doc: Doc, segments: Sequence[Segment], layer: str, attribute: str) -> None:
     """Replace an attribute of `doc` by a layer of its sentences. The arguments are those of `get_layer`.
 
-    Entities are also kept in the span group that is named after their layer, which can hold nested spans.
+    Entities that are nested or have confidences are also kept in the span group that is named after their
+    layer. Others are not, because spaCy does not update a group when it merges tokens.
     """
     tags = {
         word: tag
@@ -88,6 +89,8 @@ def set_layer(doc: Doc, segments: Sequence[Segment], layer: str, attribute: str)
     key = layer if attribute == ENTS else attribute.removeprefix(GROUP)
     if attribute == ENTS:
         set_entities(doc, spans, missing)
+        if key not in doc.spans and outermost(spans) == spans and all(s.confidence is None for s in spans):
+            return
     if missing and len(missing) == sum(len(segment.words) for segment in segments):
         doc.spans.pop(key, None)
     else:

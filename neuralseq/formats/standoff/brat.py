@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from neuralseq.corpus.limits import UNLIMITED
 from neuralseq.corpus.schemes import is_span_tag, read_spans
-from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, Source
+from neuralseq.corpus.sentence import DEFAULT_LAYER, FileSource, Sentence, Source, extent
 from neuralseq.errors import DataError
 from neuralseq.formats.base import (
     Format,
@@ -252,7 +252,7 @@ def _spans_to_write(sentences: list[Sentence], shifts: list[int], warnings: Warn
         spans, offsets = layers.get(main_layer(sentence, layers), []), sentence.offsets or []
         warn_dropped(sentence, [n for n in sentence.layers if layers.get(n) != spans], warnings, "brat")
         for span in spans:
-            start, end = offsets[span.start][0], offsets[span.end - 1][1]
+            start, end = extent(offsets, span.start, span.end)
             if span.label.split() != [span.label] or not sentence.text_of(span).strip():
                 raise unwritable_error(span.label, sentence, span.start, "brat")
             keys.append((start + shift, end + shift, span.label))

@@ -185,7 +185,8 @@ class CRF(SequenceEstimator):
     def predict_marginals(self, X: Sequences) -> np.ndarray:
         """Return for each token of each sequence of `X` a dict of the labels' probabilities."""
         tables = (table.tolist() for table in self.predict_proba(X))
-        return object_array([[dict(zip(self.classes_, row, strict=True)) for row in rows] for rows in tables])
+        labels = self._labels.decode(self._tags)  # A caller may have edited the list `classes_`.
+        return object_array([[dict(zip(labels, row, strict=True)) for row in rows] for rows in tables])
 
     def predict_marginals_single(self, xseq: Any) -> list[dict[Label, float]]:
         """Return for each token of one sequence a dict of the labels' probabilities."""

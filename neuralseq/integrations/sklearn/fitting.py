@@ -22,7 +22,7 @@ from pytorch_lightning.utilities.seed import isolate_rng
 from neuralseq.config import Config
 from neuralseq.corpus.sentence import DEFAULT_LAYER
 from neuralseq.corpus.span_layers import span_tag_warning
-from neuralseq.errors import ConfigError
+from neuralseq.errors import ConfigError, DataError
 from neuralseq.formats.splits import Splits
 from neuralseq.integrations.sklearn.estimator import TrainingData
 from neuralseq.integrations.sklearn.sequences import plain
@@ -42,7 +42,7 @@ logger = logging.getLogger(__name__)
 _DATA_KEYS = ("train", "dev", "test", "dataset", "format", "encoding", "columns", "plain_labels")
 # The settings that the estimator or scikit-learn decides, each with what to use in its place.
 _RESERVED = {
-    "model": "the parameter model",
+    "model": "the parameter model, or a dotted key such as model.l2",
     "seed": "the parameter random_state",
     **dict.fromkeys(
         ("data", "target", "features", *(f"data.{key}" for key in _DATA_KEYS)), "the arguments of fit"
@@ -74,6 +74,9 @@ def fit_tagger(
         raise ConfigError(
             f"{reserved[0]} cannot be among the settings of a Tagger; use {_RESERVED[reserved[0]]}"
         )
+    # With a mere warning, the folds that have the stray label would be scored by accuracy, and others by F1.
+    if data.labels.scheme is None and (fault := span_tag_warning(data.train, DEFAULT_LAYER, None)):
+        raise DataError(f"{fault}; correct y, or give plain labels as integers")
     overrides = _overrides({"model": name, **settings, "seed": seed})
     with _isolated():
         config = resolve(compose_settings(overrides, config_dir))
@@ -128,6 +131,8 @@ def _fit_classical(data: TrainingData, config: Config) -> Model:
 
 def _train_network(data: TrainingData, overrides: list[str], config_dir: Folder | None) -> Model:
     """Write the sentences to a temporary folder, and return the network that is trained there."""
+    if len(data.train) < 2 and not data.dev:
+        raise DataError("one sequence is too few for a network to hold out dev data; give X_dev and y_dev")
     with tempfile.TemporaryDirectory(prefix="neuralseq-") as scratch:
         own: dict[str, Any] = {"out": Path(scratch, "run"), "data.format": "jsonl", "data.plain_labels": True}
         for key, name, sentences in (("data.train", "X", data.train), ("data.dev", "X_dev", data.dev)):

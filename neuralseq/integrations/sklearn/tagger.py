@@ -75,8 +75,9 @@ class Tagger(SequenceEstimator):
     def set_params(self, **params: Any) -> Self:
         """Set some parameters, and return this estimator. `settings__KEY` adds or changes one setting."""
         super().set_params(**{name: value for name, value in params.items() if not name.startswith(_SETTING)})
-        if own := {name.removeprefix(_SETTING): v for name, v in params.items() if name.startswith(_SETTING)}:
-            self.settings = {**self._settings(), **own}
+        for name, value in params.items():
+            if name.startswith(_SETTING):  # scikit-learn's usual nesting, `model__l2`, means `model.l2`.
+                self.settings = {**self._settings(), name.removeprefix(_SETTING).replace("__", "."): value}
         return self
 
     def fit(
@@ -138,8 +139,7 @@ def _possible_tags(model: Model, data: TrainingData) -> list[str]:
     """Return the tags of the training data and any others that the model predicts, in the data's scheme."""
     scheme = data.labels.scheme
     tags = TagSet.survey(data.train, DEFAULT_LAYER, scheme.name if scheme else "bio")["tags"]
-    if (
-        tagger := chain_tagger(model)
-    ) is not None:  # A fine-tuned model also has the tags that it had before.
+    # A fine-tuned model also has the tags that it had before.
+    if (tagger := chain_tagger(model)) is not None:
         tags += scheme.tags(tagger.tagset.labels) if scheme else tagger.tagset.tags
     return list(dict.fromkeys(tags))

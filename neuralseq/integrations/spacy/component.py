@@ -144,7 +144,7 @@ class Component(ModelHolder, Pipe):
             elif attribute == CATS:
                 annotations.set_cats(doc, segments, self._labels[layer])
             elif attribute == ENTS:
-                _add_entities(doc, segments, layer)
+                _add_entities(doc, segments, layer, as_group=layer not in self._chosen)
             else:
                 annotations.set_layer(doc, segments, layer, attribute)
 
@@ -169,8 +169,8 @@ def _fix_entities(doc: Doc, segments: Sequence[Segment], layer: str, labels: Seq
             tags[span.start : span.end] = own
 
 
-def _add_entities(doc: Doc, segments: Sequence[Segment], layer: str) -> None:
-    """Add the predicted spans of `layer` to `doc.ents` and to its span group. Earlier entities stay."""
+def _add_entities(doc: Doc, segments: Sequence[Segment], layer: str, *, as_group: bool) -> None:
+    """Add the predicted spans of `layer` to the entities of `doc`, and with `as_group` to its span group."""
     earlier, predicted = annotations.get_entities(doc), annotations.in_doc(segments, layer)
     taken = covered(earlier)
     # A prediction can still overlap an entity: if that crosses a sentence, or the model's scheme is IO.
@@ -181,4 +181,5 @@ def _add_entities(doc: Doc, segments: Sequence[Segment], layer: str) -> None:
     kept = dict.fromkeys([*earlier, *group, *(span for span in predicted if span.start not in refused)])
     spans = in_order(replace(span, confidence=scores.get(span, 1.0)) for span in kept)
     annotations.set_entities(doc, spans)
-    annotations.set_group(doc, layer, spans)
+    if as_group:
+        annotations.set_group(doc, layer, spans)

@@ -1,6 +1,6 @@
 """The tokenizer of a model as the tokenizer of a spaCy pipeline."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from spacy.scorer import Scorer
@@ -33,6 +33,10 @@ class Tokenizer(ModelHolder):
         model = self.get_model()
         splitter = model.as_splitter("the tokenizer") if WORDS in model.targets else model.splitter
         return make_doc(self.vocab, text, list(filter(None, splitter.split(text))))[0]
+
+    def pipe(self, texts: Iterable[str], batch_size: int = 1000) -> Iterator[Doc]:
+        """Yield a Doc for each text. As in spaCy's own tokenizer, `batch_size` has no effect."""
+        return map(self, texts)
 
     def score(self, examples: Iterable[Example], **options: Any) -> dict[str, Any]:
         """Return spaCy's scores of tokenization, for `nlp.evaluate`."""

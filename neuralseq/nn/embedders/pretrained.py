@@ -103,13 +103,25 @@ def _make_config(library: Any, architecture: Mapping[str, Any]) -> Any:
         library: The `transformers` module.
         architecture: A Hugging Face config as JSON data.
     """
+    kind = architecture["model_type"]
+    refusal = ConfigError(f"expected a text encoder such as BERT, but this {kind} is not one")
+    # Merely making the config of a vision model, alone or as a part, may fetch its backbone from the Hub.
+    masked_models = library.models.auto.modeling_auto.MODEL_FOR_MASKED_LM_MAPPING_NAMES
+    if kind not in masked_models or any(map(_names_a_model, architecture.values())):
+        raise refusal
     config = library.AutoConfig.for_model(**_without_unsafe_keys(architecture))
-    decodes = config.is_encoder_decoder or getattr(config, "is_decoder", False)
-    if decodes or type(config) not in library.MODEL_FOR_MASKED_LM_MAPPING:
-        raise ConfigError(f"expected a text encoder such as BERT, but this {config.model_type} is not one")
+    if config.is_encoder_decoder or getattr(config, "is_decoder", False):
+        raise refusal
     if getattr(config, "quantization_config", None):
         raise ConfigError("expected an encoder that is not quantised")
     return config
+
+
+def _names_a_model(value: Any) -> bool:
+    """Return whether a `value` of a config is, or holds at any depth, the config of another model."""
+    if not isinstance(value, dict):
+        return False
+    return bool(value.get("model_type") or value.get("backbone")) or any(map(_names_a_model, value.values()))
 
 
 def _describe_tokenizer(tokenizer: Any, size: int) -> dict[str, Any]:
