@@ -1,6 +1,8 @@
 """Dynamic batching: the requests that arrive while a model is busy become its next batch.
 
-There is no timer. A lone request starts at once, and batches grow only as the load does.
+A request to an idle model starts at once, and batches grow only as the load does. If few requests are waiting
+after a slow batch, a short pause lets the clients that were just answered join them. Otherwise clients that
+ask again at once would stay divided into two batches of half the size.
 """
 
 import asyncio
@@ -14,6 +16,8 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _BATCH_SIZE = 1 << 16  # In bytes of requests. A larger batch is no faster, and delays its first answer.
+# The pause between two batches: a share of the time that the first took, within limits in seconds.
+_PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.15, 0.001, 0.005
 _PATIENCE = 0.25  # After so many seconds in the queue, a job is started only if its client is still there.
 
 
@@ -69,9 +73,13 @@ class Batcher(Generic[Job, Result]):
         loop = asyncio.get_running_loop()
         while batch := await self._next_batch(loop.time()):
             jobs = [entry.job for entry in batch]
+            started = loop.time()
             outcomes = await loop.run_in_executor(self._thread, self._attempt, jobs)
             for entry, outcome in zip(batch, outcomes, strict=True):
                 _settle(entry.future, outcome)
+            pause = min(_PAUSE_SHARE * (loop.time() - started), _LONGEST_PAUSE)
+            if pause > _SHORTEST_PAUSE and 0 < len(self._waiting) <= 2 * len(batch):
+                await asyncio.sleep(pause)
 
     async def _next_batch(self, now: float) -> list[_Entry[Job, Result]]:
         """Take the next batch out of the queue, and drop the abandoned jobs on the way."""
