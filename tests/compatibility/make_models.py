@@ -4,6 +4,7 @@
 One that has been released is never made again.
 """
 
+import contextlib
 import json
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ import neuralseq
 from neuralseq import Sentence, Span
 from neuralseq.corpus.words import ngrams_of
 from neuralseq.saving.store import FORMAT_VERSION
-from tests.compatibility.predictions import predictions_of
+from tests.compatibility.predictions import feature_dicts, integrated_predictions, predictions_of
 from tests.encoders import save_encoder
 
 WORD = "embedders.word.size=6 embedders.word.min_count=3"
@@ -131,6 +132,27 @@ def main():
                 )
 
 
+def make_integrations(folder):
+    """Save a CRF of feature dicts, and a spaCy pipeline whose original model is then deleted."""
+    import spacy
+
+    from neuralseq.integrations.sklearn import CRF
+
+    if folder.exists():
+        return
+    train = neuralseq.load_sample("train")[:30]
+    crf = CRF(c1=0.2, c2=0.1).fit([feature_dicts(s.tokens) for s in train], [s.tags["tag"] for s in train])
+    neuralseq.save(crf.model_, folder / "feature_dicts")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        shutil.copytree(folder.with_name(f"format-{FORMAT_VERSION}") / "memm", "gone")
+        tokenizer = {"@tokenizers": "neuralseq.Tokenizer.v1", "model": "gone"}
+        nlp = spacy.blank("xx", config={"nlp": {"tokenizer": tokenizer}})
+        options = {"model": "gone", "options": {"threshold": 0.2}, "layers": {"tag": "spans.names"}}
+        nlp.add_pipe("neuralseq", config=options)
+        nlp.to_disk(folder / "spacy")
+    (folder / "predictions.json").write_text(json.dumps(integrated_predictions(folder)) + "\n")
+
+
 def without_paths(path):
     """Lightning's callbacks note where the run was, which is no part of the model."""
     checkpoint = torch.load(path, weights_only=True)
@@ -143,3 +165,4 @@ def without_paths(path):
 
 if __name__ == "__main__":
     main()
+    make_integrations(Path(__file__).resolve().with_name(f"integrations-{FORMAT_VERSION}"))

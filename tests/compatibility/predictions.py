@@ -2,7 +2,7 @@
 
 import json
 
-from neuralseq import Sentence
+from neuralseq import Sentence, load
 
 # Words, some misspelt, and the parts of speech for a model that takes them as a feature.
 INPUTS = [
@@ -18,6 +18,28 @@ def predictions_of(model):
     inputs = [Sentence([w for w, _ in row], {"upos": [tag for _, tag in row]}) for row in pairs]
     raw = [] if model.features else ["Marialeft thecity."]
     return json.loads(json.dumps([_record(sentence) for sentence in model.predict([*inputs, *raw])]))
+
+
+def feature_dicts(tokens):
+    """Features of every kind that CRFsuite takes: strings, booleans, numbers, lists and nested dicts."""
+    return [
+        {"end": t[-1], "title": t.istitle(), "size": len(t) / 9, "starts": [t[0]], "at": {"first": n == 0}}
+        for n, t in enumerate(tokens)
+    ]
+
+
+def integrated_predictions(folder):
+    """What the CRF of feature dicts and the spaCy pipeline in `folder` predict."""
+    import spacy
+
+    text = "Maria flew from New York to Lisbon."
+    [tagged] = load(folder / "feature_dicts").predict([feature_dicts(text.split())])
+    doc = spacy.load(folder / "spacy")(text)
+    names = doc.spans["names"]
+    return {
+        "feature_dicts": [tagged.tags, tagged.confidences],
+        "spacy": [[[span.text, span.label_] for span in names], names.attrs["scores"].tolist()],
+    }
 
 
 def _record(sentence):

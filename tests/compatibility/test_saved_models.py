@@ -10,7 +10,7 @@ from neuralseq import registry
 from neuralseq.saving.store import FORMAT_VERSION
 from neuralseq.training import NetworkModule
 from neuralseq.training.overrides import CONFIGS
-from tests.compatibility.predictions import predictions_of
+from tests.compatibility.predictions import integrated_predictions, predictions_of
 
 HERE = Path(__file__).parent
 PRESENT = HERE / f"format-{FORMAT_VERSION}"
@@ -41,6 +41,12 @@ def test_it_predicts_as_it_did_and_can_be_saved_again(place, tmp_path):
 @pytest.mark.parametrize("place", sorted(HERE.glob("format-*/*.ckpt")), ids=lambda place: place.parent.name)
 def test_lightning_opens_the_checkpoint(place):
     assert predictions_of(NetworkModule.load_from_checkpoint(place).network) == recorded(place)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", sorted(HERE.glob("integrations-*")), ids=lambda folder: folder.name)
+def test_what_the_integrations_saved_predicts_as_it_did(folder):
+    assert integrated_predictions(folder) == roughly(json.loads((folder / "predictions.json").read_text()))
 
 
 def test_every_format_is_kept():

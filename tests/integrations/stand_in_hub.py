@@ -123,7 +123,9 @@ class Handler(BaseHTTPRequestHandler):
         oid = hashlib.sha256(content).hexdigest()
         if oid in self.server.lfs_objects:
             link = {"X-Linked-Etag": f'"{oid}"', "X-Linked-Size": len(content)}
-            self.reply(b"", 302, {"X-Repo-Commit": sha, "Location": self.storage(oid), **link})
+            # The Hub's storage has a host name of its own, and some clients go by that.
+            location = self.storage(oid).replace("127.0.0.1", "localhost")
+            self.reply(b"", 302, {"X-Repo-Commit": sha, "Location": location, **link})
         else:
             self.reply(content, 200, {"X-Repo-Commit": sha, "ETag": f'"{oid}"'})
 

@@ -54,6 +54,7 @@ def hub(monkeypatch, tmp_path):
     look_up = socket.getaddrinfo
 
     def only_the_stand_in(host, port, *rest, **options):
+        host = "127.0.0.1" if host == "localhost" else host
         if (host, port) != server.server_address:
             pytest.fail(f"the client tried to reach {host}:{port}")
         return look_up(host, port, *rest, **options)
