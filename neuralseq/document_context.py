@@ -19,7 +19,7 @@ import numpy as np
 
 from neuralseq.corpus.partial import any_partial
 from neuralseq.corpus.sentence import Sentence
-from neuralseq.corpus.span import Span, levels
+from neuralseq.corpus.span import Span, covered, levels
 
 Weights = Mapping[str, Mapping[str, Sequence[float]]]
 """For each layer of spans and each of its labels, the weights of the two kinds of vote."""
@@ -193,7 +193,7 @@ def _mentions(sentences: Sequence[Sentence], layer: str, labels: Sequence[str]) 
                 total[kind, numbers[span.label]] += vote_of(span)
 
         for index, (row, row_spans) in enumerate(zip(words, spans, strict=True)):
-            inside = {position for span in row_spans for position in range(span.start, span.end)}
+            inside = covered(row_spans)
             outside = (n for n, word in enumerate(row) if (word,) in totals and n not in inside)
             mentions: list[tuple[int, int, Span | None]] = [(n, n + 1, None) for n in outside]
             mentions += [(s.start, s.end, s) for s in row_spans if len(voters[row[s.start : s.end]]) > 1]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 
+from neuralseq.corpus.notation import any_of
 from neuralseq.corpus.partial import UNKNOWN
 from neuralseq.corpus.schemes import BIO, OUTSIDE
 from neuralseq.corpus.sentence import Sentence
@@ -40,7 +41,7 @@ class AnnotatedLabels:
         """Return, for each layer in `others`, the partial BIO tags that say what is known of `sentence`."""
         partial = {}
         for layer, others in self.others.items():
-            unmarked = "{" + ",".join(BIO.tags(others)) + "}"
+            unmarked = any_of(BIO.tags(others))
             certain = BIO.write(sentence.spans[layer], len(sentence))
             # Outside the certain spans, a token is tagged `O`, or else it is in a span that is in doubt.
             outside = [unmarked if tag == OUTSIDE else UNKNOWN for tag in sentence.tags.get(layer, certain)]

@@ -53,16 +53,26 @@ class Notation:
 STANDARD = Notation()
 
 
+def any_of(tags: Iterable[str]) -> str:
+    """Write `tags` as a set, such as `{NOUN,VERB}`. A comma inside a tag gets a backslash."""
+    return "{" + ",".join(tag.replace(",", "\\,") for tag in tags) + "}"
+
+
+def members_of(tag_set: str) -> tuple[str, ...]:
+    """Return the tags of a set that is written as `any_of` writes it, possibly with spaces."""
+    return tuple(tag.strip().replace("\\,", ",") for tag in re.split(r"(?<!\\),", tag_set[1:-1]))
+
+
 @lru_cache(maxsize=4096)
 def _parse(tag: str) -> tuple[str, str]:
     """Return the template of one tag, and the tag in the standard notation."""
     is_set = tag.startswith("{") and tag.endswith("}")
     if is_set or STACK in tag:
-        parts = re.split(r"\s*,\s*", tag[1:-1].strip()) if is_set else tag.split(STACK)
+        parts = members_of(tag) if is_set else tag.split(STACK)
         templates, tags = zip(*map(_parse_single, parts), strict=True)
         kinds = set(templates) - {_NO_SPAN}
         if is_set:
-            return kinds.pop() if len(kinds) == 1 else _NO_SPAN, "{" + ",".join(tags) + "}"
+            return kinds.pop() if len(kinds) == 1 else _NO_SPAN, any_of(tags)
         if len(kinds) == 1 and _BARE not in kinds:
             return kinds.pop(), STACK.join(tags)
     return _parse_single(tag)

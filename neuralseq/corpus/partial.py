@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from neuralseq.corpus.notation import standard_tags
+from neuralseq.corpus.notation import members_of, standard_tags
 from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues, is_span_tag, read_spans, split_tag, unstack
 from neuralseq.corpus.span import Span
 
@@ -30,7 +30,7 @@ class Role(NamedTuple):
 def candidates(tag: str) -> tuple[str, ...]:
     """Return the tags that a possibly partial `tag` stands for. An empty tuple means any tag."""
     if len(tag) > 2 and tag[0] == "{" and tag[-1] == "}":
-        return tuple(member.strip() for member in tag[1:-1].split(","))
+        return members_of(tag)
     return () if tag == UNKNOWN else (tag,)
 
 

@@ -5,6 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from neuralseq.corpus.gazetteer import Gazetteer, Match
+from neuralseq.corpus.notation import any_of
 from neuralseq.corpus.partial import UNKNOWN, candidates
 from neuralseq.corpus.schemes import OUTSIDE, Scheme, continues
 from neuralseq.corpus.sentence import Sentence
@@ -90,7 +91,7 @@ class SpanRules:
                 joining = dict.fromkeys((span.start - 1, span.end), scheme.tags([span.label])[1:])
             for n in free.intersection(joining):
                 options = [tag for tag in candidates(tags[n]) or every if tag not in joining[n]]
-                tags[n] = f"{{{','.join(options)}}}"
+                tags[n] = any_of(options)
         return tags
 
 

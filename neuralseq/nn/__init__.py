@@ -2,7 +2,7 @@
 
 Start with `parts.py`, which defines the three kinds of part, and `network.py`, which joins them. The built-in
 embedders are in `embedders/` and the encoders in `encoders.py`. Each head is in the package of its task.
-`fast_inference/` only makes prediction faster, and is not needed to understand a model.
+`fast_inference/` and `fast_training/` only add speed, and are not needed to understand a model.
 """
 
 import lazy_loader

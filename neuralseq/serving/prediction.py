@@ -1,15 +1,16 @@
 """Answering a batch of queries with one call to a model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 from pydantic_core import to_json
 
+from neuralseq.corpus.drawing.html import fragment
 from neuralseq.corpus.limits import Limits
-from neuralseq.corpus.sentence import Sentence
+from neuralseq.corpus.sentence import Sentence, view_of
 from neuralseq.errors import DataError, did_you_mean
 from neuralseq.formats.json.writing import to_record
-from neuralseq.formats.pictures import to_html
 from neuralseq.model import Model
 from neuralseq.serving.schema import Query
 
@@ -90,6 +91,20 @@ def _as_json(sentences: Iterator[Sentence], draw: bool) -> bytes:
         sentence.document = None
         records.append(to_json(to_record(sentence), inf_nan_mode="null"))
         if draw:
-            drawings.append(to_html(sentence))
+            drawings.append(_drawing(sentence))
     ending = b',"drawings":%s' % to_json(drawings) if draw else b""
     return b'{"sentences":[%s]%s}' % (b",".join(records), ending)
+
+
+def _drawing(sentence: Sentence) -> str:
+    """Return the HTML of a sentence. A parse tree shows its confidences, as its record cannot hold them."""
+    view = view_of(sentence)
+    if view.tree and view.tree.is_syntactic:
+        nodes = [
+            replace(node, label=f"{node.label} {node.confidence:.2f}")
+            if node.label and node.confidence is not None
+            else node
+            for node in view.tree.nodes
+        ]
+        view = replace(view, tree=replace(view.tree, nodes=nodes))
+    return fragment(view)

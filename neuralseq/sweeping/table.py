@@ -10,7 +10,7 @@ from statistics import fmean, stdev
 from textwrap import shorten
 from typing import NamedTuple
 
-from neuralseq.corpus.drawing.text import display_width
+from neuralseq.corpus.drawing.text import display_width, padded
 from neuralseq.files import atomic_write, write_text
 from neuralseq.messages import escape_controls
 
@@ -104,11 +104,7 @@ def _aligned(lines: Sequence[Sequence[str]]) -> str:
     """Return rows of cells as text in left-aligned columns, with control characters escaped."""
     cells = [list(map(escape_controls, line)) for line in lines]
     widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
-    padded = (
-        (cell + " " * (width - display_width(cell)) for cell, width in zip(line, widths, strict=True))
-        for line in cells
-    )
-    return "\n".join("  ".join(line).rstrip() for line in padded)
+    return "\n".join("  ".join(map(padded, line, widths)).rstrip() for line in cells)
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:

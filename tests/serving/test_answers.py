@@ -75,6 +75,14 @@ def test_a_query_can_be_answered_again():
     assert query == Query(tokens=[["Maria", "left"]])
 
 
+def test_the_drawing_of_a_chart_parse_has_its_confidences():
+    model = neuralseq.load(SAVED / "chart")
+    [drawing] = json.loads(answer(model, Limits(), [Query(tokens=TOKENS[:1], draw=True)])[0])["drawings"]
+    phrases = model.predict(TOKENS[:1])[0].tree.phrases
+    assert phrases
+    assert all(f">{node.label} {node.confidence:.2f}<" in drawing for node in phrases)
+
+
 def test_a_request_chooses_among_the_models(serve):
     client = serve("bilstm_crf", "pcfg")
     assert client.call("GET", "/models") == (

@@ -9,6 +9,8 @@ import pytest
 import neuralseq
 from neuralseq import NeuralseqError, Sentence, Span
 from neuralseq.cli.main import main
+from neuralseq.corpus.notation import any_of
+from neuralseq.corpus.partial import candidates
 from neuralseq.corpus.schemes import IOB1, Scheme, read_spans
 from neuralseq.evaluation.scorer import evaluate, score
 from neuralseq.formats.sample import load_sample
@@ -127,3 +129,13 @@ def test_no_upos_in_conllu_is_an_unknown_one(tmp_path):
     [sentence] = neuralseq.read(tmp_path / "in.conllu")
     neuralseq.write([sentence], tmp_path / "out.conllu")
     assert (sentence.tags["upos"], (tmp_path / "out.conllu").read_text()) == (["PROPN", "?"], text)
+
+
+def test_rules_work_with_a_label_that_has_a_comma(tmp_path):
+    corpus = [Sentence(["in", "Rome", "now"], {"tag": ["O", "B-City, old", "O"]})] * 3
+    neuralseq.write(corpus, tmp_path / "train.jsonl")
+    train = f"data.train='{tmp_path / 'train.jsonl'}'"
+    neuralseq.train("model=hmm", train, f"out='{tmp_path / 'run'}'", verbose=False)
+    [found] = neuralseq.load(tmp_path / "run", rules={"now": "City, old"}).predict([["in", "Rome", "now"]])
+    assert found.tags["tag"][2] == "B-City, old"
+    assert candidates(any_of([",", "B-City, old", "O"])) == (",", "B-City, old", "O")

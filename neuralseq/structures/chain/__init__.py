@@ -17,6 +17,7 @@ values faster. `dispatch.py` chooses a back end for each chain, and `protocol.py
 
 `autograd.py` turns the forward-backward pass of `vectorised.py` or `triton.py` into gradients. `local.py`
 builds the chain of a locally normalised model.
+`edges.py` gives the scores and probabilities of edges.
 """
 
 from neuralseq.structures.chain.chain import Chain
