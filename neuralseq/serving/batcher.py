@@ -15,7 +15,7 @@ from typing import Generic, TypeVar
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_BATCH_SIZE = 1 << 16  # In bytes of requests. A larger batch is no faster, and delays its first answer.
+_BATCH_SIZE = 1 << 16  # In bytes of requests. A larger batch would delay its first answer.
 # The pause between two batches: a share of the time that the first took, within limits in seconds.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.15, 0.001, 0.005
 _PATIENCE = 0.25  # After so many seconds in the queue, a job is started only if its client is still there.

@@ -49,7 +49,6 @@ def serve(arguments: Sequence[str], load: Callable[[str], Model], settings: Sett
         models = {name: load(path) for name, path in paths.items()}
         for model in models.values():
             warm_up(model)
-        # There is no access log, which would cost more than tagging a sentence does.
         config = uvicorn.Config(
             make_app(models, settings),
             log_level="warning",
