@@ -326,10 +326,16 @@ def wrap(model: Model) -> Model:
     return lookup(Wrapper, layers[0])(model) if layers else model  # type: ignore[type-abstract]
 
 
+def head_descriptions(model: Model) -> list[Description]:
+    """Return the descriptions of a model's heads, or of its tag set. An ensemble gives its first member's."""
+    description = _members(model.description)[0]
+    return description.get("heads") or [description.get("tagset", {})]
+
+
 def span_layers(model: Model) -> list[SpanLayer]:
     """Return the layers of spans in which `model` respects fixed tags, from the tag sets that it saves."""
-    description, layers = _members(model.description)[0], []
-    for tagset in description.get("heads") or [description.get("tagset", {})]:
+    layers = []
+    for tagset in head_descriptions(model):
         if tagset.get("scheme") and tagset["layer"] in model.fixable:
             labels = dict.fromkeys(split_tag(tag)[1] for tag in tagset["tags"] if tag != OUTSIDE)
             layers.append(SpanLayer(tagset["layer"], list(labels), Scheme.named(tagset["scheme"])))

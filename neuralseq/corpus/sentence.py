@@ -172,7 +172,7 @@ class Sentence:
 
     def text_of(self, span: Span) -> str:
         """Return the text that `span` covers: the raw text if known, or else its tokens joined by spaces."""
-        if self.text is None or self.offsets is None or span.start == span.end:
+        if self.text is None or self.offsets is None:
             return " ".join(self.tokens[span.start : span.end])
         first, last = extent(self.offsets, span.start, span.end)
         return self.text[first - self.text_start : last - self.text_start]

@@ -80,7 +80,7 @@ class Tree:
 
     @property
     def parents(self) -> list[int]:
-        """For each node, the index of its parent in `nodes`. The root has -1."""
+        """The index in `nodes` of each node's parent. The root has -1."""
         parents, open_nodes = [], [-1]
         for index, node in enumerate(self.nodes):
             while len(open_nodes) > 1 and self.nodes[open_nodes[-1]].end <= node.start:
@@ -91,7 +91,7 @@ class Tree:
 
     @property
     def children(self) -> list[list[int]]:
-        """For each node, the indices of its children in `nodes`, from left to right."""
+        """The indices in `nodes` of each node's children, from left to right."""
         children: list[list[int]] = [[] for _ in self.nodes]
         for index, parent in enumerate(self.parents[1:], 1):
             children[parent].append(index)

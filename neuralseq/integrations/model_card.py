@@ -19,6 +19,7 @@ from neuralseq import plugins
 from neuralseq.corpus.schemes import OUTSIDE, split_tag
 from neuralseq.corpus.sentence import CORRECTION, DEPENDENCIES, LABEL, TREE, WORDS
 from neuralseq.evaluation.conll18 import CONLL18
+from neuralseq.formats.base import first_few
 from neuralseq.messages import escape_controls
 from neuralseq.model import Description, Model, span_layers
 from neuralseq.saving.hub import HubName
@@ -169,8 +170,8 @@ def _label_list(model: Model) -> Iterator[str]:
     lines = []
     for layer in model.targets:
         if layer != WORDS and (labels := sorted(by_layer.get(layer, ()))):
-            more = f", and {len(labels) - _MOST_LABELS:,} more" if len(labels) > _MOST_LABELS else ""
-            lines.append(f"- {_code(layer)}: {_codes(labels[:_MOST_LABELS])}{more}")
+            shown = first_few(list(map(_code, labels)), _MOST_LABELS)
+            lines.append(f"- {_code(layer)}: {', '.join(shown)}")
     if lines:
         yield from ("## Labels", "\n".join(lines))
 

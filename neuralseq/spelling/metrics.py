@@ -53,7 +53,7 @@ class CorrectionScores(SentenceMetric):
             (s.label.casefold(), [text.casefold() for text in suggestions.get((s.start, s.end), ())])
             for s in errors
         ]
-        wrong, changed = (covered(spans) for spans in (errors, changes))
+        wrong, changed = covered(errors), covered(changes)
         correct = {n for n, token in enumerate(gold.tokens) if _is_word(token)} - wrong
         texts = gold.tokens, corrected_tokens(predicted), corrected_tokens(gold)
         source, output, reference = map(_folded_words, texts)

@@ -55,7 +55,7 @@ def test_an_empty_span_is_written_or_refused_clearly(written, position):
     sentence = Sentence(["a", "b"], spans={"correction": [Span(position, position, "x")]})
     assert f'"start": {position}, "end": {position}' in written([sentence], "jsonl")
     assert sentence.corrected == ["xa b", "a xb", "a bx"][position]
-    for format in sorted(set(WRITABLE) - {"spacy"}):
+    for format in WRITABLE:
         with suppress(DataError):
             written([sentence], format)
 

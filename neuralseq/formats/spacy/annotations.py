@@ -25,7 +25,8 @@ ROOT = "ROOT"
 """spaCy's relation for the root of a sentence."""
 _ANY_RELATION = "dep"
 _SCORES = "scores"  # The key under which spaCy's spancat keeps the probabilities of a group's spans.
-_WHITESPACE_TAGS = {"tag": "_SP", "pos": "SPACE", "morph": "_"}  # As in spaCy's trained pipelines.
+# spaCy's trained pipelines give these tags to whitespace.
+_WHITESPACE_TAGS = {"tag": "_SP", "pos": "SPACE", "morph": "_"}
 
 
 def has_attribute(doc: Doc, attribute: str) -> bool:

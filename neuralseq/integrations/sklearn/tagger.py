@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from neuralseq.corpus.schemes import read_spans
 from neuralseq.corpus.sentence import DEFAULT_LAYER
 from neuralseq.errors import ConfigError
 from neuralseq.integrations.sklearn.estimator import SequenceEstimator, TrainingData, tagged
@@ -112,12 +111,10 @@ class Tagger(SequenceEstimator):
         inputs, rows = self._inputs(X), label_rows(y, "y")
         check_lengths(inputs, "X", rows, "y")
         gold = tagged([sentence.tokens for sentence in inputs], self._labels.encode(rows, "y"))
-        predicted = self.model_.predict(gold)
-        metric: Accuracy | SpanScores = Accuracy(DEFAULT_LAYER)
-        if self._labels.scheme is not None:
-            spans = (span for s in (*gold, *predicted) for span in read_spans(s.tags[DEFAULT_LAYER]))
-            metric = SpanScores(DEFAULT_LAYER, {span.label for span in spans})
-        metric.update(predicted, gold)
+        metric = (
+            Accuracy(DEFAULT_LAYER) if self._labels.scheme is None else SpanScores(DEFAULT_LAYER, labels=())
+        )
+        metric.update(self.model_.predict(gold), gold)
         return metric.compute().get(metric.headline, 0.0) / 100
 
     def _settings(self) -> Mapping[str, Any]:

@@ -25,7 +25,7 @@ from neuralseq.formats.spacy.attributes import (
     fits,
     holds_spans,
 )
-from neuralseq.model import Model, span_layers
+from neuralseq.model import Model, head_descriptions, span_layers
 
 logger = logging.getLogger(__name__)
 
@@ -45,9 +45,8 @@ def check_attributes(chosen: Mapping[str, str]) -> None:
 
 def kinds_of(model: Model) -> dict[str, LayerKind]:
     """Return the kind of each target of `model`, with the labels that its description lists."""
-    description = model.description.get("members", [model.description])[0]
     kinds = {layer: LayerKind(layer in (TREE, CORRECTION)) for layer in model.targets}
-    for head in description.get("heads") or [description.get("tagset", {})]:
+    for head in head_descriptions(model):
         if "inner_relations" in head:
             kinds[head["layer"]] = LayerKind(False, [ROOT, *head["inner_relations"]])
         elif head.get("layer") in kinds and (labels := head.get("tags") or head.get("labels")):

@@ -121,9 +121,8 @@ class LinearTagger(ChainTagger):
 
     def prepare(self, item: Input | Iterable[TokenFeatures]) -> Sentence:
         """Return an input as a sentence to annotate. A model of feature dicts takes its tokens' features."""
-        if FEATURE_DICTS in self.description["extractor"]["functions"] and not isinstance(
-            item, Sentence | str
-        ):
+        takes_dicts = FEATURE_DICTS in self.description["extractor"]["functions"]
+        if takes_dicts and not isinstance(item, Sentence | str):
             item = Sentence(feature_tokens(item))
         return super().prepare(item)  # type: ignore[arg-type]
 
